@@ -1,0 +1,57 @@
+"""Bayesian nonparametric higher-order Markov chains for categorical sequences.
+
+The names in `__all__` are the public interface. Those that need JAX are imported on first use,
+so that reading a file does not wait for it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
+
+if TYPE_CHECKING:
+    from homc_jax.data.reading import read
+    from homc_jax.fitting import fit
+    from homc_jax.modeling.numpyro_model import model
+    from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
+    from homc_jax.posterior.result import Fit
+    from homc_jax.sampler.kernel import TensorGibbs
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "ExactLags",
+    "Fit",
+    "FullOrder",
+    "InputError",
+    "InputWarning",
+    "LagMatters",
+    "MaximalOrder",
+    "TensorGibbs",
+    "fit",
+    "model",
+    "read",
+]
+
+_HOMES = {
+    "ExactLags": "posterior.hypotheses",
+    "Fit": "posterior.result",
+    "FullOrder": "posterior.hypotheses",
+    "LagMatters": "posterior.hypotheses",
+    "MaximalOrder": "posterior.hypotheses",
+    "TensorGibbs": "sampler.kernel",
+    "fit": "fitting",
+    "model": "modeling.numpyro_model",
+    "read": "data.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Files and labels in, integer predictors out. Nothing here imports JAX."""

@@ -1,0 +1,168 @@
+"""Labels to integer codes: which labels are one state, which are missing, and their order."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homc_jax.errors import InputError, warn
+
+MISSING = -1
+MAX_STATES = 200
+MISSING_WORDS = frozenset(
+    {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "None", "NULL", "null", "NaT"}
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?", re.ASCII)
+
+
+class Encoding(NamedTuple):
+    states: tuple[Hashable, ...]
+    codes: np.ndarray
+    notes: tuple[str, ...]
+
+
+def identity(label: Any) -> Hashable:
+    """What makes two labels one state: `1`, `1.0` and `"1"` agree, `"01"` and `True` do not."""
+    if isinstance(label, bool):
+        return str(label)
+    if isinstance(label, numbers.Real):
+        label = np.format_float_positional(label, trim="-") if type(label) is float else str(label)
+    if isinstance(label, str):
+        text = unicodedata.normalize("NFC", label.strip() or label)
+        return Decimal(text) if _PLAIN_NUMBER.fullmatch(text) else text
+    return label
+
+
+def number_in(label: Any) -> float | None:
+    """The label's value, if it is a number or spells one."""
+    if isinstance(label, str):
+        return float(label) if _NUMBER.fullmatch(label.strip()) else None
+    return float(label) if isinstance(label, numbers.Real) else None
+
+
+def is_missing(label: Any) -> bool:
+    if isinstance(label, float):
+        return math.isnan(label)
+    if isinstance(label, str):
+        return label in MISSING_WORDS or (bool(label.strip()) and label.strip() in MISSING_WORDS)
+    return label is None or type(label).__name__ in {"NAType", "NaTType", "MaskedConstant"}
+
+
+def listed(labels: Iterable[Any], most: int = 6) -> str:
+    """A few labels, for a message."""
+    labels = list(labels)
+    shown = [
+        text if len(text := repr(label)) <= 40 else text[:37] + "..." for label in labels[:most]
+    ]
+    return ", ".join(shown) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
+
+
+def plain(label: Any) -> Any:
+    """A NumPy or JAX scalar as the Python value that prints the same."""
+    if isinstance(label, np.floating):
+        return float(str(label))
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        return None if np.isnat(label) else label
+    return label.item() if getattr(label, "ndim", None) == 0 else label
+
+
+def label_list(name: str, labels: Any) -> list[Any]:
+    """Check an option that lists labels. A string lists one-character labels."""
+    if not isinstance(labels, Iterable) or isinstance(labels, set | frozenset | dict | bytes):
+        raise InputError(f"{name} must be a list of labels, in order, not {labels!r}.")
+    values = [plain(label) for label in labels]
+    if not all(isinstance(label, Hashable) for label in values):
+        raise InputError(f"{name} must be a flat list of labels, not {labels!r}.")
+    return values
+
+
+def encode(
+    distinct: Sequence[Any],
+    index: np.ndarray,
+    states: Iterable[Any] | None = None,
+    missing: Collection[Any] = (),
+) -> Encoding:
+    """Encode the values `distinct[index]`, against `states` or else the sorted labels seen."""
+    absent = {identity(label) for label in missing}
+    counts = np.bincount(index, minlength=len(distinct))
+    present = [
+        (label, int(count))
+        for label, count in zip(distinct, counts, strict=True)
+        if count and not is_missing(label) and identity(label) not in absent
+    ]
+    alphabet, notes = _infer_states(present) if states is None else (_check_states(states), ())
+    code_of = {identity(label): code for code, label in enumerate(alphabet)}
+    if both := [label for label in alphabet if identity(label) in absent]:
+        raise InputError(f"{listed(both)} is given both as a state and as missing. Choose one.")
+    if unknown := [label for label, _ in present if identity(label) not in code_of]:
+        raise InputError(
+            f"The data has {listed(unknown)}, which is not among the states ({listed(alphabet)}). "
+            "List every state in `states` when you fit, even those that the fitted data lacks."
+        )
+    codes = np.array([code_of.get(identity(label), MISSING) for label in distinct], np.int16)
+    return Encoding(alphabet, codes[index], notes)
+
+
+def _check_states(states: Iterable[Any]) -> tuple[Hashable, ...]:
+    alphabet = label_list("states", states)
+    times = Counter(identity(label) for label in alphabet)
+    if repeated := [label for label in alphabet if times[identity(label)] > 1]:
+        raise InputError(f"states lists a state more than once: {listed(repeated)}.")
+    if not 2 <= len(alphabet) <= MAX_STATES:
+        raise InputError(f"states must list 2 to {MAX_STATES} states, not {len(alphabet):,}.")
+    return tuple(alphabet)
+
+
+def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...], tuple[str, ...]]:
+    spellings = defaultdict(list)
+    for label, _ in present:
+        spellings[identity(label)].append(
+            (label.strip() or label) if isinstance(label, str) else label
+        )
+    labels = [min(group, key=lambda label: len(str(label))) for group in spellings.values()]
+    _refuse_non_categories(labels, sum(count for _, count in present))
+    labels.sort(key=lambda x: (0, n, str(x)) if (n := number_in(x)) is not None else (1, 0, str(x)))
+
+    lookalikes = defaultdict(list)
+    for label in labels:
+        value = None if isinstance(label, bool) else number_in(label)
+        lookalikes[str(label).casefold() if value is None else value].append(label)
+    if alike := [" and ".join(map(repr, group)) for group in lookalikes.values() if len(group) > 1]:
+        warn(
+            f"These labels look alike but count as different states: {'; '.join(alike[:6])}. "
+            "Respell them if they are one state, or list them in `states` if they are not."
+        )
+    merged = [sorted({str(label) for label in group}) for group in spellings.values()]
+    return tuple(labels), tuple(
+        f"{' and '.join(group)} were read as one state." for group in merged if len(group) > 1
+    )
+
+
+def _refuse_non_categories(labels: list[Any], total: int) -> None:
+    values = [number_in(label) for label in labels]
+    numeric = sum(value is not None for value in values) > len(labels) / 2
+    fractional = numeric and any(value is not None and value % 1 for value in values)
+    seldom_repeat = len(labels) > max(total * (0.5 if fractional else 0.75), 4 if fractional else 9)
+    if not (seldom_repeat or len(labels) > (20 if fractional else MAX_STATES)):
+        return
+    found = f"{len(labels):,} different values among {total:,} ({listed(labels, 3)})"
+    if fractional:
+        problem = f"The data looks like measurements, not categories: {found}. Cut it into bands"
+    elif seldom_repeat:
+        problem = (
+            f"The data looks like ids or measurements, not categories: {found}. Give the states"
+        )
+    else:
+        problem = (
+            f"The data has {found}, and the limit is {MAX_STATES} states. If they are "
+            "measurements, cut them into bands; if they are categories, merge the rare ones"
+        )
+    override = ", or list the values in `states` if they really are categories"
+    raise InputError(problem + (override if len(labels) <= MAX_STATES else "") + ".")

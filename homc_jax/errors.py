@@ -1,0 +1,47 @@
+"""The library's error and warnings."""
+
+import numbers
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the cure."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but perhaps not as it was meant."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn at the first caller outside the package."""
+    package = Path(__file__).parent
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Check an integer option."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise InputError(f"{name} must be at least {least}, not {value}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} can be at most {most:,}, not {int(value):,}.")
+    return int(value)
+
+
+def check_probability(name: str, value: object) -> float:
+    """Check an option that lies strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {value!r}.")
+    return float(value)

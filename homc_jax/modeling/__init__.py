@@ -1,0 +1,1 @@
+"""The prior, the transition law, and the NumPyro model made of them."""

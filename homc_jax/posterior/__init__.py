@@ -1,0 +1,1 @@
+"""What the draws say: diagnostics, hypotheses, predictions and the `Fit` that holds them."""

@@ -1,0 +1,40 @@
+"""What to tell the user about a run that cannot be trusted."""
+
+import math
+
+from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics
+from homc_jax.sampler.run import Run
+
+
+def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
+    """One message for each problem, with its cure."""
+    messages = []
+    if not diagnostics.converged:
+        reasons = "; ".join(diagnostics.reasons)
+        messages.append(f"The chains have not converged: {reasons}. {_cure(diagnostics, run)}")
+    if diagnostics.truncated:
+        cure = (
+            "Leave num_samples out, so that the core can grow, or raise num_warmup."
+            if run.capacity < run.capacity_limit
+            else "It cannot grow further: use fewer candidate lags, states or chains."
+        )
+        messages.append(
+            f"The core's capacity of {run.capacity:,} cells refused "
+            f"{run.draws.trace['refused'].sum():,} moves, so lags may be missing. {cure}"
+        )
+    return messages
+
+
+def _cure(diagnostics: Diagnostics, run: Run) -> str:
+    if run.settings.sampler == "paper":
+        return "The paper's six steps mix very slowly: use the default sampler."
+    if run.settings.num_chains == 1:
+        return "Run four chains or more."
+    if run.settings.num_samples is not None and run.num_samples < 10_000:
+        return "Leave num_samples (--samples) out, and the run grows until it converges."
+    shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
+    thousands = math.ceil(run.num_samples * min(max(shortfall, 2), 10) / 1000)
+    return (
+        f"Run longer, with num_warmup={200 * thousands} and num_samples={1000 * thousands} "
+        "(--warmup, --samples), or consider fewer lags."
+    )

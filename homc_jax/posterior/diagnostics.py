@@ -1,0 +1,111 @@
+"""Whether the chains can be trusted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from homc_jax.posterior.inference_data import az
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+# A growing run aims past the threshold. Stopping at its first crossing would select lucky estimates.
+TARGET_ESS = 800
+UNCERTAIN = (0.02, 0.98)
+MIN_DRAWS = 4
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Convergence of the log likelihood, the number of lags and every uncertain lag.
+
+    Attributes:
+        max_r_hat: The largest rank-normalised split R-hat.
+        min_ess: The smallest bulk effective sample size.
+        reasons: Why the chains have not converged; empty if they have.
+        truncated: Whether the core's capacity refused enough moves to shift the posterior.
+    """
+
+    max_r_hat: float
+    min_ess: float
+    reasons: tuple[str, ...]
+    truncated: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return not self.reasons
+
+
+def effective_size(values: np.ndarray, method: str = "bulk") -> float:
+    """ArviZ's effective sample size of an array of (chain, draw)."""
+    if values.shape[1] < MIN_DRAWS:
+        return math.nan
+    with np.errstate(all="ignore"):
+        return float(az.ess(values.astype(float), method=method))
+
+
+def _r_hat(values: np.ndarray) -> float:
+    values = values.astype(float)
+    if len(values) == 1:  # ArviZ wants two chains
+        values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1)
+    # The folded half is NaN for an indicator that is on in exactly half of the draws.
+    with np.errstate(all="ignore"):
+        return float(np.fmax(az.rhat(values, method="z_scale"), az.rhat(values, method="folded")))
+
+
+def _is_frozen(values: np.ndarray) -> bool:
+    """Constant within each chain, yet not the same in all."""
+    return bool((values == values[:, :1]).all() and (values != values[0, 0]).any())
+
+
+def _watched(trace: dict[str, np.ndarray], lags: tuple[int, ...]) -> dict[str, np.ndarray]:
+    included = trace["lag_included"]
+    watched = {
+        "the log likelihood": trace["log_likelihood_total"],
+        "the number of lags": included.sum(axis=-1),
+    }
+    for lag, values in zip(lags, np.moveaxis(included, -1, 0), strict=True):
+        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1] or _is_frozen(values):
+            watched[f"lag {lag}"] = values
+    return watched
+
+
+def diagnose(
+    trace: dict[str, np.ndarray], lags: tuple[int, ...], truncated: bool = False
+) -> Diagnostics:
+    """Judge summaries whose leading axes are (chain, draw)."""
+    num_chains, num_draws = trace["log_likelihood_total"].shape
+    if num_draws < MIN_DRAWS * (2 if num_chains == 1 else 1):
+        return Diagnostics(math.nan, math.nan, ("there are too few draws to judge",), truncated)
+    if not np.isfinite(trace["log_likelihood_total"]).all():
+        return Diagnostics(math.nan, math.nan, ("the log likelihood is not finite",), truncated)
+
+    watched = _watched(trace, lags)
+    frozen = [name for name, values in watched.items() if _is_frozen(values)]
+    r_hats, sizes = dict.fromkeys(frozen, math.inf), dict.fromkeys(frozen, float(num_chains))
+    for name, values in watched.items():
+        if name not in frozen and (values != values[0, 0]).any():
+            r_hats[name], sizes[name] = _r_hat(values), effective_size(values)
+    if not r_hats:
+        return Diagnostics(math.nan, math.nan, ("no chain has moved",), truncated)
+    worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+
+    reasons = []
+    if frozen:
+        reasons.append(f"the chains are stuck on different answers for {', '.join(frozen)}")
+    elif not r_hats[worst] <= MAX_R_HAT:
+        reasons.append(
+            f"the chains disagree on {worst} (R-hat {r_hats[worst]:.3f}, above {MAX_R_HAT})"
+        )
+    if not sizes[scarcest] >= MIN_ESS:
+        size = np.floor(sizes[scarcest])
+        reasons.append(f"the effective size for {scarcest} is {size:.0f}, below {MIN_ESS}")
+    if num_chains == 1:
+        reasons.append("one chain cannot show that it is not stuck")
+    return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated)
+
+
+def is_enough(trace: dict[str, np.ndarray], lags: tuple[int, ...]) -> bool:
+    """Whether a growing run may stop."""
+    diagnostics = diagnose(trace, lags)
+    return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS

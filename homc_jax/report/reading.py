@@ -1,0 +1,59 @@
+"""What was read, as text and as JSON. `homc inspect` uses this without JAX."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+from homc_jax.data.sequences import Sequences
+
+WIDTH = 88
+MAX_LISTED = 30
+
+
+def shown(label: object) -> str:
+    """A label for a terminal: as given, unless it would be invisible or act as a control code."""
+    text = str(label)
+    return text if text.isprintable() and text.strip() else repr(text)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def paragraph(text: str, indent: str = "  ") -> str:
+    return textwrap.fill(
+        text, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
+def joined(items: Iterable[str], most: int = MAX_LISTED) -> str:
+    items = list(items)
+    return ", ".join(items[:most]) + (
+        f" and {len(items) - most:,} more" if len(items) > most else ""
+    )
+
+
+def describe_sequences(sequences: Sequences) -> str:
+    lengths = sequences.lengths
+    size = plural(int(lengths.sum()), "value")
+    if sequences.num_sequences > 1:
+        size += f" in all, {lengths.min():,} to {lengths.max():,} in each"
+    missing = f", {sequences.num_missing:,} missing" if sequences.num_missing else ""
+    counts = joined(f"{shown(state)} ({count:,})" for state, count in sequences.counts.items())
+    lines = [
+        f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}.",
+        f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
+        *sequences.notes,
+    ]
+    return "\n".join(["Data", *map(paragraph, lines)])
+
+
+def sequences_record(sequences: Sequences) -> dict[str, Any]:
+    return {
+        "states": [str(state) for state in sequences.states],
+        "counts": {str(state): count for state, count in sequences.counts.items()},
+        "num_sequences": sequences.num_sequences,
+        "num_missing": sequences.num_missing,
+        "num_values": len(sequences.codes),
+        "notes": list(sequences.notes),
+    }

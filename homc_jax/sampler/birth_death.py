@@ -1,0 +1,133 @@
+"""Add or remove one class of one predictor, with the allocations summed out."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import logsumexp
+from jaxtyping import Float
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.arrays import indicators, matmul, replace_row, take
+from homc_jax.modeling.draws import accepts, choose, log_gamma, normalise, uniforms
+from homc_jax.modeling.law import Law, at_response, cell_kernels, class_of_cell
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.candidates import (
+    NUM_CANDIDATES,
+    class_likelihoods,
+    mix_classes,
+    other_weights,
+    picked,
+    try_candidates,
+)
+from homc_jax.sampler.proposals import Jump, propose_jump
+from homc_jax.sampler.state import MoveInfo, State, fits, renumber_cells, tally, with_axis
+
+
+@partial(jax.jit, static_argnames="repeats")
+def birth_death(
+    key: Array, state: State, data: Observations, prior: Hyperparameters, repeats: int = 1
+) -> tuple[State, MoveInfo]:
+    """Propose `repeats` births or deaths. The allocations must be drawn again afterwards.
+
+    A new class takes its cells' kernels from pi*, and a share eps ~ Beta(gamma, k gamma) of each
+    level's weight. Both are the prior's own conditionals, so the ratio for a birth is
+
+        S / (likelihood with k classes) * p(k + 1) / p(k) * P(propose death) / P(propose birth)
+
+    A death is accepted on its inverse, with the current shares as the first candidate.
+    """
+    _, num_levels, max_classes = state.law.log_class_weights.shape
+    uniform_key, gamma_key = jax.random.split(key)
+    noise = uniforms(
+        uniform_key, repeats, jump=(4,), kernel=(state.law.capacity,), pick=(num_levels,), test=()
+    )
+    noise["kernel"] = choose(noise["kernel"], jnp.exp(state.log_kernel_weights))
+    shape = jnp.full((repeats, NUM_CANDIDATES, num_levels, max_classes), prior.class_shape)
+    noise["gamma"] = log_gamma(gamma_key, shape)
+    law, outcomes = jax.lax.scan(partial(_move, data=data, prior=prior), state.law, noise)
+    return state._replace(law=law), tally(*outcomes)
+
+
+def _move(
+    law: Law, noise: dict[str, Array], data: Observations, prior: Hyperparameters
+) -> tuple[Law, tuple[Array, Array]]:
+    # Under vmap a branch would run both sides, so birth and death are one computation.
+    jump = propose_jump(noise["jump"], law, prior)
+    weights = take(law.log_class_weights, jump.slot)
+    stays = jump.up | (jnp.arange(weights.shape[1]) != jump.position)
+    kept = normalise(weights, stays)
+    shares = _draw_shares(noise["gamma"], jump.fewer)
+    current = _split_weight(weights, stays)
+    shares = replace_row(shares, 0, jnp.where(jump.up, shares[0], current))
+
+    others = other_weights(law, jump.slot, data)
+    likelihoods = class_likelihoods(law, jump.slot, others, data)
+    at_level = indicators(take(data.levels, jump.predictor), len(weights))
+    without = mix_classes(kept, at_level, likelihoods)
+    newborn = _first_class_likelihood(
+        law._replace(kernel_of_cell=noise["kernel"]), jump.slot, others, data
+    )
+    alone = jnp.where(jump.up, newborn, take(likelihoods, jump.position))
+    mixed = mix_classes(shares, at_level, jnp.stack([without, alone]))
+    log_gain, pick = try_candidates(noise["pick"], mixed, without, at_level, data)
+
+    log_ratio = log_gain + jump.log_odds
+    wanted = accepts(noise["test"], jnp.where(jump.up, log_ratio, -log_ratio))
+    room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)
+    accepted = wanted & room
+    law = _rebuild(law, jump, accepted, kept, picked(shares, pick), noise["kernel"])
+    return law, (accepted, wanted & ~room)
+
+
+def _split_weight(logs: Float[Array, "*batch class"], stays: Array) -> Float[Array, "*batch 2"]:
+    """Log total weight of the classes that stay, and of the others."""
+    return logsumexp(jnp.where(jnp.stack([stays, ~stays]), logs[..., None, :], -jnp.inf), axis=-1)
+
+
+def _draw_shares(
+    log_gammas: Float[Array, "candidate level class"], fewer: Array
+) -> Float[Array, "candidate level 2"]:
+    """(log(1 - eps), log eps) for eps ~ Beta(gamma, k gamma): one of k + 1 Dirichlet weights."""
+    classes = jnp.arange(log_gammas.shape[-1])
+    return _split_weight(normalise(log_gammas, classes <= fewer), classes < fewer)
+
+
+def _first_class_likelihood(
+    law: Law, slot: Array, others: Float[Array, "cell row"], data: Observations
+) -> Float[Array, " row"]:
+    """Row 0 of `class_likelihoods`, without the cost of the other rows."""
+    first = take(class_of_cell(law.num_classes, law.capacity), slot) == 0
+    return at_response(matmul(cell_kernels(law).T * first, others), data.response)
+
+
+def _rebuild(
+    law: Law,
+    jump: Jump,
+    accepted: Array,
+    kept: Float[Array, "level class"],
+    share: Float[Array, "level 2"],
+    fresh_kernels: Array,
+) -> Law:
+    """The law after the move. A class that survives its death keeps the picked share."""
+    born, died = accepted & jump.up, accepted & ~jump.up
+    present = accepted == jump.up
+    new = with_axis(law, jump.slot, jump.predictor, jump.fewer + present)
+
+    classes = jnp.arange(kept.shape[1])
+    special = classes == jump.position
+    source = classes - (born & (classes > jump.position)) + (died & (classes >= jump.position))
+    weights = take(kept.T, source).T
+    weights = jnp.where(present, jnp.where(special, share[:, 1:], share[:, :1] + weights), weights)
+    weights = jnp.where(take(new.class_exists, jump.slot), weights, -jnp.inf)
+
+    # A newborn class was evaluated in the place of class 0, so its kernels are found there.
+    old_cell = renumber_cells(new, law, jump.slot, jnp.where(born & special, 0, source))
+    is_new = born & (take(class_of_cell(new.num_classes, law.capacity), jump.slot) == jump.position)
+    return new._replace(
+        log_class_weights=replace_row(law.log_class_weights, jump.slot, weights),
+        kernel_of_cell=jnp.where(
+            is_new, take(fresh_kernels, old_cell), take(law.kernel_of_cell, old_cell)
+        ),
+    )

@@ -1,0 +1,125 @@
+"""A batch of chains, advanced by `TensorGibbs` in compiled blocks."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.law import Law, capacity_for
+from homc_jax.modeling.numpyro_model import table_model
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler import budget
+from homc_jax.sampler.kernel import TensorGibbs, TensorGibbsState
+from homc_jax.sampler.state import resize
+
+# A block is short enough for the progress bar to move and for Ctrl-C to be heard.
+BLOCK_WORK = 2e7
+MAX_BLOCK = 100
+
+
+class Chains:
+    """The chains' current states, in a core whose capacity can grow."""
+
+    def __init__(
+        self, data: Observations, prior: Hyperparameters, sampler: str, num_chains: int, seed: int
+    ) -> None:
+        self.num_chains = num_chains
+        self.limit = budget.capacity_limit(data, prior, num_chains)
+        self._sampler, self._num_levels = sampler, int(data.num_levels.max())
+        self._data, self._prior = data, prior
+        self._arrays = jax.tree.map(jnp.asarray, (data, prior))
+        keys = jax.random.split(jax.random.key(seed, impl="philox4x32"), num_chains)
+        capacity = min(budget.SEARCH_CAPACITY, self.limit)
+        self._state = _start(keys, *self._arrays, self._num_levels, capacity)
+        found = int(np.max(np.asarray(self._state.z["num_cells"])))
+        self._resize(max(capacity_for(2 * found), budget.FIRST_CAPACITY))
+
+    @property
+    def capacity(self) -> int:
+        return self._state.chain.law.capacity
+
+    @property
+    def work(self) -> int:
+        return budget.sweep_work(self._data, self._prior, self.capacity)
+
+    def grow(self) -> bool:
+        """Go up a tier, if there is one."""
+        before = self.capacity
+        self._resize(2 * before)
+        return self.capacity > before
+
+    def _resize(self, capacity: int) -> None:
+        self._state = _resized(self._state, min(capacity, self.limit), len(self._data.levels))
+
+    def advance(
+        self, num_draws: int, thinning: int = 1
+    ) -> Iterator[tuple[dict[str, np.ndarray], Law]]:
+        """Run `num_draws * thinning` sweeps, and yield the summaries and laws block by block."""
+        size = min(max(int(BLOCK_WORK / self.work / self.num_chains), 1), MAX_BLOCK)
+        while num_draws > 0:
+            count = min(num_draws, max(size // thinning, 1))
+            self._state, records = _run_block(
+                self._state, *self._arrays, count, thinning, self._sampler, self._num_levels, size
+            )
+            num_draws -= count
+            yield jax.tree.map(partial(_by_chain, count=count), records)
+
+
+def _by_chain(values: Array, count: int) -> np.ndarray:
+    return np.asarray(values)[:count].swapaxes(0, 1).copy()
+
+
+@partial(jax.jit, static_argnames=("num_levels", "capacity"))
+def _start(
+    keys: Array, data: Observations, prior: Hyperparameters, num_levels: int, capacity: int
+) -> TensorGibbsState:
+    return TensorGibbs(table_model).init(keys, 0, None, (data, prior, num_levels, capacity), {})
+
+
+@partial(jax.jit, static_argnames=("capacity", "num_predictors"))
+def _resized(state: TensorGibbsState, capacity: int, num_predictors: int) -> TensorGibbsState:
+    return state.with_chain(jax.vmap(lambda x: resize(x, capacity, num_predictors))(state.chain))
+
+
+def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
+    trace = {name: value for name, value in state.z.items() if name != "parameters"}
+    trace |= {name: trace[name].astype(jnp.int8) for name in ("lag_included", "num_classes")}
+    law = state.chain.law
+    law = law._replace(kernel_of_cell=law.kernel_of_cell.astype(jnp.int16))
+    return trace | {"accepted": state.accepted, "refused": state.refused}, law
+
+
+@partial(jax.jit, static_argnames=("sampler", "num_levels", "size"))
+def _run_block(
+    state: TensorGibbsState,
+    data: Observations,
+    prior: Hyperparameters,
+    num_draws: int,
+    thinning: int,
+    sampler: str,
+    num_levels: int,
+    size: int,
+) -> tuple[TensorGibbsState, Any]:
+    """The counts are traced, so that warm-up and sampling of any length share one compilation."""
+    kernel = TensorGibbs(table_model, sampler=sampler)
+    model_args = data, prior, num_levels, state.chain.law.capacity
+
+    def sweep(number: Array, carry: tuple[TensorGibbsState, Any]) -> tuple[TensorGibbsState, Any]:
+        before, records = carry
+        state = kernel.sample(before, model_args, {})
+        # A draw's counts of moves cover the sweeps that thinning drops.
+        carried = number % thinning > 0
+        state = state._replace(
+            accepted=state.accepted + carried * before.accepted,
+            refused=state.refused + carried * before.refused,
+        )
+        store = partial(jax.lax.dynamic_update_index_in_dim, index=number // thinning, axis=0)
+        return state, jax.tree.map(store, records, _record(state))
+
+    records = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), _record(state))
+    return jax.lax.fori_loop(0, num_draws * thinning, sweep, (state, records))

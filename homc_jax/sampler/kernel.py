@@ -1,0 +1,138 @@
+"""The sweeps as a NumPyro `MCMCKernel`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.infer.mcmc import MCMCKernel
+from numpyro.util import is_prng_key
+
+from homc_jax.data.observations import Observations
+from homc_jax.errors import InputError
+from homc_jax.modeling import numpyro_model
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.problem import read_problem
+from homc_jax.sampler.start import initial_state
+from homc_jax.sampler.state import MoveInfo, State
+from homc_jax.sampler.summaries import summarise
+from homc_jax.sampler.sweep import SWEEPS, check_sampler
+
+
+class TensorGibbsState(NamedTuple):
+    """The state of one chain, or of several along a leading axis.
+
+    `accepted` and `refused` count the last sweep's changes to the numbers of classes: those made,
+    and those that would have been made if the core had room.
+    """
+
+    z: dict[str, Any]
+    cell: Array
+    accepted: Array
+    refused: Array
+    rng_key: Array
+
+    @property
+    def chain(self) -> State:
+        law, log_kernel_weights = self.z["parameters"]
+        return State(law, log_kernel_weights, self.cell)
+
+    def with_chain(self, chain: State) -> "TensorGibbsState":
+        z = self.z | {"parameters": (chain.law, chain.log_kernel_weights)}
+        return self._replace(z=z, cell=chain.cell)
+
+
+class TensorGibbs(MCMCKernel):
+    """The sampler for `homc.model`.
+
+    Example:
+        >>> import jax, homc_jax as homc
+        >>> from numpyro.infer import MCMC
+        >>> mcmc = MCMC(homc.TensorGibbs(homc.model), num_warmup=200, num_samples=300,
+        ...             num_chains=2, chain_method="vectorized", progress_bar=False)
+        >>> mcmc.run(jax.random.key(0), [0, 0, 1, 1] * 20, num_states=2, max_order=3)
+        >>> mcmc.get_samples()["lag_included"].shape
+        (600, 3)
+
+    Args:
+        model: `homc.model`, or a function that calls it and has no other site.
+        sampler: `"mixing"`, or `"paper"` for the paper's six steps alone.
+    """
+
+    sample_field = "z"
+    default_fields = ("z", "refused")
+
+    def __init__(self, model: Callable[..., Any], *, sampler: str = "mixing") -> None:
+        if not callable(model):
+            raise InputError(f"model must be a NumPyro model such as homc.model, not {model!r}.")
+        self._model, self._sampler = model, check_sampler(sampler)
+
+    @property
+    def model(self) -> Callable[..., Any]:
+        return self._model
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Any,
+        model_args: tuple,
+        model_kwargs: dict[str, Any] | None,
+    ) -> TensorGibbsState:
+        """Start a chain for each key, each from its own search."""
+        if init_params is not None:
+            raise InputError("TensorGibbs finds its own starting values, and takes no init_params.")
+        data, prior, num_levels, capacity = read_problem(self._model, model_args, model_kwargs)
+        return _start(rng_key, data, prior, num_levels, capacity)
+
+    def sample(
+        self, state: TensorGibbsState, model_args: tuple, model_kwargs: dict[str, Any] | None
+    ) -> TensorGibbsState:
+        """Advance each chain by one sweep."""
+        data, prior, _, _ = read_problem(self._model, model_args, model_kwargs)
+
+        def advance(state: TensorGibbsState) -> TensorGibbsState:
+            rng_key, sweep_key = jax.random.split(state.rng_key)
+            chain, info = SWEEPS[self._sampler](sweep_key, state.chain, data, prior)
+            return _record(rng_key, chain, info, data, prior)
+
+        return _over_chains(advance, state.rng_key)(state)
+
+    def postprocess_fn(
+        self, model_args: tuple, model_kwargs: dict[str, Any] | None
+    ) -> Callable[[dict[str, Any]], dict[str, Array]]:
+        """Replace the sampler's own form of the law by the model's sites."""
+
+        def as_sites(z: dict[str, Any]) -> dict[str, Array]:
+            sites = numpyro_model.site_values(*z["parameters"], len(z["num_classes"]))
+            return {name: value for name, value in z.items() if name != "parameters"} | sites
+
+        return as_sites
+
+
+def _over_chains(function: Callable[[Any], Any], rng_key: Array) -> Callable[[Any], Any]:
+    """NumPyro hands vectorized chains over as a batch, and leaves the mapping to the kernel."""
+    return function if is_prng_key(rng_key) else jax.vmap(function)
+
+
+def _record(
+    rng_key: Array, chain: State, info: MoveInfo, data: Observations, prior: Hyperparameters
+) -> TensorGibbsState:
+    state = TensorGibbsState(summarise(chain, data, prior), chain.cell, *info, rng_key)
+    return state.with_chain(chain)
+
+
+@partial(jax.jit, static_argnames=("num_levels", "capacity"))
+def _start(
+    rng_key: Array, data: Observations, prior: Hyperparameters, num_levels: int, capacity: int
+) -> TensorGibbsState:
+    def start(rng_key: Array) -> TensorGibbsState:
+        rng_key, start_key = jax.random.split(rng_key)
+        chain = initial_state(start_key, data, prior, capacity, num_levels)
+        return _record(
+            rng_key, chain, MoveInfo(jnp.zeros((), int), jnp.zeros((), int)), data, prior
+        )
+
+    return _over_chains(start, rng_key)(rng_key)

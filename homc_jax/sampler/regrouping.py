@@ -1,0 +1,128 @@
+"""Moves on the allocations, with the class weights and the cells' kernels summed out.
+
+Steps 1 and 4 must follow them, to draw what they summed out.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import logsumexp
+from jaxtyping import Float
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.arrays import indicators, matmul, select, take
+from homc_jax.modeling.draws import accepts, choose, choose_below, log_dirichlet, uniforms
+from homc_jax.modeling.law import class_of_cell
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.gibbs import kernel_logits, log_unused_class
+from homc_jax.sampler.proposals import propose_jump
+from homc_jax.sampler.state import (
+    MoveInfo,
+    State,
+    cell_counts,
+    observed_levels,
+    renumber_cells,
+    tally,
+    with_axis,
+)
+
+# Gives the proposed state and every term of the log ratio but the evidence.
+Proposal = Callable[[State, dict[str, Array]], tuple[State, Array]]
+
+
+def log_evidence(state: State, data: Observations) -> Float[Array, " cell"]:
+    """log sum_l pi*_l prod_y lambda_l(y)^n_h(y) for each cell; 0 for an empty one."""
+    counts = cell_counts(state, data)
+    return jnp.where(counts.any(axis=1), logsumexp(kernel_logits(state, counts), axis=1), 0.0)
+
+
+def _metropolis(
+    propose: Proposal, noise: dict[str, Array], state: State, data: Observations
+) -> tuple[State, MoveInfo]:
+    def move(current: tuple[State, Array], noise: dict[str, Array]) -> tuple[tuple, Array]:
+        proposed, log_odds = propose(current[0], noise)
+        evidence = log_evidence(proposed, data)
+        accepted = accepts(noise["test"], (evidence - current[1]).sum() + log_odds)
+        return select(accepted, (proposed, evidence), current), accepted
+
+    (state, _), accepted = jax.lax.scan(move, (state, log_evidence(state, data)), noise)
+    return state, tally(accepted)
+
+
+def log_split_odds(totals: Array, pair: Array, fewer: Array, class_shape: Array) -> Array:
+    """log p(z split | k + 1) - log p(z | k) - log P(propose this split), from counts by level."""
+    return (
+        log_unused_class(totals, fewer, class_shape) - log_unused_class(pair, 1, class_shape)
+    ).sum()
+
+
+@partial(jax.jit, static_argnames="repeats")
+def split_merge(
+    key: Array, state: State, data: Observations, prior: Hyperparameters, repeats: int = 1
+) -> tuple[State, MoveInfo]:
+    """Propose `repeats` splits of a class in two, or merges of two classes.
+
+    A split sends each observation of a class to the new one with a probability that is drawn
+    from Beta(gamma, gamma) for its level.
+    """
+    _, num_levels, max_classes = state.law.log_class_weights.shape
+    classes = jnp.arange(max_classes)
+
+    def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
+        law = state.law
+        jump = propose_jump(noise["jump"], law, prior)
+        new = with_axis(law, jump.slot, jump.predictor, jump.fewer + jump.up)
+        # The class that is split, or merged into, by its label among the `fewer` classes.
+        partner = choose_below(noise["partner"], jump.fewer)
+        merged = jnp.where(classes == jump.position, partner, classes - (classes > jump.position))
+        widened = classes + (classes >= jump.position)
+
+        own = take(class_of_cell(law.num_classes, law.capacity), jump.slot)
+        in_pair = take(jnp.where(jump.up, own, take(merged, own)) == partner, state.cell)
+        at_level = indicators(observed_levels(data, jump.predictor), num_levels) * data.weight
+        leaves = jump.up & in_pair & (noise["leave"] < matmul(noise["share"], at_level))
+        staying = renumber_cells(law, new, jump.slot, jnp.where(jump.up, widened, merged))
+        leaving = renumber_cells(law, new, jump.slot, jnp.full(max_classes, jump.position))
+        cell = take(jnp.concatenate([staying, leaving]), state.cell + leaves * law.capacity)
+
+        log_odds = jump.log_odds + log_split_odds(
+            at_level.sum(axis=1), (at_level * in_pair).sum(axis=1), jump.fewer, prior.class_shape
+        )
+        log_odds = jnp.where(jump.up, log_odds, -log_odds)
+        room = new.num_cells <= law.capacity
+        return state._replace(law=new, cell=cell), jnp.where(room, log_odds, -jnp.inf)
+
+    uniform_key, share_key = jax.random.split(key)
+    noise = uniforms(uniform_key, repeats, jump=(4,), partner=(), leave=data.row.shape, test=())
+    shape = jnp.full((repeats, num_levels, 2), prior.class_shape)
+    noise["share"] = jnp.exp(log_dirichlet(share_key, shape)[..., 0])
+    return _metropolis(propose, noise, state, data)
+
+
+@partial(jax.jit, static_argnames="repeats")
+def swap_levels(
+    key: Array, state: State, data: Observations, prior: Hyperparameters, repeats: int = 1
+) -> tuple[State, MoveInfo]:
+    """Propose `repeats` exchanges of two classes at one level of an active predictor.
+
+    The proposal and the prior are both symmetric, so the ratio is that of the evidence.
+    """
+    classes = jnp.arange(state.law.log_class_weights.shape[2])
+
+    def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
+        law = state.law
+        slot = choose(noise["slot"], law.active.astype(float))
+        predictor, num_classes = take(law.predictor, slot), take(law.num_classes, slot)
+        first = choose_below(noise["pair"][0], num_classes)
+        second = (first + 1 + choose_below(noise["pair"][1], num_classes - 1)) % num_classes
+        swapped = jnp.where(classes == first, second, jnp.where(classes == second, first, classes))
+        level = choose_below(noise["level"], take(data.num_levels, predictor))
+        moved = take(renumber_cells(law, law, slot, swapped), state.cell)
+        cell = jnp.where(observed_levels(data, predictor) == level, moved, state.cell)
+        return state._replace(cell=cell), jnp.where(law.active.any(), 0.0, -jnp.inf)
+
+    noise = uniforms(key, repeats, slot=(), pair=(2,), level=(), test=())
+    return _metropolis(propose, noise, state, data)

@@ -1,0 +1,146 @@
+"""Starting values: the supplement's search over hard classes, with pair moves.
+
+The search puts each level in one class and gives each cell its own kernel, so that the marginal
+likelihood has a closed form. It only has to find a good region, and is no part of the chain.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+from jaxtyping import Float, Int
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.arrays import replace_row, select, take
+from homc_jax.modeling.draws import accepts, choose, choose_below, fast_key, normalise, uniforms
+from homc_jax.modeling.law import Law, count_slots, strides
+from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters
+from homc_jax.sampler import gibbs
+from homc_jax.sampler.state import State, slot_for, with_axis
+
+ITERATIONS = 100  # the supplement's, each with one proposal for each predictor
+MAX_PROPOSALS = 6000
+RANDOM_SPLITS = 3
+
+
+class Grouping(NamedTuple):
+    """Hard classes. Of `law`, only the slots and the capacity are used."""
+
+    law: Law
+    class_of_level: Int[Array, "slot level"]
+
+
+def log_marginal_likelihood(counts: Float[Array, "cell state"], kernel_shape: Array) -> Array:
+    """log p(y | z) with a Dirichlet kernel for each cell, summed out."""
+    total = kernel_shape.sum()
+    by_state = (gammaln(kernel_shape + counts) - gammaln(kernel_shape)).sum(axis=1)
+    by_cell = by_state - gammaln(total + counts.sum(axis=1)) + gammaln(total)
+    return jnp.where(counts.any(axis=1), by_cell, 0.0).sum()
+
+
+def _row_cells(grouping: Grouping, data: Observations) -> Int[Array, " row"]:
+    law = grouping.law
+    offsets = grouping.class_of_level * strides(law.num_classes)[:, None]
+    return jax.vmap(take)(offsets, take(data.levels, law.predictor)).sum(axis=0)
+
+
+def _score(grouping: Grouping, data: Observations, prior: Hyperparameters) -> Array:
+    """The log posterior up to a constant; -inf where the core cannot hold the grouping."""
+    law = grouping.law
+    counts = jnp.zeros((law.capacity, len(prior.kernel_shape)))
+    counts = counts.at[_row_cells(grouping, data), data.response].add(data.count)
+    log_prior = take(prior.log_class_prior, law.predictor)
+    penalty = jax.vmap(take)(log_prior, law.num_classes - 1) - log_prior[:, 0]
+    allowed = (law.num_cells <= law.capacity) & (law.num_classes <= log_prior.shape[1]).all()
+    score = log_marginal_likelihood(counts, prior.kernel_shape) + penalty.sum()
+    return jnp.where(allowed, score, -jnp.inf)
+
+
+def _split_or_merge(
+    grouping: Grouping, predictor: Array, uniform: Array, must_split: Array, data: Observations
+) -> Grouping:
+    """Split one of a predictor's classes at random, or merge two."""
+    slot = slot_for(grouping.law, predictor)
+    num_classes, classes = grouping.law.num_classes[slot], grouping.class_of_level[slot]
+    levels = jnp.arange(len(classes))
+    exists = levels < data.num_levels[predictor]
+    together = (classes[:, None] == classes) & exists[:, None] & exists
+    divisible = together.sum(axis=1) > 1
+    split = divisible.any() & (must_split | (num_classes == 1) | (uniform[0] < 0.5))
+
+    # One level of the class is sure to leave and another to stay, so neither side is empty.
+    leaver = choose(uniform[1], divisible.astype(float))
+    stayer = choose(uniform[2], (together[leaver] & (levels != leaver)).astype(float))
+    leaves = together[leaver] & (levels != stayer) & ((levels == leaver) | (uniform[3:] < 0.5))
+    divided = jnp.where(leaves, num_classes, classes)
+
+    gone = choose_below(uniform[1], num_classes)
+    into = choose_below(uniform[2], num_classes - 1)
+    merged = jnp.where(classes == gone, into, classes - (classes > gone))
+
+    num_classes = jnp.where(split, num_classes + 1, jnp.maximum(num_classes - 1, 1))
+    return Grouping(
+        with_axis(grouping.law, slot, predictor, num_classes),
+        replace_row(grouping.class_of_level, slot, jnp.where(split, divided, merged)),
+    )
+
+
+def search(key: Array, law: Law, data: Observations, prior: Hyperparameters) -> Grouping:
+    """Search from a few random splits of `law`, which must have no active predictor.
+
+    Every other proposal changes two predictors at once, because lags that act only together
+    (y_t = y_t-2 xor y_t-5) are invisible one at a time. The pairs come round in turn.
+    """
+    num_predictors, num_levels = len(data.levels), law.log_class_weights.shape[1]
+    num_proposals = min(2 * ITERATIONS * max(num_predictors, 10), MAX_PROPOSALS)
+
+    def step(current: tuple[Grouping, Array], noise: dict[str, Array]) -> tuple[tuple, None]:
+        turn, opening = noise["number"] // 2, noise["number"] < RANDOM_SPLITS
+        first = jnp.where(opening, choose_below(noise["first"], num_predictors), turn)
+        gap = 1 + turn // num_predictors % max(num_predictors - 1, 1)
+        proposed = _split_or_merge(
+            current[0], first % num_predictors, noise["change"][0], opening, data
+        )
+        # A full core may have no slot left for a second predictor.
+        is_pair = (noise["number"] % 2 == 1) & ~opening & (proposed.law.num_cells <= law.capacity)
+        second = (first + gap) % num_predictors
+        pair = _split_or_merge(proposed, second, noise["change"][1], opening, data)
+        proposed = select(is_pair, pair, proposed)
+        score = _score(proposed, data, prior)
+        accepted = accepts(noise["test"], score - current[1]) | (opening & jnp.isfinite(score))
+        return select(accepted, (proposed, score), current), None
+
+    noise = uniforms(key, num_proposals, first=(), change=(2, 3 + num_levels), test=())
+    noise["number"] = jnp.arange(num_proposals)
+    grouping = Grouping(law, jnp.zeros((len(law.predictor), num_levels), int))
+    return jax.lax.scan(step, (grouping, jnp.array(-jnp.inf)), noise)[0][0]
+
+
+@partial(jax.jit, static_argnames=("capacity", "num_levels"))
+def initial_state(
+    key: Array, data: Observations, prior: Hyperparameters, capacity: int, num_levels: int
+) -> State:
+    """A chain's first state: the search's classes, with kernels and weights to match."""
+    num_predictors, max_classes = prior.log_class_prior.shape
+    slots = count_slots(num_predictors, capacity)
+    empty = Law(
+        predictor=jnp.zeros(slots, int),
+        num_classes=jnp.ones(slots, int),
+        log_class_weights=jnp.zeros((slots, num_levels, max_classes)),
+        kernel_of_cell=jnp.arange(capacity) % NUM_KERNELS,
+        log_kernels=jnp.zeros((NUM_KERNELS, len(prior.kernel_shape))),
+    )
+    search_key, kernel_key, weight_key = jax.random.split(fast_key(key), 3)
+    grouping = search(search_key, empty, data, prior)
+    # Cells start with a kernel each: the sampler merges kernels more readily than it finds them.
+    in_use = jnp.arange(NUM_KERNELS) < grouping.law.num_cells
+    state = State(
+        grouping.law,
+        normalise(jnp.where(in_use, 0.0, -jnp.log(NUM_KERNELS))),
+        take(_row_cells(grouping, data), data.row),
+    )
+    state = gibbs.draw_kernels(kernel_key, state, data, prior)
+    return gibbs.draw_class_weights(weight_key, state, data, prior)

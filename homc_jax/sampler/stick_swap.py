@@ -1,0 +1,43 @@
+"""Exchange neighbouring kernels, with the sticks summed out."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.arrays import take
+from homc_jax.modeling.draws import accepts
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.gibbs import cells_of_kernel, later_cells
+from homc_jax.sampler.state import MoveInfo, State, tally
+
+
+def log_swap_ratio(first: Array, second: Array, later: Array, concentration: Array) -> Array:
+    """The ratio for two neighbours with these numbers of cells, before `later` cells more."""
+    return jnp.log((concentration + later + second) / (concentration + later + first))
+
+
+@jax.jit
+def swap_sticks(
+    key: Array, state: State, data: Observations, prior: Hyperparameters
+) -> tuple[State, MoveInfo]:
+    """Propose to exchange kernels l and l + 1, for every even l or for every odd l.
+
+    Stick breaking favours early labels, and steps 1 and 2 alone reorder them slowly. One pair's
+    exchange leaves every other pair's ratio as it is, so all are tried at once. The last kernel
+    has no stick of its own, and stays. Step 2 must follow.
+    """
+    law = state.law
+    cells = cells_of_kernel(law).sum(axis=1)
+    labels = jnp.arange(len(cells))
+    uniform = jax.random.uniform(key, labels.shape)
+    log_ratio = log_swap_ratio(
+        cells[:-2], cells[1:-1], later_cells(cells)[1:-1], prior.concentration
+    )
+    tried = labels[:-2] % 2 == (uniform[-1] < 0.5)
+    swaps = (tried & accepts(uniform[:-2], log_ratio)).astype(int)
+    partner = labels + jnp.pad(swaps, (0, 2)) - jnp.pad(swaps, (1, 1))
+    state = state.with_law(
+        kernel_of_cell=take(partner, law.kernel_of_cell), log_kernels=take(law.log_kernels, partner)
+    )
+    return state, tally(swaps)

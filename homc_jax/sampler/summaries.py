@@ -1,0 +1,28 @@
+"""The quantities of one draw that do not depend on class or kernel labels."""
+
+from jax import Array
+
+from homc_jax.data.observations import Observations
+from homc_jax.modeling.law import class_of_cell, log_likelihoods, per_predictor
+from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.gibbs import cells_of_kernel
+from homc_jax.sampler.start import log_marginal_likelihood
+from homc_jax.sampler.state import State, cell_counts
+
+
+def summarise(state: State, data: Observations, prior: Hyperparameters) -> dict[str, Array]:
+    """A predictor is included when its allocations occupy more than one class."""
+    law, num_predictors = state.law, len(data.levels)
+    counts = cell_counts(state, data)
+    occupied = counts.any(axis=1)
+    classes = class_of_cell(law.num_classes, law.capacity)
+    varies = ((classes != classes[:, occupied.argmax(), None]) & occupied).any(axis=1)
+    log_likelihood = log_likelihoods(law, data.levels, data.response)
+    return {
+        "lag_included": per_predictor(law, varies, num_predictors, False).astype(int),
+        "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),
+        "num_cells": law.num_cells,
+        "num_kernels": cells_of_kernel(law).any(axis=1).sum(),
+        "log_likelihood_total": (log_likelihood * data.count).sum(),
+        "log_likelihood_given_allocations": log_marginal_likelihood(counts, prior.kernel_shape),
+    }
