@@ -1,4 +1,4 @@
-"""The `homc` command. Whatever needs JAX is imported late, so that `inspect` and errors are quick."""
+"""The `homc` command. What needs JAX is imported late, so `inspect` and errors are quick."""
 
 import json
 import sys
@@ -45,7 +45,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
-    """Which past positions matter in a categorical sequence, how sure that is, and what comes next."""
+    """Which past positions matter in a sequence, how sure that is, and what comes next."""
 
 
 @app.command()

@@ -79,7 +79,7 @@ def break_sticks(log_fractions: Float[Array, "stick 2"]) -> Float[Array, " kerne
 
 
 def choose(uniform: Array, weights: Float[Array, "*batch option"]) -> Int[Array, "*batch"]:
-    """The option that each uniform picks, in proportion to its weight, and never one of weight 0."""
+    """The option that each uniform picks, in proportion to its weight; never one of weight 0."""
     cumulative = jnp.cumsum(weights, axis=-1)
     reached = (cumulative - weights <= (uniform * cumulative[..., -1])[..., None]) & (weights > 0)
     return jnp.where(reached, jnp.arange(weights.shape[-1]), 0).max(axis=-1)

@@ -9,7 +9,7 @@ from homc_jax.posterior.inference_data import az
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-# A growing run aims past the threshold. Stopping at its first crossing would select lucky estimates.
+# A growing run aims past the threshold. Stopping at the first crossing would pick lucky estimates.
 TARGET_ESS = 800
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4

@@ -21,7 +21,7 @@ from homc_jax.sampler.run import Run, is_truncated
 
 
 class Fit:
-    """The posterior of a higher-order Markov chain, as `homc.fit` returns it. Print it for a summary."""
+    """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
 
     def __init__(
         self,

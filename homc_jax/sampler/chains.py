@@ -26,7 +26,13 @@ class Chains:
     """The chains' current states, in a core whose capacity can grow."""
 
     def __init__(
-        self, data: Observations, prior: Hyperparameters, sampler: str, num_chains: int, seed: int
+        self,
+        data: Observations,
+        prior: Hyperparameters,
+        sampler: str,
+        num_chains: int,
+        num_warmup: int,
+        seed: int,
     ) -> None:
         self.num_chains = num_chains
         self.limit = budget.capacity_limit(data, prior, num_chains)
@@ -35,7 +41,7 @@ class Chains:
         self._arrays = jax.tree.map(jnp.asarray, (data, prior))
         keys = jax.random.split(jax.random.key(seed, impl="philox4x32"), num_chains)
         capacity = min(budget.SEARCH_CAPACITY, self.limit)
-        self._state = _start(keys, *self._arrays, self._num_levels, capacity)
+        self._state = _start(keys, *self._arrays, num_warmup, sampler, self._num_levels, capacity)
         found = int(np.max(np.asarray(self._state.z["num_cells"])))
         self._resize(max(capacity_for(2 * found), budget.FIRST_CAPACITY))
 
@@ -74,11 +80,18 @@ def _by_chain(values: Array, count: int) -> np.ndarray:
     return np.asarray(values)[:count].swapaxes(0, 1).copy()
 
 
-@partial(jax.jit, static_argnames=("num_levels", "capacity"))
+@partial(jax.jit, static_argnames=("sampler", "num_levels", "capacity"))
 def _start(
-    keys: Array, data: Observations, prior: Hyperparameters, num_levels: int, capacity: int
+    keys: Array,
+    data: Observations,
+    prior: Hyperparameters,
+    num_warmup: int,
+    sampler: str,
+    num_levels: int,
+    capacity: int,
 ) -> TensorGibbsState:
-    return TensorGibbs(table_model).init(keys, 0, None, (data, prior, num_levels, capacity), {})
+    kernel = TensorGibbs(table_model, sampler=sampler)
+    return kernel.init(keys, num_warmup, None, (data, prior, num_levels, capacity), {})
 
 
 @partial(jax.jit, static_argnames=("capacity", "num_predictors"))

@@ -13,6 +13,7 @@ from numpyro.util import is_prng_key
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 from homc_jax.modeling import numpyro_model
+from homc_jax.modeling.arrays import select
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.problem import read_problem
 from homc_jax.sampler.start import initial_state
@@ -25,13 +26,15 @@ class TensorGibbsState(NamedTuple):
     """The state of one chain, or of several along a leading axis.
 
     `accepted` and `refused` count the last sweep's changes to the numbers of classes: those made,
-    and those that would have been made if the core had room.
+    and those that would have been made if the core had room. `roaming` counts down the first
+    sweeps of warm-up, in which the number of classes has no penalty.
     """
 
     z: dict[str, Any]
     cell: Array
     accepted: Array
     refused: Array
+    roaming: Array
     rng_key: Array
 
     @property
@@ -81,11 +84,17 @@ class TensorGibbs(MCMCKernel):
         model_args: tuple,
         model_kwargs: dict[str, Any] | None,
     ) -> TensorGibbsState:
-        """Start a chain for each key, each from its own search."""
+        """Start a chain for each key, each from its own search.
+
+        The search sees hard classes only, and can lead every chain to one mode, where they agree
+        and are wrong. So for the first half of warm-up the chains take on lags freely. What they
+        keep once the penalty returns differs from chain to chain, where the diagnostics can see it.
+        """
         if init_params is not None:
             raise InputError("TensorGibbs finds its own starting values, and takes no init_params.")
         data, prior, num_levels, capacity = read_problem(self._model, model_args, model_kwargs)
-        return _start(rng_key, data, prior, num_levels, capacity)
+        roaming = num_warmup // 2 if self._sampler == "mixing" else 0
+        return _start(rng_key, data, prior, roaming, num_levels, capacity)
 
     def sample(
         self, state: TensorGibbsState, model_args: tuple, model_kwargs: dict[str, Any] | None
@@ -95,8 +104,11 @@ class TensorGibbs(MCMCKernel):
 
         def advance(state: TensorGibbsState) -> TensorGibbsState:
             rng_key, sweep_key = jax.random.split(state.rng_key)
-            chain, info = SWEEPS[self._sampler](sweep_key, state.chain, data, prior)
-            return _record(rng_key, chain, info, data, prior)
+            roams = state.roaming > 0
+            in_force = select(roams, _without_penalty(prior), prior)
+            chain, info = SWEEPS[self._sampler](sweep_key, state.chain, data, in_force)
+            info = info._replace(refused=info.refused * ~roams)
+            return _record(rng_key, chain, info, state.roaming - roams, data, prior)
 
         return _over_chains(advance, state.rng_key)(state)
 
@@ -117,22 +129,36 @@ def _over_chains(function: Callable[[Any], Any], rng_key: Array) -> Callable[[An
     return function if is_prng_key(rng_key) else jax.vmap(function)
 
 
+def _without_penalty(prior: Hyperparameters) -> Hyperparameters:
+    allowed = jnp.isfinite(prior.log_class_prior)
+    return prior._replace(log_class_prior=jnp.where(allowed, 0.0, -jnp.inf))
+
+
 def _record(
-    rng_key: Array, chain: State, info: MoveInfo, data: Observations, prior: Hyperparameters
+    rng_key: Array,
+    chain: State,
+    info: MoveInfo,
+    roaming: Array,
+    data: Observations,
+    prior: Hyperparameters,
 ) -> TensorGibbsState:
-    state = TensorGibbsState(summarise(chain, data, prior), chain.cell, *info, rng_key)
-    return state.with_chain(chain)
+    z = summarise(chain, data, prior)
+    return TensorGibbsState(z, chain.cell, *info, roaming, rng_key).with_chain(chain)
 
 
 @partial(jax.jit, static_argnames=("num_levels", "capacity"))
 def _start(
-    rng_key: Array, data: Observations, prior: Hyperparameters, num_levels: int, capacity: int
+    rng_key: Array,
+    data: Observations,
+    prior: Hyperparameters,
+    roaming: int,
+    num_levels: int,
+    capacity: int,
 ) -> TensorGibbsState:
     def start(rng_key: Array) -> TensorGibbsState:
         rng_key, start_key = jax.random.split(rng_key)
         chain = initial_state(start_key, data, prior, capacity, num_levels)
-        return _record(
-            rng_key, chain, MoveInfo(jnp.zeros((), int), jnp.zeros((), int)), data, prior
-        )
+        zero = jnp.zeros((), int)
+        return _record(rng_key, chain, MoveInfo(zero, zero), zero + roaming, data, prior)
 
     return _over_chains(start, rng_key)(rng_key)

@@ -58,7 +58,7 @@ def run_chains(
     with tqdm(
         total=warmup, desc="compiling", unit=" sweeps", disable=not progress_bar, leave=False
     ) as bar:
-        chains = Chains(data, prior, settings.sampler, settings.num_chains, settings.seed)
+        chains = Chains(data, prior, settings.sampler, settings.num_chains, warmup, settings.seed)
         _warm_up(chains, warmup, bar)
         if settings.num_samples is None:
             draws, warmup = _sample_until(is_enough, chains, settings, warmup, bar)

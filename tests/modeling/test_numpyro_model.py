@@ -1,0 +1,73 @@
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from numpyro.infer.util import log_density
+from scipy import stats
+
+import homc_jax as homc
+from homc_jax.modeling.distributions import ClassCounts, HigherOrderMarkov, LogStickBreaking
+from homc_jax.modeling.numpyro_model import site_values
+from tests.oracles import enumerate_law, random_law
+
+KEY = jax.random.key(0)
+
+
+def assert_draws_follow(distribution, outcomes, size=40_000):
+    probabilities = np.exp(np.asarray(distribution.log_prob(outcomes), float))
+    assert probabilities.sum() == pytest.approx(1, abs=1e-5)
+    draws = np.asarray(distribution.sample(KEY, (size,)))
+    counts = (draws[:, None] == outcomes).all(axis=-1).sum(axis=0)
+    possible = probabilities > 0
+    assert counts[possible].sum() == size
+    expected = size * probabilities[possible] / probabilities.sum()
+    assert stats.chisquare(counts[possible], expected).pvalue > 1e-4
+
+
+def test_sequences_are_drawn_as_log_prob_says():
+    law = random_law(np.random.default_rng(0), [1, 0], [3, 2])
+    outcomes = np.array(list(itertools.product(range(3), repeat=5)))
+    assert_draws_follow(HigherOrderMarkov(law, (1, 3), 5), outcomes)
+
+
+def test_class_counts_are_drawn_as_log_prob_says():
+    log_prior = np.log(np.random.default_rng(0).dirichlet(np.full(3, 5), 3))
+    assert_draws_follow(
+        ClassCounts(log_prior, 8), np.array(list(itertools.product([1, 2, 3], repeat=3)))
+    )
+
+
+def test_stick_breaking_has_beta_sticks():
+    distribution = LogStickBreaking(np.array(2.5), 4)
+    weights = np.exp(np.asarray(distribution.sample(KEY, (5000,)), float))
+    sticks = (weights / np.cumsum(weights[:, ::-1], axis=1)[:, ::-1])[:, :-1]
+    assert stats.kstest(sticks.ravel(), stats.beta(1, 2.5).cdf).pvalue > 1e-4
+    expected = stats.beta(1, 2.5).logpdf(sticks[0]).sum()
+    assert distribution.log_prob(np.log(weights[0])) == pytest.approx(expected, abs=1e-4)
+
+
+def test_log_density_is_the_papers():
+    rng = np.random.default_rng(1)
+    # The slots are out of lag order, as the sampler leaves them.
+    law = random_law(rng, [2, 2, 0], [3, 1, 2], capacity=32, num_kernels=100)
+    kernel_weights, codes = rng.dirichlet(np.ones(100)), rng.integers(3, size=20)
+    sites = site_values(law, np.log(kernel_weights), 3)
+    assert sites["num_classes"].tolist() == [2, 1, 3]
+
+    def dirichlet(logs):
+        rows = np.exp(np.asarray(logs, float))
+        return sum(stats.dirichlet.logpdf(row / row.sum(), [1 / 3] * len(row)) for row in rows)
+
+    penalties = np.exp(-0.5 * np.outer([1, 2, 3], [1, 2, 3]))
+    expected = (
+        np.log(penalties[[0, 1, 2], [1, 0, 2]] / penalties.sum(axis=1)).sum()
+        + dirichlet(law.log_class_weights[0])
+        + dirichlet(law.log_class_weights[2, :, :2])
+        + dirichlet(law.log_kernels)  # Beta(1, 1) sticks add nothing
+        + np.log(kernel_weights[law.kernel_of_cell[:6]]).sum()
+        + sum(np.log(enumerate_law(law, codes[t - 1 :: -1])[codes[t]]) for t in range(3, 20))
+        - 3 * np.log(3)
+    )
+    found = jax.jit(lambda sites: log_density(homc.model, (codes, 3, 3), {}, sites)[0])(sites)
+    assert found == pytest.approx(expected, abs=2e-3)

@@ -1,0 +1,33 @@
+import jax
+import numpy as np
+import pytest
+
+from homc_jax.data.observations import tabulate
+from homc_jax.posterior import prediction
+from tests.oracles import enumerate_law, random_law
+
+RNG = np.random.default_rng(0)
+LAWS = [random_law(RNG, RNG.permutation(5)[:3], k) for k in [(2, 1, 3), (1, 1, 1), (2, 3, 2)] * 2]
+STACKED = jax.tree.map(lambda *x: np.reshape(x, (2, 3, *x[0].shape)), *LAWS)
+LEVELS = RNG.choice(3, size=(5, 150), p=[0.5, 0.3, 0.2])
+
+
+def test_mean_prediction_equals_enumeration(monkeypatch):
+    # Small limits, so that both the rows and the draws end in a part-filled batch.
+    monkeypatch.setattr(prediction, "MAX_ROWS", 64)
+    monkeypatch.setattr(prediction, "BATCH_ELEMENTS", 4 * 16 * 64)
+    expected = [np.mean([enumerate_law(law, w) for law in LAWS], axis=0) for w in LEVELS.T]
+    np.testing.assert_allclose(prediction.mean_probabilities(STACKED, LEVELS), expected, atol=1e-6)
+
+
+def test_effects_equal_their_definition():
+    data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
+    for law, effects in zip(LAWS, prediction.effect_draws(STACKED, data), strict=True):
+        for j, effect in enumerate(effects):
+            distances = []
+            for history in LEVELS.T[:40]:
+                swapped = [np.where(np.arange(5) == j, level, history) for level in range(3)]
+                frequencies = np.bincount(LEVELS[j, :40], minlength=3) / 40
+                blind = frequencies @ [enumerate_law(law, other) for other in swapped]
+                distances.append(np.abs(enumerate_law(law, history) - blind).sum() / 2)
+            assert effect == pytest.approx(np.mean(distances), abs=1e-6)

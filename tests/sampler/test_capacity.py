@@ -1,0 +1,53 @@
+import jax
+import numpy as np
+import pytest
+
+import homc_jax as homc
+from homc_jax.modeling.law import transition_probabilities
+from homc_jax.sampler import budget, store
+from homc_jax.sampler.state import State, resize
+from tests.oracles import random_law
+
+
+@pytest.mark.parametrize("capacity", [8, 64])
+def test_resizing_keeps_the_law(capacity):
+    rng = np.random.default_rng(0)
+    law = random_law(rng, [4, 1, 0, 3, 2], [1, 3, 1, 1, 2])
+    resized = resize(State(law, np.zeros(5), np.zeros(3, int)), capacity, num_predictors=9).law
+    assert (resized.capacity, len(resized.predictor)) == (capacity, capacity.bit_length())
+    levels = rng.integers(3, size=(9, 50))
+    expected = transition_probabilities(law, levels)
+    np.testing.assert_allclose(transition_probabilities(resized, levels), expected, rtol=1e-5)
+
+
+def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
+    """The paper's sampler compiles fastest, and the run loop is the same for both."""
+    for name in ("SEARCH_CAPACITY", "FIRST_CAPACITY"):
+        monkeypatch.setattr(budget, name, 2)
+    monkeypatch.setattr(budget, "MAX_SWEEPS", 1000)
+    options = {"data": "abcabbacbbacacba", "max_order": 2, "sampler": "paper"}
+    with pytest.warns(homc.ConvergenceWarning) as caught:
+        cramped = homc.fit(**options, num_warmup=0, num_samples=1000)
+    assert cramped.diagnostics.truncated
+    assert any("Leave num_samples out, so that the core can grow" in str(w.message) for w in caught)
+    assert "refused" in str(cramped)
+
+    for num_warmup in (0, 500):
+        with pytest.warns(homc.ConvergenceWarning, match="not converged"):
+            grown = homc.fit(**options, num_warmup=num_warmup)
+        assert grown.idata.posterior.attrs["capacity"] > cramped.idata.posterior.attrs["capacity"]
+        assert not grown.diagnostics.truncated
+        assert (grown.idata.posterior.attrs["num_warmup"] > num_warmup) == (num_warmup == 0)
+
+
+def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
+    monkeypatch.setattr(store, "LAW_BYTES", 0)
+    monkeypatch.setattr(store, "LEAST_LAWS", 40)
+    law, kept = random_law(np.random.default_rng(0), [0], [2]), store.DrawStore()
+    for start in range(0, 140, 7):
+        numbers = np.tile(np.arange(start, start + 7), (2, 1))
+        laws = jax.tree.map(lambda x: np.broadcast_to(x, (2, 7, *x.shape)), law)
+        kept.add({"number": numbers}, laws._replace(predictor=numbers[..., None]))
+    draws = kept.draws(skip=10)
+    assert draws.trace["number"][1].tolist() == list(range(10, 140))
+    assert draws.laws.predictor[1, :, 0].tolist() == list(range(16, 140, 8))

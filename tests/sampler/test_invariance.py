@@ -1,0 +1,151 @@
+"""Every move keeps the posterior, and the same test fails once its ratio is made wrong."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+from homc_jax.sampler import (
+    birth_death,
+    candidates,
+    gibbs,
+    proposals,
+    regrouping,
+    relocation,
+    stick_swap,
+    sweep,
+)
+from tests.sampler.geweke import THRESHOLD, apply, departure, draw_from_prior
+
+
+class Case(NamedTuple):
+    """A move, the steps that redraw what it sums out, and how often to repeat them."""
+
+    move: object
+    redraw: tuple = ()
+    rounds: int = 3
+
+
+LABELS_AND_WEIGHTS = gibbs.draw_kernel_of_cell, gibbs.draw_class_weights
+CASES = {
+    "step 1": Case(gibbs.draw_kernel_of_cell, rounds=1),
+    "step 2": Case(gibbs.draw_kernel_weights, rounds=1),
+    "step 3": Case(gibbs.draw_kernels, rounds=1),
+    "step 4": Case(gibbs.draw_class_weights, rounds=1),
+    "step 5": Case(gibbs.draw_allocations),
+    "step 6": Case(gibbs.draw_num_classes, LABELS_AND_WEIGHTS),
+    "joint allocations": Case(gibbs.draw_cells, rounds=1),
+    "birth and death": Case(birth_death.birth_death, (gibbs.draw_cells,), 6),
+    "relocation": Case(relocation.relocate, (gibbs.draw_cells,), 12),
+    "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
+    "level swap": Case(regrouping.swap_levels, LABELS_AND_WEIGHTS),
+    "stick swap": Case(stick_swap.swap_sticks, (gibbs.draw_kernel_weights,)),
+}
+
+
+def dropped(original):
+    return lambda *args: jnp.zeros_like(original(*args))
+
+
+def flattened(original):
+    return lambda *args: jnp.ones_like(original(*args))
+
+
+def halved(original):
+    return lambda *args: original(*args) / 2
+
+
+def sum_of_candidates(original):
+    """S without its 1 / M: a sum over the candidates in place of their mean."""
+
+    def wrong(uniform, *args):
+        log_gain, pick = original(uniform, *args)
+        return log_gain + len(uniform) * jnp.log(candidates.NUM_CANDIDATES), pick
+
+    return wrong
+
+
+def without_likelihood(original):
+    def wrong(*args):
+        log_gain, pick = original(*args)
+        return 0 * log_gain, pick
+
+    return wrong
+
+
+def without_kernel_weights(original):
+    return lambda state, counts: original(state, counts) - state.log_kernel_weights
+
+
+def fault(case, module, name, mutation, slow=False):
+    marks = [pytest.mark.slow] if slow else []
+    return pytest.param(
+        case, module, name, mutation, id=f"{case}: {name} {mutation.__name__}", marks=marks
+    )
+
+
+# One fault for each move runs in `make test`; `make test-slow` goes through the other terms.
+FAULTS = [
+    fault("step 1", gibbs, "kernel_logits", without_kernel_weights),
+    fault("step 2", gibbs, "later_cells", dropped),
+    fault("step 3", gibbs, "cell_counts", halved),
+    fault("step 4", gibbs, "observed_levels", dropped),
+    fault("step 5", gibbs, "observed_levels", dropped),
+    fault("step 6", gibbs, "log_unused_class", dropped),
+    fault("joint allocations", gibbs, "cell_kernels", flattened),
+    fault("birth and death", proposals, "log_reverse_ratio", dropped),
+    fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
+    fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
+    fault("birth and death", birth_death, "try_candidates", sum_of_candidates, slow=True),
+    fault("relocation", relocation, "log_return_ratio", dropped),
+    fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
+    fault("relocation", relocation, "try_candidates", without_likelihood, slow=True),
+    fault("split and merge", regrouping, "log_split_odds", dropped),
+    fault("split and merge", regrouping, "log_evidence", dropped, slow=True),
+    fault("split and merge", proposals, "log_reverse_ratio", dropped, slow=True),
+    fault("split and merge", proposals, "log_prior_ratio", dropped, slow=True),
+    fault("level swap", regrouping, "log_evidence", dropped),
+    fault("stick swap", stick_swap, "log_swap_ratio", dropped),
+]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_move_keeps_the_joint_law(name):
+    move, redraw, rounds = CASES[name]
+    before = draw_from_prior()[0]
+    after = apply(move, before, seed=0)
+    moved = sum(
+        (a != b).reshape(len(a), -1).any(axis=1)
+        for a, b in zip(*map(jax.tree.leaves, (before, after)), strict=True)
+    )
+    assert (moved > 0).mean() > 0.05, "a move that does nothing is invariant too"
+    statistic, score = departure([move, *redraw], rounds)
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize(("name", "module", "term", "mutation"), FAULTS)
+def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
+    move, redraw, rounds = CASES[name]
+    # A new function object, so that the faulty trace is neither read from nor left in a cache.
+    faulty = jax.jit(partial(move.__wrapped__))
+    with monkeypatch.context() as patch:
+        patch.setattr(module, term, mutation(getattr(module, term)))
+        apply(faulty, draw_from_prior()[0], seed=0)
+    assert departure([faulty, *redraw], rounds)[1] > THRESHOLD
+
+
+def test_every_move_has_a_fault():
+    assert {fault.values[0] for fault in FAULTS if not fault.marks} == set(CASES)
+
+
+@pytest.mark.parametrize("name", sweep.SWEEPS)
+def test_whole_sweep_keeps_the_joint_law(name):
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=3)
+    assert score < THRESHOLD, statistic
+
+
+def test_skipping_a_redraw_is_caught():
+    """A relocation sums the allocations out, so the old ones no longer suit the weights."""
+    assert departure([relocation.relocate])[1] > THRESHOLD
