@@ -128,7 +128,7 @@ def _evaluate(
             f"({listed(lags, 10)}). Fit again with that lag."
         )
     on, off = np.isin(lags, list(needed)), np.isin(lags, list(excluded))
-    holds = included[..., on].all(axis=-1) & ~included[..., off].any(axis=-1)
+    holds = np.asarray(included[..., on].all(axis=-1) & ~included[..., off].any(axis=-1))
     return holds, float(log_prior[on].sum() + np.log1p(-np.exp(log_prior[off])).sum())
 
 

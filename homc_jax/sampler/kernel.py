@@ -118,7 +118,8 @@ class TensorGibbs(MCMCKernel):
         """Replace the sampler's own form of the law by the model's sites."""
 
         def as_sites(z: dict[str, Any]) -> dict[str, Array]:
-            sites = numpyro_model.site_values(*z["parameters"], len(z["num_classes"]))
+            law, log_kernel_weights = z["parameters"]
+            sites = numpyro_model.site_values(law, log_kernel_weights, len(z["num_classes"]))
             return {name: value for name, value in z.items() if name != "parameters"} | sites
 
         return as_sites

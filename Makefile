@@ -1,0 +1,42 @@
+# Every target creates the environment that it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow test-install lint benchmark clean
+
+demo: $(VENV)/has-package
+	$(BIN)/homc demo
+
+# Each test file stays in one process, where its tests share compiled code.
+test: $(VENV)/has-test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-slow: $(VENV)/has-test
+	$(BIN)/pytest --numprocesses 2 -m slow -rsP
+
+test-install: $(VENV)/has-package
+	PYTHON=$(BIN)/python sh tests/check_install.sh
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/has-benchmark
+	$(BIN)/python -m benchmarks.efficiency
+	$(BIN)/python -m benchmarks.default_fit
+
+clean:
+	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/has-package: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
+		"homc-jax needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/has-%: $(VENV)/has-package
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@

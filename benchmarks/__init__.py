@@ -1,0 +1,1 @@
+"""Benchmarks. They read real data and the reference sampler from `../shared`."""

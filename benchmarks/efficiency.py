@@ -1,0 +1,85 @@
+"""Effective draws per second, beside the reference sampler and the paper's six steps.
+
+Each sampler runs four chains and drops their first halves. The measure is the smallest effective
+size among the quantities that `converged` checks, over the time of all sweeps. Compilation is left
+out. The three samplers of a data set run one after the other, in one process.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+import homc_jax as homc
+from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured
+from homc_jax.posterior.diagnostics import diagnose
+
+SAMPLERS = ("mixing", "reference", "paper")
+
+
+def _run(sampler: str, codes: np.ndarray, order: int, sweeps: int) -> dict[str, np.ndarray]:
+    if sampler == "reference":
+        included, log_likelihood, _ = import_module("reference_sampler").sample(
+            codes, order, sweeps
+        )
+        return {"lag_included": included, "log_likelihood_total": log_likelihood}
+    fit = homc.fit(codes, order, sampler=sampler, num_warmup=sweeps // 2, num_samples=sweeps // 2)
+    return {name: values.values for name, values in fit.idata.posterior.items()}
+
+
+def measure(name: str, sweeps: int) -> dict[str, Any]:
+    split, results = SPLITS[name], {}
+    codes, order = load_codes(split)[: split.fitted], split.max_order
+    for sampler in SAMPLERS:
+        _run(sampler, codes, order, 20)
+        # A larger capacity tier may still be compiled during the timed run.
+        with compile_times() as compiling:
+            start = time.perf_counter()
+            trace = _run(sampler, codes, order, sweeps)
+            seconds = time.perf_counter() - start - sum(compiling)
+        diagnostics = diagnose(trace, tuple(range(1, order + 1)))
+        results[sampler] = {
+            "seconds": seconds,
+            "ess": diagnostics.min_ess,
+            "r_hat": diagnostics.max_r_hat,
+        }
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "data", nargs="*", default=["seizure", "pewee", "gene-10"], help=str(list(SPLITS))
+    )
+    parser.add_argument("--sweeps", type=int, default=10_000, help="for each chain")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", homc.ConvergenceWarning)
+    sys.path.append(str(SHARED / "reference"))
+    sys.dont_write_bytecode = True
+
+    print(
+        f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        for name in options.data:
+            case = f"{name}-{options.sweeps}"
+            results = measured("efficiency", case, partial(measure, name, options.sweeps))
+            rates = {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
+            for sampler, row in results.items():
+                print(
+                    f"{name:12}{sampler:11}{row['seconds']:8.1f}{row['ess']:7.0f}{row['r_hat']:7.3f}"
+                    f"{rates[sampler]:8.1f}  {rates[sampler] / rates['reference']:.2f}",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
