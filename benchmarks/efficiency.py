@@ -64,9 +64,7 @@ def main() -> None:
     sys.path.append(str(SHARED / "reference"))
     sys.dont_write_bytecode = True
 
-    print(
-        f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio"
-    )
+    print(f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio")
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
         for name in options.data:

@@ -13,10 +13,15 @@ T = TypeVar("T")
 
 # Probabilities are floored here before a log or a division. Its reciprocal fits in float32.
 TINY = 1e-30
+# A sum over an axis this short is written out, so that it fuses with the operations around it.
+SHORT_AXIS = 4
 
 
 def matmul(left: Array, right: Array) -> Array:
     """A matrix product in full precision: accelerators otherwise keep three digits or fewer."""
+    if min(left.ndim, right.ndim) > 1 and left.shape[-1] <= SHORT_AXIS:
+        terms = (left[..., k, None] * right[..., k, None, :] for k in range(left.shape[-1]))
+        return reduce(jnp.add, terms)
     return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
 
 
@@ -31,8 +36,8 @@ def indicators(index: Int[Array, "*batch item"], size: int) -> Float[Array, "*ba
 
 
 def sum_rows(array: Float[Array, "*batch few many"]) -> Float[Array, "*batch many"]:
-    """`array.sum(axis=-2)`, written out when the axis is short so that it fuses with its input."""
-    if array.shape[-2] > 8:
+    """`array.sum(axis=-2)`."""
+    if array.shape[-2] > SHORT_AXIS:
         return array.sum(axis=-2)
     return reduce(jnp.add, jnp.unstack(array, axis=-2))
 

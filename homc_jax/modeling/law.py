@@ -70,9 +70,9 @@ def strides(num_classes: Int[Array, " slot"]) -> Int[Array, " slot"]:
     return jnp.where(slots < slots[:, None], num_classes, 1).prod(axis=1)
 
 
-def class_of_cell(num_classes: Int[Array, " slot"], capacity: int) -> Int[Array, "slot cell"]:
+def class_of_cell(law: Law) -> Int[Array, "slot cell"]:
     """The digits of each cell number."""
-    return jnp.arange(capacity) // strides(num_classes)[:, None] % num_classes[:, None]
+    return jnp.arange(law.capacity) // strides(law.num_classes)[:, None] % law.num_classes[:, None]
 
 
 def per_predictor(law: Law, values: Array, num_predictors: int, inactive: ArrayLike) -> Array:
@@ -90,11 +90,15 @@ def row_class_weights(
     return matmul(jnp.exp(law.log_class_weights).swapaxes(1, 2), at_level)
 
 
-def cell_weights(law: Law, factors: Float[Array, "slot class row"]) -> Float[Array, "cell row"]:
+def cell_weights(
+    factors: Float[Array, "slot class row"],
+    classes: Int[Array, "slot cell"],
+    exists: Bool[Array, " cell"],
+) -> Float[Array, "cell row"]:
     """For each cell, the product over the slots of the factor for its class."""
-    weights = law.cell_exists[:, None].astype(factors.dtype)
-    for factor, classes in zip(factors, class_of_cell(law.num_classes, law.capacity), strict=True):
-        weights = weights * take(factor, classes)
+    weights = exists[:, None].astype(factors.dtype)
+    for factor, own in zip(factors, classes, strict=True):
+        weights = weights * take(factor, own)
     return weights
 
 
@@ -105,7 +109,7 @@ def cell_kernels(law: Law) -> Float[Array, "cell state"]:
 
 def mix_kernels(law: Law, factors: Float[Array, "slot class row"]) -> Float[Array, "state row"]:
     """The distribution of the response in each row, given the rows' class weights."""
-    return matmul(cell_kernels(law).T, cell_weights(law, factors))
+    return matmul(cell_kernels(law).T, cell_weights(factors, class_of_cell(law), law.cell_exists))
 
 
 def transition_probabilities(

@@ -130,7 +130,7 @@ def _sample_law(prior: Hyperparameters, num_levels: int, capacity: int) -> Law:
 def site_values(law: Law, log_kernel_weights: Array, num_predictors: int) -> dict[str, Array]:
     """The latent sites for a law. In them the first predictor's class varies fastest."""
     order = jnp.argsort(law.predictor)
-    classes = class_of_cell(law.num_classes[order], law.capacity)
+    classes = class_of_cell(law._replace(num_classes=law.num_classes[order]))
     cell = (classes * strides(law.num_classes)[order, None]).sum(axis=0)
     inactive = one_class(law.log_class_weights.shape[2])
     return {

@@ -16,7 +16,7 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
         cure = (
             "Leave num_samples out, so that the core can grow, or raise num_warmup."
             if run.capacity < run.capacity_limit
-            else "It cannot grow further: use fewer candidate lags, states or chains."
+            else "It cannot grow further: use fewer candidate lags or states."
         )
         messages.append(
             f"The core's capacity of {run.capacity:,} cells refused "
@@ -30,7 +30,7 @@ def _cure(diagnostics: Diagnostics, run: Run) -> str:
         return "The paper's six steps mix very slowly: use the default sampler."
     if run.settings.num_chains == 1:
         return "Run four chains or more."
-    if run.settings.num_samples is not None and run.num_samples < 10_000:
+    if run.settings.num_samples is not None and run.num_samples < run.sweep_cap / 2:
         return "Leave num_samples (--samples) out, and the run grows until it converges."
     shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
     thousands = math.ceil(run.num_samples * min(max(shortfall, 2), 10) / 1000)

@@ -9,18 +9,17 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import indicators, matmul, replace_row, take
-from homc_jax.modeling.draws import accepts, choose, log_gamma, normalise, uniforms
-from homc_jax.modeling.law import Law, at_response, cell_kernels, class_of_cell
+from homc_jax.modeling.arrays import indicators, replace_row, take
+from homc_jax.modeling.draws import accepts, log_gamma, normalise, uniforms
+from homc_jax.modeling.law import Law, class_of_cell
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
-    class_likelihoods,
     mix_classes,
-    other_weights,
     picked,
     try_candidates,
 )
+from homc_jax.sampler.cell_sums import class_likelihoods
 from homc_jax.sampler.proposals import Jump, propose_jump
 from homc_jax.sampler.state import MoveInfo, State, fits, renumber_cells, tally, with_axis
 
@@ -43,7 +42,9 @@ def birth_death(
     noise = uniforms(
         uniform_key, repeats, jump=(4,), kernel=(state.law.capacity,), pick=(num_levels,), test=()
     )
-    noise["kernel"] = choose(noise["kernel"], jnp.exp(state.log_kernel_weights))
+    cumulative = jnp.cumsum(jnp.exp(state.log_kernel_weights))
+    targets = noise["kernel"] * cumulative[-1]
+    noise["kernel"] = jnp.searchsorted(cumulative[:-1], targets, side="right").astype(int)
     shape = jnp.full((repeats, NUM_CANDIDATES, num_levels, max_classes), prior.class_shape)
     noise["gamma"] = log_gamma(gamma_key, shape)
     law, outcomes = jax.lax.scan(partial(_move, data=data, prior=prior), state.law, noise)
@@ -62,14 +63,12 @@ def _move(
     current = _split_weight(weights, stays)
     shares = replace_row(shares, 0, jnp.where(jump.up, shares[0], current))
 
-    others = other_weights(law, jump.slot, data)
-    likelihoods = class_likelihoods(law, jump.slot, others, data)
+    # A newborn class is evaluated in the place of class 0, in a second core of fresh kernels.
+    cores = law, law._replace(kernel_of_cell=noise["kernel"])
+    likelihoods, fresh = class_likelihoods(cores, jump.slot, data)
     at_level = indicators(take(data.levels, jump.predictor), len(weights))
     without = mix_classes(kept, at_level, likelihoods)
-    newborn = _first_class_likelihood(
-        law._replace(kernel_of_cell=noise["kernel"]), jump.slot, others, data
-    )
-    alone = jnp.where(jump.up, newborn, take(likelihoods, jump.position))
+    alone = jnp.where(jump.up, fresh[0], take(likelihoods, jump.position))
     mixed = mix_classes(shares, at_level, jnp.stack([without, alone]))
     log_gain, pick = try_candidates(noise["pick"], mixed, without, at_level, data)
 
@@ -94,14 +93,6 @@ def _draw_shares(
     return _split_weight(normalise(log_gammas, classes <= fewer), classes < fewer)
 
 
-def _first_class_likelihood(
-    law: Law, slot: Array, others: Float[Array, "cell row"], data: Observations
-) -> Float[Array, " row"]:
-    """Row 0 of `class_likelihoods`, without the cost of the other rows."""
-    first = take(class_of_cell(law.num_classes, law.capacity), slot) == 0
-    return at_response(matmul(cell_kernels(law).T * first, others), data.response)
-
-
 def _rebuild(
     law: Law,
     jump: Jump,
@@ -122,9 +113,9 @@ def _rebuild(
     weights = jnp.where(present, jnp.where(special, share[:, 1:], share[:, :1] + weights), weights)
     weights = jnp.where(take(new.class_exists, jump.slot), weights, -jnp.inf)
 
-    # A newborn class was evaluated in the place of class 0, so its kernels are found there.
+    # The fresh kernels that were evaluated are those in the cells of class 0.
     old_cell = renumber_cells(new, law, jump.slot, jnp.where(born & special, 0, source))
-    is_new = born & (take(class_of_cell(new.num_classes, law.capacity), jump.slot) == jump.position)
+    is_new = born & (take(class_of_cell(new), jump.slot) == jump.position)
     return new._replace(
         log_class_weights=replace_row(law.log_class_weights, jump.slot, weights),
         kernel_of_cell=jnp.where(

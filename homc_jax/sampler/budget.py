@@ -5,38 +5,47 @@ from homc_jax.errors import InputError
 from homc_jax.modeling.law import MAX_CAPACITY, capacity_for
 from homc_jax.modeling.prior import Hyperparameters, most_cells
 from homc_jax.sampler.candidates import NUM_CANDIDATES
+from homc_jax.sampler.cell_sums import CHUNK
 
 SEARCH_CAPACITY = 512
 FIRST_CAPACITY = 64
-LEAST_CAPACITY = 16
-# A move holds a few float arrays of chains x rows x cells; at this size each takes 1 GB.
+# The most elements in one of a sweep's arrays: 1 GB of float32.
 MAX_ELEMENTS = 2**28
 
 # The cap on the sweeps of a growing run is this much work, within these limits.
-TOTAL_WORK = 8e9
+TOTAL_WORK = 4e9
 MIN_SWEEPS, MAX_SWEEPS = 1000, 50_000
 
 
-def capacity_limit(data: Observations, prior: Hyperparameters, num_chains: int) -> int:
-    """The largest tier that the prior can use and that memory allows."""
-    num_rows, needed = len(data.count), capacity_for(most_cells(prior))
-    affordable = MAX_ELEMENTS // (num_chains * num_rows)
-    if affordable < max(LEAST_CAPACITY, _width(data, prior)):
+def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
+    """Refuse a run whose largest array would pass the limit."""
+    relocation = len(data.count) * 2 * _candidate_width(prior)
+    class_counts = len(data.row) * SEARCH_CAPACITY.bit_length() * int(data.num_levels.max())
+    if num_chains * max(relocation, class_counts) > MAX_ELEMENTS:
         raise InputError(
-            f"{num_chains:,} chains on {int((data.count > 0).sum()):,} distinct histories are "
-            "beyond the memory limit. Use fewer chains, a lower max_order or less data."
+            f"{num_chains:,} chains on {int(data.count.sum()):,} positions are beyond the memory "
+            "limit of 1 GB for one array. Use fewer chains, fewer states or less data."
         )
-    return min(needed, MAX_CAPACITY, capacity_for(affordable + 1) // 2)
 
 
-def _width(data: Observations, prior: Hyperparameters) -> int:
-    """The size, for each row, of a move's arrays over candidates and over levels."""
-    return max(NUM_CANDIDATES * prior.log_class_prior.shape[1], 2 * int(data.num_levels.max()))
+def capacity_limit(prior: Hyperparameters) -> int:
+    """The largest tier that the prior can use."""
+    return min(capacity_for(most_cells(prior)), MAX_CAPACITY)
 
 
-def sweep_work(data: Observations, prior: Hyperparameters, capacity: int) -> int:
+def first_capacity(data: Observations, num_cells: int) -> int:
+    """Room for the starting cells to double. Beside many rows, spare room costs little."""
+    spare = min(len(data.count) // 8, SEARCH_CAPACITY)
+    return capacity_for(max(2 * num_cells, spare, FIRST_CAPACITY))
+
+
+def _candidate_width(prior: Hyperparameters) -> int:
+    return NUM_CANDIDATES * prior.log_class_prior.shape[1]
+
+
+def sweep_work(data: Observations, prior: Hyperparameters, num_cells: int) -> int:
     """A rough count of one chain's operations in one move."""
-    return len(data.count) * (capacity + _width(data, prior)) + 16 * len(data.row)
+    return len(data.count) * (max(num_cells, CHUNK) + _candidate_width(prior)) + 16 * len(data.row)
 
 
 def sweep_cap(work: int) -> int:

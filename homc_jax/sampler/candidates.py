@@ -10,31 +10,10 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import TINY, indicators, matmul, replace_row, sum_rows, take
+from homc_jax.modeling.arrays import TINY, matmul, sum_rows
 from homc_jax.modeling.draws import choose_log
-from homc_jax.modeling.law import (
-    Law,
-    cell_kernels,
-    cell_weights,
-    class_of_cell,
-    row_class_weights,
-)
 
 NUM_CANDIDATES = 8
-
-
-def other_weights(law: Law, slot: Array, data: Observations) -> Float[Array, "cell row"]:
-    """Each cell's weight with one slot's factor left out."""
-    return cell_weights(law, replace_row(row_class_weights(law, data.levels), slot, 1.0))
-
-
-def class_likelihoods(
-    law: Law, slot: Array, others: Float[Array, "cell row"], data: Observations
-) -> Float[Array, "class row"]:
-    """F[h, t]: the likelihood of row t if its class in this slot were h."""
-    classes = take(class_of_cell(law.num_classes, law.capacity), slot)
-    fit = matmul(cell_kernels(law), indicators(data.response, law.log_kernels.shape[1]))
-    return matmul(indicators(classes, law.log_class_weights.shape[2]), others * fit)
 
 
 def mix_classes(

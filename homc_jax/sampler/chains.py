@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.law import Law, capacity_for
+from homc_jax.modeling.law import Law
 from homc_jax.modeling.numpyro_model import table_model
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import budget
@@ -18,7 +18,8 @@ from homc_jax.sampler.kernel import TensorGibbs, TensorGibbsState
 from homc_jax.sampler.state import resize
 
 # A block is short enough for the progress bar to move and for Ctrl-C to be heard.
-BLOCK_WORK = 2e7
+BLOCK_WORK = 4e7
+BLOCK_BYTES = 64 * 2**20
 MAX_BLOCK = 100
 
 
@@ -35,15 +36,15 @@ class Chains:
         seed: int,
     ) -> None:
         self.num_chains = num_chains
-        self.limit = budget.capacity_limit(data, prior, num_chains)
+        budget.check_memory(data, prior, num_chains)
+        self.limit = budget.capacity_limit(prior)
         self._sampler, self._num_levels = sampler, int(data.num_levels.max())
         self._data, self._prior = data, prior
         self._arrays = jax.tree.map(jnp.asarray, (data, prior))
         keys = jax.random.split(jax.random.key(seed, impl="philox4x32"), num_chains)
         capacity = min(budget.SEARCH_CAPACITY, self.limit)
         self._state = _start(keys, *self._arrays, num_warmup, sampler, self._num_levels, capacity)
-        found = int(np.max(np.asarray(self._state.z["num_cells"])))
-        self._resize(max(capacity_for(2 * found), budget.FIRST_CAPACITY))
+        self._resize(budget.first_capacity(data, self._most_cells))
 
     @property
     def capacity(self) -> int:
@@ -51,7 +52,11 @@ class Chains:
 
     @property
     def work(self) -> int:
-        return budget.sweep_work(self._data, self._prior, self.capacity)
+        return budget.sweep_work(self._data, self._prior, self._most_cells)
+
+    @property
+    def _most_cells(self) -> int:
+        return int(np.asarray(self._state.z["num_cells"]).max())
 
     def grow(self) -> bool:
         """Go up a tier, if there is one."""
@@ -66,9 +71,11 @@ class Chains:
         self, num_draws: int, thinning: int = 1
     ) -> Iterator[tuple[dict[str, np.ndarray], Law]]:
         """Run `num_draws * thinning` sweeps, and yield the summaries and laws block by block."""
-        size = min(max(int(BLOCK_WORK / self.work / self.num_chains), 1), MAX_BLOCK)
+        law_bytes = sum(leaf.nbytes for leaf in self._state.chain.law)
+        size = min(max(BLOCK_BYTES // law_bytes, 1), MAX_BLOCK)
         while num_draws > 0:
-            count = min(num_draws, max(size // thinning, 1))
+            sweeps = min(int(BLOCK_WORK / self.work / self.num_chains), size)
+            count = min(num_draws, max(sweeps // thinning, 1))
             self._state, records = _run_block(
                 self._state, *self._arrays, count, thinning, self._sampler, self._num_levels, size
             )

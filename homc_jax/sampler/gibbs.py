@@ -3,6 +3,8 @@
 Each takes `(key, state, data, prior)` and returns the new state. Step 6 also reports refusals.
 """
 
+from itertools import accumulate
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -14,12 +16,11 @@ from homc_jax.modeling.arrays import indicators, matmul, take
 from homc_jax.modeling.draws import break_sticks, choose_log, log_dirichlet
 from homc_jax.modeling.law import (
     Law,
-    cell_kernels,
-    cell_weights,
     row_class_weights,
     strides,
 )
 from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.cell_sums import fold_cells, kernel_fit, row_likelihoods
 from homc_jax.sampler.state import (
     MoveInfo,
     State,
@@ -161,21 +162,15 @@ def draw_num_classes(
 def draw_cells(key: Array, state: State, data: Observations, prior: Hyperparameters) -> State:
     """All of an observation's allocations at once: p(h) is proportional to weight_h lambda_h(y)."""
     law = state.law
-    fit = matmul(cell_kernels(law), indicators(data.response, law.log_kernels.shape[1]))
-    joint = cell_weights(law, row_class_weights(law, data.levels)) * fit
-    return state._replace(cell=_descend(jax.random.uniform(key, data.row.shape), joint, data.row))
+    target = jax.random.uniform(key, data.row.shape) * take(row_likelihoods(law, data), data.row)
 
+    def count(carry: tuple[Array, Array], cells: Array, weights: Array) -> tuple[Array, Array]:
+        """Count the cells whose share of the likelihood ends at or below each target."""
+        passed, cell = carry
+        ends = jnp.stack(list(accumulate(weights * kernel_fit(law, cells, data), initial=passed)))
+        return ends[-1], cell + sum(take(end, data.row) <= target for end in ends[1:])
 
-def _descend(uniform: Array, weights: Float[Array, "cell row"], row: Array) -> Array:
-    """Choose a cell for each observation by halving, in log2(capacity) look-ups apiece."""
-    num_rows = weights.shape[1]
-    sums = [weights]
-    while len(sums[-1]) > 1:
-        sums.append(sums[-1][0::2] + sums[-1][1::2])
-    node, target = jnp.zeros_like(row, int), uniform * take(sums.pop()[0], row)
-    for layer in reversed(sums):
-        left = take(layer.ravel(), 2 * node * num_rows + row)
-        right = take(layer.ravel(), (2 * node + 1) * num_rows + row)
-        go_right = (target >= left) & (right > 0)
-        node, target = 2 * node + go_right, target - go_right * left
-    return node
+    start = jnp.zeros(len(data.response)), jnp.zeros_like(state.cell)
+    _, cell = fold_cells(law, row_class_weights(law, data.levels), count, start)
+    # Rounding can leave a target just past the last share.
+    return state._replace(cell=jnp.minimum(cell, law.num_cells - 1))

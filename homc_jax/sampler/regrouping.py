@@ -80,7 +80,7 @@ def split_merge(
         merged = jnp.where(classes == jump.position, partner, classes - (classes > jump.position))
         widened = classes + (classes >= jump.position)
 
-        own = take(class_of_cell(law.num_classes, law.capacity), jump.slot)
+        own = take(class_of_cell(law), jump.slot)
         in_pair = take(jnp.where(jump.up, own, take(merged, own)) == partner, state.cell)
         at_level = indicators(observed_levels(data, jump.predictor), num_levels) * data.weight
         leaves = jump.up & in_pair & (noise["leave"] < matmul(noise["share"], at_level))

@@ -13,12 +13,11 @@ from homc_jax.modeling.law import Law, per_predictor
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
-    class_likelihoods,
     mix_classes,
-    other_weights,
     picked,
     try_candidates,
 )
+from homc_jax.sampler.cell_sums import class_likelihoods
 from homc_jax.sampler.proposals import log_prior_ratio, visit_probabilities
 from homc_jax.sampler.state import MoveInfo, State, tally
 
@@ -61,7 +60,7 @@ def _move(
     candidates = normalise(noise["gamma"], take(law.class_exists, slot))
     current = take(law.log_class_weights, slot)
     candidates = jnp.stack([replace_row(candidates[0], 0, current), candidates[1]])
-    likelihoods = class_likelihoods(law, slot, other_weights(law, slot, data), data)
+    (likelihoods,) = class_likelihoods((law,), slot, data)
     at_level = indicators(take(data.levels, jnp.stack([source, target])), len(current))
     mixed = jax.vmap(mix_classes, (0, 0, None))(candidates, at_level, likelihoods)
     log_gain, pick = jax.vmap(try_candidates, (0, 0, None, 0, None))(

@@ -40,6 +40,7 @@ class Run(NamedTuple):
     num_samples: int
     capacity: int
     capacity_limit: int
+    sweep_cap: int
 
 
 def run_chains(
@@ -60,8 +61,9 @@ def run_chains(
     ) as bar:
         chains = Chains(data, prior, settings.sampler, settings.num_chains, warmup, settings.seed)
         _warm_up(chains, warmup, bar)
+        cap = budget.sweep_cap(chains.work)
         if settings.num_samples is None:
-            draws, warmup = _sample_until(is_enough, chains, settings, warmup, bar)
+            draws, warmup = _sample_until(is_enough, cap, chains, settings, warmup, bar)
         else:
             store = DrawStore()
             _sample(
@@ -69,7 +71,7 @@ def run_chains(
             )
             draws = store.draws()
     num_samples = draws.trace["refused"].shape[1] * settings.thinning
-    return Run(draws, settings, warmup, num_samples, chains.capacity, chains.limit)
+    return Run(draws, settings, warmup, num_samples, chains.capacity, chains.limit, cap)
 
 
 def is_truncated(trace: dict[str, np.ndarray], thinning: int) -> bool:
@@ -103,6 +105,7 @@ def _sample(chains: Chains, store: DrawStore, size: int, thinning: int, bar: tqd
 
 def _sample_until(
     is_enough: Callable[[dict[str, np.ndarray]], bool],
+    sweep_cap: int,
     chains: Chains,
     settings: Settings,
     warmup: int,
@@ -110,8 +113,8 @@ def _sample_until(
 ) -> tuple[Draws, int]:
     """The draws of a growing run, and how many sweeps came before them."""
     thinning, store = settings.thinning, DrawStore()
+    cap = max(sweep_cap // thinning, 4)
     while True:
-        cap = max(budget.sweep_cap(chains.work) // thinning, 4)
         size = max(math.ceil(store.size * GROWTH), FIRST_SAMPLES // thinning, 4)
         _sample(chains, store, min(size, cap), thinning, bar)
         shortfall = WARMUP_SHARE * store.size - warmup / thinning

@@ -48,7 +48,7 @@ def observed_levels(data: Observations, predictor: Array) -> Int[Array, "*slot o
 
 def allocations(state: State) -> Int[Array, "slot observation"]:
     """z: each observation's class in each slot."""
-    return take(class_of_cell(state.law.num_classes, state.law.capacity).T, state.cell).T
+    return take(class_of_cell(state.law).T, state.cell).T
 
 
 def slot_for(law: Law, predictor: Array) -> Int[Array, ""]:
@@ -73,7 +73,7 @@ def renumber_cells(
     source: Law, target: Law, slot: Array, new_class: Int[Array, " class"]
 ) -> Int[Array, " cell"]:
     """The number in `target` of each cell of `source`, once class h of a slot is `new_class[h]`."""
-    classes = class_of_cell(source.num_classes, source.capacity)
+    classes = class_of_cell(source)
     classes = replace_row(classes, slot, take(new_class, take(classes, slot)))
     return (classes * strides(target.num_classes)[:, None]).sum(axis=0)
 

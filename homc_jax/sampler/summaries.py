@@ -1,10 +1,13 @@
 """The quantities of one draw that do not depend on class or kernel labels."""
 
+import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.law import class_of_cell, log_likelihoods, per_predictor
+from homc_jax.modeling.arrays import TINY
+from homc_jax.modeling.law import class_of_cell, per_predictor
 from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.cell_sums import row_likelihoods
 from homc_jax.sampler.gibbs import cells_of_kernel
 from homc_jax.sampler.start import log_marginal_likelihood
 from homc_jax.sampler.state import State, cell_counts
@@ -15,9 +18,9 @@ def summarise(state: State, data: Observations, prior: Hyperparameters) -> dict[
     law, num_predictors = state.law, len(data.levels)
     counts = cell_counts(state, data)
     occupied = counts.any(axis=1)
-    classes = class_of_cell(law.num_classes, law.capacity)
+    classes = class_of_cell(law)
     varies = ((classes != classes[:, occupied.argmax(), None]) & occupied).any(axis=1)
-    log_likelihood = log_likelihoods(law, data.levels, data.response)
+    log_likelihood = jnp.log(jnp.maximum(row_likelihoods(law, data), TINY))
     return {
         "lag_included": per_predictor(law, varies, num_predictors, False).astype(int),
         "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),

@@ -10,6 +10,7 @@ import pytest
 from homc_jax.sampler import (
     birth_death,
     candidates,
+    cell_sums,
     gibbs,
     proposals,
     regrouping,
@@ -94,7 +95,7 @@ FAULTS = [
     fault("step 4", gibbs, "observed_levels", dropped),
     fault("step 5", gibbs, "observed_levels", dropped),
     fault("step 6", gibbs, "log_unused_class", dropped),
-    fault("joint allocations", gibbs, "cell_kernels", flattened),
+    fault("joint allocations", cell_sums, "cell_kernels", flattened),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
     fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
     fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
