@@ -12,7 +12,7 @@ import typer
 import homc_jax as homc
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
 from homc_jax.data.lagged import candidate_lags
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import Sequences, require_two_states
 from homc_jax.report.reading import describe_sequences, sequences_record
 
 app = typer.Typer(
@@ -68,6 +68,7 @@ def inspect(
     """Say how a file is read."""
     with _plain_messages():
         sequences = _read(file, states, missing)
+        require_two_states(sequences)
         print(_dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
 
 

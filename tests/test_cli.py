@@ -27,7 +27,7 @@ def test_inspect_states_its_guesses():
     result = homc("inspect", "-", "--missing", "?", input="weather\n" + "rain\nsun\n?\n" * 4)
     assert "rain (4), sun (4)" in result.stdout
     assert "4 missing" in result.stdout
-    assert "'weather', was taken for a header" in result.stdout
+    assert "Taken for a header: 'weather'" in result.stdout
 
 
 def test_inspect_does_not_import_jax(tmp_path):
@@ -80,3 +80,7 @@ def test_demo_finds_its_true_lags():
     assert result.exit_code == 0, result.output
     assert "The chains converged" in result.stdout
     assert result.stdout.endswith("True lags:  {1, 4}\nLags found: {1, 4}\n")
+
+
+def test_inspect_refuses_a_single_state():
+    assert "only one state" in homc("inspect", "-", input="a\na\na\n").stderr

@@ -129,6 +129,7 @@ def test_a_short_run_says_that_it_has_not_converged(song):
     assert fit.idata.posterior.sizes["draw"] == 13
     assert not fit.diagnostics.converged
     assert str(fit).startswith("WARNING")
+    assert "the chains agree within 0.1" in " ".join(str(fit).split())
     assert "Leave num_samples" in " ".join(str(fit).split())
 
 
@@ -209,6 +210,7 @@ def test_command_warns_on_standard_error(song, tmp_path):
         ("ab" * 20, {"max_order": 0}, "max_order must be at least 1"),
         ("ab" * 20, {"max_order": 2.5}, "max_order must be a whole number"),
         ("ab" * 20, {"max_order": 10**9}, "max_order can be at most"),
+        pytest.param("ab" * 10**5, {"max_order": 2000}, "lagged values", id="huge table"),
         ("ab" * 20, {"lags": []}, "lags must list"),
         ("ab" * 20, {"lags": [0, 1]}, "lag must be at least 1"),
         ("ab" * 20, {"lags": [2, 2]}, "more than once"),

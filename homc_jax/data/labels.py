@@ -18,14 +18,16 @@ MAX_STATES = 200
 MISSING_WORDS = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "None", "NULL", "null", "NaT"}
 )
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+# Spellings that are surely numbers. Labels such as 007 and 1E2 may be codes, and stay text.
+_PLAIN_NUMBER = re.compile(r"-?(?!0\d)\d+(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})?")
 
 
 class Encoding(NamedTuple):
     states: tuple[Hashable, ...]
     codes: np.ndarray
     notes: tuple[str, ...]
+    dropped: tuple[Hashable, ...]
 
 
 def identity(label: Any) -> Hashable:
@@ -73,6 +75,34 @@ def plain(label: Any) -> Any:
     return label.item() if getattr(label, "ndim", None) == 0 else label
 
 
+def characters(text: str, states_given: bool) -> Sequence[str]:
+    """A string as one-character labels. An accent or an emoji's modifier stays with its base."""
+    if not states_given:
+        between = set(text.strip()[1::2])
+        if len(text) > 6 and len(between) == 1 and not (mark := between.pop()).isalnum():
+            raise InputError(
+                f"Every other character is {mark!r}, which would count as a state. Split the "
+                "labels at it, or list the states in `states` if it is one."
+            )
+        if marks := sorted(set(text) & set(" \t\r\n,;")):
+            warn(
+                f"Each character of a string is a state, {listed(marks)} included. Split the "
+                "string if it holds longer labels, or list the states in `states` if not."
+            )
+    if text.isascii():
+        return text
+    labels: list[str] = []
+    for character in text:
+        modifies = (
+            unicodedata.category(character)[0] == "M" or "\U0001f3fb" <= character <= "\U0001f3ff"
+        )
+        if labels and (modifies or "\u200d" in (character, labels[-1][-1])):
+            labels[-1] += character
+        else:
+            labels.append(character)
+    return labels
+
+
 def label_list(name: str, labels: Any) -> list[Any]:
     """Check an option that lists labels. A string lists one-character labels."""
     if not isinstance(labels, Iterable) or isinstance(labels, set | frozenset | dict | bytes):
@@ -107,11 +137,16 @@ def encode(
             "List every state in `states` when you fit, even those that the fitted data lacks."
         )
     codes = np.array([code_of.get(identity(label), MISSING) for label in distinct], np.int16)
-    return Encoding(alphabet, codes[index], notes)
+    dropped = tuple(distinct[i] for i in np.flatnonzero((codes == MISSING) & (counts > 0)))
+    return Encoding(alphabet, codes[index], notes, dropped)
 
 
 def _check_states(states: Iterable[Any]) -> tuple[Hashable, ...]:
     alphabet = label_list("states", states)
+    if blank := [x for x in alphabet if is_missing(x) and not isinstance(x, str)]:
+        raise InputError(
+            f"states lists {listed(blank)}, which marks a missing value. Leave it out."
+        )
     times = Counter(identity(label) for label in alphabet)
     if repeated := [label for label in alphabet if times[identity(label)] > 1]:
         raise InputError(f"states lists a state more than once: {listed(repeated)}.")
@@ -126,8 +161,18 @@ def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...],
         spellings[identity(label)].append(
             (label.strip() or label) if isinstance(label, str) else label
         )
-    labels = [min(group, key=lambda label: len(str(label))) for group in spellings.values()]
-    _refuse_non_categories(labels, sum(count for _, count in present))
+    labels = [
+        min(group, key=lambda x: (not str(x).isascii(), len(str(x))))
+        for group in spellings.values()
+    ]
+    total = sum(count for _, count in present)
+    refuse_non_categories(labels, total)
+    words = [(label, count) for label, count in present if number_in(label) is None]
+    if words and total >= 20 and sum(count for _, count in words) <= max(total / 1000, 1):
+        warn(
+            f"Among numbers, {listed(label for label, _ in words)} counts as a state. "
+            "List it in `missing` if it is a stray entry, or in `states` if it is not."
+        )
     labels.sort(key=lambda x: (0, n, str(x)) if (n := number_in(x)) is not None else (1, 0, str(x)))
 
     lookalikes = defaultdict(list)
@@ -145,7 +190,8 @@ def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...],
     )
 
 
-def _refuse_non_categories(labels: list[Any], total: int) -> None:
+def refuse_non_categories(labels: list[Any], total: int) -> None:
+    """Stop at distinct labels, of `total` values, that are measurements, ids or too many."""
     values = [number_in(label) for label in labels]
     numeric = sum(value is not None for value in values) > len(labels) / 2
     fractional = numeric and any(value is not None and value % 1 for value in values)

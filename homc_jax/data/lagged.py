@@ -8,10 +8,11 @@ from jaxtyping import Int
 
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.observations import Observations, tabulate
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import Sequences, require_two_states
 from homc_jax.errors import InputError, warn, whole_number
 
 MAX_LAGS = 2000
+MAX_TABLE = 200_000_000  # positions x lags
 
 
 def candidate_lags(max_order: Any, lags: Any) -> tuple[int, ...]:
@@ -42,6 +43,11 @@ def with_history(sequences: Sequences, lags: tuple[int, ...], start: int = 0) ->
     No history reaches into the sequence before, and a gap keeps its place.
     """
     index = np.flatnonzero(locate(sequences)[1] >= max(start, lags[-1]))
+    if len(index) * len(lags) > MAX_TABLE:
+        raise InputError(
+            f"{len(index):,} positions with {len(lags):,} lags each are beyond the limit of "
+            f"{MAX_TABLE:,} lagged values. Use fewer lags or less data."
+        )
     if sequences.num_missing:
         for lag in lags:
             index = index[sequences.codes[index - lag] != MISSING]
@@ -57,12 +63,7 @@ def histories(
 
 def lagged_observations(sequences: Sequences, lags: tuple[int, ...]) -> Observations:
     """The table to fit: every observed value that has a full history."""
-    seen = [state for state, count in sequences.counts.items() if count]
-    if len(seen) < 2:
-        raise InputError(
-            f"The data has only one state, {listed(seen)}, so there is nothing to predict. "
-            "At least two states must occur."
-        )
+    require_two_states(sequences)
     longest = int(sequences.lengths.max())
     if longest <= lags[-1]:
         subject = "the sequence" if sequences.num_sequences == 1 else "the longest sequence"

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from homc_jax.data.labels import MISSING, encode, plain
+from homc_jax.data.labels import (
+    MAX_STATES,
+    MISSING,
+    characters,
+    encode,
+    identity,
+    listed,
+    plain,
+    refuse_non_categories,
+)
 from homc_jax.errors import InputError
 
 
@@ -25,6 +34,7 @@ class Sequences:
     codes: np.ndarray
     lengths: np.ndarray
     notes: tuple[str, ...] = ()
+    _dropped: tuple[Hashable, ...] = ()  # the labels that were read as missing
 
     @property
     def num_sequences(self) -> int:
@@ -44,6 +54,15 @@ class Sequences:
         return (
             f"<Sequences: {self.num_sequences:,} with {len(self.codes):,} values "
             f"of {len(self.states)} states, {self.num_missing:,} missing>"
+        )
+
+
+def require_two_states(sequences: Sequences) -> None:
+    seen = [state for state, count in sequences.counts.items() if count]
+    if len(seen) < 2:
+        raise InputError(
+            f"The data has only one state, {listed(seen)}, so there is nothing to predict. "
+            "At least two states must occur."
         )
 
 
@@ -79,7 +98,9 @@ def from_labels(
         raise InputError(
             "Every value is missing. If a label such as NA is a state, list it in `states`."
         )
-    return Sequences(encoding.states, encoding.codes, lengths, (*notes, *encoding.notes))
+    return Sequences(
+        encoding.states, encoding.codes, lengths, (*notes, *encoding.notes), encoding.dropped
+    )
 
 
 def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
@@ -88,10 +109,20 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
         if states is None:
             return data
         encoding = encode([None, *data.states], data.codes + 1, states)
+        dropped = {identity(label) for label in data._dropped}
+        if lost := [state for state in encoding.states if identity(state) in dropped]:
+            raise InputError(
+                f"{listed(lost)} is a state, but was read as a missing value. "
+                "Read the file with homc.read(path, states=...)."
+            )
         return replace(data, states=encoding.states, codes=encoding.codes)
     _refuse_non_sequence(data)
+    if isinstance(data, str):
+        return from_labels([characters(data, states is not None)], states)
     values = _values(data)
-    nested = [_is_sequence(value) for value in values] if not isinstance(data, str) else []
+    if any(isinstance(value, Sequences) for value in values):
+        raise InputError("What homc.read returns cannot be listed. Put the sequences in one file.")
+    nested = [_is_sequence(value) for value in values]
     if any(nested) and not all(nested):
         raise InputError("The data mixes labels and sequences. Give one or the other.")
     sources = list(data if isinstance(data, Sequence) else values) if any(nested) else [data]
@@ -127,8 +158,6 @@ def _is_sequence(value: Any) -> bool:
 
 
 def _values(sequence: Any) -> Sequence[Any]:
-    if isinstance(sequence, str):
-        return sequence
     if isinstance(sequence, np.ndarray) and sequence.dtype.kind in "fMm":
         return list(sequence.tolist() if np.ma.isMaskedArray(sequence) else sequence)
     return sequence.tolist() if hasattr(sequence, "tolist") else list(sequence)
@@ -138,4 +167,8 @@ def _shared_categories(sources: list[Any]) -> list[Any] | None:
     """The categories of Categorical data in order of appearance, or None for other data."""
     found = [getattr(getattr(source, "dtype", None), "categories", None) for source in sources]
     categories = list(dict.fromkeys(x for some in found if some is not None for x in some))
-    return categories if all(some is not None for some in found) and len(categories) > 1 else None
+    if len(categories) < 2 or any(some is None for some in found):
+        return None
+    if len(categories) > MAX_STATES or any(isinstance(x, float) and x % 1 for x in categories):
+        refuse_non_categories(categories, sum(map(len, sources)))
+    return categories

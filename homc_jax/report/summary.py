@@ -14,8 +14,11 @@ from homc_jax.posterior.result import Fit
 from homc_jax.report.reading import describe_sequences, joined, paragraph, plural, shown
 
 MAX_TABLE_ROWS = 15
+AGREEMENT = 0.1
 LIKELY, UNSURE = 0.9, 0.1
-SMALL_EFFECT = 0.02
+# A lag that fixed the next value would have an effect of 1 - sum of squared state frequencies.
+# Effects are judged as a share of that, which keeps them visible where one state is rare.
+NEGLIGIBLE_SHARE = 0.04
 
 
 def summarise_fit(fit: Fit, holdout: Score | None = None) -> str:
@@ -27,7 +30,9 @@ def summarise_fit(fit: Fit, holdout: Score | None = None) -> str:
         _trust_section(fit),
     ]
     if problems(fit.diagnostics, fit._run):
-        sections.insert(0, "WARNING: do not rely on these figures. The last section says why.")
+        sections.insert(
+            0, "WARNING: some of these figures are unreliable. The last section says why."
+        )
     return "\n\n".join(filter(None, sections))
 
 
@@ -35,13 +40,14 @@ def lag_set(lags: Any) -> str:
     return "{" + ", ".join(map(str, lags)) + "}" if len(lags) else "none"
 
 
-def _finding(inclusion: pd.Series, effects: pd.DataFrame) -> str:
-    small = effects["mean"] < SMALL_EFFECT
+def finding(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> str:
+    """Which lags matter, in words, given how often each state occurs."""
+    small = effects < NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
     groups = {
         "Very likely": (inclusion >= LIKELY) & ~small,
         "Likely": (inclusion >= 0.5) & (inclusion < LIKELY) & ~small,
         "Possibly": (inclusion >= UNSURE) & (inclusion < 0.5) & ~small,
-        f"With an effect below {SMALL_EFFECT}": (inclusion >= 0.5) & small,
+        "Included, but with a negligible effect": (inclusion >= 0.5) & small,
     }
     found = [
         f"{name}: {joined(map(str, inclusion.index[chosen]))}."
@@ -56,7 +62,8 @@ def _lag_section(fit: Fit) -> str:
     inclusion, effects = fit.lag_inclusion(), fit.lag_effects()
     prior = pd.Series(np.exp(fit._log_prior_inclusion), inclusion.index)
     listed = inclusion.nlargest(MAX_TABLE_ROWS).sort_index()
-    lines = ["Which lags matter", paragraph(_finding(inclusion, effects)), ""]
+    counts = np.array(list(fit._sequences.counts.values()))
+    lines = ["Which lags matter", paragraph(finding(inclusion, effects["mean"], counts)), ""]
     lines.append("    lag  P(matters)  prior  effect  90% interval")
     for lag in listed.index:
         mean, lower, upper = effects.loc[lag]
@@ -103,8 +110,23 @@ def _trust_section(fit: Fit) -> str:
             f"Largest R-hat {diagnostics.max_r_hat:.3f}, "
             f"smallest effective size {diagnostics.min_ess:,.0f}."
         )
+    if not diagnostics.converged and run.settings.num_chains > 1:
+        lines.append(_agreement(fit))
     title = "The chains converged" if diagnostics.converged else "NOT CONVERGED"
     return "\n".join([title, *map(paragraph, lines + problems(diagnostics, run))])
+
+
+def _agreement(fit: Fit) -> str:
+    """The lags whose probability depends on the chain, which are those least to be trusted."""
+    by_chain = pd.DataFrame(fit._included.mean(axis=1), columns=fit.lags)
+    spread = by_chain.max() - by_chain.min()
+    ranges = [
+        f"lag {lag} ({by_chain[lag].min():.2f} to {by_chain[lag].max():.2f})"
+        for lag in spread.index[spread > AGREEMENT]
+    ]
+    differ = f"Chain by chain, P(matters) differs for {joined(ranges, 6)}. " if ranges else ""
+    rest = f"On every {'other ' if ranges else ''}lag the chains agree within {AGREEMENT}."
+    return differ + (rest if len(ranges) < len(spread) else "")
 
 
 def _json_number(value: float) -> float | None:

@@ -30,6 +30,11 @@ def read(tmp_path):
         ),
         gzip.compress("\n".join(WEATHER).encode(), mtime=0),
         "\n".join(["weather", *WEATHER]),
+        "\n".join(["Weather in Oslo", "", "state", *WEATHER]),
+        "\n".join(["# one comment", "# and another", "sep=,", *WEATHER]),
+        "\n".join(["```csv", *WEATHER, "```"]),
+        "weather\n" + " ".join(WEATHER),
+        "|".join(WEATHER),
         "\n".join(["", " ", "weather type", "", *WEATHER, "", ""]),
         "\n".join(f'"{label}"' for label in WEATHER),
     ],
@@ -51,6 +56,11 @@ def test_one_sequence_however_it_is_saved(read, content):
         ("light rain\nheavy rain\n" * 3, [["light rain", "heavy rain"] * 3]),
         (">5\n0\n" * 3, [[">5", "0"] * 3]),
         (">one\nACg\ntN-A\n>two\nRGGT\n", [[*"ACGT", None, None, "A"], [None, *"GGT"]]),
+        (">5mm\n" + "dry\nwet\n" * 4, [["dry", "wet"] * 4]),
+        ("a\nb\n" * 9 + "a,b,b", [["a"], ["b"]] * 9 + [list("abb")]),
+        ("1\n2\n\uff11\n2.000e+00", [list("1212")]),
+        ("\u2600\ufe0fe\u0301e\u0301", [["\u2600\ufe0f", "e\u0301", "e\u0301"]]),
+        (";comment\n>x\nACGT", [list("ACGT")]),
         (">protein\nMKNLX\n", [[*"MKNL", None]]),
     ],
 )
@@ -78,9 +88,32 @@ def test_missing_labels(read):
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00\x01", "not a plain text file"),
         ("id,time,state\n1,1,a\n1,2,b\n2,1,a\n", "looks like a header"),
         ("p1,a,b\np2,b,b\np3,a,a\np4,b,a\n", "looks like ids"),
+        ("id state\n" + "1 rain\n1 sun\n" * 9, "looks like a header"),
+        ("0,1,2,3,4,5\n" + "0,1,2,3,1,0\n" * 3, "looks like a header"),
+        ("male,a,b,a\nfemale,b,b,a\n", "looks like ids"),
+        ("".join(f"{i},1,2,3,4,5\n" for i in range(1, 6)), "looks like ids"),
+        ("1,2\n2,1\n" * 20, "Every line has 2 values"),
+        ("A-B-B-A-C", "Every other character is '-'"),
+        ("[2, 1, 1, 3]", "brackets"),
+        ("ACGT" * 9 + "\n" + "TTGA" * 9, "wrapped"),
         (">x\nAC1GT\n", "'1'"),
     ],
 )
 def test_refusals(read, content, cause):
     with pytest.raises(homc.InputError, match=cause):
         read(content)
+
+
+def test_lower_case_states_suit_fasta(read):
+    assert read(">x\nacGn", states="acgt") == [[*"acg", None]]
+
+
+def test_a_stray_word_among_numbers_gets_a_warning(read):
+    with pytest.warns(homc.InputWarning, match="#DIV/0!"):
+        read("1\n2\n" * 20 + "#DIV/0!\n1")
+
+
+def test_a_state_that_was_read_as_missing_is_not_lost_silently(tmp_path):
+    (tmp_path / "pain").write_text("None\nMild\nSevere\n" * 9)
+    with pytest.raises(homc.InputError, match="'None' is a state, but was read as a missing"):
+        homc.fit(homc.read(tmp_path / "pain"), states=["None", "Mild", "Severe"])

@@ -73,9 +73,18 @@ def test_lookalikes_get_a_warning():
         (np.arange(5000) % 300, None, "limit is 200"),
         (np.arange(5000) % 50 / 10, None, "measurements"),
         ("ab", ["a", "b", "a"], "more than once"),
+        ("1,2,2,1", None, "Every other character is ','"),
+        (pd.Categorical(np.arange(150) / 7), None, "measurements"),
+        ([1.0, 2.0], [1.0, 2.0, np.nan], "marks a missing value"),
+        ([as_sequences("ab")] * 2, None, "cannot be listed"),
         ("ab", 2, "list of labels"),
     ],
 )
 def test_refusals(data, states, cause):
     with pytest.raises(InputError, match=cause):
         as_sequences(data, states)
+
+
+def test_words_in_one_string_get_a_warning():
+    with pytest.warns(InputWarning, match="Each character of a string is a state"):
+        as_sequences("rain sun rain sun rain")
