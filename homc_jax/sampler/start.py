@@ -98,7 +98,7 @@ def search(key: Array, law: Law, data: Observations, prior: Hyperparameters) -> 
     num_proposals = min(2 * ITERATIONS * max(num_predictors, 10), MAX_PROPOSALS)
 
     def step(current: tuple[Grouping, Array], noise: dict[str, Array]) -> tuple[tuple, None]:
-        turn, opening = noise["number"] // 2, noise["number"] < RANDOM_SPLITS
+        turn, opening = (noise["number"] - RANDOM_SPLITS) // 2, noise["number"] < RANDOM_SPLITS
         first = jnp.where(opening, choose_below(noise["first"], num_predictors), turn)
         gap = 1 + turn // num_predictors % max(num_predictors - 1, 1)
         proposed = _split_or_merge(

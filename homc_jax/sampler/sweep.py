@@ -19,10 +19,10 @@ from homc_jax.sampler.stick_swap import swap_sticks
 Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo]]
 
 # Proposals in a sweep. They are fixed, so that its cost does not grow with the candidates.
-SPLITS_AND_MERGES = 2
+SPLITS_AND_MERGES = 3
 LEVEL_SWAPS = 2
-BIRTHS_AND_DEATHS = 4
-RELOCATIONS = 2
+BIRTHS_AND_DEATHS = 5
+RELOCATIONS = 4
 
 
 def mixing_sweep(

@@ -20,7 +20,7 @@ from homc_jax.modeling.prior import Hyperparameters, penalised_classes
 from homc_jax.sampler.state import State
 
 REPLICATES = 40_000
-# About 60 statistics in each of 15 tests: a valid sampler passes all with probability 0.999.
+# About 50 statistics in each of 14 tests: a valid sampler passes all with probability 0.999.
 THRESHOLD = 5.0
 
 NUM_LEVELS = np.array([3, 3, 2, 3])
