@@ -8,6 +8,7 @@ with one class is free. Cells are numbered in mixed radix, the first slot varyin
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -70,9 +71,12 @@ def strides(num_classes: Int[Array, " slot"]) -> Int[Array, " slot"]:
     return jnp.where(slots < slots[:, None], num_classes, 1).prod(axis=1)
 
 
-def class_of_cell(law: Law) -> Int[Array, "slot cell"]:
-    """The digits of each cell number."""
-    return jnp.arange(law.capacity) // strides(law.num_classes)[:, None] % law.num_classes[:, None]
+def class_of_cell(law: Law, cells: Int[Array, " cell"] | None = None) -> Int[Array, "slot cell"]:
+    """The digits of each cell number; by default, of all that the capacity allows."""
+    cells = jnp.arange(law.capacity) if cells is None else cells
+    # Nothing here is negative, so truncating division serves, without `//`'s sign corrections.
+    higher = jax.lax.div(cells[None], strides(law.num_classes)[:, None].astype(cells.dtype))
+    return jax.lax.rem(higher, law.num_classes[:, None].astype(cells.dtype))
 
 
 def per_predictor(law: Law, values: Array, num_predictors: int, inactive: ArrayLike) -> Array:
@@ -102,9 +106,10 @@ def cell_weights(
     return weights
 
 
-def cell_kernels(law: Law) -> Float[Array, "cell state"]:
+def cell_kernels(law: Law, cells: Int[Array, " cell"] | None = None) -> Float[Array, "cell state"]:
     """The distribution of the response in each cell."""
-    return jnp.exp(take(law.log_kernels, law.kernel_of_cell))
+    labels = law.kernel_of_cell if cells is None else take(law.kernel_of_cell, cells)
+    return jnp.exp(take(law.log_kernels, labels))
 
 
 def mix_kernels(law: Law, factors: Float[Array, "slot class row"]) -> Float[Array, "state row"]:

@@ -12,7 +12,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import indicators, matmul, replace_row, take
@@ -29,6 +29,28 @@ T = TypeVar("T")
 CHUNK = 16
 
 
+def _fold_chunks(law: Law, step: Callable[[T, Int[Array, " chunk"]], T], start: T) -> T:
+    size = min(CHUNK, law.capacity)
+
+    def visit(number: Array, carry: T) -> T:
+        return step(carry, number * size + jnp.arange(size))
+
+    # Chains under vmap each stop at their own last cell, and the batch at the largest.
+    return jax.lax.fori_loop(0, (law.num_cells + size - 1) // size, visit, start)
+
+
+def map_cells(
+    law: Law, function: Callable[[Int[Array, " chunk"]], Array], dtype: type
+) -> Shaped[Array, " cell"]:
+    """`function(cells)` for the cells in use. What it gives for the others means nothing."""
+
+    def write(values: Array, cells: Array) -> Array:
+        return replace_row(values, cells[0] // len(cells), function(cells))
+
+    start = jnp.zeros(law.capacity, dtype).reshape(-1, min(CHUNK, law.capacity))
+    return _fold_chunks(law, write, start).ravel()
+
+
 def fold_cells(
     law: Law,
     factors: Float[Array, "slot class row"],
@@ -36,21 +58,18 @@ def fold_cells(
     start: T,
 ) -> T:
     """Fold `step(carry, cells, their weights)` over the cells in use."""
-    size, classes = min(CHUNK, law.capacity), class_of_cell(law)
 
-    def visit(number: Array, carry: T) -> T:
-        cells = number * size + jnp.arange(size)
-        own = jax.lax.dynamic_slice_in_dim(classes, number * size, size, axis=1)
-        return step(carry, cells, cell_weights(factors, own, cells < law.num_cells))
+    def visit(carry: T, cells: Array) -> T:
+        weights = cell_weights(factors, class_of_cell(law, cells), cells < law.num_cells)
+        return step(carry, cells, weights)
 
-    # Chains under vmap each stop at their own last cell, and the batch at the largest.
-    return jax.lax.fori_loop(0, (law.num_cells + size - 1) // size, visit, start)
+    return _fold_chunks(law, visit, start)
 
 
 def kernel_fit(law: Law, cells: Array, data: Observations) -> Float[Array, "chunk row"]:
     """lambda_h(y): each cell's probability of each row's response."""
     at_state = indicators(data.response, law.log_kernels.shape[1])
-    return matmul(take(cell_kernels(law), cells), at_state)
+    return matmul(cell_kernels(law, cells), at_state)
 
 
 def row_likelihoods(law: Law, data: Observations) -> Float[Array, " row"]:
@@ -70,10 +89,10 @@ def class_likelihoods(
     The laws may differ in their cells' kernels only, and share the work on the weights.
     """
     law = laws[0]
-    max_classes, classes = law.log_class_weights.shape[2], take(class_of_cell(law), slot)
+    max_classes = law.log_class_weights.shape[2]
 
     def add(totals: tuple[Array, ...], cells: Array, weights: Array) -> tuple[Array, ...]:
-        in_class = indicators(take(classes, cells), max_classes)
+        in_class = indicators(take(class_of_cell(law, cells), slot), max_classes)
         return tuple(
             total + matmul(in_class, weights * kernel_fit(each, cells, data))
             for total, each in zip(totals, laws, strict=True)

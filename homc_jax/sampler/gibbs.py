@@ -20,7 +20,7 @@ from homc_jax.modeling.law import (
     strides,
 )
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.cell_sums import fold_cells, kernel_fit, row_likelihoods
+from homc_jax.sampler.cell_sums import fold_cells, kernel_fit, map_cells, row_likelihoods
 from homc_jax.sampler.state import (
     MoveInfo,
     State,
@@ -64,9 +64,12 @@ def draw_kernel_of_cell(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> State:
     """Step 1: p(z*_h = l) is proportional to pi*_l prod_y lambda_l(y)^n_h(y)."""
-    uniform = jax.random.uniform(key, (state.law.capacity,))
-    logits = kernel_logits(state, cell_counts(state, data))
-    return state.with_law(kernel_of_cell=choose_log(uniform, logits))
+    uniform, counts = jax.random.uniform(key, (state.law.capacity,)), cell_counts(state, data)
+
+    def draw(cells: Array) -> Array:
+        return choose_log(take(uniform, cells), kernel_logits(state, take(counts, cells)))
+
+    return state.with_law(kernel_of_cell=map_cells(state.law, draw, int))
 
 
 @jax.jit

@@ -17,6 +17,7 @@ from homc_jax.modeling.arrays import indicators, matmul, select, take
 from homc_jax.modeling.draws import accepts, choose, choose_below, log_dirichlet, uniforms
 from homc_jax.modeling.law import class_of_cell
 from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.cell_sums import map_cells
 from homc_jax.sampler.gibbs import kernel_logits, log_unused_class
 from homc_jax.sampler.proposals import propose_jump
 from homc_jax.sampler.state import (
@@ -36,7 +37,11 @@ Proposal = Callable[[State, dict[str, Array]], tuple[State, Array]]
 def log_evidence(state: State, data: Observations) -> Float[Array, " cell"]:
     """log sum_l pi*_l prod_y lambda_l(y)^n_h(y) for each cell; 0 for an empty one."""
     counts = cell_counts(state, data)
-    return jnp.where(counts.any(axis=1), logsumexp(kernel_logits(state, counts), axis=1), 0.0)
+
+    def evidence(cells: Array) -> Array:
+        return logsumexp(kernel_logits(state, take(counts, cells)), axis=1)
+
+    return jnp.where(counts.any(axis=1), map_cells(state.law, evidence, float), 0.0)
 
 
 def _metropolis(

@@ -6,7 +6,7 @@ from scipy import stats
 
 from homc_jax.data.observations import tabulate
 from homc_jax.modeling.prior import paper_prior
-from homc_jax.sampler.cell_sums import CHUNK, class_likelihoods, row_likelihoods
+from homc_jax.sampler.cell_sums import CHUNK, class_likelihoods, map_cells, row_likelihoods
 from homc_jax.sampler.gibbs import draw_cells
 from homc_jax.sampler.state import State
 from tests.oracles import enumerate_law, random_law
@@ -51,3 +51,7 @@ def test_cells_are_drawn_from_their_conditional():
     assert (
         stats.chisquare(np.bincount(cells, minlength=36), size * joint / joint.sum()).pvalue > 1e-4
     )
+
+
+def test_mapping_reaches_every_cell_in_use():
+    assert map_cells(LAW, lambda cells: 2 * cells, int)[:36].tolist() == list(range(0, 72, 2))
