@@ -15,7 +15,7 @@ from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import is_enough
 from homc_jax.posterior.prediction import Score
 from homc_jax.posterior.result import Fit
-from homc_jax.sampler.run import Settings, run_chains
+from homc_jax.sampler.run import MAX_THINNING, Settings, run_chains
 from homc_jax.sampler.sweep import check_sampler
 
 NEGLIGIBLE_PRIOR = 1e-6
@@ -78,6 +78,8 @@ def fit(
     )
     if settings.num_samples is not None and settings.thinning > settings.num_samples:
         raise InputError(f"thinning={thinning} would keep none of num_samples={num_samples}.")
+    if settings.num_samples is None and settings.thinning > MAX_THINNING:
+        raise InputError(f"With thinning above {MAX_THINNING}, give num_samples too.")
     if not isinstance(prior, str) or prior != "paper":
         raise InputError(f"prior must be 'paper', not {prior!r}.")
 

@@ -3,6 +3,8 @@
 import json
 import math
 import pickle
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,10 +155,11 @@ def test_other_data_of_a_like_size_compiles_nothing(xor_fit, song, compilations)
     assert not [name for name in compilations if "_run_block" in name or "_start" in name]
 
 
-def test_a_growing_run_stops_at_its_cap(song, monkeypatch):
+@pytest.mark.parametrize("thinning", [1, 20])
+def test_a_growing_run_stops_at_its_cap(song, monkeypatch, thinning):
     monkeypatch.setattr(budget, "MAX_SWEEPS", 50)
     with pytest.warns(homc.ConvergenceWarning, match="Run longer"):
-        fit = homc.fit(song[:LENGTH], ORDER)
+        fit = homc.fit(song[:LENGTH], ORDER, thinning=thinning)
     assert fit.idata.posterior.sizes["draw"] == 50
 
 
@@ -223,6 +226,7 @@ def test_command_warns_on_standard_error(song, tmp_path):
         ("ab" * 20, {"num_warmup": -1}, "num_warmup"),
         ("ab" * 20, {"num_samples": 0}, "num_samples"),
         ("ab" * 20, {"num_samples": 5, "thinning": 6}, "thinning"),
+        ("ab" * 20, {"thinning": 10**5}, "give num_samples too"),
         ("ab" * 20, {"seed": -1}, "seed"),
     ],
 )
@@ -236,3 +240,8 @@ def test_lags_with_a_negligible_prior_get_a_warning():
     # The suite turns the warning into an error, which spares the fit.
     with pytest.raises(homc.InputWarning, match="From lag 28 on"):
         homc.fit("ab" * 100, max_order=40)
+
+
+def test_the_example_runs(capsys):
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "lags_and_predictions.py"))
+    assert "Very likely: 1, 3." in capsys.readouterr().out

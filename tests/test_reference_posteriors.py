@@ -18,6 +18,8 @@ RUNS = {
     "mixing": {"num_chains": 16, "num_warmup": 500, "num_samples": 10_000},
     "paper": {"num_chains": 32, "num_warmup": 5000, "num_samples": 75_000, "thinning": 15},
 }
+# The paper's steps need this long to converge on the second sequence.
+LONGER_RUNS = {("paper", 1): {"num_chains": 16, "num_samples": 300_000, "thinning": 30}}
 
 
 def standard_errors_apart(draws, expected, effective_draws):
@@ -30,12 +32,15 @@ def standard_errors_apart(draws, expected, effective_draws):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")  # asserted after the figures
 @pytest.mark.parametrize("case", range(4))
 @pytest.mark.parametrize("sampler", RUNS)
 def test_small_posterior(sampler, case):
     truth = reference("small_posteriors")[case]
     order, num_states = truth["max_order"], truth["num_states"]
-    fit = homc.fit(truth["sequence"], order, sampler=sampler, **RUNS[sampler])
+    longer = LONGER_RUNS.get((sampler, case), {})
+    fit = homc.fit(truth["sequence"], order, sampler=sampler, **RUNS[sampler] | longer)
+    print(fit.diagnostics)
 
     histories = np.array(list(itertools.product(range(num_states), repeat=order))).T
     tables = jax.vmap(jax.vmap(lambda law: transition_probabilities(law, histories).T))
@@ -52,6 +57,9 @@ def test_small_posterior(sampler, case):
         )
         assert apart.max() < 4, name
         assert name == "num_classes" or sizes.min() >= EFFECTIVE_SIZE[sampler], name
+
+    assert fit.diagnostics.converged
+    assert not fit.diagnostics.truncated
 
     # The public route gives the same table: each history is a sequence with one more position.
     sequences = [[*map(str, history[::-1]), None] for history in histories.T]

@@ -171,7 +171,7 @@ def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...],
     if words and total >= 20 and sum(count for _, count in words) <= max(total / 1000, 1):
         warn(
             f"Among numbers, {listed(label for label, _ in words)} counts as a state. "
-            "List it in `missing` if it is a stray entry, or in `states` if it is not."
+            "Mark it as missing if it is a stray entry, or list the states in `states` if not."
         )
     labels.sort(key=lambda x: (0, n, str(x)) if (n := number_in(x)) is not None else (1, 0, str(x)))
 

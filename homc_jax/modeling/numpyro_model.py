@@ -65,7 +65,8 @@ def model(
         )
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     candidates = candidate_lags(max_order, lags)
-    if whole_number("capacity", capacity, 2, MAX_CAPACITY) != capacity_for(capacity):
+    capacity = whole_number("capacity", capacity, 2, MAX_CAPACITY)
+    if capacity != capacity_for(capacity):
         raise InputError(f"capacity must be a power of two, not {capacity}.")
     codes = _checked_codes(codes, num_states, candidates[-1])
     prior = paper_prior(num_states, len(candidates))

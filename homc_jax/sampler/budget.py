@@ -2,7 +2,7 @@
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.modeling.law import MAX_CAPACITY, capacity_for
+from homc_jax.modeling.law import MAX_CAPACITY, capacity_for, count_slots
 from homc_jax.modeling.prior import Hyperparameters, most_cells
 from homc_jax.sampler.candidates import NUM_CANDIDATES
 from homc_jax.sampler.cell_sums import CHUNK
@@ -20,7 +20,8 @@ MIN_SWEEPS, MAX_SWEEPS = 1000, 50_000
 def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
     """Refuse a run whose largest array would pass the limit."""
     relocation = len(data.count) * 2 * _candidate_width(prior)
-    class_counts = len(data.row) * SEARCH_CAPACITY.bit_length() * int(data.num_levels.max())
+    slots = count_slots(len(data.levels), SEARCH_CAPACITY)
+    class_counts = len(data.row) * slots * int(data.num_levels.max())
     if num_chains * max(relocation, class_counts) > MAX_ELEMENTS:
         raise InputError(
             f"{num_chains:,} chains on {int(data.count.sum()):,} positions are beyond the memory "
@@ -45,7 +46,9 @@ def _candidate_width(prior: Hyperparameters) -> int:
 
 def sweep_work(data: Observations, prior: Hyperparameters, num_cells: int) -> int:
     """A rough count of one chain's operations in one move."""
-    return len(data.count) * (max(num_cells, CHUNK) + _candidate_width(prior)) + 16 * len(data.row)
+    # Candidates are spread over the levels by matrix products, about eight levels to an operation.
+    candidates = _candidate_width(prior) * max(int(data.num_levels.max()) // 8, 1)
+    return len(data.count) * (max(num_cells, CHUNK) + candidates) + 16 * len(data.row)
 
 
 def sweep_cap(work: int) -> int:

@@ -126,7 +126,8 @@ def class_count_logits(
     data: Observations, prior: Hyperparameters, num_levels: int
 ) -> Float[Array, "predictor class"]:
     """log p_j(k) + sum_w log Gamma(k gamma) / Gamma(k gamma + n_jw), up to a constant."""
-    counts = matmul(indicators(data.levels, num_levels), data.count.astype(float))
+    count_levels = jax.vmap(lambda levels: jnp.bincount(levels, data.count, length=num_levels))
+    counts = count_levels(data.levels).astype(float)
     fewer = jnp.arange(1, prior.log_class_prior.shape[1])
     rises = log_unused_class(counts[..., None], fewer, prior.class_shape).sum(axis=1)
     return prior.log_class_prior + jnp.pad(jnp.cumsum(rises, axis=1), ((0, 0), (1, 0)))

@@ -42,6 +42,8 @@ def read_problem(model: Callable[..., Any], args: tuple, kwargs: dict[str, Any] 
     with handlers.block():
         traced = handlers.trace(handlers.substitute(model, substitute_fn=_placeholder))
         trace = traced.get_trace(*args, **(kwargs or {}))
+    if derived := [name for name, site in trace.items() if site["type"] == "deterministic"]:
+        raise InputError(f"TensorGibbs does not record deterministic sites: {', '.join(derived)}.")
     sites = {name: site for name, site in trace.items() if site["type"] == "sample"}
     if fixed := [
         x for x in sorted(LATENT_SITES) if "placeholder" not in sites.get(x, {}).get("infer", {})

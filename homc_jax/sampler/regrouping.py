@@ -71,7 +71,8 @@ def split_merge(
     """Propose `repeats` splits of a class in two, or merges of two classes.
 
     A split sends each observation of a class to the new one with a probability that is drawn
-    from Beta(gamma, gamma) for its level.
+    from Beta(gamma, gamma) for its level. Its ratio is that of the evidence, times
+    `log_split_odds` and the jump's own odds; a merge has the inverse.
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
     classes = jnp.arange(max_classes)

@@ -18,6 +18,9 @@ WARMUP = 500
 WARMUP_STAGE = 100
 FIRST_SAMPLES = 1000
 GROWTH = 1.25
+# However much it is thinned, a growing run may keep this many draws, or it could never converge.
+LEAST_CAP = 250
+MAX_THINNING = 200
 # A growing run keeps at least this share as warm-up: a chain that mixes slowly also settles slowly.
 WARMUP_SHARE = 0.1
 
@@ -113,7 +116,7 @@ def _sample_until(
 ) -> tuple[Draws, int]:
     """The draws of a growing run, and how many sweeps came before them."""
     thinning, store = settings.thinning, DrawStore()
-    cap = max(sweep_cap // thinning, 4)
+    cap = max(sweep_cap // thinning, min(sweep_cap, LEAST_CAP))
     while True:
         size = max(math.ceil(store.size * GROWTH), FIRST_SAMPLES // thinning, 4)
         _sample(chains, store, min(size, cap), thinning, bar)

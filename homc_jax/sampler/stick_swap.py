@@ -26,6 +26,9 @@ def swap_sticks(
     Stick breaking favours early labels, and steps 1 and 2 alone reorder them slowly. One pair's
     exchange leaves every other pair's ratio as it is, so all are tried at once. The last kernel
     has no stick of its own, and stays. Step 2 must follow.
+
+    With n cells for a kernel and m for all later ones, the ratio is
+    (alpha_0 + m + n_l+1) / (alpha_0 + m + n_l).
     """
     law = state.law
     cells = cells_of_kernel(law).sum(axis=1)

@@ -3,12 +3,16 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from numpyro import handlers
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import homc_jax as homc
+from homc_jax.data.lagged import lagged_observations
+from homc_jax.data.sequences import as_sequences
 from homc_jax.modeling.distributions import ClassCounts, HigherOrderMarkov, LogStickBreaking
-from homc_jax.modeling.numpyro_model import site_values
+from homc_jax.modeling.numpyro_model import site_values, table_model
+from homc_jax.modeling.prior import paper_prior
 from tests.oracles import enumerate_law, random_law
 
 KEY = jax.random.key(0)
@@ -71,3 +75,20 @@ def test_log_density_is_the_papers():
     )
     found = jax.jit(lambda sites: log_density(homc.model, (codes, 3, 3), {}, sites)[0])(sites)
     assert found == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_table_model_has_the_same_density():
+    """At a draw from the prior, and but for the uniform opening symbols."""
+    codes = np.random.default_rng(0).integers(3, size=30)
+    table = lagged_observations(as_sequences(codes), (1, 2))
+
+    @jax.jit
+    def densities(key):
+        trace = handlers.trace(handlers.seed(homc.model, key)).get_trace(codes, 3, 2)
+        sites = {name: site["value"] for name, site in trace.items() if name != "sequence"}
+        whole = log_density(homc.model, (codes, 3, 2), {}, sites)[0]
+        return whole, log_density(table_model, (table, paper_prior(3, 2), 3, 16), {}, sites)[0]
+
+    whole, conditional = densities(KEY)
+    assert np.isfinite(whole)
+    assert whole + 2 * np.log(3) == pytest.approx(conditional, abs=2e-3)

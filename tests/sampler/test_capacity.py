@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
+from homc_jax.data.observations import tabulate
 from homc_jax.modeling.law import transition_probabilities
+from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler import budget, store
 from homc_jax.sampler.state import State, resize
 from tests.oracles import random_law
@@ -51,3 +53,11 @@ def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
     draws = kept.draws(skip=10)
     assert draws.trace["number"][1].tolist() == list(range(10, 140))
     assert draws.laws.predictor[1, :, 0].tolist() == list(range(16, 140, 8))
+
+
+def test_the_memory_check_counts_the_slots_that_exist():
+    codes = np.random.default_rng(0).integers(50, size=140_000)
+    table = tabulate(codes[None, :-1], codes[1:], np.array([50]))
+    budget.check_memory(table, paper_prior(50, 1), num_chains=4)
+    with pytest.raises(homc.InputError, match="memory limit"):
+        budget.check_memory(table, paper_prior(50, 1), num_chains=40)

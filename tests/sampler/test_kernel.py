@@ -43,7 +43,7 @@ def test_a_second_run_uses_its_own_data():
     kernel = homc.TensorGibbs(homc.model, sampler="paper")
     mcmc = MCMC(kernel, num_warmup=20, num_samples=20, progress_bar=False)
     for codes, lag in [([0, 1] * 30, 0), ([0, 0, 1, 1] * 15, 1)]:
-        mcmc.run(jax.random.PRNGKey(0), np.array(codes), 2, lags=[1, 2], capacity=2)
+        mcmc.run(jax.random.PRNGKey(0), np.array(codes), 2, lags=[1, 2], capacity=np.int64(2))
         samples = mcmc.get_samples()
         assert samples["log_likelihood_total"].mean() > -10
         assert lag == 0 or samples["lag_included"][:, lag].all()
@@ -91,6 +91,7 @@ def with_a_factor(*args):
         (lambda *args: homc.model(*args, capacity=48), (CODES, 2, 3), "power of two"),
         (with_another_site, (CODES, 2, 3), "'extra'"),
         (with_a_factor, (CODES, 2, 3), "bonus"),
+        (lambda: numpyro.deterministic("derived", 1.0), (), "derived"),
         (lambda: None, (), "missing"),
         (handlers.condition(homc.model, {"num_classes": np.ones(3, int)}), (CODES, 2, 3), "fixed"),
         (handlers.substitute(homc.model, {"num_classes": np.ones(3, int)}), (CODES, 2, 3), "fixed"),
