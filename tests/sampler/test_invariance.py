@@ -47,7 +47,8 @@ CASES = {
 
 
 def dropped(original):
-    return lambda *args: jnp.zeros_like(original(*args))
+    """Zero in the term's place, but what was impossible stays so, to keep the fault subtle."""
+    return lambda *args: jnp.where(jnp.isinf(original(*args)), original(*args), 0)
 
 
 def flattened(original):
