@@ -18,8 +18,10 @@ RUNS = {
     "mixing": {"num_chains": 16, "num_warmup": 500, "num_samples": 10_000},
     "paper": {"num_chains": 32, "num_warmup": 5000, "num_samples": 75_000, "thinning": 15},
 }
-# The paper's steps need this long to converge on the second sequence.
-LONGER_RUNS = {("paper", 1): {"num_chains": 16, "num_samples": 300_000, "thinning": 30}}
+# The paper's steps need this long to converge on the two sequences with three states.
+LONGER_RUNS = {
+    ("paper", case): {"num_chains": 16, "num_samples": 300_000, "thinning": 30} for case in (1, 3)
+}
 
 
 def standard_errors_apart(draws, expected, effective_draws):
