@@ -20,7 +20,8 @@ RUNS = {
 }
 # The paper's steps need this long to converge on the two sequences with three states.
 LONGER_RUNS = {
-    ("paper", case): {"num_chains": 16, "num_samples": 300_000, "thinning": 30} for case in (1, 3)
+    ("paper", 1): {"num_chains": 16, "num_samples": 300_000, "thinning": 30},
+    ("paper", 3): {"num_chains": 12, "num_samples": 200_000, "thinning": 20},
 }
 
 

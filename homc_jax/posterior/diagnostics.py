@@ -10,7 +10,8 @@ from homc_jax.posterior.inference_data import az
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 # A growing run aims past the threshold. Stopping at the first crossing would pick lucky estimates.
-TARGET_ESS = 800
+TARGET_ESS = 500
+TARGET_ERROR = 0.0175  # the Monte Carlo standard error of each inclusion probability
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
@@ -108,4 +109,10 @@ def diagnose(
 def is_enough(trace: dict[str, np.ndarray], lags: tuple[int, ...]) -> bool:
     """Whether a growing run may stop."""
     diagnostics = diagnose(trace, lags)
-    return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS
+    if not (diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS):
+        return False
+    return all(
+        values.var() <= TARGET_ERROR**2 * effective_size(values)
+        for values in np.moveaxis(trace["lag_included"], -1, 0)
+        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1]
+    )

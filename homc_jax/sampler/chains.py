@@ -22,6 +22,9 @@ BLOCK_WORK = 4e7
 BLOCK_BYTES = 64 * 2**20
 MAX_BLOCK = 100
 
+# JAX 0.10 still has XLA's older CPU code generator, which compiles these many small kernels faster.
+_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else None
+
 
 class Chains:
     """The chains' current states, in a core whose capacity can grow."""
@@ -87,7 +90,7 @@ def _by_chain(values: Array, count: int) -> np.ndarray:
     return np.asarray(values)[:count].swapaxes(0, 1).copy()
 
 
-@partial(jax.jit, static_argnames=("sampler", "num_levels", "capacity"))
+@partial(jax.jit, static_argnames=("sampler", "num_levels", "capacity"), compiler_options=_OPTIONS)
 def _start(
     keys: Array,
     data: Observations,
@@ -114,7 +117,7 @@ def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
     return trace | {"accepted": state.accepted, "refused": state.refused}, law
 
 
-@partial(jax.jit, static_argnames=("sampler", "num_levels", "size"))
+@partial(jax.jit, static_argnames=("sampler", "num_levels", "size"), compiler_options=_OPTIONS)
 def _run_block(
     state: TensorGibbsState,
     data: Observations,

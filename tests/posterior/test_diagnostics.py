@@ -52,9 +52,10 @@ def test_a_lag_that_seldom_switches():
     assert diagnose(trace, LAGS).reasons[-1].startswith("the effective size for lag 7")
 
 
-def test_a_growing_run_goes_past_the_threshold():
+def test_a_growing_run_goes_on_until_its_probabilities_are_precise():
+    # 600 independent draws give a probability of 0.4 a standard error of 0.02.
     trace = healthy(num_draws=150)
-    assert 400 < diagnose(trace, LAGS).min_ess < 800
+    assert diagnose(trace, LAGS).converged
     assert not is_enough(trace, LAGS)
 
 
