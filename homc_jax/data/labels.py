@@ -137,7 +137,7 @@ def encode(
             "List every state in `states` when you fit, even those that the fitted data lacks."
         )
     codes = np.array([code_of.get(identity(label), MISSING) for label in distinct], np.int16)
-    dropped = tuple(distinct[i] for i in np.flatnonzero((codes == MISSING) & (counts > 0)))
+    dropped = tuple(distinct[int(i)] for i in np.flatnonzero((codes == MISSING) & (counts > 0)))
     return Encoding(alphabet, codes[index], notes, dropped)
 
 
