@@ -91,4 +91,4 @@ def test_the_table_model_has_the_same_density():
 
     whole, conditional = densities(KEY)
     assert np.isfinite(whole)
-    assert whole + 2 * np.log(3) == pytest.approx(conditional, abs=2e-3)
+    assert float(whole) + 2 * np.log(3) == pytest.approx(float(conditional), abs=2e-3)
