@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from homc_jax.data.columns import Column, objects
 from homc_jax.errors import InputError, warn
 
 MISSING = -1
@@ -18,6 +19,7 @@ MAX_STATES = 200
 MISSING_WORDS = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "None", "NULL", "null", "NaT"}
 )
+_MAX_SPELLINGS = 20_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # Spellings that are surely numbers. Labels such as 007 and 1E2 may be codes, and stay text.
 _PLAIN_NUMBER = re.compile(r"-?(?!0\d)\d+(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})?")
@@ -113,32 +115,74 @@ def label_list(name: str, labels: Any) -> list[Any]:
     return values
 
 
-def encode(
-    distinct: Sequence[Any],
-    index: np.ndarray,
-    states: Iterable[Any] | None = None,
-    missing: Collection[Any] = (),
-) -> Encoding:
-    """Encode the values `distinct[index]`, against `states` or else the sorted labels seen."""
+def categories_of(parts: Iterable[Any]) -> list[Any] | None:
+    """The categories of Categorical parts in order of appearance, or None if one is not that."""
+    categories: dict[Any, None] = {}
+    for part in parts:
+        found = getattr(getattr(part, "dtype", None), "categories", None)
+        if found is None:
+            return None
+        categories |= dict.fromkeys(found)
+    return list(categories)
+
+
+def tally(column: Column, subject: str = "The data") -> tuple[Column, list[tuple[Any, int]]]:
+    """The column with each label once and as a plain value, and the labels with their counts."""
+    column = column.used()
+    seen: dict[tuple[type, Any], int] = {}
+    merged = np.empty(len(column.labels), np.int32)
+    for number, label in enumerate(map(plain, column.labels)):
+        if isinstance(label, float) and math.isnan(label):
+            label = math.nan  # one object, because NaN equals nothing else
+        merged[number] = seen.setdefault((type(label), label), len(seen))
+        if len(seen) > _MAX_SPELLINGS:
+            raise InputError(
+                f"{subject} looks like ids or measurements, not categories: it has over "
+                f"{_MAX_SPELLINGS:,} different values, such as {listed([label])}, far beyond the "
+                "limit. Cut measurements into bands, or merge rare categories."
+            )
+    column = Column(objects(label for _, label in seen), merged[column.codes])
+    return column, list(zip(column.labels, column.counts().tolist(), strict=True))
+
+
+def observed(counts: list[tuple[Any, int]], missing: Collection[Any]) -> list[tuple[Any, int]]:
     absent = {identity(label) for label in missing}
-    counts = np.bincount(index, minlength=len(distinct))
-    present = [
-        (label, int(count))
-        for label, count in zip(distinct, counts, strict=True)
-        if count and not is_missing(label) and identity(label) not in absent
-    ]
-    alphabet, notes = _infer_states(present) if states is None else (_check_states(states), ())
+    return [(x, count) for x, count in counts if not is_missing(x) and identity(x) not in absent]
+
+
+def codes_in(alphabet: Sequence[Hashable], column: Column) -> np.ndarray:
+    """Each value's place in the alphabet, or `MISSING`."""
     code_of = {identity(label): code for code, label in enumerate(alphabet)}
+    codes = [code_of.get(identity(label), MISSING) for label in column.labels]
+    return np.array(codes, np.int16)[column.codes]
+
+
+def outside(alphabet: Iterable[Any], labels: Iterable[Any]) -> list[Any]:
+    known = {identity(label) for label in alphabet}
+    return [label for label in labels if identity(label) not in known]
+
+
+def decoded(alphabet: Sequence[Hashable], codes: np.ndarray) -> Column:
+    return Column(objects([None, *alphabet]), codes + 1)
+
+
+def encode(
+    column: Column, states: Iterable[Any] | None = None, missing: Collection[Any] = ()
+) -> Encoding:
+    """Encode values against `states`, or else against the sorted labels seen."""
+    column, counts = tally(column)
+    present = observed(counts, missing)
+    alphabet, notes = _infer_states(present) if states is None else (_check_states(states), ())
+    absent = {identity(label) for label in missing}
     if both := [label for label in alphabet if identity(label) in absent]:
         raise InputError(f"{listed(both)} is given both as a state and as missing. Choose one.")
-    if unknown := [label for label, _ in present if identity(label) not in code_of]:
+    if unknown := outside(alphabet, (label for label, _ in present)):
         raise InputError(
             f"The data has {listed(unknown)}, which is not among the states ({listed(alphabet)}). "
             "List every state in `states` when you fit, even those that the fitted data lacks."
         )
-    codes = np.array([code_of.get(identity(label), MISSING) for label in distinct], np.int16)
-    dropped = tuple(distinct[int(i)] for i in np.flatnonzero((codes == MISSING) & (counts > 0)))
-    return Encoding(alphabet, codes[index], notes, dropped)
+    dropped = tuple(outside(alphabet, column.labels))
+    return Encoding(alphabet, codes_in(alphabet, column), notes, dropped)
 
 
 def _check_states(states: Iterable[Any]) -> tuple[Hashable, ...]:
@@ -155,16 +199,38 @@ def _check_states(states: Iterable[Any]) -> tuple[Hashable, ...]:
     return tuple(alphabet)
 
 
-def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...], tuple[str, ...]]:
-    spellings = defaultdict(list)
-    for label, _ in present:
-        spellings[identity(label)].append(
+def spellings(labels: Iterable[Any]) -> list[list[Any]]:
+    """The labels in groups that are one category each, with the plainest spelling first."""
+    groups = defaultdict(list)
+    for label in labels:
+        groups[identity(label)].append(
             (label.strip() or label) if isinstance(label, str) else label
         )
-    labels = [
-        min(group, key=lambda x: (not str(x).isascii(), len(str(x))))
-        for group in spellings.values()
+    return [
+        sorted(group, key=lambda x: (not str(x).isascii(), len(str(x))))
+        for group in groups.values()
     ]
+
+
+def sort_key(label: Any) -> tuple[int, float, str]:
+    """Numbers by value, and then words."""
+    value = number_in(label)
+    return (1, 0, str(label)) if value is None else (0, value, str(label))
+
+
+def lookalikes(labels: Iterable[Any]) -> str:
+    """Different labels that may be meant as one, for a message."""
+    groups = defaultdict(list)
+    for label in labels:
+        value = None if isinstance(label, bool) else number_in(label)
+        groups[str(label).casefold() if value is None else value].append(label)
+    alike = [" and ".join(map(repr, group)) for group in groups.values() if len(group) > 1]
+    return "; ".join(alike[:6])
+
+
+def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...], tuple[str, ...]]:
+    groups = spellings(label for label, _ in present)
+    labels = sorted((group[0] for group in groups), key=sort_key)
     total = sum(count for _, count in present)
     refuse_non_categories(labels, total)
     words = [(label, count) for label, count in present if number_in(label) is None]
@@ -173,42 +239,47 @@ def _infer_states(present: list[tuple[Any, int]]) -> tuple[tuple[Hashable, ...],
             f"Among numbers, {listed(label for label, _ in words)} counts as a state. "
             "Mark it as missing if it is a stray entry, or list the states in `states` if not."
         )
-    labels.sort(key=lambda x: (0, n, str(x)) if (n := number_in(x)) is not None else (1, 0, str(x)))
-
-    lookalikes = defaultdict(list)
-    for label in labels:
-        value = None if isinstance(label, bool) else number_in(label)
-        lookalikes[str(label).casefold() if value is None else value].append(label)
-    if alike := [" and ".join(map(repr, group)) for group in lookalikes.values() if len(group) > 1]:
+    if alike := lookalikes(labels):
         warn(
-            f"These labels look alike but count as different states: {'; '.join(alike[:6])}. "
+            f"These labels look alike but count as different states: {alike}. "
             "Respell them if they are one state, or list them in `states` if they are not."
         )
-    merged = [sorted({str(label) for label in group}) for group in spellings.values()]
+    merged = [sorted({str(label) for label in group}) for group in groups]
     return tuple(labels), tuple(
         f"{' and '.join(group)} were read as one state." for group in merged if len(group) > 1
     )
 
 
+def are_measurements(labels: Collection[Any], total: int) -> bool:
+    """Whether distinct labels, of `total` values, are fractions that seldom or never repeat."""
+    values = [value for value in map(number_in, labels) if value is not None]
+    fractional = len(values) > len(labels) / 2 and any(value % 1 for value in values)
+    return fractional and len(labels) > min(max(total / 2, 4), 20)
+
+
+def seldom_repeat(labels: Collection[Any], total: int) -> bool:
+    return len(labels) > max(total * 0.75, 9)
+
+
+def variety(labels: Collection[Any], total: int) -> str:
+    return f"{len(labels):,} different values among {total:,} ({listed(labels, 3)})"
+
+
 def refuse_non_categories(labels: list[Any], total: int) -> None:
     """Stop at distinct labels, of `total` values, that are measurements, ids or too many."""
-    values = [number_in(label) for label in labels]
-    numeric = sum(value is not None for value in values) > len(labels) / 2
-    fractional = numeric and any(value is not None and value % 1 for value in values)
-    seldom_repeat = len(labels) > max(total * (0.5 if fractional else 0.75), 4 if fractional else 9)
-    if not (seldom_repeat or len(labels) > (20 if fractional else MAX_STATES)):
-        return
-    found = f"{len(labels):,} different values among {total:,} ({listed(labels, 3)})"
-    if fractional:
+    found = variety(labels, total)
+    if are_measurements(labels, total):
         problem = f"The data looks like measurements, not categories: {found}. Cut it into bands"
-    elif seldom_repeat:
+    elif seldom_repeat(labels, total):
         problem = (
             f"The data looks like ids or measurements, not categories: {found}. Give the states"
         )
-    else:
+    elif len(labels) > MAX_STATES:
         problem = (
             f"The data has {found}, and the limit is {MAX_STATES} states. If they are "
             "measurements, cut them into bands; if they are categories, merge the rare ones"
         )
+    else:
+        return
     override = ", or list the values in `states` if they really are categories"
     raise InputError(problem + (override if len(labels) <= MAX_STATES else "") + ".")

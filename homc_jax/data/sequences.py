@@ -2,24 +2,33 @@
 
 import os
 import sys
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
-from typing import Any
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from homc_jax.data.columns import MAX_VALUES, Column, check_length, column_of, starts_of
 from homc_jax.data.labels import (
     MAX_STATES,
     MISSING,
+    categories_of,
     characters,
+    decoded,
     encode,
     identity,
     listed,
-    plain,
     refuse_non_categories,
 )
 from homc_jax.errors import InputError
+
+
+class Covariate(NamedTuple):
+    """`codes` index `levels`, one for each position, and are -1 where a value is missing."""
+
+    levels: tuple[Hashable, ...]
+    codes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +36,7 @@ class Sequences:
     """One or more sequences, laid end to end.
 
     `codes` index `states`, and are -1 where a value is missing. `notes` state the guesses made
-    in reading.
+    in reading. `ids` name the sequences, where a table has a column for that.
     """
 
     states: tuple[Hashable, ...]
@@ -35,6 +44,9 @@ class Sequences:
     lengths: np.ndarray
     notes: tuple[str, ...] = ()
     _dropped: tuple[Hashable, ...] = ()  # the labels that were read as missing
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    ids: tuple[Hashable, ...] | None = None
+    _rearranged: bool = False  # whether the positions differ from the rows of their table
 
     @property
     def num_sequences(self) -> int:
@@ -68,32 +80,67 @@ def require_two_states(sequences: Sequences) -> None:
 
 def first_values(sequences: Sequences, count: int) -> Sequences:
     """The first `count` values, counted through the sequences in order."""
-    starts = np.cumsum(sequences.lengths) - sequences.lengths
+    starts = starts_of(sequences.lengths)
     lengths = np.minimum(sequences.lengths, count - starts)[starts < count]
-    return replace(sequences, codes=sequences.codes[:count], lengths=lengths)
+    return replace(
+        sequences,
+        codes=sequences.codes[:count],
+        lengths=lengths,
+        covariates={
+            name: Covariate(levels, codes[:count])
+            for name, (levels, codes) in sequences.covariates.items()
+        },
+        ids=None if sequences.ids is None else sequences.ids[: len(lengths)],
+    )
 
 
 def from_labels(
-    parts: Sequence[Sequence[Any]],
+    parts: Sequence[Any],
     states: Iterable[Any] | None = None,
     missing: Collection[Any] = (),
     notes: Sequence[str] = (),
 ) -> Sequences:
     """Encode sequences of labels."""
-    lengths = np.array([len(part) for part in parts], np.int64)
-    if not lengths.sum():
-        raise InputError("The data is empty. Give a sequence of categories.")
-    # The type is part of the key, or True and 1 would share an entry.
-    seen: dict[tuple[type, Any], int] = {}
-    entries = (seen.setdefault((type(x), x), len(seen)) for x in chain.from_iterable(parts))
+    lengths = np.fromiter(map(len, parts), np.int64, len(parts))
+    check_length(int(lengths.sum()))
     try:
-        index = np.fromiter(entries, np.int64, int(lengths.sum()))
+        column = joined_column(parts)
     except TypeError as error:
         raise InputError(
             "The data must be a sequence of labels or a list of such sequences, "
             f"but a value cannot be a label ({error})."
         ) from None
-    encoding = encode([plain(label) for _, label in seen], index, states, missing)
+    return from_column(column, lengths, states, missing, notes)
+
+
+def joined_column(parts: Sequence[Any]) -> Column:
+    """The values of several lists, arrays or Series, end to end."""
+    if len(parts) == 1:
+        return column_of(parts[0])
+    if isinstance(parts, np.ndarray) and parts.ndim == 2:
+        return column_of(parts.ravel())
+    if set(map(type, parts)) == {np.ndarray} and len({(x.dtype, x.ndim) for x in parts}) == 1:
+        return column_of(np.concatenate(parts))
+    return column_of(chain.from_iterable(map(_listed_values, parts)))
+
+
+def _listed_values(part: Any) -> Iterable[Any]:
+    """A list of Python values, unless that would change how they print."""
+    exact = type(part) is np.ndarray and part.dtype.kind in "fMm"
+    return part.tolist() if hasattr(part, "tolist") and not exact else part
+
+
+def from_column(
+    column: Column,
+    lengths: np.ndarray,
+    states: Iterable[Any] | None = None,
+    missing: Collection[Any] = (),
+    notes: Sequence[str] = (),
+) -> Sequences:
+    """Encode the values of sequences that are laid end to end."""
+    if not len(column):
+        raise InputError("The data is empty. Give a sequence of categories.")
+    encoding = encode(column, states, missing)
     if (encoding.codes == MISSING).all():
         raise InputError(
             "Every value is missing. If a label such as NA is a state, list it in `states`."
@@ -108,7 +155,7 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
     if isinstance(data, Sequences):
         if states is None:
             return data
-        encoding = encode([None, *data.states], data.codes + 1, states)
+        encoding = encode(decoded(data.states, data.codes), states)
         dropped = {identity(label) for label in data._dropped}
         if lost := [state for state in encoding.states if identity(state) in dropped]:
             raise InputError(
@@ -119,20 +166,13 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
     _refuse_non_sequence(data)
     if isinstance(data, str):
         return from_labels([characters(data, states is not None)], states)
-    values = _values(data)
-    if any(isinstance(value, Sequences) for value in values):
-        raise InputError("What homc.read returns cannot be listed. Put the sequences in one file.")
-    nested = [_is_sequence(value) for value in values]
-    if any(nested) and not all(nested):
-        raise InputError("The data mixes labels and sequences. Give one or the other.")
-    sources = list(data if isinstance(data, Sequence) else values) if any(nested) else [data]
-    parts = [_values(source) for source in sources] if any(nested) else [values]
+    parts = _parts(data)
     if len(parts) > 1 and all(len(part) == 1 for part in parts):
         raise InputError(
             f"The data is {len(parts):,} sequences of one value each. "
             "If it is one sequence held as a column, flatten it."
         )
-    return from_labels(parts, _shared_categories(sources) if states is None else states)
+    return from_labels(parts, declared_states(parts) if states is None else states)
 
 
 def _refuse_non_sequence(data: Any) -> None:
@@ -153,21 +193,39 @@ def _names_file(text: str) -> bool:
     return len(text) < 1000 and (text.lower().endswith(endings) or os.path.isfile(text))
 
 
-def _is_sequence(value: Any) -> bool:
+def is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def _values(sequence: Any) -> Sequence[Any]:
-    if isinstance(sequence, np.ndarray) and sequence.dtype.kind in "fMm":
-        return list(sequence.tolist() if np.ma.isMaskedArray(sequence) else sequence)
-    return sequence.tolist() if hasattr(sequence, "tolist") else list(sequence)
+def kinds_in(values: Any) -> list[Any]:
+    """One value of each type, if the container can hold more than plain labels."""
+    if getattr(values, "dtype", np.dtype(object)) != np.dtype(object):
+        return list(values[:1]) if values.ndim > 1 else []
+    return list(dict(zip(map(type, values), values, strict=True)).values())
 
 
-def _shared_categories(sources: list[Any]) -> list[Any] | None:
-    """The categories of Categorical data in order of appearance, or None for other data."""
-    found = [getattr(getattr(source, "dtype", None), "categories", None) for source in sources]
-    categories = list(dict.fromkeys(x for some in found if some is not None for x in some))
-    if len(categories) < 2 or any(some is None for some in found):
+def _parts(data: Any) -> Sequence[Any]:
+    """The data as a list of sequences."""
+    if not isinstance(data, Sized):
+        data = list(islice(data, MAX_VALUES + 1))
+    check_length(len(data))
+    kinds = kinds_in(data)
+    if any(isinstance(value, Sequences) for value in kinds):
+        raise InputError("What homc.read returns cannot be listed. Put the sequences in one file.")
+    nested = [is_sequence(value) for value in kinds]
+    if not any(nested):
+        return [data]
+    if not all(nested):
+        raise InputError("The data mixes labels and sequences. Give one or the other.")
+    if getattr(data, "ndim", 1) == 2:
+        return data if np.ma.isMaskedArray(data) else np.asarray(data)
+    return list(data)
+
+
+def declared_states(sources: Sequence[Any]) -> list[Any] | None:
+    """The states that Categorical data declares, or None for other data."""
+    categories = categories_of(sources)
+    if categories is None or len(categories) < 2:
         return None
     if len(categories) > MAX_STATES or any(isinstance(x, float) and x % 1 for x in categories):
         refuse_non_categories(categories, sum(map(len, sources)))

@@ -1,0 +1,112 @@
+"""Many values as a few labels and an integer for each value, so that rules run once a label."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from homc_jax.errors import InputError
+
+MAX_VALUES = 100_000_000
+BATCH = 1 << 16
+TEXT = np.dtypes.StringDType()
+
+
+@dataclass(frozen=True)
+class Column:
+    """The values `labels[codes]`. A label may be unused, or be listed more than once."""
+
+    labels: np.ndarray
+    codes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, where: slice | np.ndarray) -> "Column":
+        return Column(self.labels, self.codes[where])
+
+    def tolist(self) -> list[Any]:
+        return list(self.labels[self.codes])
+
+    def used(self) -> "Column":
+        """The same values, without the labels that none of them has."""
+        seen = np.zeros(len(self.labels), bool)
+        seen[self.codes] = True
+        if seen.all():
+            return self
+        return Column(self.labels[seen], (np.cumsum(seen, dtype=np.int32) - 1)[self.codes])
+
+    def where(self, test: Callable[[Any], Any]) -> np.ndarray:
+        """Which values pass the test."""
+        used = self.used()
+        return np.fromiter(map(test, used.labels), bool, len(used.labels))[used.codes]
+
+    def counts(self) -> np.ndarray:
+        """How many values have each label."""
+        return np.bincount(self.codes, minlength=len(self.labels))
+
+
+def check_length(num_values: int) -> None:
+    if num_values > MAX_VALUES:
+        raise InputError(f"The data is longer than the limit of {MAX_VALUES:,} values. Use a part.")
+
+
+def objects(values: Iterable[Any]) -> np.ndarray:
+    return np.fromiter(values, object)
+
+
+def batches(values: Iterable[Any]) -> Iterator[list[Any]]:
+    stream = iter(values)
+    return iter(lambda: list(islice(stream, BATCH)), [])
+
+
+def pooled(groups: Iterable[Iterable[Any]], store: Callable[[list[Any]], np.ndarray]) -> Column:
+    """Number the values of all groups. `store` turns a list of distinct ones into labels."""
+    numbers = count()
+    seen: dict[Any, int] = defaultdict(numbers.__next__)
+    labels, codes, total = [], [np.empty(0, np.int32)], 0
+    for group in groups:
+        codes.append(np.fromiter(map(seen.__getitem__, group), np.int32))
+        check_length(total := total + len(codes[-1]))
+        if len(seen) > BATCH:  # a dictionary of every time stamp would outweigh the file
+            labels.append(store(list(seen)))
+            seen.clear()
+    return Column(np.concatenate([*labels, store(list(seen))]), np.concatenate(codes))
+
+
+def column_of(values: Iterable[Any]) -> Column:
+    """A flat list, array or Series. Raises TypeError if a value cannot be a label."""
+    source: Any = values
+    if hasattr(source, "factorize") and source.dtype != object:
+        codes, labels = source.factorize()
+        return Column(objects([None, *labels.tolist()]), codes.astype(np.int32) + 1)
+    if type(source) is np.ndarray and source.ndim == 1 and source.dtype.kind in "biufMm":
+        labels = np.unique(source)
+        return Column(labels, np.searchsorted(labels, source).astype(np.int32))
+    if isinstance(source, np.ndarray):
+        groups: Iterable[list[Any]] = (
+            source[start : start + BATCH].tolist() for start in range(0, len(source), BATCH)
+        )
+    else:
+        groups = batches(source.tolist() if hasattr(source, "tolist") else source)
+    # The type is part of the key, or True and 1 would share an entry.
+    typed = (zip(map(type, group), group, strict=True) for group in groups)
+    return pooled(typed, lambda keys: objects(label for _, label in keys))
+
+
+def stacked(columns: Iterable[Column]) -> Column:
+    """Columns laid end to end."""
+    labels, codes, offset = [], [], 0
+    for column in map(Column.used, columns):
+        labels.append(objects(column.labels))
+        codes.append(column.codes + np.int32(offset))
+        offset += len(column.labels)
+    return Column(np.concatenate(labels), np.concatenate(codes))
+
+
+def starts_of(lengths: np.ndarray) -> np.ndarray:
+    """Where each of several runs begins, when they are laid end to end."""
+    return np.cumsum(lengths) - lengths
