@@ -33,6 +33,9 @@ class Column:
 
     def used(self) -> "Column":
         """The same values, without the labels that none of them has."""
+        if 8 * len(self.codes) < len(self.labels):
+            kept, codes = np.unique(self.codes, return_inverse=True)
+            return Column(self.labels[kept], codes.astype(np.int32))
         seen = np.zeros(len(self.labels), bool)
         seen[self.codes] = True
         if seen.all():
@@ -43,6 +46,9 @@ class Column:
         """Which values pass the test."""
         used = self.used()
         return np.fromiter(map(test, used.labels), bool, len(used.labels))[used.codes]
+
+    def distinct(self) -> set[Any]:
+        return set(self.used().labels)
 
     def counts(self) -> np.ndarray:
         """How many values have each label."""
@@ -63,8 +69,12 @@ def batches(values: Iterable[Any]) -> Iterator[list[Any]]:
     return iter(lambda: list(islice(stream, BATCH)), [])
 
 
-def pooled(groups: Iterable[Iterable[Any]], store: Callable[[list[Any]], np.ndarray]) -> Column:
-    """Number the values of all groups. `store` turns a list of distinct ones into labels."""
+def pooled(
+    groups: Iterable[Iterable[Any]],
+    store: Callable[[list[Any]], np.ndarray],
+    last: Iterable[Any] = (),
+) -> Column:
+    """Number the values of all groups. `store` turns distinct ones, and `last`, into labels."""
     numbers = count()
     seen: dict[Any, int] = defaultdict(numbers.__next__)
     labels, codes, total = [], [np.empty(0, np.int32)], 0
@@ -74,12 +84,16 @@ def pooled(groups: Iterable[Iterable[Any]], store: Callable[[list[Any]], np.ndar
         if len(seen) > BATCH:  # a dictionary of every time stamp would outweigh the file
             labels.append(store(list(seen)))
             seen.clear()
-    return Column(np.concatenate([*labels, store(list(seen))]), np.concatenate(codes))
+    return Column(np.concatenate([*labels, store([*seen, *last])]), np.concatenate(codes))
 
 
 def column_of(values: Iterable[Any]) -> Column:
-    """A flat list, array or Series. Raises TypeError if a value cannot be a label."""
+    """A string, flat list, array or Series. Raises TypeError if a value cannot be a label."""
     source: Any = values
+    if isinstance(source, str):
+        points = np.frombuffer(source.encode("utf-32-le", "surrogatepass"), np.int32)
+        letters = objects(map(chr, range(points.max(initial=0) + 1)))
+        return Column(letters, points).used()
     if hasattr(source, "factorize") and source.dtype != object:
         codes, labels = source.factorize()
         return Column(objects([None, *labels.tolist()]), codes.astype(np.int32) + 1)

@@ -14,6 +14,7 @@ from homc_jax.errors import InputError, warn
 
 MAX_LEVELS = 1000
 MAX_COVARIATES = 100
+_CALENDAR_LEVELS = 60  # months, weeks or minutes need not repeat in a short stretch
 
 
 def with_covariates(
@@ -93,7 +94,8 @@ def _refuse_measurements(
     largest, fixed = sequence_codes(codes, lengths)
     total = int(((largest if fixed else codes) != MISSING).sum())
     seen = [levels[code] for code in np.unique(codes[codes != MISSING])]
-    if rules.are_measurements(seen, total) or (not fixed and rules.seldom_repeat(seen, total)):
+    scattered = not fixed and len(seen) > _CALENDAR_LEVELS and rules.seldom_repeat(seen, total)
+    if scattered or rules.are_measurements(seen, total):
         raise InputError(
             f"The covariate {name!r} looks like measurements, not categories: "
             f"{rules.variety(seen, total)}. Cut it into bands, or leave it out."
@@ -160,7 +162,7 @@ def _at_positions(name: str, values: Any, sequences: Sequences) -> Column:
     elif isinstance(values, set | frozenset):
         raise InputError(f"The covariate {name!r} is a set, which has no order. Give a list.")
     elif hasattr(values, "columns"):
-        values = values.to_numpy()
+        values = np.asarray(values)
     elif not hasattr(values, "dtype"):
         values = list(values)
     try:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homc_jax.data.columns import Column, objects
+from homc_jax.data.columns import Column, check_length, objects
 from homc_jax.errors import InputError, warn
 
 MISSING = -1
@@ -19,6 +19,7 @@ MAX_STATES = 200
 MISSING_WORDS = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "None", "NULL", "null", "NaT"}
 )
+_JOINER = "\u200d"
 _MAX_SPELLINGS = 20_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # Spellings that are surely numbers. Labels such as 007 and 1E2 may be codes, and stay text.
@@ -79,6 +80,7 @@ def plain(label: Any) -> Any:
 
 def characters(text: str, states_given: bool) -> Sequence[str]:
     """A string as one-character labels. An accent or an emoji's modifier stays with its base."""
+    check_length(len(text))
     if not states_given:
         between = set(text.strip()[1::2])
         if len(text) > 6 and len(between) == 1 and not (mark := between.pop()).isalnum():
@@ -91,18 +93,21 @@ def characters(text: str, states_given: bool) -> Sequence[str]:
                 f"Each character of a string is a state, {listed(marks)} included. Split the "
                 "string if it holds longer labels, or list the states in `states` if not."
             )
-    if text.isascii():
+    modifiers = set() if text.isascii() else set(filter(_modifies, set(text)))
+    if not modifiers:
         return text
     labels: list[str] = []
     for character in text:
-        modifies = (
-            unicodedata.category(character)[0] == "M" or "\U0001f3fb" <= character <= "\U0001f3ff"
-        )
-        if labels and (modifies or "\u200d" in (character, labels[-1][-1])):
+        if labels and (character in modifiers or labels[-1][-1] == _JOINER):
             labels[-1] += character
         else:
             labels.append(character)
     return labels
+
+
+def _modifies(character: str) -> bool:
+    skin_tone = "\U0001f3fb" <= character <= "\U0001f3ff"
+    return skin_tone or character == _JOINER or unicodedata.category(character)[0] == "M"
 
 
 def label_list(name: str, labels: Any) -> list[Any]:

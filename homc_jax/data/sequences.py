@@ -117,6 +117,8 @@ def joined_column(parts: Sequence[Any]) -> Column:
     """The values of several lists, arrays or Series, end to end."""
     if len(parts) == 1:
         return column_of(parts[0])
+    if all(isinstance(part, str) for part in parts):
+        return column_of("".join(parts))
     if isinstance(parts, np.ndarray) and parts.ndim == 2:
         return column_of(parts.ravel())
     if set(map(type, parts)) == {np.ndarray} and len({(x.dtype, x.ndim) for x in parts}) == 1:
@@ -163,6 +165,10 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
                 "Read the file with homc.read(path, states=...)."
             )
         return replace(data, states=encoding.states, codes=encoding.codes)
+    if is_frame(data):
+        from homc_jax.data.reading import read  # which builds on this module
+
+        return read(data, states=states)
     _refuse_non_sequence(data)
     if isinstance(data, str):
         return from_labels([characters(data, states is not None)], states)
@@ -175,11 +181,13 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
     return from_labels(parts, declared_states(parts) if states is None else states)
 
 
+def is_frame(data: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
+
 def _refuse_non_sequence(data: Any) -> None:
     if isinstance(data, os.PathLike) or (isinstance(data, str) and _names_file(data)):
         raise InputError(f"{os.fspath(data)!r} is a file name. Pass homc.read(path) instead.")
-    if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
-        raise InputError("The data is a DataFrame. Pass the column of states: frame['state'].")
     unordered = isinstance(data, Mapping | set | frozenset | bytes)
     if unordered or not isinstance(data, Iterable) or getattr(data, "ndim", 1) not in (1, 2):
         raise InputError(

@@ -2,14 +2,18 @@
 
 import codecs
 import gzip
+import io
 import os
-import re
 import sys
 import zlib
-from pathlib import Path
+from collections.abc import Iterator
+from typing import BinaryIO
 
+from homc_jax.data.columns import check_length
 from homc_jax.errors import InputError
 
+MAX_BYTES = 1_000_000_000
+_SAMPLE = 1 << 20
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,33 +22,74 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 
 
-def read_text(path: str | os.PathLike[str]) -> tuple[str, list[str]]:
-    """The text of a file, or of standard input for `-`, with a note if its encoding is a guess."""
-    name = "Standard input" if path == "-" else os.fspath(path)
+def source_name(path: str | os.PathLike[str]) -> str:
+    return "Standard input" if path == "-" else os.fspath(path)
+
+
+def check_size(name: str, num_bytes: int) -> None:
+    if num_bytes > MAX_BYTES:
+        raise InputError(
+            f"{name} holds more than the limit of {MAX_BYTES / 1e9:g} GB, uncompressed. "
+            "Use a part of it, or save only the columns that you need."
+        )
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file, or of standard input for `-`, unpacked if it is gzipped."""
+    name = source_name(path)
     try:
-        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        if path == "-":
+            content = b"".join(_blocks(name, sys.stdin.buffer))
+        else:
+            check_size(name, os.path.getsize(path))
+            with open(path, "rb") as stream:
+                content = b"".join(_blocks(name, stream))
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name} is a damaged gzip file: {error}.") from None
+    return _unpacked(name, content) if content.startswith(b"\x1f\x8b") else content
 
+
+def _blocks(name: str, stream: BinaryIO | gzip.GzipFile) -> Iterator[bytes]:
+    size = 0
+    while block := stream.read(1 << 24):
+        check_size(name, size := size + len(block))
+        yield block
+
+
+def _unpacked(name: str, content: bytes) -> bytes:
+    try:
+        # A first pass keeps nothing, so that a small file cannot fill the memory.
+        lines = 0
+        for block in _blocks(name, gzip.GzipFile(fileobj=io.BytesIO(content))):
+            check_length(lines := lines + block.count(b"\n"))
+        return gzip.decompress(content)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file: {error}.") from None
+
+
+def decode(name: str, content: bytes) -> tuple[str, list[str]]:
+    """Text whose lines end in `\\n`, with a note if its encoding is a guess."""
     encoding, notes = _encoding(content)
     try:
         # DOS programs end a file with Ctrl-Z, and joined files keep their inner marks.
         text = content.decode(encoding).rstrip("\x1a").replace("\ufeff", "")
     except UnicodeDecodeError:
         text = None
-    if text is None or _CONTROL.search(text):
+    if text is None or any(character in text for character in _CONTROL):
         raise InputError(f"{name} is not a plain text file. Save it as text in UTF-8.")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{name} is empty. Give a file with a sequence of categories.")
-    return text, notes
+    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def first_lines(text: str) -> list[str]:
+    """Enough of the leading lines to judge a file by: stripped, and none of them blank."""
+    end = text.find("\n", _SAMPLE)
+    lines = map(str.strip, text[: len(text) if end < 0 else end].split("\n"))
+    return [line for line in lines if line]
 
 
 def _encoding(content: bytes) -> tuple[str, list[str]]:

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+from homc_jax.data.covariates import sequence_codes
+from homc_jax.data.labels import MISSING
 from homc_jax.data.sequences import Sequences
 
 WIDTH = 88
@@ -33,6 +35,17 @@ def joined(items: Iterable[str], most: int = MAX_LISTED) -> str:
     )
 
 
+def _describe_covariate(name: str, sequences: Sequences) -> str:
+    levels, codes = sequences.covariates[name]
+    _, fixed = sequence_codes(codes, sequences.lengths)
+    missing = int((codes == MISSING).sum())
+    return (
+        f"Covariate {shown(name)}, {'fixed for each sequence' if fixed else 'varying in time'}, "
+        f"has {plural(len(levels), 'level')}: {joined(map(shown, levels), 10)}."
+        + (f" It is missing at {plural(missing, 'position')}." if missing else "")
+    )
+
+
 def describe_sequences(sequences: Sequences) -> str:
     lengths = sequences.lengths
     size = plural(int(lengths.sum()), "value")
@@ -43,6 +56,7 @@ def describe_sequences(sequences: Sequences) -> str:
     lines = [
         f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}.",
         f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
+        *(_describe_covariate(name, sequences) for name in sequences.covariates),
         *sequences.notes,
     ]
     return "\n".join(["Data", *map(paragraph, lines)])
@@ -55,5 +69,9 @@ def sequences_record(sequences: Sequences) -> dict[str, Any]:
         "num_sequences": sequences.num_sequences,
         "num_missing": sequences.num_missing,
         "num_values": len(sequences.codes),
+        "covariates": {
+            name: [str(level) for level in covariate.levels]
+            for name, covariate in sequences.covariates.items()
+        },
         "notes": list(sequences.notes),
     }

@@ -7,18 +7,6 @@ import homc_jax as homc
 WEATHER = ["rain", "sun", "sun", "grêle", "rain", "sun", "grêle", "rain"]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        data = homc.read(path, **options)
-        labels = iter(data.states[code] if code >= 0 else None for code in data.codes)
-        return [[next(labels) for _ in range(length)] for length in data.lengths]
-
-    return read
-
-
 @pytest.mark.parametrize(
     "content",
     [
@@ -86,9 +74,7 @@ def test_missing_labels(read):
         (">only a name\n", "empty"),
         (b"\x1f\x8b\x08 cut short", "damaged gzip"),
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00\x01", "not a plain text file"),
-        ("id,time,state\n1,1,a\n1,2,b\n2,1,a\n", "looks like a header"),
         ("p1,a,b\np2,b,b\np3,a,a\np4,b,a\n", "looks like ids"),
-        ("id state\n" + "1 rain\n1 sun\n" * 9, "looks like a header"),
         ("0,1,2,3,4,5\n" + "0,1,2,3,1,0\n" * 3, "looks like a header"),
         ("male,a,b,a\nfemale,b,b,a\n", "looks like ids"),
         ("".join(f"{i},1,2,3,4,5\n" for i in range(1, 6)), "looks like ids"),

@@ -1,0 +1,153 @@
+"""Rows of text cells, from delimited text or from a worksheet."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from homc_jax.data.columns import BATCH, TEXT, Column, check_length, pooled, starts_of
+from homc_jax.errors import InputError
+
+_END = "\x01"  # stands for the end of a row; text that holds a control code has been refused
+_WORD = re.compile(rf'"[^"{_END}]*"|\S+')
+_PIECE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows laid end to end. The last label is the empty one."""
+
+    values: Column
+    lengths: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return starts_of(self.lengths).astype(np.int32)
+
+    def filled(self) -> np.ndarray:
+        return (self.values.labels != "")[self.values.codes]
+
+    def row(self, number: int) -> list[str]:
+        return self.values[self.starts[number] :][: self.lengths[number]].tolist()
+
+    def rows(self, start: int, stop: int | None = None) -> "Cells":
+        lengths = self.lengths[start:stop]
+        return Cells(self.values[self.lengths[:start].sum() :][: lengths.sum()], lengths)
+
+    def keep(self, rows: np.ndarray) -> "Cells":
+        if rows.all():
+            return self
+        return Cells(self.values[np.repeat(rows, self.lengths)], self.lengths[rows])
+
+    def block(self, columns: Iterable[int]) -> Column:
+        """Some columns, row by row. A row that is too short has empty cells there."""
+        wanted = np.fromiter(columns, np.int32)
+        check_length(len(wanted) * len(self))
+        present = wanted < self.lengths[:, None]
+        codes = np.full(present.shape, len(self.values.labels) - 1, np.int32)
+        codes[present] = self.values.codes[(self.starts[:, None] + wanted)[present]]
+        return Column(self.values.labels, codes.ravel())
+
+    def trimmed(self) -> "Cells":
+        """The rows without the empty cells that pad their ends."""
+        filled = self.filled()
+        if filled.all():
+            return self
+        kept, lengths = without_padding(filled, self.lengths)
+        return Cells(self.values[kept], lengths)
+
+
+def without_padding(filled: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which places remain when each run ends at its last filled one, and the runs' new lengths."""
+    starts, some = starts_of(lengths), lengths > 0
+    ends = np.arange(1, len(filled) + 1, dtype=np.int32)
+    ends *= filled
+    kept = np.zeros_like(lengths)
+    kept[some] = np.maximum(np.maximum.reduceat(ends, starts[some]) - starts[some], 0)
+    runs = np.stack([kept, lengths - kept], axis=1).ravel()
+    return np.repeat(np.tile([True, False], len(lengths)), runs), kept
+
+
+def split_cells(text: str, delimiter: str | None) -> Cells:
+    """Split each line at the delimiter: a space for any white space, and None for not at all."""
+    if delimiter is None:
+        lines = _pool((piece.split("\n") for piece in _pieces(text, "\n")), _unquote)
+        return Cells(lines, np.ones(len(lines), np.int32))
+    if delimiter == " ":
+        return _in_rows(_pool(_words(text), _unquote))
+    if '"' not in text:
+        marked = (x.replace("\n", delimiter + _END + delimiter) for x in _pieces(text, delimiter))
+        return _in_rows(_pool((piece.split(delimiter) for piece in marked), str.strip))
+    try:
+        rows = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        return cells_of(rows)
+    except csv.Error:  # a stray quote must not swallow the lines below it
+        return cells_of(_quoted_line(line, delimiter) for line in _lines(text))
+
+
+def cells_of(rows: Iterable[Iterable[str]]) -> Cells:
+    return _in_rows(_pool(_marked(rows), _one_line))
+
+
+def _marked(rows: Iterable[Iterable[str]]) -> Iterator[list[str]]:
+    cells: list[str] = []
+    for row in rows:
+        cells += row
+        cells.append(_END)
+        if len(cells) > BATCH:
+            yield cells
+            cells = []
+    yield cells
+
+
+def _pieces(text: str, delimiter: str) -> Iterator[str]:
+    """The text cut at a few of its delimiters, which are left out."""
+    start = 0
+    while (end := text.find(delimiter, start + _PIECE)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line + "\n" for piece in _pieces(text, "\n") for line in piece.split("\n"))
+
+
+def _words(text: str) -> Iterator[list[str]]:
+    if '"' in text:
+        return (_WORD.findall(f"{x}\n".replace("\n", f" {_END} ")) for x in _pieces(text, "\n"))
+    return (piece.replace("\n", f" {_END} ").split() for piece in _pieces(text, " "))
+
+
+def _quoted_line(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"Cannot split the line that begins {line[:30]!r}: {error}.") from None
+
+
+def _one_line(cell: str) -> str:
+    return cell.strip().replace("\n", " ")
+
+
+def _unquote(cell: str) -> str:
+    cell = cell.strip()
+    quoted = len(cell) > 1 and cell[0] == cell[-1] == '"'
+    return cell[1:-1].replace('""', '"').strip() if quoted else cell
+
+
+def _pool(groups: Iterable[list[str]], clean: Callable[[str], str]) -> Column:
+    return pooled(groups, lambda cells: np.array(list(map(clean, cells)), TEXT), last=[""])
+
+
+def _in_rows(marked: Column) -> Cells:
+    is_end = (marked.labels == _END)[marked.codes]
+    ends = np.flatnonzero(np.append(is_end, True)).astype(np.int32)
+    lengths = np.diff(ends, prepend=np.int32(-1)) - 1
+    return Cells(marked[~is_end], lengths if lengths[-1] else lengths[:-1])

@@ -1,0 +1,178 @@
+"""A column of times as numbers that can be ordered and subtracted."""
+
+import re
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from homc_jax.data.columns import BATCH, TEXT, Column, pooled
+from homc_jax.data.dates import DAY, clock, days_of, spelt, split_clock
+from homc_jax.data.labels import MISSING_WORDS, is_missing, listed, number_in
+from homc_jax.errors import InputError
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
+_NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?)(\D*)")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,'\s]\d{3})+(\.0+)?")
+
+
+class Times(NamedTuple):
+    """A value for each row. All kinds but numbers are in microseconds."""
+
+    values: np.ndarray
+    kind: Literal["number", "date", "clock", "duration"]
+    notes: list[str]
+
+
+def is_date(label: Any) -> bool:
+    """Whether a label is a date, a clock time or both, and not just a number."""
+    text = _text(label)
+    day, time = split_clock(text)
+    if number_in(text) is not None or not text:
+        return False
+    return (not day or spelt(day) is not None) and (not time or clock(time) is not None)
+
+
+def is_time(label: Any) -> bool:
+    """Whether a label is a date, a number, or a numbered word such as `wave3`."""
+    lasts = isinstance(label, np.timedelta64) or hasattr(label, "total_seconds")
+    return lasts or number_in(label) is not None or is_date(label) or bool(stem(label))
+
+
+def stem(label: Any) -> str | None:
+    """A numbered word with # for its number."""
+    found = _NUMBERED.fullmatch(str(label))
+    return found and f"{found[1]}#{found[3]}".casefold()
+
+
+def times_of(column: Column, subject: str) -> Times:
+    """Read a column that has no missing values. `subject` names it in errors."""
+    column = column.used()
+    times = _times(column.labels, subject)
+    return times._replace(values=times.values[column.codes])
+
+
+def _times(labels: np.ndarray, subject: str) -> Times:
+    if labels.dtype == object and all(hasattr(label, "total_seconds") for label in labels):
+        labels = labels.astype("m8[us]")
+    if labels.dtype.kind in "Mm":
+        values = labels.astype(f"{labels.dtype.kind}8[us]").view(np.int64)
+        return Times(values, "date" if labels.dtype.kind == "M" else "duration", [])
+    if labels.dtype == object:
+        labels = np.array([_text(label) for label in labels], TEXT)
+    if (numbers := _numbers(labels)) is not None:
+        return _compact_dates(numbers) or Times(numbers, "number", [])
+    if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
+        return _iso_dates(labels) or _dates(labels, subject)
+    return Times(_numbered(labels.tolist(), subject), "number", [])
+
+
+def _text(label: Any) -> str:
+    return str(getattr(label, "start_time", label)).strip()
+
+
+def _numbers(labels: np.ndarray) -> np.ndarray | None:
+    if labels.dtype.kind != "f":
+        with suppress(ValueError, OverflowError):
+            return labels.astype(np.int64)
+    with suppress(ValueError):
+        values = labels.astype(np.float64)
+        return values if np.isfinite(values).all() else None
+    return None
+
+
+def _compact_dates(numbers: np.ndarray) -> Times | None:
+    """20240131 or 202401, which as numbers would skip steps at the end of each month or year."""
+    for scale, spelling in ((100, "year, month and day"), (1, "year and month")):
+        if (
+            numbers.min() < 180_001 * scale
+            or numbers.max() >= 220_000 * scale
+            or (numbers % 1).any()
+        ):
+            continue
+        months, day = np.divmod(numbers.astype(np.int64), scale)
+        year, month = np.divmod(months, 100)
+        first = (12 * (year - 1970) + month - 1).astype("M8[M]")
+        days = first.astype("M8[D]") + (day - 1 if scale > 1 else 0)
+        if ((month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)).all():
+            note = f"Times such as {numbers[0]:.0f} were read as {spelling}."
+            return Times(days.view(np.int64) * DAY, "date", [note])
+    return None
+
+
+def _iso_dates(labels: np.ndarray) -> Times | None:
+    """The commonest spelling, which NumPy reads many times faster than `_dates` does."""
+    if not _ISO.fullmatch(labels[0]) or np.ptp(np.strings.str_len(labels)):
+        return None
+    try:
+        return Times(labels.astype("M8[us]").view(np.int64), "date", [])
+    except ValueError:
+        return None
+
+
+def _dates(labels: np.ndarray, subject: str) -> Times:
+    halves = pooled(
+        (
+            [half for label in labels[start : start + BATCH] for half in split_clock(label)]
+            for start in range(0, len(labels), BATCH)
+        ),
+        lambda texts: np.array(texts, TEXT),
+    )
+    days, clocks = halves[::2].used(), halves[1::2].used()
+    dates = {text: spelt(text) for text in days.labels}
+    alone = set(dates) == {""}
+    bad = clocks.where(lambda text: text and clock(text) is None)
+    bad |= days.where(lambda text: not alone and dates[text] is None)
+    if bad.any():
+        raise _not_a_time(labels[bad.argmax()], subject)
+    read = [clock(text) or (0, None) for text in clocks.labels]
+    since = np.array([time for time, _ in read])[clocks.codes]
+    ahead = _offsets(read, subject)[clocks.codes]
+    if alone:
+        return Times(since - ahead, "clock" if since.max() < DAY else "duration", [])
+    number_of, notes = days_of({text: x for text, x in dates.items() if x}, subject)
+    midnights = np.array([number_of[text] * DAY for text in days.labels])[days.codes]
+    # A daily series keeps its local hour when the clocks change, and an hourly one does not.
+    daily = not np.ptp(since) and np.ptp(ahead) <= DAY / 24 and np.ptp(midnights)
+    return Times(midnights + since - (0 if daily else ahead), "date", notes)
+
+
+def _offsets(clocks: list[tuple[int, int | None]], subject: str) -> np.ndarray:
+    if len({ahead is None for _, ahead in clocks}) > 1:
+        raise InputError(
+            f"{subject} has times with an offset from UTC and times without, which cannot be "
+            "ordered. Give an offset with all of them, or with none."
+        )
+    return np.array([ahead or 0 for _, ahead in clocks])
+
+
+def _numbered(labels: list[str], subject: str) -> np.ndarray:
+    """Numbers with a decimal comma, with thousands marked, or inside one word such as `wave3`."""
+    marked = [label for label in labels if number_in(label) is None]
+    if all(map(_THOUSANDS.fullmatch, marked)) and any(len(x) == 3 and x.isdigit() for x in labels):
+        return np.array([float(re.sub(r"[,'\s]", "", label)) for label in labels])
+    usual, numbers = stem(labels[0]), []
+    for label in labels:
+        if not (found := _NUMBERED.fullmatch(label)) or stem(label) != usual:
+            raise _not_a_time(label if usual == "#" or not found else labels[0], subject)
+        numbers.append(float(found[2].replace(",", ".")))
+    return np.array(numbers)
+
+
+def _not_a_time(label: str, subject: str) -> InputError:
+    return InputError(
+        f"{subject} has {listed([label])}, which cannot be read as a time like the others. Write "
+        "every time as a number, or every time as a date such as 2024-01-31 or 2024-01-31 08:30."
+    )
+
+
+def lacks_time(column: Column) -> np.ndarray:
+    """Which values are missing, without a Python call for each of millions of time stamps."""
+    labels = column.labels
+    if labels.dtype == object:
+        return column.where(is_missing)
+    if labels.dtype.kind in "fMm":
+        return np.isnan(labels)[column.codes]
+    if labels.dtype != TEXT:
+        return np.zeros(len(column), bool)
+    return np.logical_or.reduce([labels == word for word in MISSING_WORDS])[column.codes]
