@@ -12,6 +12,7 @@ from homc_jax.errors import InputError
 
 MAX_VALUES = 100_000_000
 BATCH = 1 << 16
+_MAX_REMEMBERED = 1 << 18
 TEXT = np.dtypes.StringDType()
 
 
@@ -81,10 +82,21 @@ def pooled(
     for group in groups:
         codes.append(np.fromiter(map(seen.__getitem__, group), np.int32))
         check_length(total := total + len(codes[-1]))
-        if len(seen) > BATCH:  # a dictionary of every time stamp would outweigh the file
+        if len(seen) > _MAX_REMEMBERED:  # a dictionary of every time stamp would outweigh the file
             labels.append(store(list(seen)))
             seen.clear()
-    return Column(np.concatenate([*labels, store([*seen, *last])]), np.concatenate(codes))
+    labels.append(store([*seen, *last]))
+    return Column(_drained(labels), _drained(codes))
+
+
+def _drained(parts: list[np.ndarray]) -> np.ndarray:
+    """The parts end to end. Each is freed once it is copied, so that none is held twice."""
+    end = sum(map(len, parts))
+    whole = np.empty(end, parts[0].dtype)
+    while parts:
+        part = parts.pop()
+        whole[end - len(part) : end], end = part, end - len(part)
+    return whole
 
 
 def column_of(values: Iterable[Any]) -> Column:

@@ -228,7 +228,10 @@ class _Guess:
         free = [n for n in self.free if n not in (roles.id, *times)]
         if len(free) < 2:
             return free
-        return self.named("column", free) or [n for n in free if self.is_categorical(n)] or free
+        # Ragged sequences can pass for a table, in which any column may look the most categorical.
+        surely_table = bool(times) or roles != Roles() or self.table.series is not None
+        categorical = [n for n in free if surely_table and self.is_categorical(n)]
+        return self.named("column", free) or categorical or free
 
     def is_categorical(self, number: int) -> bool:
         values = self.sample(number)

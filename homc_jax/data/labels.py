@@ -228,7 +228,8 @@ def lookalikes(labels: Iterable[Any]) -> str:
     groups = defaultdict(list)
     for label in labels:
         value = None if isinstance(label, bool) else number_in(label)
-        groups[str(label).casefold() if value is None else value].append(label)
+        text = re.sub(r"(?<=\w\w)\.$", "", unicodedata.normalize("NFKC", str(label)).casefold())
+        groups[text if value is None else value].append(label)
     alike = [" and ".join(map(repr, group)) for group in groups.values() if len(group) > 1]
     return "; ".join(alike[:6])
 

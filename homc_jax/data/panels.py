@@ -98,7 +98,7 @@ def _long_timeline(table: Table, roles: Roles, groups: np.ndarray) -> Timeline:
 
 
 def _times(table: Table, number: int) -> Times:
-    column = table.column(number).used()
+    column = table.column(number)
     if (lacking := lacks_time(column)).any():
         raise _incomplete(table, number, lacking, "a time")
     try:

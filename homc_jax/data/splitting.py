@@ -11,6 +11,8 @@ from homc_jax.errors import InputError
 MAX_HEADER_LINES = 5
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _QUOTED = re.compile(r'"[^"\n]*"')
+_QUOTED_LINES = re.compile(r'(?<![^\n\t,;|])"[^"]{0,2000}"')
+_MENDED_QUOTES = 100_000
 _BLANK_LINES = re.compile(r"\s*\n")
 _HASH_AS_LABEL = re.compile(r"(?m)(?:(?<=[^\S\n])|(?<=^.))#(?!\S)")
 _HEADER = re.compile(rf"(?:\s*\S[^\n]*(?:\n|$)){{0,{MAX_HEADER_LINES}}}")
@@ -38,6 +40,8 @@ def _trimmed(text: str) -> str:
 
 def delimiter_of(text: str, declared: set[Any]) -> str | None:
     """One of `DELIMITERS`, or None if each line is one label."""
+    if '"' in text:  # a quoted cell may span lines
+        text = _QUOTED_LINES.sub(lambda found: found[0].replace("\n", ""), text, _MENDED_QUOTES)
     times = Counter(first_lines(text))
     known = sum(count for line, count in times.items() if declared and identity(line) in declared)
     if 2 * known > times.total():

@@ -13,7 +13,7 @@ from homc_jax.data.columns import check_length
 from homc_jax.errors import InputError
 
 MAX_BYTES = 1_000_000_000
-_SAMPLE = 1 << 20
+_SAMPLE = 1 << 18
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,7 +72,7 @@ def _unpacked(name: str, content: bytes) -> bytes:
 
 def decode(name: str, content: bytes) -> tuple[str, list[str]]:
     """Text whose lines end in `\\n`, with a note if its encoding is a guess."""
-    encoding, notes = _encoding(content)
+    encoding, notes = _encoding(name, content)
     try:
         # DOS programs end a file with Ctrl-Z, and joined files keep their inner marks.
         text = content.decode(encoding).rstrip("\x1a").replace("\ufeff", "")
@@ -92,15 +92,32 @@ def first_lines(text: str) -> list[str]:
     return [line for line in lines if line]
 
 
-def _encoding(content: bytes) -> tuple[str, list[str]]:
+def _encoding(name: str, content: bytes) -> tuple[str, list[str]]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding, []
-    if b"\0" in content:
+    if b"\0" in content and not _has_stray_nulls(content):
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
         return encoding, ["The file has no byte-order mark, and was read as UTF-16."]
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{name} is UTF-8 but for some bytes, the first in line {line:,}, so one label "
+                "could be read as two. Retype that line, and save the file as UTF-8."
+            ) from None
         return "cp1252", ["The file is not UTF-8, and was read as Windows-1252."]
     return "utf-8", []
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[:_SAMPLE].decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd")
+
+
+def _has_stray_nulls(content: bytes) -> bool:
+    """UTF-16 pairs each line end with a null byte, and other text does not."""
+    sample = content[:_SAMPLE]
+    return sample.count(b"\n") > 4 * sample.count(b"\0") and sample.count(b"\n") > len(sample) / 100

@@ -24,7 +24,7 @@ class Timeline(NamedTuple):
 
 
 def in_row_order(groups: np.ndarray) -> Timeline:
-    return Timeline(np.argsort(groups, kind="stable"), np.bincount(groups), [])
+    return Timeline(_stable_order(groups), np.bincount(groups), [])
 
 
 def in_time_order(groups: np.ndarray, times: Times, place: Callable[[int], str]) -> Timeline:
@@ -65,12 +65,18 @@ def _order(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     change = np.diff(groups)
     if ((change > 0) | ((change == 0) & (values[1:] > values[:-1]))).all():
         return np.arange(len(groups), dtype=np.int32)
-    by_time = np.argsort(values).astype(np.int32)
-    # Sorting one packed key is several times faster than a stable sort by group.
-    keys = groups[by_time].astype(np.int64) << 32
-    keys += np.arange(len(groups), dtype=np.int32)
+    small = values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 1 << 31
+    by_time = _stable_order(values - values.min()) if small else np.argsort(values)
+    return by_time[_stable_order(groups[by_time])]
+
+
+def _stable_order(numbers: np.ndarray) -> np.ndarray:
+    """Sorting 32-bit numbers packed with their places is several times faster than argsort."""
+    keys = numbers.astype(np.int64)
+    keys <<= 32
+    keys += np.arange(len(keys), dtype=np.int32)
     keys.sort()
-    return by_time[keys.astype(np.int32)]
+    return keys.astype(np.int32)
 
 
 def _past_midnight(groups: np.ndarray, times: Times) -> Times:

@@ -47,6 +47,8 @@ def stem(label: Any) -> str | None:
 
 def times_of(column: Column, subject: str) -> Times:
     """Read a column that has no missing values. `subject` names it in errors."""
+    if (values := _iso_dates(column)) is not None:
+        return Times(values, "date", [])
     column = column.used()
     times = _times(column.labels, subject)
     return times._replace(values=times.values[column.codes])
@@ -63,7 +65,7 @@ def _times(labels: np.ndarray, subject: str) -> Times:
     if (numbers := _numbers(labels)) is not None:
         return _compact_dates(numbers) or Times(numbers, "number", [])
     if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
-        return _iso_dates(labels) or _dates(labels, subject)
+        return _dates(labels, subject)
     return Times(_numbered(labels.tolist(), subject), "number", [])
 
 
@@ -100,14 +102,26 @@ def _compact_dates(numbers: np.ndarray) -> Times | None:
     return None
 
 
-def _iso_dates(labels: np.ndarray) -> Times | None:
+def _iso_dates(column: Column) -> np.ndarray | None:
     """The commonest spelling, which NumPy reads many times faster than `_dates` does."""
-    if not _ISO.fullmatch(labels[0]) or np.ptp(np.strings.str_len(labels)):
+    first = column.labels[column.codes[0]]
+    if column.labels.dtype != TEXT or not _ISO.fullmatch(first):
+        return None
+    fits, values = (
+        np.strings.str_len(column.labels) == len(first),
+        np.zeros(len(column.labels), "M8[us]"),
+    )
+    used = column.counts() > 0
+    if (used & ~fits).any():
         return None
     try:
-        return Times(labels.astype("M8[us]").view(np.int64), "date", [])
+        for part in (slice(start, start + BATCH) for start in range(0, len(used), BATCH)):
+            values[part][used[part]] = (
+                column.labels[part][used[part]].astype("S32").astype("M8[us]")
+            )
     except ValueError:
         return None
+    return values.view(np.int64)[column.codes]
 
 
 def _dates(labels: np.ndarray, subject: str) -> Times:
@@ -175,4 +189,7 @@ def lacks_time(column: Column) -> np.ndarray:
         return np.isnan(labels)[column.codes]
     if labels.dtype != TEXT:
         return np.zeros(len(column), bool)
-    return np.logical_or.reduce([labels == word for word in MISSING_WORDS])[column.codes]
+    short = np.flatnonzero(np.strings.str_len(labels) <= max(map(len, MISSING_WORDS)))
+    missing = np.zeros(len(labels), bool)
+    missing[short] = [label in MISSING_WORDS for label in labels[short]]
+    return missing[column.codes]

@@ -82,6 +82,8 @@ def test_missing_labels(read):
         ("A-B-B-A-C", "Every other character is '-'"),
         ("[2, 1, 1, 3]", "brackets"),
         ("ACGT" * 9 + "\n" + "TTGA" * 9, "wrapped"),
+        ("é\nè\n".encode() * 3 + b"\xe9\n", "UTF-8 but for some bytes, the first in line 7"),
+        ("rain\nsun\n" * 9 + "sun\0\n\n", "not a plain text file"),
         (">x\nAC1GT\n", "'1'"),
     ],
 )
@@ -103,3 +105,26 @@ def test_a_state_that_was_read_as_missing_is_not_lost_silently(tmp_path):
     (tmp_path / "pain").write_text("None\nMild\nSevere\n" * 9)
     with pytest.raises(homc.InputError, match="'None' is a state, but was read as a missing"):
         homc.fit(homc.read(tmp_path / "pain"), states=["None", "Mild", "Severe"])
+
+
+@pytest.mark.parametrize("separator", ["\n", " ", ",", '" "', '","'])
+def test_a_file_of_many_pieces(read, separator):
+    labels = [str(number * number % 11) for number in range(200_000)]
+    quote = '"' if '"' in separator else ""
+    assert read(quote + separator.join(labels) + quote) == [labels]
+
+
+def test_a_table_with_more_times_than_one_batch(read):
+    rows = [f"{time},{time % 7}" for time in range(270_000)]
+    assert read("\n".join(["time,x", *rows[::-1]])) == [[row[-1] for row in rows]]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_limits(read, monkeypatch, pack):
+    monkeypatch.setattr("homc_jax.data.text.MAX_BYTES", 1000)
+    monkeypatch.setattr("homc_jax.data.columns.MAX_VALUES", 100)
+    with pytest.raises(homc.InputError, match="GB, uncompressed"):
+        read(pack(b"ab" * 501))
+    for content in (b"ab" * 51, b"a\nb\n" * 51, b"a b " * 51, b">x\n" + b"AC" * 51):
+        with pytest.raises(homc.InputError, match="limit of 100 values"):
+            read(pack(content))

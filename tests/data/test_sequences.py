@@ -58,9 +58,10 @@ def test_text_from_a_file_matches_numbers():
     assert as_sequences([2, 1.0], states=["1", "2"]).codes.tolist() == [1, 0]
 
 
-def test_lookalikes_get_a_warning():
-    with pytest.warns(InputWarning, match="'Rain' and 'rain'"):
-        assert len(as_sequences(["rain", "Rain", "sun"]).states) == 3
+@pytest.mark.parametrize("twin", ["Rain", "rain.", "\uff52ain"])
+def test_lookalikes_get_a_warning(twin):
+    with pytest.warns(InputWarning, match=f"'rain' and '{twin}'|'{twin}' and 'rain'"):
+        assert len(as_sequences(["rain", twin, "sun"]).states) == 3
 
 
 @pytest.mark.parametrize(
@@ -71,6 +72,7 @@ def test_lookalikes_get_a_warning():
         (np.zeros((9, 1)), None, "flatten"),
         ({"a", "b"}, None, "set"),
         (np.arange(5000) % 300, None, "limit is 200"),
+        (np.arange(30_000) / 7, None, "over 20,000 different"),
         (np.arange(5000) % 50 / 10, None, "measurements"),
         ("ab", ["a", "b", "a"], "more than once"),
         ("1,2,2,1", None, "Every other character is ','"),
