@@ -78,25 +78,22 @@ def pooled(
     """Number the values of all groups. `store` turns distinct ones, and `last`, into labels."""
     numbers = count()
     seen: dict[Any, int] = defaultdict(numbers.__next__)
-    labels, codes, total = [], [np.empty(0, np.int32)], 0
+    labels, codes = store([]), np.empty(0, np.int32)
     for group in groups:
-        codes.append(np.fromiter(map(seen.__getitem__, group), np.int32))
-        check_length(total := total + len(codes[-1]))
+        _extend(codes, np.fromiter(map(seen.__getitem__, group), np.int32))
+        check_length(len(codes))
         if len(seen) > _MAX_REMEMBERED:  # a dictionary of every time stamp would outweigh the file
-            labels.append(store(list(seen)))
+            _extend(labels, store(list(seen)))
             seen.clear()
-    labels.append(store([*seen, *last]))
-    return Column(_drained(labels), _drained(codes))
+    _extend(labels, store([*seen, *last]))
+    return Column(labels, codes)
 
 
-def _drained(parts: list[np.ndarray]) -> np.ndarray:
-    """The parts end to end. Each is freed once it is copied, so that none is held twice."""
-    end = sum(map(len, parts))
-    whole = np.empty(end, parts[0].dtype)
-    while parts:
-        part = parts.pop()
-        whole[end - len(part) : end], end = part, end - len(part)
-    return whole
+def _extend(array: np.ndarray, more: np.ndarray) -> None:
+    """Grow an array that has no views. Joining parts at the end would hold everything twice."""
+    size = len(array)
+    array.resize(size + len(more), refcheck=False)
+    array[size:] = more
 
 
 def column_of(values: Iterable[Any]) -> Column:

@@ -15,6 +15,7 @@ from homc_jax.data.times import is_date
 from homc_jax.errors import InputError
 
 _TITLE_ROWS, _SAMPLE_ROWS, _SAMPLE_COLUMNS = 30, 300, 40
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _RULE = re.compile(r":?[-=+]{3,}:?")
 
 
@@ -110,7 +111,7 @@ def _names_times(row: list[str], usual: list[str]) -> bool:
 
 
 def _data_rows(body: Cells, header: list[str], notes: list[str]) -> Cells:
-    """The rows without a rule under the header, repeats of the header, and footnotes."""
+    """The rows without a rule under the header, repeats of the header, footnotes and totals."""
     if len(body) and all(_RULE.fullmatch(cell) for cell in body.row(0) if cell):
         body = body.rows(1)
     if any(name and number_in(name) is None for name in header) and len(header) > 1:
@@ -131,12 +132,12 @@ def _data_rows(body: Cells, header: list[str], notes: list[str]) -> Cells:
 
 
 def _is_footnote(body: Cells, number: int) -> bool:
-    """A lone remark that is in no other row, under rows of several cells."""
-    if body.lengths[number] > 1 or np.median(body.lengths[:_SAMPLE_ROWS]) < 2:
+    """A lone remark or a row of totals, whose first cell is in no other row."""
+    text, *rest = body.row(number)
+    remark = not rest and (" " in text or text.startswith("#")) and not is_date(text)
+    if not (remark or _TOTAL.fullmatch(text)) or np.median(body.lengths[:_SAMPLE_ROWS]) < 2:
         return False
-    (text,) = body.row(number)
-    remark = (" " in text or text.startswith("#")) and not is_date(text)
-    return remark and (body.values.labels == text)[body.values.codes].sum() == 1
+    return bool((body.values.labels == text)[body.values.codes].sum() == 1)
 
 
 def _fitted(header: list[str], body: Cells) -> list[str]:

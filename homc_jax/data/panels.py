@@ -134,7 +134,8 @@ def _wide(
     states: list[Any] | None,
     missing: Collection[Any],
 ) -> Sequences:
-    columns = [number for number in columns if number not in table.ignored]
+    if table.has_header:  # without one, an empty column is a time at which all values are missing
+        columns = [number for number in columns if number not in table.ignored] or columns
     if states is None:
         _refuse_ids_as_states(table, columns)
     timeline = _wide_timeline(table, columns)

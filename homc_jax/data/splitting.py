@@ -42,6 +42,8 @@ def delimiter_of(text: str, declared: set[Any]) -> str | None:
     """One of `DELIMITERS`, or None if each line is one label."""
     if '"' in text:  # a quoted cell may span lines
         text = _QUOTED_LINES.sub(lambda found: found[0].replace("\n", ""), text, _MENDED_QUOTES)
+    if "\n" not in text:  # a line copied from a web page may be split at no-break spaces
+        text = text.replace("\xa0", " ")
     times = Counter(first_lines(text))
     known = sum(count for line, count in times.items() if declared and identity(line) in declared)
     if 2 * known > times.total():

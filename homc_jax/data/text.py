@@ -118,6 +118,7 @@ def _is_mostly_utf8(content: bytes) -> bool:
 
 
 def _has_stray_nulls(content: bytes) -> bool:
-    """UTF-16 pairs each line end with a null byte, and other text does not."""
+    """Whether the text is UTF-8 but for a few null bytes. UTF-16 has many, or is not UTF-8."""
     sample = content[:_SAMPLE]
-    return sample.count(b"\n") > 4 * sample.count(b"\0") and sample.count(b"\n") > len(sample) / 100
+    valid = "\ufffd" not in sample.decode("utf-8", "replace")[:-1]
+    return valid and 20 * sample.count(b"\0") < len(sample)

@@ -111,7 +111,7 @@ def _refuse_night_in_disorder(groups: np.ndarray, values: np.ndarray) -> None:
 
 def _steps(values: np.ndarray, inner: np.ndarray, kind: str) -> tuple[np.ndarray, str]:
     """The time from each row to the next of its sequence, and its unit."""
-    steps = np.diff(values)[inner]
+    steps = np.diff(values) if inner.all() else np.diff(values)[inner]
     if kind == "date" and len(steps) and steps.min() >= 28 * DAY and (steps % (28 * DAY)).any():
         days = (values // DAY).astype("M8[D]")
         months = days.astype("M8[M]")
@@ -126,6 +126,8 @@ def _steps(values: np.ndarray, inner: np.ndarray, kind: str) -> tuple[np.ndarray
 
 def _regular_step(steps: np.ndarray) -> float | None:
     """The step of the grid, if all steps are multiples of it and enough of them are single."""
+    if steps.min() == steps.max():
+        return float(steps[0])
     single = steps <= 1.5 * steps.min()
     step, share = float(steps.mean(where=single)), single.mean()
     multiples = steps / step

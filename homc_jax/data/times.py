@@ -13,7 +13,7 @@ from homc_jax.errors import InputError
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?)(\D*)")
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,'\s]\d{3})+(\.0+)?")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,.'\s]\d{3})+")
 
 
 class Times(NamedTuple):
@@ -62,15 +62,24 @@ def _times(labels: np.ndarray, subject: str) -> Times:
         return Times(values, "date" if labels.dtype.kind == "M" else "duration", [])
     if labels.dtype == object:
         labels = np.array([_text(label) for label in labels], TEXT)
+    if labels.dtype == TEXT and _marks_thousands(labels):
+        labels = np.array([re.sub(r"[,.'\s]", "", label) for label in labels], TEXT)
     if (numbers := _numbers(labels)) is not None:
         return _compact_dates(numbers) or Times(numbers, "number", [])
     if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
         return _dates(labels, subject)
-    return Times(_numbered(labels.tolist(), subject), "number", [])
+    return Times(_numbered(list(map(str, labels)), subject), "number", [])
 
 
 def _text(label: Any) -> str:
     return str(getattr(label, "start_time", label)).strip()
+
+
+def _marks_thousands(labels: np.ndarray) -> bool:
+    """1,000 or 1.000 is a thousand, and not a fraction, where it follows numbers such as 999."""
+    plain = np.strings.isdigit(labels)
+    hundreds = (plain & (np.strings.str_len(labels) == 3)).any()
+    return bool(hundreds and not plain.all() and all(map(_THOUSANDS.fullmatch, labels[~plain])))
 
 
 def _numbers(labels: np.ndarray) -> np.ndarray | None:
@@ -119,7 +128,7 @@ def _iso_dates(column: Column) -> np.ndarray | None:
             values[part][used[part]] = (
                 column.labels[part][used[part]].astype("S32").astype("M8[us]")
             )
-    except ValueError:
+    except (ValueError, TypeError):
         return None
     return values.view(np.int64)[column.codes]
 
@@ -161,10 +170,7 @@ def _offsets(clocks: list[tuple[int, int | None]], subject: str) -> np.ndarray:
 
 
 def _numbered(labels: list[str], subject: str) -> np.ndarray:
-    """Numbers with a decimal comma, with thousands marked, or inside one word such as `wave3`."""
-    marked = [label for label in labels if number_in(label) is None]
-    if all(map(_THOUSANDS.fullmatch, marked)) and any(len(x) == 3 and x.isdigit() for x in labels):
-        return np.array([float(re.sub(r"[,'\s]", "", label)) for label in labels])
+    """Numbers with a decimal comma, or inside one word such as `wave3`."""
     usual, numbers = stem(labels[0]), []
     for label in labels:
         if not (found := _NUMBERED.fullmatch(label)) or stem(label) != usual:

@@ -11,7 +11,7 @@ WEATHER = ["rain", "sun", "sun", "grêle", "rain", "sun", "grêle", "rain"]
     "content",
     [
         *(separator.join(WEATHER) for separator in ["\n", "\r\n", "\r", "\n\n", " \n ", ",\n"]),
-        *(separator.join(WEATHER) + "\n" for separator in [" ", ",", ", ", ";", "\t"]),
+        *(separator.join(WEATHER) + "\n" for separator in [" ", "\xa0", ",", ", ", ";", "\t"]),
         *(
             "\n".join(WEATHER).encode(code)
             for code in ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"]

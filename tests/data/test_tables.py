@@ -33,6 +33,7 @@ def numbered(template, lines=ROWS):
         (HEADER + ROWS).encode("utf-16"),
         gzip.compress((HEADER + ROWS).encode("utf-8-sig"), mtime=0),
         "Sleep study\n\nExported,today\n" + HEADER + ROWS + "\nSource: the lab\n",
+        HEADER + ROWS + "Total,12,\n",
         " ID ,Time,STATE\n" + ROWS,
         "," + HEADER + numbered("{},{}\n"),
         '"","id","time","state"\n' + numbered('"{}",{}\n'),
@@ -92,6 +93,7 @@ def test_padding_and_ids_of_a_wide_table_are_not_states(load, wide):
         ("id,1,2,3\n1,1,2,3\n2,1,1,3\n", {"wide": "1:3"}, ["123", "113"]),
         ("who,1,2,3,4,5\np,1,2,3,1,2\nq,1,1,3\n", {"wide": "1:5"}, ["12312", "113"]),
         (",0,1,2\n0,0,1,2\n1,1,1,2\n", {"wide": "0:2"}, ["012", "112"]),
+        ("a,,b\nb,,b\n", {"wide": "1:3"}, [["a", None, "b"], ["b", None, "b"]]),
         ("p,a,b,a\nq,a,b\n", {"wide": "2:4", "id": 1}, ["aba", "ab"]),
     ],
 )
