@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from homc_jax.fitting import fit
     from homc_jax.modeling.numpyro_model import model
     from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
-    from homc_jax.posterior.result import Fit
+    from homc_jax.posterior.result import Fit, load
     from homc_jax.sampler.kernel import TensorGibbs
 
 __version__ = "0.1.0"
@@ -30,6 +30,7 @@ __all__ = [
     "MaximalOrder",
     "TensorGibbs",
     "fit",
+    "load",
     "model",
     "read",
 ]
@@ -42,6 +43,7 @@ _HOMES = {
     "MaximalOrder": "posterior.hypotheses",
     "TensorGibbs": "sampler.kernel",
     "fit": "fitting",
+    "load": "posterior.result",
     "model": "modeling.numpyro_model",
     "read": "data.reading",
 }

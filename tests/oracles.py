@@ -8,10 +8,11 @@ import numpy as np
 from homc_jax.modeling.law import Law
 
 
-def random_law(rng, predictor, num_classes, num_states=3, capacity=16, num_kernels=5):
-    weights = np.full((len(predictor), num_states, num_states), -np.inf)
+def random_law(rng, predictor, num_classes, num_states=3, capacity=16, num_kernels=5, num_levels=0):
+    num_levels = num_levels or num_states
+    weights = np.full((len(predictor), num_levels, num_states), -np.inf)
     for slot, k in enumerate(num_classes):
-        weights[slot, :, :k] = np.log(rng.dirichlet(np.ones(k), num_states))
+        weights[slot, :, :k] = np.log(rng.dirichlet(np.ones(k), num_levels))
     law = Law(
         np.array(predictor),
         np.array(num_classes),
@@ -44,3 +45,20 @@ def noisy_xor(length, seed, noise=0.1):
     for t in range(5, length):
         y[t] = y[t - 2] ^ y[t - 5] ^ flips[t]
     return y
+
+
+def simulated_panel(num_sequences, seed):
+    """Short sequences that follow lag 1 and `dose`, but neither `group` nor `noise`."""
+    rng = np.random.default_rng(seed)
+    panel, covariates = [], {"dose": [], "noise": [], "group": []}
+    for number in range(num_sequences):
+        dose, values = rng.choice(["low", "high"], rng.integers(2, 24)).tolist(), [0]
+        for level in dose:
+            usual = 2 if level == "high" else (values[-1] + 1) % 3
+            values.append(usual if rng.random() < 0.85 else int(rng.integers(3)))
+        panel.append([("rest", "walk", "=run")[value] for value in values[1:]])
+        covariates["dose"].append(dose)
+        covariates["noise"].append(rng.integers(3, size=len(dose)).tolist())
+        covariates["group"].append("ab"[number % 2])
+    panel[0][1] = None
+    return panel, covariates

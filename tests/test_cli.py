@@ -84,3 +84,18 @@ def test_demo_finds_its_true_lags():
 
 def test_inspect_refuses_a_single_state():
     assert "only one state" in homc("inspect", "-", input="a\na\na\n").stderr
+
+
+def test_a_bad_out_is_refused_before_fitting(tmp_path, compilations):
+    data = tmp_path / "data.txt"
+    data.write_text("abba" * 20)
+    for options, cause in [
+        (["--resume"], "needs the --out"),
+        (["--out", "-"], "takes a file name"),
+        (["--out", data], "would overwrite the data"),
+        (["--out", tmp_path / "absent" / "fit.nc"], "No such file"),
+    ]:
+        result = homc("fit", data, *options)
+        assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
+    assert data.read_text() == "abba" * 20
+    assert not compilations

@@ -154,7 +154,8 @@ class _Guess:
 
     def headerless_rows(self) -> list[Roles]:
         """The reading with a sequence in each row, if the last columns share their labels."""
-        run, seen = [], set()
+        run: list[int] = []
+        seen: set[int] = set()
         for number in reversed(self.free):
             labels = set(self.sample(number))
             if seen and labels and (2 * len(labels & seen) < len(labels)):
@@ -279,4 +280,4 @@ class _Guess:
 
     def is_in_blocks(self, number: int) -> bool:
         runs = 1 + np.count_nonzero(np.diff(self.groups(number)))
-        return 1 < runs == self.size(number) <= self.table.num_rows / 2
+        return bool(1 < runs == self.size(number) <= self.table.num_rows / 2)

@@ -226,7 +226,8 @@ def _parts(data: Any) -> Sequence[Any]:
     if not all(nested):
         raise InputError("The data mixes labels and sequences. Give one or the other.")
     if getattr(data, "ndim", 1) == 2:
-        return data if np.ma.isMaskedArray(data) else np.asarray(data)
+        rows: Any = data if np.ma.isMaskedArray(data) else np.asarray(data)
+        return rows
     return list(data)
 
 

@@ -5,12 +5,15 @@ noise at once and turn it into choices here.
 """
 
 import math
+from itertools import accumulate
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
+
+from homc_jax.modeling.arrays import largest_in_batch
 
 
 def fast_key(key: Array) -> Array:
@@ -59,7 +62,8 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
     # An invalid shape can never be accepted. It starts as done, and gives NaN instead of a hang.
     invalid = ~(jnp.isfinite(shape) & (shape > 0))
     start = jnp.array(0), invalid, jnp.full(shape.shape, jnp.nan, shape.dtype)
-    return jax.lax.while_loop(lambda carry: ~carry[1].all(), attempt, start)[2].reshape(layout)
+    logs = jax.lax.while_loop(lambda x: largest_in_batch(~x[1].all()), attempt, start)[2]
+    return logs.reshape(layout)
 
 
 def normalise(logs: Array, present: ArrayLike = True) -> Array:
@@ -83,6 +87,13 @@ def choose(uniform: Array, weights: Float[Array, "*batch option"]) -> Int[Array,
     cumulative = jnp.cumsum(weights, axis=-1)
     reached = (cumulative - weights <= (uniform * cumulative[..., -1])[..., None]) & (weights > 0)
     return jnp.where(reached, jnp.arange(weights.shape[-1]), 0).max(axis=-1)
+
+
+def choose_row(uniform: Array, weights: Float[Array, "option item"]) -> Int[Array, " item"]:
+    """`choose` for many items with a few options each, written out so that it fuses."""
+    ends = list(accumulate(weights))
+    passed = ((end < ends[-1]) & (end <= uniform * ends[-1]) for end in ends[:-1])
+    return sum(passed, jnp.zeros(uniform.shape, int))
 
 
 def choose_log(uniform: Array, logits: Float[Array, "*batch option"]) -> Int[Array, "*batch"]:

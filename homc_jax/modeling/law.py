@@ -14,7 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from homc_jax.modeling.arrays import TINY, indicators, matmul, sum_rows, take
+from homc_jax.modeling.arrays import TINY, at_levels, indicators, matmul, sum_rows, take
 
 MAX_CAPACITY = 4096
 
@@ -32,6 +32,10 @@ class Law(NamedTuple):
     def capacity(self) -> int:
         """The most cells that the core can hold."""
         return self.kernel_of_cell.shape[-1]
+
+    @property
+    def num_states(self) -> int:
+        return self.log_kernels.shape[-1]
 
     @property
     def num_cells(self) -> Int[Array, ""]:
@@ -90,8 +94,8 @@ def row_class_weights(
     law: Law, levels: Int[Array, "predictor row"]
 ) -> Float[Array, "slot class row"]:
     """Each slot's class weights at the level that each row has."""
-    at_level = indicators(take(levels, law.predictor), law.log_class_weights.shape[1])
-    return matmul(jnp.exp(law.log_class_weights).swapaxes(1, 2), at_level)
+    weights = jnp.exp(law.log_class_weights).swapaxes(1, 2)
+    return jax.vmap(at_levels)(weights, take(levels, law.predictor))
 
 
 def cell_weights(

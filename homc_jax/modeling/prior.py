@@ -11,6 +11,8 @@ from homc_jax.data.observations import Table
 
 NUM_KERNELS = 100
 MAX_CLASSES = 32
+# Every array of class weights is as wide as the widest, so an id must not set that width.
+MAX_COVARIATE_CLASSES = 8
 LAG_DECAY = 0.5
 
 
@@ -32,15 +34,22 @@ def penalised_classes(
     return logits - logsumexp(logits, axis=1, keepdims=True)
 
 
-def paper_prior(num_states: int, num_lags: int) -> Hyperparameters:
-    """The paper's settings. A lag's penalty follows its rank among the candidates."""
+def paper_prior(
+    num_states: int, num_lags: int, num_levels: Int[np.ndarray, " predictor"] | None = None
+) -> Hyperparameters:
+    """The paper's settings, for lags and then any covariates that `num_levels` goes on to list.
+
+    A lag's penalty follows its rank among the candidates. A covariate has the first lag's.
+    """
+    num_levels = np.full(num_lags, num_states) if num_levels is None else num_levels
+    ranks = np.arange(1, len(num_levels) + 1)
+    ranks[num_lags:] = 1
+    most_classes = np.minimum(num_levels, max(num_levels[0], MAX_COVARIATE_CLASSES))
     return Hyperparameters(
         kernel_shape=np.full(num_states, 1 / num_states),
         concentration=np.array(1.0),
         class_shape=np.array(1 / num_states),
-        log_class_prior=penalised_classes(
-            LAG_DECAY * np.arange(1, num_lags + 1), np.full(num_lags, num_states)
-        ),
+        log_class_prior=penalised_classes(LAG_DECAY * ranks, most_classes),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from homc_jax.modeling.law import MAX_CAPACITY
 from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics
 from homc_jax.sampler.run import Run
 
@@ -15,7 +16,7 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
     if diagnostics.truncated:
         cure = (
             "Leave num_samples out, so that the core can grow, or raise num_warmup."
-            if run.capacity < run.capacity_limit
+            if run.capacity < MAX_CAPACITY
             else "It cannot grow further: use fewer candidate lags or states."
         )
         messages.append(
@@ -30,11 +31,11 @@ def _cure(diagnostics: Diagnostics, run: Run) -> str:
         return "The paper's six steps mix very slowly: use the default sampler."
     if run.settings.num_chains == 1:
         return "Run four chains or more."
-    if run.settings.num_samples is not None and run.num_samples < run.sweep_cap / 2:
+    if run.settings.num_samples is not None and run.num_samples < run.progress.sweep_cap / 2:
         return "Leave num_samples (--samples) out, and the run grows until it converges."
     shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
     thousands = math.ceil(run.num_samples * min(max(shortfall, 2), 10) / 1000)
     return (
         f"Run longer, with num_warmup={200 * thousands} and num_samples={1000 * thousands} "
-        "(--warmup, --samples), or consider fewer lags."
+        "(--warmup, --samples) or with fit.extend, or consider fewer lags."
     )

@@ -18,7 +18,7 @@ MIN_DRAWS = 4
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Convergence of the log likelihood, the number of lags and every uncertain lag.
+    """Convergence of the log likelihood, the number of lags and every uncertain predictor.
 
     Attributes:
         max_r_hat: The largest rank-normalised split R-hat.
@@ -59,20 +59,23 @@ def _is_frozen(values: np.ndarray) -> bool:
     return bool((values == values[:, :1]).all() and (values != values[0, 0]).any())
 
 
-def _watched(trace: dict[str, np.ndarray], lags: tuple[int, ...]) -> dict[str, np.ndarray]:
-    included = trace["lag_included"]
-    watched = {
-        "the log likelihood": trace["log_likelihood_total"],
-        "the number of lags": included.sum(axis=-1),
+def _uncertain(
+    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
+) -> dict[str, np.ndarray]:
+    """The inclusion indicators that are in doubt, by name."""
+    names = [f"lag {lag}" for lag in lags] + [f"the covariate {name!r}" for name in covariates]
+    return {
+        name: values
+        for name, values in zip(names, np.moveaxis(trace["lag_included"], -1, 0), strict=True)
+        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1] or _is_frozen(values)
     }
-    for lag, values in zip(lags, np.moveaxis(included, -1, 0), strict=True):
-        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1] or _is_frozen(values):
-            watched[f"lag {lag}"] = values
-    return watched
 
 
 def diagnose(
-    trace: dict[str, np.ndarray], lags: tuple[int, ...], truncated: bool = False
+    trace: dict[str, np.ndarray],
+    lags: tuple[int, ...],
+    covariates: tuple[str, ...] = (),
+    truncated: bool = False,
 ) -> Diagnostics:
     """Judge summaries whose leading axes are (chain, draw)."""
     num_chains, num_draws = trace["log_likelihood_total"].shape
@@ -81,7 +84,10 @@ def diagnose(
     if not np.isfinite(trace["log_likelihood_total"]).all():
         return Diagnostics(math.nan, math.nan, ("the log likelihood is not finite",), truncated)
 
-    watched = _watched(trace, lags)
+    watched = {
+        "the log likelihood": trace["log_likelihood_total"],
+        "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
+    } | _uncertain(trace, lags, covariates)
     frozen = [name for name, values in watched.items() if _is_frozen(values)]
     r_hats, sizes = dict.fromkeys(frozen, math.inf), dict.fromkeys(frozen, float(num_chains))
     for name, values in watched.items():
@@ -106,13 +112,14 @@ def diagnose(
     return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated)
 
 
-def is_enough(trace: dict[str, np.ndarray], lags: tuple[int, ...]) -> bool:
+def is_enough(
+    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...] = ()
+) -> bool:
     """Whether a growing run may stop."""
-    diagnostics = diagnose(trace, lags)
+    diagnostics = diagnose(trace, lags, covariates)
     if not (diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS):
         return False
     return all(
         values.var() <= TARGET_ERROR**2 * effective_size(values)
-        for values in np.moveaxis(trace["lag_included"], -1, 0)
-        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1]
+        for values in _uncertain(trace, lags, covariates).values()
     )

@@ -1,6 +1,7 @@
 """Draws as ArviZ data, on either major version of ArviZ."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz as az
 
-__all__ = ["az", "inference_data", "maximal_order"]
+__all__ = ["arviz_groups", "az", "inference_data", "maximal_order", "trace_in"]
 
 _SAMPLE_STATS = ("accepted", "refused")
+# The sampler keeps lags and covariates on one axis, under the first of these names.
+COVARIATE_NAMES = {"lag_included": "covariate_included", "num_classes": "covariate_num_classes"}
 
 
 def maximal_order(included: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
@@ -28,33 +31,38 @@ def maximal_order(included: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
 
 def inference_data(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> Any:
     """`InferenceData` on ArviZ 0.x and `DataTree` on 1.x. It holds nothing that has labels."""
-    trace = run.draws.trace
-    included = trace["lag_included"]
-    values = trace | {
-        "num_lags": included.sum(axis=-1),
-        "maximal_order": maximal_order(included, lags),
-    }
+    groups = arviz_groups(run, sequences, lags)
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[str, xr.Dataset]:
+    values: dict[str, Any] = {name: (("chain", "draw"), x) for name, x in run.draws.trace.items()}
+    coords: dict[str, Any] = {"lag": list(lags)}
+    for of_lags, of_covariates in COVARIATE_NAMES.items():
+        both = run.draws.trace[of_lags]
+        values[of_lags] = ("chain", "draw", "lag"), both[..., : len(lags)]
+        if sequences.covariates:
+            values[of_covariates] = ("chain", "draw", "covariate"), both[..., len(lags) :]
+            coords["covariate"] = list(sequences.covariates)
+    included = values["lag_included"][1]
+    values["num_lags"] = ("chain", "draw"), included.sum(axis=-1)
+    values["maximal_order"] = ("chain", "draw"), maximal_order(included, lags)
     draws = xr.Dataset(
-        {
-            name: (("chain", "draw", "lag")[: x.ndim], x.copy())
-            for name, x in sorted(values.items())
-        },
-        coords={
-            "chain": np.arange(included.shape[0]),
-            "draw": np.arange(included.shape[1]),
-            "lag": list(lags),
-        },
+        {name: (dims, x.copy()) for name, (dims, x) in sorted(values.items())},
+        coords={"chain": np.arange(len(included)), "draw": np.arange(run.draws.size)} | coords,
         attrs={
             "inference_library": "homc_jax",
             "inference_library_version": __version__,
             "sampler": run.settings.sampler,
             "seed": run.settings.seed,
             "thinning": run.settings.thinning,
-            "num_warmup": run.num_warmup,
+            "num_warmup": run.progress.num_warmup,
             "capacity": run.capacity,
         },
     )
-    groups = {
+    return {
         "posterior": draws.drop_vars(_SAMPLE_STATS),
         "sample_stats": draws[list(_SAMPLE_STATS)],
         "observed_data": xr.Dataset(
@@ -62,6 +70,13 @@ def inference_data(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> Any
             coords={"position": np.arange(len(sequences.codes))},
         ),
     }
-    if az.__version__.startswith("0."):
-        return az.InferenceData(**groups)
-    return xr.DataTree.from_dict(groups)
+
+
+def trace_in(groups: Mapping[str, xr.Dataset]) -> dict[str, np.ndarray]:
+    """The sampler's summaries, back from the groups that `arviz_groups` made."""
+    trace = {str(name): x.to_numpy() for name, x in groups["posterior"].items()}
+    trace |= {name: groups["sample_stats"][name].to_numpy() for name in _SAMPLE_STATS}
+    for of_lags, of_covariates in COVARIATE_NAMES.items():
+        if of_covariates in trace:
+            trace[of_lags] = np.concatenate([trace[of_lags], trace.pop(of_covariates)], axis=-1)
+    return {name: x for name, x in trace.items() if name not in ("num_lags", "maximal_order")}

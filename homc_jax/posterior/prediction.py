@@ -16,6 +16,7 @@ from homc_jax.data.observations import (
     pad_last_axis,
     padded_size,
 )
+from homc_jax.errors import check_probability
 from homc_jax.modeling.arrays import matmul, replace_row, take
 from homc_jax.modeling.law import (
     Law,
@@ -24,9 +25,9 @@ from homc_jax.modeling.law import (
     row_class_weights,
     transition_probabilities,
 )
+from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use
 
 MAX_ROWS = 2048
-BATCH_ELEMENTS = 2**21  # draws x cells x rows in one call
 EFFECT_DRAWS = 2000
 
 
@@ -56,38 +57,48 @@ def score_predictions(
     )
 
 
-def _batches(laws: Law, num_rows: int, most: int | None = None) -> Iterator[tuple[Law, int]]:
-    """Laws of (chain, draw) in batches of one size, with how many of each batch are not padding."""
-    num_chains, num_draws = laws.num_classes.shape[:2]
-    total = num_chains * num_draws
-    chosen = np.linspace(0, total - 1, min(most or total, total)).round().astype(int)
-    size = max(BATCH_ELEMENTS // (laws.capacity * num_rows), 1)
-    for start in range(0, len(chosen), size):
-        index = chosen[start : start + size]
-        where = np.divmod(pad_last_axis(index, size), num_draws)
-        yield Law(*(leaf[where] for leaf in laws)), len(index)
-
-
 _probabilities = jax.jit(jax.vmap(transition_probabilities, (0, None)))
+
+
+def probability_blocks(
+    laws: Law, levels: Int[np.ndarray, "predictor row"]
+) -> Iterator[tuple[np.ndarray, slice, Float[np.ndarray, "law state row"]]]:
+    """P(y | w) for every law and every column w of `levels`, as (laws, columns, values)."""
+    size = min(padded_size(levels.shape[1]), MAX_ROWS)
+    for batch, index in batches(laws, size):
+        for start in range(0, levels.shape[1], size):
+            rows = levels[:, start : start + size].astype(np.int16)
+            values = np.asarray(_probabilities(batch, pad_last_axis(rows, size)))
+            yield index, slice(start, start + size), values[: len(index), :, : rows.shape[1]]
+
+
+def distinct_histories(
+    laws: Law, levels: Int[np.ndarray, "predictor position"]
+) -> tuple[Int[np.ndarray, "predictor row"], Int[np.ndarray, " position"]]:
+    """The columns that these laws can tell apart, and which of them each column is."""
+    used = np.union1d(in_use(laws), [0])
+    columns, inverse, _ = distinct_columns(levels[used].astype(np.int16))
+    distinct = np.zeros((len(levels), columns.shape[1]), np.int16)
+    distinct[used] = columns
+    return distinct, inverse
 
 
 def mean_probabilities(
     laws: Law, levels: Int[np.ndarray, "predictor position"]
 ) -> Float[np.ndarray, "position state"]:
     """The posterior mean of P(y | w) for each column w of `levels`."""
-    distinct, inverse, _ = distinct_columns(levels.astype(np.int16))
-    size = min(padded_size(distinct.shape[1]), MAX_ROWS)
-    parts = []
-    for start in range(0, distinct.shape[1], size):
-        rows = pad_last_axis(distinct[:, start : start + size], size)
-        parts.append(
-            sum(
-                np.asarray(_probabilities(batch, rows))[:count].sum(axis=0, dtype=np.float64)
-                for batch, count in _batches(laws, size)
-            )
-        )
-    totals = np.concatenate(parts, axis=1).T[inverse]
-    return totals / totals.sum(axis=1, keepdims=True)
+    distinct, inverse = distinct_histories(laws, levels)
+    totals = np.zeros((laws.log_kernels.shape[-1], distinct.shape[1]))
+    for _, columns, values in probability_blocks(evenly(laws), distinct):
+        totals[:, columns] += values.sum(axis=0, dtype=np.float64)
+    return (totals / totals.sum(axis=0)).T[inverse]
+
+
+def central_interval(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
+    """The mean over the first axis, and the ends of its central interval."""
+    tail = (1 - check_probability("prob", prob)) / 2
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+    return {"mean": draws.mean(axis=0, dtype=np.float64), "lower": lower, "upper": upper}
 
 
 def _effects_of(
@@ -122,9 +133,8 @@ def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predi
         rows = np.searchsorted(share.cumsum(), (np.arange(MAX_ROWS) + 0.5) / MAX_ROWS)
         levels, share = levels[:, rows], np.full(MAX_ROWS, 1 / MAX_ROWS)
     frequencies = level_counts(data) / data.count.sum()
-    return np.concatenate(
-        [
-            np.asarray(_effects(batch, levels, share, frequencies), np.float64)[:count]
-            for batch, count in _batches(laws, len(share), EFFECT_DRAWS)
-        ]
-    )
+    laws = affordable(laws, len(share) * len(in_use(laws)) + 1, EFFECT_DRAWS)
+    effects = np.zeros((len(laws.predictor), len(levels)))
+    for batch, index in batches(laws, len(share)):
+        effects[index] = np.asarray(_effects(batch, levels, share, frequencies))[: len(index)]
+    return effects

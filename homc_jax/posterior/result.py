@@ -1,69 +1,61 @@
 """`Fit`: the one result object."""
 
-from collections.abc import Hashable
+import os
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import histories, locate, with_history
-from homc_jax.data.observations import Observations, distinct_columns, level_counts
-from homc_jax.data.sequences import Sequences, as_sequences
-from homc_jax.errors import InputError, check_probability, whole_number
-from homc_jax.modeling.prior import Hyperparameters, log_prior_inclusion
+from homc_jax.data.labels import listed
+from homc_jax.data.lagged import distinct_lags
+from homc_jax.data.observations import distinct_columns, level_counts
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn
+from homc_jax.modeling.prior import log_prior_inclusion
+from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import inference_data, maximal_order
-from homc_jax.posterior.prediction import Score, effect_draws, mean_probabilities, score_predictions
+from homc_jax.posterior.prediction import central_interval, effect_draws
+from homc_jax.posterior.predictive import Predictive
+from homc_jax.posterior.setup import Setup, sample
+from homc_jax.posterior.storage import read_run, write_run
+from homc_jax.posterior.transitions import combinations, transition_draws
 from homc_jax.sampler.run import Run, is_truncated
 
 
-class Fit:
+class Fit(Predictive):
     """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
 
-    def __init__(
-        self,
-        sequences: Sequences,
-        lags: tuple[int, ...],
-        data: Observations,
-        prior: Hyperparameters,
-        run: Run,
-    ) -> None:
-        self._sequences, self._lags, self._data, self._run = sequences, lags, data, run
+    def __init__(self, setup: Setup, run: Run) -> None:
+        super().__init__(setup, run.draws.laws)
+        self._run, self._lags = run, setup.predictors.lags
+        # Predictor axes hold the lags and then the covariates.
+        self._of_lags, self._of_covariates = slice(len(self._lags)), slice(len(self._lags), None)
         self._included = run.draws.trace["lag_included"]
-        self._log_prior_inclusion = log_prior_inclusion(prior, level_counts(data))
-
-    @property
-    def states(self) -> list[Hashable]:
-        """The labels, in the order of every state axis."""
-        return list(self._sequences.states)
-
-    @property
-    def lags(self) -> list[int]:
-        """The candidate lags."""
-        return list(self._lags)
-
-    @property
-    def num_positions(self) -> int:
-        """How many positions were fitted: those observed, with a full history."""
-        return int(self._data.count.sum())
+        self._log_prior_inclusion = log_prior_inclusion(setup.prior, level_counts(setup.data))
 
     @cached_property
     def idata(self) -> Any:
         """The draws, as ArviZ `InferenceData` (a `DataTree` on ArviZ 1.x)."""
-        return inference_data(self._run, self._sequences, self._lags)
+        return inference_data(self._run, self._setup.sequences, self._lags)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """`.converged`, `.max_r_hat`, `.min_ess`, and the `.reasons` if it has not converged."""
         trace = self._run.draws.trace
-        return diagnose(trace, self._lags, is_truncated(trace, self._run.settings.thinning))
+        truncated = is_truncated(trace, self._run.settings.thinning)
+        return diagnose(trace, self._lags, tuple(self.covariates), truncated)
 
     def lag_inclusion(self) -> pd.Series:
         """The probability that each lag matters: that its allocations occupy several classes."""
-        return pd.Series(self._included.mean(axis=(0, 1)), self._lag_index(), name="probability")
+        return pd.Series(self._inclusion[self._of_lags], self._lag_index(), name="probability")
+
+    def covariate_inclusion(self) -> pd.Series:
+        """The probability that each covariate matters, in the same sense as a lag."""
+        values = self._inclusion[self._of_covariates]
+        return pd.Series(values, self._covariate_index(), name="probability")
 
     def lag_effects(self, prob: float = 0.9) -> pd.DataFrame:
         """How much each lag matters, from 0 to 1, with a central interval of probability `prob`.
@@ -72,14 +64,17 @@ class Fit:
         prediction with that lag averaged over its observed frequencies. The columns are `mean`,
         `lower` and `upper`.
         """
-        tail = (1 - check_probability("prob", prob)) / 2
-        lower, upper = np.quantile(self._effects, [tail, 1 - tail], axis=0)
-        columns = {"mean": self._effects.mean(axis=0), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, self._lag_index())
+        draws = self._effects[:, self._of_lags]
+        return pd.DataFrame(central_interval(draws, prob), self._lag_index())
+
+    def covariate_effects(self, prob: float = 0.9) -> pd.DataFrame:
+        """How much each covariate matters, as `lag_effects` measures it."""
+        draws = self._effects[:, self._of_covariates]
+        return pd.DataFrame(central_interval(draws, prob), self._covariate_index())
 
     def order_probabilities(self) -> pd.Series:
         """The probability that each lag is the largest that matters. Order 0 is independence."""
-        orders = pd.Series(maximal_order(self._included, self._lags).ravel())
+        orders = pd.Series(maximal_order(self._included[..., self._of_lags], self._lags).ravel())
         index = pd.Index([0, *self._lags], name="order")
         return (
             orders.value_counts(normalize=True).reindex(index, fill_value=0.0).rename("probability")
@@ -90,7 +85,8 @@ class Fit:
 
         The index holds tuples: `fit.lag_sets()[(1, 2, 4)]`.
         """
-        sets, _, counts = distinct_columns(self._included.reshape(-1, len(self._lags)).T)
+        included = self._included[..., self._of_lags].reshape(-1, len(self._lags))
+        sets, _, counts = distinct_columns(included.T)
         order = np.argsort(-counts, kind="stable")
         labels = [tuple(np.array(self._lags)[sets[:, i] > 0].tolist()) for i in order]
         index = pd.Index(labels, name="lags", tupleize_cols=False)
@@ -101,73 +97,103 @@ class Fit:
         return weigh(
             hypothesis,
             against,
-            self._included,
+            self._included[..., self._of_lags],
             self._lags,
-            self._log_prior_inclusion,
+            self._log_prior_inclusion[self._of_lags],
             self.diagnostics.min_ess,
         )
 
-    def predict_proba(self, data: Any, start: int | None = None) -> pd.DataFrame:
-        """One-step predictions: a column for each state, a row for each position of `data`.
+    def transition_table(
+        self,
+        lags: Iterable[int] | None = None,
+        *,
+        covariates: Iterable[str] | None = None,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """Transition probabilities, with a row for each combination of some lags and covariates.
 
-        Positions count from 0 within each sequence. Those before `start`, or without a full
-        history, have no row. Several sequences are indexed by (sequence, position).
+        Four tables stand side by side, each with a column for each next state: `["mean"]`,
+        `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the observed
+        `["count"]`. Predictors that are left out are averaged over the fitted positions.
+
+        Args:
+            lags: By default, those more likely to matter than not.
+            covariates: Their names. By default, those more likely to matter than not, or none if
+                `lags` is given.
         """
-        sequences, index = self._positions(data, start)
-        sequence, position = locate(sequences)
-        rows = pd.Index(position[index], name="position")
-        if sequences.num_sequences > 1:
-            rows = pd.MultiIndex.from_arrays(
-                [sequence[index], rows], names=["sequence", "position"]
-            )
-        columns = pd.Index(self.states, name="state", tupleize_cols=False)
-        return pd.DataFrame(self._predict(sequences, index), rows, columns)
+        check_probability("prob", prob)
+        likely = np.flatnonzero(self._inclusion >= 0.5)
+        chosen = likely[likely < len(self._lags)].tolist()
+        if lags is not None:
+            chosen = _indices("candidate lags", distinct_lags(lags), self.lags)
+        if covariates is not None:
+            single = isinstance(covariates, str) or not isinstance(covariates, Iterable)
+            names = [covariates] if single else list(covariates)
+            found = _indices("covariates", names, list(self.covariates))
+            chosen += [len(self._lags) + number for number in dict.fromkeys(found)]
+        elif lags is None:
+            chosen = likely.tolist()
+        draws, counts = transition_draws(self._laws, self._setup.data, chosen)
+        rows = combinations(self._setup.predictors, chosen)
+        return self._side_by_side(central_interval(draws, prob) | {"count": counts}, rows)
 
-    def score(self, data: Any, start: int | None = None) -> Score:
-        """The log loss and error rate of `predict_proba`, over the positions that are observed.
+    def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
+        """A new fit, with this one's draws and `num_samples` more sweeps of each chain."""
+        run = sample(self._setup, self._run.extended(num_samples), progress_bar)
+        return judged(Fit(self._setup, run))
 
-        For a held-out score, pass the whole sequence and set `start` to the length fitted.
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
+
+        A file that is already there is replaced only once the new one is complete.
         """
-        return self._score(*self._positions(data, start))
+        write_run(path, self._setup, self._run)
 
     def __repr__(self) -> str:
         from homc_jax.report.summary import summarise_fit
 
         return summarise_fit(self)
 
+    @property
+    def _inclusion(self) -> np.ndarray:
+        return self._included.mean(axis=(0, 1))
+
     @cached_property
     def _effects(self) -> np.ndarray:
-        return effect_draws(self._run.draws.laws, self._data)
+        return effect_draws(self._laws, self._setup.data)
 
     def _lag_index(self) -> pd.Index:
         return pd.Index(self._lags, name="lag")
 
-    def _positions(self, data: Any, start: int | None) -> tuple[Sequences, np.ndarray]:
-        first = 0 if start is None else whole_number("start", start, 0)
-        sequences = as_sequences(data, self._sequences.states)
-        index = with_history(sequences, self._lags, first)
-        if not len(index):
-            raise InputError(
-                f"No position from {first:,} on has a full history up to lag {self._lags[-1]:,}: "
-                f"the longest sequence has {sequences.lengths.max():,} values. Include the values "
-                "that come before those to be predicted, and count `start` from 0."
-            )
-        return sequences, index
+    def _covariate_index(self) -> pd.Index:
+        return pd.Index(list(self.covariates), name="covariate")
 
-    def _predict(self, sequences: Sequences, index: np.ndarray) -> np.ndarray:
-        return mean_probabilities(
-            self._run.draws.laws, histories(sequences.codes, index, self._lags)
+
+def _indices(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:
+    if absent := [item for item in wanted if item not in available]:
+        raise InputError(
+            f"{listed(absent)} is not among the fit's {kind} ({listed(available, 10) or 'none'})."
         )
+    return [available.index(item) for item in wanted]
 
-    def _score(self, sequences: Sequences, index: np.ndarray) -> Score:
-        index = index[sequences.codes[index] != MISSING]
-        if not len(index):
-            raise InputError("Every value to be scored is missing.")
-        return score_predictions(self._predict(sequences, index), sequences.codes[index])
 
-    def _next_value(self) -> np.ndarray | None:
-        """The prediction for the value after the last sequence, if its history is complete."""
-        codes = self._sequences.codes
-        if self._sequences.lengths[-1] < self._lags[-1] or MISSING in codes[-np.array(self._lags)]:
-            return None
-        return self._predict(self._sequences, np.array([len(codes)]))[0]
+def judged(fit: Fit) -> Fit:
+    """The fit, after a warning for each reason to doubt it."""
+    for message in problems(fit.diagnostics, fit._run):
+        warn(message, ConvergenceWarning)
+    return fit
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or `homc fit --out` wrote. No code in the file is run.
+
+    Raises:
+        InputError: The file is not a saved fit, is damaged, or has a newer format.
+    """
+    setup, run = read_run(path)
+    if not run.progress.finished:
+        raise InputError(
+            f"{os.fspath(path)} is the checkpoint of an unfinished run. "
+            "Repeat its `homc fit` command with --resume."
+        )
+    return Fit(setup, run)

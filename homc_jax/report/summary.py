@@ -24,8 +24,9 @@ NEGLIGIBLE_SHARE = 0.04
 def summarise_fit(fit: Fit, holdout: Score | None = None) -> str:
     """What was read, which lags matter, what comes next, and whether to trust it."""
     sections = [
-        describe_sequences(fit._sequences),
+        describe_sequences(fit._setup.sequences),
         _lag_section(fit),
+        _covariate_section(fit),
         _next_section(fit, holdout),
         _trust_section(fit),
     ]
@@ -40,8 +41,8 @@ def lag_set(lags: Any) -> str:
     return "{" + ", ".join(map(str, lags)) + "}" if len(lags) else "none"
 
 
-def finding(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> str:
-    """Which lags matter, in words, given how often each state occurs."""
+def finding(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray, kind: str = "lag") -> str:
+    """Which predictors matter, in words, given how often each state occurs."""
     small = effects < NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
     groups = {
         "Very likely": (inclusion >= LIKELY) & ~small,
@@ -50,29 +51,47 @@ def finding(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> str
         "Included, but with a negligible effect": (inclusion >= 0.5) & small,
     }
     found = [
-        f"{name}: {joined(map(str, inclusion.index[chosen]))}."
+        f"{name}: {joined(map(shown, inclusion.index[chosen]))}."
         for name, chosen in groups.items()
         if chosen.any()
     ]
     clear = ((inclusion >= 0.5) & ~small).any()
-    return " ".join(found if clear else ["No lag has a clear effect.", *found])
+    return " ".join(found if clear else [f"No {kind} has a clear effect.", *found])
+
+
+def _inclusion_lines(
+    fit: Fit, inclusion: pd.Series, effects: pd.DataFrame, part: slice
+) -> list[str]:
+    """The finding and the table for the lags, or for the covariates."""
+    kind = inclusion.index.name
+    prior = pd.Series(np.exp(fit._log_prior_inclusion[part]), inclusion.index)
+    is_listed = inclusion.rank(method="first", ascending=False) <= MAX_TABLE_ROWS
+    width = max(5, len(kind), *(len(shown(name)) for name in inclusion.index[is_listed]))
+    counts = np.array(list(fit._setup.sequences.counts.values()))
+    words = finding(inclusion, effects["mean"], counts, kind)
+    lines = [f"Which {kind}s matter", paragraph(words), ""]
+    lines.append(f"  {kind:>{width}}  P(matters)  prior  effect  90% interval")
+    for name, probability in inclusion[is_listed].items():
+        mean, lower, upper = effects.loc[name]
+        lines.append(
+            f"  {shown(name):>{width}}  {probability:10.3f}  {prior[name]:5.3f}  {mean:6.3f}  "
+            f"{lower:.3f}-{upper:.3f}  {'#' * round(20 * probability)}".rstrip()
+        )
+    if len(rest := inclusion[~is_listed]):
+        others = plural(len(rest), f"other {kind}")
+        lines.append(f"  {others}: P(matters) at most {rest.max():.3f}.")
+    return lines
+
+
+def _covariate_section(fit: Fit) -> str:
+    if not fit.covariates:
+        return ""
+    inclusion, effects = fit.covariate_inclusion(), fit.covariate_effects()
+    return "\n".join(_inclusion_lines(fit, inclusion, effects, fit._of_covariates))
 
 
 def _lag_section(fit: Fit) -> str:
-    inclusion, effects = fit.lag_inclusion(), fit.lag_effects()
-    prior = pd.Series(np.exp(fit._log_prior_inclusion), inclusion.index)
-    listed = inclusion.nlargest(MAX_TABLE_ROWS).sort_index()
-    counts = np.array(list(fit._sequences.counts.values()))
-    lines = ["Which lags matter", paragraph(finding(inclusion, effects["mean"], counts)), ""]
-    lines.append("    lag  P(matters)  prior  effect  90% interval")
-    for lag in listed.index:
-        mean, lower, upper = effects.loc[lag]
-        lines.append(
-            f"  {lag:5}  {inclusion[lag]:10.3f}  {prior[lag]:5.3f}  {mean:6.3f}  "
-            f"{lower:.3f}-{upper:.3f}  {'#' * round(20 * inclusion[lag])}".rstrip()
-        )
-    if len(rest := inclusion.drop(listed.index)):
-        lines.append(f"  {plural(len(rest), 'other lag')}: P(matters) at most {rest.max():.3f}.")
+    lines = _inclusion_lines(fit, fit.lag_inclusion(), fit.lag_effects(), fit._of_lags)
     sets = (f"{lag_set(lags)} {p:.2f}" for lags, p in _leading(fit.lag_sets()))
     orders = (f"{order} ({p:.2f})" for order, p in _leading(fit.order_probabilities()))
     lines += ["", f"  Most probable sets of lags: {'; '.join(sets)}"]
@@ -90,7 +109,8 @@ def _next_section(fit: Fit, holdout: Score | None) -> str:
     if (probabilities := fit._next_value()) is not None:
         ranked = _leading(pd.Series(probabilities), 5)
         states = ", ".join(f"{shown(fit.states[code])} ({p:.3f})" for code, p in ranked)
-        lines.append(f"After the last fitted value: {states}.")
+        last = "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
+        lines.append(f"After the last {last}: {states}.")
     if holdout is not None:
         lines.append(
             f"On {plural(holdout.count, 'held-out position')}: log loss {holdout.log_loss:.4f} "
@@ -103,7 +123,7 @@ def _trust_section(fit: Fit) -> str:
     diagnostics, run = fit.diagnostics, fit._run
     lines = [
         f"{plural(run.settings.num_chains, 'chain')} of {plural(run.num_samples, 'sweep')} after "
-        f"{run.num_warmup:,} of warm-up, on {plural(fit.num_positions, 'position')}."
+        f"{run.progress.num_warmup:,} of warm-up, on {plural(fit.num_positions, 'position')}."
     ]
     if not math.isnan(diagnostics.max_r_hat):
         lines.append(
@@ -117,15 +137,17 @@ def _trust_section(fit: Fit) -> str:
 
 
 def _agreement(fit: Fit) -> str:
-    """The lags whose probability depends on the chain, which are those least to be trusted."""
-    by_chain = pd.DataFrame(fit._included.mean(axis=1), columns=fit.lags)
+    """The predictors whose probability depends on the chain, which are the least to be trusted."""
+    names = [f"lag {lag}" for lag in fit.lags] + [repr(name) for name in fit.covariates]
+    by_chain = pd.DataFrame(fit._included.mean(axis=1), columns=names)
     spread = by_chain.max() - by_chain.min()
     ranges = [
-        f"lag {lag} ({by_chain[lag].min():.2f} to {by_chain[lag].max():.2f})"
-        for lag in spread.index[spread > AGREEMENT]
+        f"{name} ({by_chain[name].min():.2f} to {by_chain[name].max():.2f})"
+        for name in spread.index[spread > AGREEMENT]
     ]
     differ = f"Chain by chain, P(matters) differs for {joined(ranges, 6)}. " if ranges else ""
-    rest = f"On every {'other ' if ranges else ''}lag the chains agree within {AGREEMENT}."
+    kind = "lag and covariate" if fit.covariates else "lag"
+    rest = f"On every {'other ' if ranges else ''}{kind} the chains agree within {AGREEMENT}."
     return differ + (rest if len(ranges) < len(spread) else "")
 
 
@@ -141,6 +163,8 @@ def fit_record(fit: Fit, holdout: Score | None = None) -> dict[str, Any]:
         "num_positions": fit.num_positions,
         "lag_inclusion": fit.lag_inclusion().rename(str).to_dict(),
         "lag_effects": fit.lag_effects().rename(str).to_dict("index"),
+        "covariate_inclusion": fit.covariate_inclusion().to_dict(),
+        "covariate_effects": fit.covariate_effects().to_dict("index"),
         "order_probabilities": fit.order_probabilities().rename(str).to_dict(),
         "lag_sets": [
             {"lags": lags, "probability": p} for lags, p in fit.lag_sets().head(10).items()
@@ -155,7 +179,7 @@ def fit_record(fit: Fit, holdout: Score | None = None) -> dict[str, Any]:
         },
         "run": {
             "num_chains": run.settings.num_chains,
-            "num_warmup": run.num_warmup,
+            "num_warmup": run.progress.num_warmup,
             "num_samples": run.num_samples,
             "seed": run.settings.seed,
         },

@@ -9,18 +9,19 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import indicators, replace_row, take
+from homc_jax.modeling.arrays import replace_row, take
 from homc_jax.modeling.draws import accepts, log_gamma, normalise, uniforms
 from homc_jax.modeling.law import Law, class_of_cell
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
-    mix_classes,
+    level_gains,
     picked,
     try_candidates,
 )
-from homc_jax.sampler.cell_sums import class_likelihoods
+from homc_jax.sampler.cell_sums import variant_likelihoods
 from homc_jax.sampler.proposals import Jump, propose_jump
+from homc_jax.sampler.row_sums import Rows, total_over_rows
 from homc_jax.sampler.state import MoveInfo, State, fits, renumber_cells, tally, with_axis
 
 
@@ -64,14 +65,16 @@ def _move(
     shares = replace_row(shares, 0, jnp.where(jump.up, shares[0], current))
 
     # A newborn class is evaluated in the place of class 0, in a second core of fresh kernels.
-    cores = law, law._replace(kernel_of_cell=noise["kernel"])
-    likelihoods, fresh = class_likelihoods(cores, jump.slot, data)
-    at_level = indicators(take(data.levels, jump.predictor), len(weights))
-    without = mix_classes(kept, at_level, likelihoods)
-    alone = jnp.where(jump.up, fresh[0], take(likelihoods, jump.position))
-    mixed = mix_classes(shares, at_level, jnp.stack([without, alone]))
-    log_gain, pick = try_candidates(noise["pick"], mixed, without, at_level, data)
+    cores = jnp.stack([law.kernel_of_cell, jnp.where(jump.up, noise["kernel"], law.kernel_of_cell)])
+    alone = jnp.arange(weights.shape[1]) == jnp.where(jump.up, 0, jump.position)
+    parts = jnp.stack([jnp.exp(kept), jnp.broadcast_to(alone, kept.shape)])
 
+    def gains(rows: Rows) -> Array:
+        likelihoods = variant_likelihoods(law, jump.slot, rows, cores, parts)
+        return level_gains(shares, rows.guests[0], likelihoods, likelihoods[0], rows.weight)
+
+    by_level = total_over_rows(gains, law, data, jump.predictor[None])
+    log_gain, pick = try_candidates(noise["pick"], by_level)
     log_ratio = log_gain + jump.log_odds
     wanted = accepts(noise["test"], jnp.where(jump.up, log_ratio, -log_ratio))
     room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)

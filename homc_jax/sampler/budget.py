@@ -2,15 +2,16 @@
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.modeling.law import MAX_CAPACITY, capacity_for, count_slots
+from homc_jax.modeling.law import MAX_CAPACITY, capacity_for
 from homc_jax.modeling.prior import Hyperparameters, most_cells
 from homc_jax.sampler.candidates import NUM_CANDIDATES
 from homc_jax.sampler.cell_sums import CHUNK
+from homc_jax.sampler.row_sums import SHORT_TABLE
 
 SEARCH_CAPACITY = 512
 FIRST_CAPACITY = 64
-# The most elements in one of a sweep's arrays: 1 GB of float32.
-MAX_ELEMENTS = 2**28
+MAX_SWEEP_BYTES = 16 * 2**30
+MAX_TRACE_BYTES = 8 * 2**30
 
 # The cap on the sweeps of a growing run is this much work, within these limits.
 TOTAL_WORK = 4e9
@@ -18,14 +19,25 @@ MIN_SWEEPS, MAX_SWEEPS = 1000, 50_000
 
 
 def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
-    """Refuse a run whose largest array would pass the limit."""
-    relocation = len(data.count) * 2 * _candidate_width(prior)
-    slots = count_slots(len(data.levels), SEARCH_CAPACITY)
-    class_counts = len(data.row) * slots * int(data.num_levels.max())
-    if num_chains * max(relocation, class_counts) > MAX_ELEMENTS:
+    """Refuse a run whose sweeps would need more than the limit, by a generous estimate."""
+    num_levels, max_classes = int(data.num_levels.max()), prior.log_class_prior.shape[1]
+    by_observation = len(data.row) * (128 + 8 * max_classes)
+    by_row = min(len(data.count), SHORT_TABLE) * 1024
+    size = num_chains * (by_observation + by_row + num_levels * max_classes * 2048)
+    if size > MAX_SWEEP_BYTES:
         raise InputError(
-            f"{num_chains:,} chains on {int(data.count.sum()):,} positions are beyond the memory "
-            "limit of 1 GB for one array. Use fewer chains, fewer states or less data."
+            f"{num_chains:,} chains on {int(data.count.sum()):,} positions would take about "
+            f"{size / 2**30:,.0f} GB, beyond the memory limit of {MAX_SWEEP_BYTES // 2**30} GB. "
+            "Use fewer chains or less data."
+        )
+
+
+def check_draws(num_draws: int, num_predictors: int) -> None:
+    """Refuse a run whose summaries could not be kept: two bytes a predictor, and six numbers."""
+    if (size := num_draws * (2 * num_predictors + 24)) > MAX_TRACE_BYTES:
+        raise InputError(
+            f"{num_draws:,} draws in all would take {size / 2**30:,.0f} GB, beyond the memory "
+            f"limit of {MAX_TRACE_BYTES // 2**30} GB for draws. Raise thinning, or ask for fewer."
         )
 
 
@@ -40,14 +52,10 @@ def first_capacity(data: Observations, num_cells: int) -> int:
     return capacity_for(max(2 * num_cells, spare, FIRST_CAPACITY))
 
 
-def _candidate_width(prior: Hyperparameters) -> int:
-    return NUM_CANDIDATES * prior.log_class_prior.shape[1]
-
-
-def sweep_work(data: Observations, prior: Hyperparameters, num_cells: int) -> int:
+def sweep_work(data: Observations, num_cells: int) -> int:
     """A rough count of one chain's operations in one move."""
     # Candidates are spread over the levels by matrix products, about eight levels to an operation.
-    candidates = _candidate_width(prior) * max(int(data.num_levels.max()) // 8, 1)
+    candidates = NUM_CANDIDATES * 4 * max(int(data.num_levels.max()) // 8, 1)
     return len(data.count) * (max(num_cells, CHUNK) + candidates) + 16 * len(data.row)
 
 

@@ -9,8 +9,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import TINY, matmul, sum_rows
+from homc_jax.modeling.arrays import TINY, at_levels, level_totals, sum_rows
 from homc_jax.modeling.draws import choose_log
 
 NUM_CANDIDATES = 8
@@ -18,28 +17,35 @@ NUM_CANDIDATES = 8
 
 def mix_classes(
     log_weights: Float[Array, "*batch level class"],
-    at_level: Float[Array, "level row"],
+    level: Int[Array, " row"],
     likelihoods: Float[Array, "class row"],
 ) -> Float[Array, "*batch row"]:
     """sum_h pi(w_t)[h] F[h, t]."""
-    return sum_rows(matmul(jnp.exp(log_weights).swapaxes(-1, -2), at_level) * likelihoods)
+    return sum_rows(at_levels(jnp.exp(log_weights).swapaxes(-1, -2), level) * likelihoods)
 
 
-def try_candidates(
-    uniform: Float[Array, " level"],
-    likelihoods: Float[Array, "candidate row"],
+def level_gains(
+    log_weights: Float[Array, "candidate level class"],
+    level: Int[Array, " row"],
+    likelihoods: Float[Array, "class row"],
     baseline: Float[Array, " row"],
-    at_level: Float[Array, "level row"],
-    data: Observations,
-) -> tuple[Float[Array, ""], Int[Array, " level"]]:
-    """log S - log baseline, for S = prod_w mean_m L(w, m), and each level's pick among the m.
+    count: Float[Array, " row"],
+) -> Float[Array, "level candidate"]:
+    """log L(w, m), less the baseline's log likelihood at that level.
 
     Dividing row by row keeps the digits that a difference of two long sums would lose.
     """
-    gains = jnp.log(jnp.maximum(likelihoods, TINY) / jnp.maximum(baseline, TINY))
-    by_level = matmul(at_level * data.count, gains.T)
-    log_mean = logsumexp(by_level, axis=1) - jnp.log(len(likelihoods))
-    return log_mean.sum(), choose_log(uniform, by_level)
+    mixed = mix_classes(log_weights, level, likelihoods)
+    gains = jnp.log(jnp.maximum(mixed, TINY) / jnp.maximum(baseline, TINY))
+    return level_totals(gains * count, level, log_weights.shape[1])
+
+
+def try_candidates(
+    uniform: Float[Array, " level"], gains: Float[Array, "level candidate"]
+) -> tuple[Float[Array, ""], Int[Array, " level"]]:
+    """log S - log baseline, for S = prod_w mean_m L(w, m), and each level's pick among the m."""
+    log_mean = logsumexp(gains, axis=1) - jnp.log(gains.shape[1])
+    return log_mean.sum(), choose_log(uniform, gains)
 
 
 def picked(

@@ -3,24 +3,32 @@
 Each takes `(key, state, data, prior)` and returns the new state. Step 6 also reports refusals.
 """
 
-from itertools import accumulate
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import betaln
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import indicators, matmul, take
-from homc_jax.modeling.draws import break_sticks, choose_log, log_dirichlet
+from homc_jax.modeling.arrays import (
+    at_levels,
+    indicators,
+    largest_in_batch,
+    matmul,
+    replace_row,
+    take,
+    totals_at,
+)
+from homc_jax.modeling.draws import break_sticks, choose_log, choose_row, fast_key, log_dirichlet
 from homc_jax.modeling.law import (
     Law,
-    row_class_weights,
+    cell_kernels,
+    class_of_cell,
     strides,
 )
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.cell_sums import fold_cells, kernel_fit, map_cells, row_likelihoods
+from homc_jax.sampler.cell_sums import Chunk, fold_cells, map_cells, widest_slot
+from homc_jax.sampler.row_sums import ROW_CHUNK, Rows, is_short, rows_of
 from homc_jax.sampler.state import (
     MoveInfo,
     State,
@@ -96,8 +104,18 @@ def draw_class_weights(
     """Step 4: pi_j(w) ~ Dirichlet(gamma + the class counts of the observations at level w)."""
     law = state.law
     _, num_levels, max_classes = law.log_class_weights.shape
-    at_level = indicators(observed_levels(data, law.predictor), num_levels) * data.weight
-    counts = matmul(at_level, indicators(allocations(state), max_classes).swapaxes(1, 2))
+    classes, order = class_of_cell(law), jnp.cumsum(law.active) * law.active
+
+    def count(number: Array, counts: Array) -> Array:
+        """Fill in the counts of the active slot that has this number. No other slot has any."""
+        slot = jnp.argmax(order == number + 1)
+        level = observed_levels(data, take(law.predictor, slot))
+        entry = level * max_classes + take(take(classes, slot), state.cell)
+        found = totals_at(entry, data.weight, num_levels * max_classes)
+        return replace_row(counts, slot, found.reshape(num_levels, max_classes))
+
+    zeros = jnp.zeros_like(law.log_class_weights)
+    counts = jax.lax.fori_loop(0, largest_in_batch(law.active.sum()), count, zeros)
     weights = log_dirichlet(key, prior.class_shape + counts, law.class_exists[:, None])
     return state.with_law(log_class_weights=weights)
 
@@ -105,21 +123,27 @@ def draw_class_weights(
 @jax.jit
 def draw_allocations(key: Array, state: State, data: Observations, prior: Hyperparameters) -> State:
     """Step 5, slot by slot: p(z_jt = h) is proportional to pi_j(w_jt)[h] lambda_cell(h)(y_t)."""
-    law = state.law
-    classes = jnp.arange(law.log_class_weights.shape[2])
-    log_kernels = take(law.log_kernels, law.kernel_of_cell).ravel()
-    response = take(data.response, data.row)[:, None]
+    law, response = state.law, take(data.response, data.row)
 
-    def update(cell: Array, slot: tuple[Array, ...]) -> tuple[Array, None]:
-        uniform, level, current, stride, log_weights = slot
-        options = cell[:, None] + (classes - current[:, None]) * stride
-        fit = take(log_kernels, options * law.log_kernels.shape[1] + response)
-        return cell + (choose_log(uniform, take(log_weights, level) + fit) - current) * stride, None
+    def update(cell: Array, item: tuple[Array, Array]) -> tuple[Array, None]:
+        slot, key = item
+        level = observed_levels(data, law.predictor[slot])
+        return _draw_class(key, law, slot, cell, level, response), None
 
-    levels = observed_levels(data, law.predictor)
-    uniform = jax.random.uniform(key, levels.shape)
-    slots = uniform, levels, allocations(state), strides(law.num_classes), law.log_class_weights
+    slots = jnp.arange(len(law.predictor)), jax.random.split(key, len(law.predictor))
     return state._replace(cell=jax.lax.scan(update, state.cell, slots)[0])
+
+
+def _draw_class(
+    key: Array, law: Law, slot: Array, cell: Array, level: Array, response: Array
+) -> Int[Array, " observation"]:
+    """Each observation's cell, with its class in one slot drawn given its other classes."""
+    stride, weights = take(strides(law.num_classes), slot), take(law.log_class_weights, slot)
+    first = cell - take(take(class_of_cell(law), slot), cell) * stride
+    options = first + stride * jnp.arange(weights.shape[1])[:, None]
+    fit = take(cell_kernels(law).ravel(), options * law.num_states + response)
+    shares = at_levels(jnp.exp(weights).T, level) * fit
+    return first + stride * choose_row(jax.random.uniform(key, cell.shape), shares)
 
 
 def class_count_logits(
@@ -165,16 +189,43 @@ def draw_num_classes(
 @jax.jit
 def draw_cells(key: Array, state: State, data: Observations, prior: Hyperparameters) -> State:
     """All of an observation's allocations at once: p(h) is proportional to weight_h lambda_h(y)."""
-    law = state.law
-    target = jax.random.uniform(key, data.row.shape) * take(row_likelihoods(law, data), data.row)
+    law, key = state.law, fast_key(key)
+    if is_short(data):
+        return state._replace(cell=_draw_cells(key, law, rows_of(law, data), data.row))
 
-    def count(carry: tuple[Array, Array], cells: Array, weights: Array) -> tuple[Array, Array]:
-        """Count the cells whose share of the likelihood ends at or below each target."""
-        passed, cell = carry
-        ends = jnp.stack(list(accumulate(weights * kernel_fit(law, cells, data), initial=passed)))
-        return ends[-1], cell + sum(take(end, data.row) <= target for end in ends[1:])
+    def draw(item: tuple[Array, Array]) -> Array:
+        return _draw_cells(item[0], law, rows_of(law, data, index=item[1]), None)
 
-    start = jnp.zeros(len(data.response)), jnp.zeros_like(state.cell)
-    _, cell = fold_cells(law, row_class_weights(law, data.levels), count, start)
-    # Rounding can leave a target just past the last share.
-    return state._replace(cell=jnp.minimum(cell, law.num_cells - 1))
+    chunks = data.row.reshape(-1, ROW_CHUNK)
+    return state._replace(
+        cell=jax.lax.map(draw, (jax.random.split(key, len(chunks)), chunks)).ravel()
+    )
+
+
+def _draw_cells(key: Array, law: Law, rows: Rows, row: Array | None) -> Array:
+    """A cell for each entry of `row`, or for each row.
+
+    Each chunk takes over from the earlier ones with its share of the weight so far. That settles
+    every class but the widest slot's, which is then drawn given the others.
+    """
+
+    def spread(values: Array) -> Array:
+        return values if row is None else take(values, row)
+
+    def visit(carry: tuple[Array, Array, Array], chunk: Chunk) -> tuple[Array, Array, Array]:
+        key, passed, cell = carry
+        key, draw_key = jax.random.split(key)
+        size = len(chunk.first_cells)
+        ends = matmul(chunk.terms[0], jnp.triu(jnp.ones((size, size))))
+        target = jax.random.uniform(draw_key, cell.shape) * spread(passed + ends[:, -1])
+        pick = (spread(ends) <= target[:, None]).sum(axis=1)
+        return (
+            key,
+            passed + ends[:, -1],
+            jnp.where(pick < size, take(chunk.first_cells, pick), cell),
+        )
+
+    (key, class_key), response = jax.random.split(key), spread(rows.response)
+    start = key, jnp.zeros(len(rows.response)), jnp.zeros(len(response), int)
+    cell, slot = fold_cells(law, rows, visit, start)[2], widest_slot(law)
+    return _draw_class(class_key, law, slot, cell, spread(take(rows.levels, slot)), response)

@@ -17,9 +17,12 @@ from homc_jax.modeling.arrays import select
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.problem import read_problem
 from homc_jax.sampler.start import initial_state
-from homc_jax.sampler.state import MoveInfo, State
+from homc_jax.sampler.state import State
 from homc_jax.sampler.summaries import summarise
 from homc_jax.sampler.sweep import SWEEPS, check_sampler
+
+# Without its penalty a core would fill its capacity, and every sweep would pay for that.
+ROAMING_CELLS = 32
 
 
 class TensorGibbsState(NamedTuple):
@@ -105,10 +108,11 @@ class TensorGibbs(MCMCKernel):
         def advance(state: TensorGibbsState) -> TensorGibbsState:
             rng_key, sweep_key = jax.random.split(state.rng_key)
             roams = state.roaming > 0
-            in_force = select(roams, _without_penalty(prior), prior)
+            is_free = roams & (state.z["num_cells"] <= ROAMING_CELLS)
+            in_force = select(is_free, _without_penalty(prior), prior)
             chain, info = SWEEPS[self._sampler](sweep_key, state.chain, data, in_force)
-            info = info._replace(refused=info.refused * ~roams)
-            return _record(rng_key, chain, info, state.roaming - roams, data, prior)
+            state = state_at(rng_key, chain, state.roaming - roams, data, prior)
+            return state._replace(accepted=info.accepted, refused=info.refused * ~roams)
 
         return _over_chains(advance, state.rng_key)(state)
 
@@ -135,16 +139,12 @@ def _without_penalty(prior: Hyperparameters) -> Hyperparameters:
     return prior._replace(log_class_prior=jnp.where(allowed, 0.0, -jnp.inf))
 
 
-def _record(
-    rng_key: Array,
-    chain: State,
-    info: MoveInfo,
-    roaming: Array,
-    data: Observations,
-    prior: Hyperparameters,
+def state_at(
+    rng_key: Array, chain: State, roaming: Array, data: Observations, prior: Hyperparameters
 ) -> TensorGibbsState:
-    z = summarise(chain, data, prior)
-    return TensorGibbsState(z, chain.cell, *info, roaming, rng_key).with_chain(chain)
+    """The kernel's state for one chain, with no moves counted."""
+    z, zero = summarise(chain, data, prior), jnp.zeros((), int)
+    return TensorGibbsState(z, chain.cell, zero, zero, zero + roaming, rng_key).with_chain(chain)
 
 
 @partial(jax.jit, static_argnames=("num_levels", "capacity"))
@@ -159,7 +159,6 @@ def _start(
     def start(rng_key: Array) -> TensorGibbsState:
         rng_key, start_key = jax.random.split(rng_key)
         chain = initial_state(start_key, data, prior, capacity, num_levels)
-        zero = jnp.zeros((), int)
-        return _record(rng_key, chain, MoveInfo(zero, zero), zero + roaming, data, prior)
+        return state_at(rng_key, chain, jnp.asarray(roaming), data, prior)
 
     return _over_chains(start, rng_key)(rng_key)

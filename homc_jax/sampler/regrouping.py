@@ -13,7 +13,7 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import indicators, matmul, select, take
+from homc_jax.modeling.arrays import select, take, totals_at
 from homc_jax.modeling.draws import accepts, choose, choose_below, log_dirichlet, uniforms
 from homc_jax.modeling.law import class_of_cell
 from homc_jax.modeling.prior import Hyperparameters
@@ -88,14 +88,15 @@ def split_merge(
 
         own = take(class_of_cell(law), jump.slot)
         in_pair = take(jnp.where(jump.up, own, take(merged, own)) == partner, state.cell)
-        at_level = indicators(observed_levels(data, jump.predictor), num_levels) * data.weight
-        leaves = jump.up & in_pair & (noise["leave"] < matmul(noise["share"], at_level))
+        level = observed_levels(data, jump.predictor)
+        leaves = jump.up & in_pair & (noise["leave"] < take(noise["share"], level))
         staying = renumber_cells(law, new, jump.slot, jnp.where(jump.up, widened, merged))
         leaving = renumber_cells(law, new, jump.slot, jnp.full(max_classes, jump.position))
         cell = take(jnp.concatenate([staying, leaving]), state.cell + leaves * law.capacity)
 
+        counts = totals_at(2 * level + in_pair, data.weight, 2 * num_levels).astype(float)
         log_odds = jump.log_odds + log_split_odds(
-            at_level.sum(axis=1), (at_level * in_pair).sum(axis=1), jump.fewer, prior.class_shape
+            counts[::2] + counts[1::2], counts[1::2], jump.fewer, prior.class_shape
         )
         log_odds = jnp.where(jump.up, log_odds, -log_odds)
         room = new.num_cells <= law.capacity

@@ -7,19 +7,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import indicators, replace_row, select, take
+from homc_jax.modeling.arrays import replace_row, select, take
 from homc_jax.modeling.draws import accepts, choose, log_gamma, normalise, uniforms
 from homc_jax.modeling.law import Law, per_predictor
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
+    level_gains,
     mix_classes,
     picked,
     try_candidates,
 )
 from homc_jax.sampler.cell_sums import class_likelihoods
 from homc_jax.sampler.proposals import log_prior_ratio, visit_probabilities
+from homc_jax.sampler.row_sums import Rows, total_over_rows
 from homc_jax.sampler.state import MoveInfo, State, tally
+
+# Weights from the prior all but never suit a wider axis, so those are left where they are.
+MOST_CLASSES = 4
 
 
 @partial(jax.jit, static_argnames="repeats")
@@ -34,9 +39,10 @@ def relocate(
         S_i / S_j * p_i(k) p_j(1) / (p_i(1) p_j(k)) * P(propose j from i) / P(propose i from j)
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
+    width = min(max_classes, MOST_CLASSES)
     uniform_key, gamma_key = jax.random.split(key)
     noise = uniforms(uniform_key, repeats, slot=(), target=(), pick=(2, num_levels), test=())
-    shape = jnp.full((repeats, 2, NUM_CANDIDATES, num_levels, max_classes), prior.class_shape)
+    shape = jnp.full((repeats, 2, NUM_CANDIDATES, num_levels, width), prior.class_shape)
     noise["gamma"] = log_gamma(gamma_key, shape)
     law, accepted = jax.lax.scan(partial(_move, data=data, prior=prior), state.law, noise)
     return state._replace(law=law), tally(accepted)
@@ -53,20 +59,24 @@ def _move(
 ) -> tuple[Law, Array]:
     visits = visit_probabilities(prior)
     open_visits = visits * ~per_predictor(law, law.active, len(visits), False)
-    slot = choose(noise["slot"], law.active.astype(float))
+    width = noise["gamma"].shape[-1]
+    movable = law.active & (law.num_classes <= width)
+    slot = choose(noise["slot"], movable.astype(float))
     source, target = take(law.predictor, slot), choose(noise["target"], open_visits)
     num_classes, one = take(law.num_classes, slot), jnp.array(1)
 
-    candidates = normalise(noise["gamma"], take(law.class_exists, slot))
-    current = take(law.log_class_weights, slot)
+    candidates = normalise(noise["gamma"], jnp.arange(width) < num_classes)
+    current = take(law.log_class_weights, slot)[:, :width]
     candidates = jnp.stack([replace_row(candidates[0], 0, current), candidates[1]])
-    (likelihoods,) = class_likelihoods((law,), slot, data)
-    at_level = indicators(take(data.levels, jnp.stack([source, target])), len(current))
-    mixed = jax.vmap(mix_classes, (0, 0, None))(candidates, at_level, likelihoods)
-    log_gain, pick = jax.vmap(try_candidates, (0, 0, None, 0, None))(
-        noise["pick"], mixed, mixed[0, 0], at_level, data
-    )
 
+    def gains(rows: Rows) -> Array:
+        likelihoods = class_likelihoods(law, slot, rows, width)
+        baseline = mix_classes(current, rows.guests[0], likelihoods)
+        each = jax.vmap(level_gains, (0, 0, None, None, None))
+        return each(candidates, rows.guests, likelihoods, baseline, rows.weight)
+
+    by_level = total_over_rows(gains, law, data, jnp.stack([source, target]))
+    log_gain, pick = jax.vmap(try_candidates)(noise["pick"], by_level)
     log_ratio = (
         log_gain[1]
         - log_gain[0]
@@ -74,9 +84,12 @@ def _move(
         - log_prior_ratio(prior, source, num_classes, one)
         + log_return_ratio(take(visits, source), take(visits, target), open_visits.sum())
     )
-    accepted = accepts(noise["test"], log_ratio) & law.active.any() & open_visits.any()
+    accepted = accepts(noise["test"], log_ratio) & movable.any() & open_visits.any()
     stay, go = jax.vmap(picked)(candidates, pick)
     predictor, weights = select(accepted, (target, go), (source, stay))
+    unused = law.log_class_weights.shape[2] - width
+    weights = jnp.pad(weights, ((0, 0), (0, unused)), constant_values=-jnp.inf)
+    slot = jnp.where(movable.any(), slot, -1)
     law = law._replace(
         predictor=replace_row(law.predictor, slot, predictor),
         log_class_weights=replace_row(law.log_class_weights, slot, weights),

@@ -1,18 +1,23 @@
-"""Warm-up and sampling, for a set length or until the chains have converged."""
+"""Warm-up and sampling, for a set length or until the chains have converged.
+
+Every decision falls at a count of sweeps, and all that it depends on is in a `Run`. So a run can
+stop after any block, and go on later to the draws that it would have made anyway.
+"""
 
 import math
-import sys
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from homc_jax.data.observations import Observations
+from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import budget
-from homc_jax.sampler.chains import Chains
+from homc_jax.sampler.chains import Chains, Position
 from homc_jax.sampler.store import Draws, DrawStore
+from homc_jax.sampler.sweep import check_sampler
 
 WARMUP = 500
 WARMUP_STAGE = 100
@@ -21,60 +26,79 @@ GROWTH = 1.25
 # However much it is thinned, a growing run may keep this many draws, or it could never converge.
 LEAST_CAP = 250
 MAX_THINNING = 200
+MAX_COUNT = 10**9
 # A growing run keeps at least this share as warm-up: a chain that mixes slowly also settles slowly.
 WARMUP_SHARE = 0.1
 
 
 class Settings(NamedTuple):
-    sampler: str
-    num_chains: int
-    num_warmup: int | None
-    num_samples: int | None
-    thinning: int
-    seed: int
+    sampler: str = "mixing"
+    num_chains: int = 4
+    num_warmup: int | None = None
+    num_samples: int | None = None
+    thinning: int = 1
+    seed: int = 0
+
+    def checked(self) -> "Settings":
+        warmup, samples = self.num_warmup, self.num_samples
+        warmup = None if warmup is None else whole_number("num_warmup", warmup, 0, MAX_COUNT)
+        samples = None if samples is None else whole_number("num_samples", samples, 1, MAX_COUNT)
+        thinning = whole_number("thinning", self.thinning, 1, MAX_COUNT)
+        if samples is not None and thinning > samples:
+            raise InputError(f"thinning={thinning} would keep none of num_samples={samples}.")
+        if samples is None and thinning > MAX_THINNING:
+            raise InputError(f"With thinning above {MAX_THINNING}, give num_samples too.")
+        return Settings(
+            check_sampler(self.sampler),
+            whole_number("num_chains", self.num_chains, 1),
+            warmup,
+            samples,
+            thinning,
+            whole_number("seed", self.seed, 0, 2**32 - 1),
+        )
+
+
+@dataclass
+class Progress:
+    """How far a run has come. Sweeps are counted for each chain."""
+
+    num_warmup: int = 0  # the sweeps so far that come before the first draw
+    accepted: int = 0  # moves during warm-up, since the core last grew
+    refused: int = 0
+    target: int = 0  # the number of draws at which to take stock; 0 during warm-up
+    sweep_cap: int = 0
+    finished: bool = False
 
 
 class Run(NamedTuple):
-    """The kept draws, and how they were made. Sweeps are counted for each chain."""
+    """A run between two blocks. Only an unfinished one may have no draws."""
 
-    draws: Draws
     settings: Settings
-    num_warmup: int
-    num_samples: int
-    capacity: int
-    capacity_limit: int
-    sweep_cap: int
+    progress: Progress
+    position: Position
+    kept: Draws | None
 
+    @property
+    def draws(self) -> Draws:
+        assert self.kept is not None
+        return self.kept
 
-def run_chains(
-    data: Observations,
-    prior: Hyperparameters,
-    settings: Settings,
-    is_enough: Callable[[dict[str, np.ndarray]], bool],
-    progress_bar: bool | None,
-) -> Run:
-    """Run the chains. Without `num_samples`, go on until `is_enough(trace)` or the cap."""
-    if progress_bar is None:
-        progress_bar = "ipykernel" in sys.modules or (
-            sys.stderr is not None and sys.stderr.isatty()
+    @property
+    def num_samples(self) -> int:
+        return self.draws.size * self.settings.thinning
+
+    @property
+    def capacity(self) -> int:
+        return self.position.state.law.capacity
+
+    def extended(self, num_samples: int) -> "Run":
+        """The same run, due to make this many more sweeps."""
+        self.settings._replace(num_samples=num_samples).checked()
+        settings = self.settings._replace(num_samples=self.num_samples + int(num_samples))
+        target = self.draws.size + int(num_samples) // settings.thinning
+        return self._replace(
+            settings=settings, progress=replace(self.progress, target=target, finished=False)
         )
-    warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
-    with tqdm(
-        total=warmup, desc="compiling", unit=" sweeps", disable=not progress_bar, leave=False
-    ) as bar:
-        chains = Chains(data, prior, settings.sampler, settings.num_chains, warmup, settings.seed)
-        _warm_up(chains, warmup, bar)
-        cap = budget.sweep_cap(chains.work)
-        if settings.num_samples is None:
-            draws, warmup = _sample_until(is_enough, cap, chains, settings, warmup, bar)
-        else:
-            store = DrawStore()
-            _sample(
-                chains, store, settings.num_samples // settings.thinning, settings.thinning, bar
-            )
-            draws = store.draws()
-    num_samples = draws.trace["refused"].shape[1] * settings.thinning
-    return Run(draws, settings, warmup, num_samples, chains.capacity, chains.limit, cap)
 
 
 def is_truncated(trace: dict[str, np.ndarray], thinning: int) -> bool:
@@ -83,49 +107,91 @@ def is_truncated(trace: dict[str, np.ndarray], thinning: int) -> bool:
     return budget.refusals_matter(int(refused.sum()), int(accepted.sum()), refused.size * thinning)
 
 
-def _warm_up(chains: Chains, num_sweeps: int, bar: tqdm) -> None:
-    refused = accepted = 0
-    for done in range(0, num_sweeps, WARMUP_STAGE):
-        for trace, _ in chains.advance(min(WARMUP_STAGE, num_sweeps - done)):
-            refused += int(trace["refused"].sum())
-            accepted += int(trace["accepted"].sum())
-            bar.set_description("warm-up", refresh=False)
-            bar.update(trace["refused"].shape[1])
-        sweeps = max(num_sweeps, FIRST_SAMPLES) * chains.num_chains
-        if budget.refusals_matter(refused, accepted, sweeps) and chains.grow():
-            bar.set_description("compiling for a larger core")
-            refused = accepted = 0
+class Runner:
+    """Takes a run forward a block at a time. Without `num_samples`, it asks `is_enough(trace)`."""
 
+    def __init__(
+        self,
+        data: Observations,
+        prior: Hyperparameters,
+        start: Settings | Run,
+        is_enough: Callable[[dict[str, np.ndarray]], bool],
+    ) -> None:
+        self._settings = settings = start.settings if isinstance(start, Run) else start
+        self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
+        self._is_enough = is_enough
+        budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
+        self._chains = Chains(data, prior, settings.sampler, settings.num_chains)
+        if isinstance(start, Run):
+            self.progress, self._store = replace(start.progress), DrawStore(start.kept)
+            self._chains.restore(start.position)
+        else:
+            self.progress, self._store = Progress(), DrawStore()
+            self._chains.start(settings.seed, self._warmup)
 
-def _sample(chains: Chains, store: DrawStore, size: int, thinning: int, bar: tqdm) -> None:
-    """Fill the store up to `size` draws."""
-    bar.total = bar.n + (size - store.size) * thinning
-    for trace, laws in chains.advance(size - store.size, thinning):
-        store.add(trace, laws)
-        bar.set_description("sampling", refresh=False)
-        bar.update(trace["refused"].shape[1] * thinning)
+    @property
+    def run(self) -> Run:
+        draws = self._store.draws() if self._store.size else None
+        return Run(self._settings, replace(self.progress), self._chains.position, draws)
 
+    @property
+    def sweeps(self) -> tuple[int, int]:
+        """How many sweeps have been made, and how many will have been at the next decision."""
+        warmup, thinning = self.progress.num_warmup, self._settings.thinning
+        due = (self.progress.target or self._draws_asked()) * thinning
+        return warmup + self._store.size * thinning, max(warmup, self._warmup) + due
 
-def _sample_until(
-    is_enough: Callable[[dict[str, np.ndarray]], bool],
-    sweep_cap: int,
-    chains: Chains,
-    settings: Settings,
-    warmup: int,
-    bar: tqdm,
-) -> tuple[Draws, int]:
-    """The draws of a growing run, and how many sweeps came before them."""
-    thinning, store = settings.thinning, DrawStore()
-    cap = max(sweep_cap // thinning, min(sweep_cap, LEAST_CAP))
-    while True:
-        size = max(math.ceil(store.size * GROWTH), FIRST_SAMPLES // thinning, 4)
-        _sample(chains, store, min(size, cap), thinning, bar)
-        shortfall = WARMUP_SHARE * store.size - warmup / thinning
-        skip = max(int(shortfall), 0) if settings.num_warmup is None else 0
-        trace = store.trace(skip)
-        if is_truncated(trace, thinning) and chains.grow():
+    def step(self) -> None:
+        """Run one block, and take the decision that falls at its end."""
+        progress = self.progress
+        if progress.num_warmup < self._warmup:
+            self._warm_up()
+            return
+        if not progress.target:
+            progress.sweep_cap = budget.sweep_cap(self._chains.work)
+            progress.target = self._draws_asked() or self._next_target()
+        block = self._chains.advance(progress.target - self._store.size, self._settings.thinning)
+        self._store.add(*block)
+        if self._store.size == progress.target:
+            progress.finished = self._settings.num_samples is not None or self._take_stock()
+
+    def _draws_asked(self) -> int:
+        return (self._settings.num_samples or 0) // self._settings.thinning
+
+    def _warm_up(self) -> None:
+        progress = self.progress
+        stage_end = (progress.num_warmup // WARMUP_STAGE + 1) * WARMUP_STAGE
+        left = min(stage_end, self._warmup) - progress.num_warmup
+        trace, _ = self._chains.advance(left)
+        progress.num_warmup += trace["refused"].shape[1]
+        progress.refused += int(trace["refused"].sum())
+        progress.accepted += int(trace["accepted"].sum())
+        sweeps = max(self._warmup, FIRST_SAMPLES) * self._settings.num_chains
+        cramped = budget.refusals_matter(progress.refused, progress.accepted, sweeps)
+        if trace["refused"].shape[1] == left and cramped and self._chains.grow():
+            progress.refused = progress.accepted = 0
+
+    def _most_draws(self) -> int:
+        cap = self.progress.sweep_cap
+        return max(cap // self._settings.thinning, min(cap, LEAST_CAP))
+
+    def _next_target(self) -> int:
+        first = max(FIRST_SAMPLES // self._settings.thinning, 4)
+        return min(max(math.ceil(self._store.size * GROWTH), first), self._most_draws())
+
+    def _take_stock(self) -> bool:
+        """Whether a growing run is over. If not, set its next target."""
+        progress, thinning, size = self.progress, self._settings.thinning, self._store.size
+        shortfall = WARMUP_SHARE * size - progress.num_warmup / thinning
+        skip = max(int(shortfall), 0) if self._settings.num_warmup is None else 0
+        trace = self._store.trace(skip)
+        if is_truncated(trace, thinning) and self._chains.grow():
             # These draws came from a truncated prior, so they become warm-up.
-            bar.set_description("compiling for a larger core")
-            warmup, store = warmup + store.size * thinning, DrawStore()
-        elif store.size >= cap or is_enough(trace):
-            return store.draws(skip), warmup + skip * thinning
+            progress.num_warmup += size * thinning
+            self._store = DrawStore()
+        elif size >= self._most_draws() or self._is_enough(trace):
+            progress.num_warmup += skip * thinning
+            self._store = DrawStore(self._store.draws(skip))
+            return True
+        progress.target = self._next_target()
+        return False

@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import replace_row, take
+from homc_jax.modeling.arrays import replace_row, take, totals_at
 from homc_jax.modeling.law import Law, class_of_cell, count_slots, one_class, strides
 
 
@@ -37,7 +37,7 @@ def cell_counts(state: State, data: Observations) -> Float[Array, "cell state"]:
     """n_h(y): how many observations of each state are allocated to each cell."""
     capacity, num_states = state.law.capacity, state.law.log_kernels.shape[1]
     entry = state.cell * num_states + take(data.response, data.row)
-    counts = jnp.zeros(capacity * num_states, jnp.int32).at[entry].add(data.weight)
+    counts = totals_at(entry, data.weight, capacity * num_states)
     return counts.reshape(capacity, num_states).astype(float)
 
 

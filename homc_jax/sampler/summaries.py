@@ -1,14 +1,15 @@
 """The quantities of one draw that do not depend on class or kernel labels."""
 
-import jax.numpy as jnp
+from functools import partial
+
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import TINY
 from homc_jax.modeling.law import class_of_cell, per_predictor
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.cell_sums import row_likelihoods
+from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.gibbs import cells_of_kernel
+from homc_jax.sampler.row_sums import total_over_rows
 from homc_jax.sampler.start import log_marginal_likelihood
 from homc_jax.sampler.state import State, cell_counts
 
@@ -20,12 +21,11 @@ def summarise(state: State, data: Observations, prior: Hyperparameters) -> dict[
     occupied = counts.any(axis=1)
     classes = class_of_cell(law)
     varies = ((classes != classes[:, occupied.argmax(), None]) & occupied).any(axis=1)
-    log_likelihood = jnp.log(jnp.maximum(row_likelihoods(law, data), TINY))
     return {
         "lag_included": per_predictor(law, varies, num_predictors, False).astype(int),
         "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),
         "num_cells": law.num_cells,
         "num_kernels": cells_of_kernel(law).any(axis=1).sum(),
-        "log_likelihood_total": (log_likelihood * data.count).sum(),
+        "log_likelihood_total": total_over_rows(partial(log_likelihood, law), law, data),
         "log_likelihood_given_allocations": log_marginal_likelihood(counts, prior.kernel_shape),
     }

@@ -13,6 +13,7 @@ from homc_jax.sampler import gibbs
 from homc_jax.sampler.birth_death import birth_death
 from homc_jax.sampler.regrouping import split_merge, swap_levels
 from homc_jax.sampler.relocation import relocate
+from homc_jax.sampler.row_sums import is_short
 from homc_jax.sampler.state import MoveInfo, State
 from homc_jax.sampler.stick_swap import swap_sticks
 
@@ -23,6 +24,8 @@ SPLITS_AND_MERGES = 3
 LEVEL_SWAPS = 2
 BIRTHS_AND_DEATHS = 5
 RELOCATIONS = 4
+# In a long table, weights from the prior seldom suit, and a relocation is seldom accepted.
+LONG_TABLE_RELOCATIONS = 1
 
 
 def mixing_sweep(
@@ -38,7 +41,8 @@ def mixing_sweep(
     state = gibbs.draw_kernels(next(keys), state, data, prior)
     state = gibbs.draw_class_weights(next(keys), state, data, prior)
     state, info = birth_death(next(keys), state, data, prior, BIRTHS_AND_DEATHS)
-    state, _ = relocate(next(keys), state, data, prior, RELOCATIONS)
+    relocations = RELOCATIONS if is_short(data) else LONG_TABLE_RELOCATIONS
+    state, _ = relocate(next(keys), state, data, prior, relocations)
     return gibbs.draw_cells(next(keys), state, data, prior), info
 
 

@@ -8,8 +8,8 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import homc_jax as homc
-from homc_jax.data.lagged import lagged_observations
 from homc_jax.data.sequences import as_sequences
+from homc_jax.fitting import set_up
 from homc_jax.modeling.distributions import ClassCounts, HigherOrderMarkov, LogStickBreaking
 from homc_jax.modeling.numpyro_model import site_values, table_model
 from homc_jax.modeling.prior import paper_prior
@@ -80,7 +80,7 @@ def test_log_density_is_the_papers():
 def test_the_table_model_has_the_same_density():
     """At a draw from the prior, and but for the uniform opening symbols."""
     codes = np.random.default_rng(0).integers(3, size=30)
-    table = lagged_observations(as_sequences(codes), (1, 2))
+    table = set_up(as_sequences(codes), (1, 2)).data
 
     @jax.jit
     def densities(key):

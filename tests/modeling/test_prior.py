@@ -11,6 +11,12 @@ def test_paper_settings():
     assert (*prior.kernel_shape, prior.class_shape, prior.concentration) == (*[1 / 3] * 4, 1)
 
 
+def test_a_covariate_has_the_first_lags_penalty_and_an_id_at_most_eight_classes():
+    logs = paper_prior(3, 2, np.array([3, 3, 2, 500])).log_class_prior
+    np.testing.assert_allclose(logs[:, 0] - logs[:, 1], [0.5, 1, 0.5, 0.5])
+    assert np.isfinite(logs).sum(axis=1).tolist() == [3, 3, 2, 8]
+
+
 def test_a_predictor_has_no_more_classes_than_levels():
     probabilities = np.exp(penalised_classes(np.zeros(2), np.array([2, 4])))
     np.testing.assert_allclose(probabilities, [[0.5, 0.5, 0, 0], [0.25] * 4])

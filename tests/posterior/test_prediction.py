@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from homc_jax.data.observations import tabulate
-from homc_jax.posterior import prediction
+from homc_jax.posterior import law_batches, prediction
 from tests.oracles import enumerate_law, random_law
 
 RNG = np.random.default_rng(0)
@@ -15,7 +15,7 @@ LEVELS = RNG.choice(3, size=(5, 150), p=[0.5, 0.3, 0.2])
 def test_mean_prediction_equals_enumeration(monkeypatch):
     # Small limits, so that both the rows and the draws end in a part-filled batch.
     monkeypatch.setattr(prediction, "MAX_ROWS", 64)
-    monkeypatch.setattr(prediction, "BATCH_ELEMENTS", 4 * 16 * 64)
+    monkeypatch.setattr(law_batches, "BATCH_ELEMENTS", 4 * 16 * 64)
     expected = [np.mean([enumerate_law(law, w) for law in LAWS], axis=0) for w in LEVELS.T]
     np.testing.assert_allclose(prediction.mean_probabilities(STACKED, LEVELS), expected, atol=1e-6)
 

@@ -4,28 +4,45 @@ Parameters, allocations and responses are drawn from the prior, so each replicat
 from the posterior of its own responses. A valid move keeps that joint law, and so the mean of every
 statistic. The replicates are independent, which makes the standard errors exact.
 
-The prior is drawn here in NumPy. Its hyperparameters all differ, its predictors differ in levels
-and penalty, and its capacity binds, so that no mistake can hide behind a symmetry.
+The prior is drawn here in NumPy. In the first design its hyperparameters all differ, its predictors
+differ in levels and penalty, and its capacity binds, so that no mistake can hide behind a symmetry.
+The second is a panel with lags and covariates, tabulated and given its prior as `fit` does.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from homc_jax.data.covariates import with_covariates
 from homc_jax.data.observations import Observations
+from homc_jax.data.predictors import choose_predictors
+from homc_jax.data.sequences import as_sequences
 from homc_jax.modeling.law import Law, count_slots
-from homc_jax.modeling.prior import Hyperparameters, penalised_classes
+from homc_jax.modeling.prior import Hyperparameters, paper_prior, penalised_classes
 from homc_jax.sampler.state import State
 
 REPLICATES = 40_000
 # About 50 statistics in each of 14 tests: a valid sampler passes all with probability 0.999.
 THRESHOLD = 5.0
 
-NUM_LEVELS = np.array([3, 3, 2, 3])
 CAPACITY, NUM_KERNELS, NUM_STATES = 8, 5, 2
-LEVELS = np.array(
+WEIGHT = np.array([1] * 9 + [0])  # the last observation is padding
+
+
+class Design(NamedTuple):
+    """`levels_at(responses, t)` gives each replicate's predictors from its earlier responses."""
+
+    num_levels: np.ndarray
+    prior: Hyperparameters
+    levels_at: Callable
+
+
+_LEVELS = np.array(
     [
         [0, 0, 0, 1, 1, 2, 2, 0, 1, 0],
         [0, 1, 2, 0, 1, 2, 0, 0, 1, 1],
@@ -33,13 +50,37 @@ LEVELS = np.array(
         [2, 2, 1, 1, 0, 0, 2, 2, 2, 1],
     ]
 )
-WEIGHT = np.array([1] * 9 + [0])  # the last observation is padding
-PRIOR = Hyperparameters(
+_PRIOR = Hyperparameters(
     kernel_shape=np.array([0.3, 0.5]),
     concentration=np.array(1.7),
     class_shape=np.array(0.4),
-    log_class_prior=penalised_classes(np.array([-0.3, 0.6, 1.4, 3.0]), NUM_LEVELS),
+    log_class_prior=penalised_classes(np.array([-0.3, 0.6, 1.4, 3.0]), np.array([3, 3, 2, 3])),
 )
+
+# Two sequences with lags 1 and 2, a fixed covariate, and a varying one that has a gap.
+_PANEL = with_covariates(
+    as_sequences([[0, 1] * 3, [0, 1] * 2]), {"id": ["a", "b"], "x": [*"pqrs", None, *"ppqrs"]}
+)
+_PREDICTORS = choose_predictors(_PANEL, (1, 2), "level")
+
+
+def _panel_levels(responses, t):
+    """As `fit` would tabulate them, with the replicates laid end to end."""
+    n, length = responses.shape
+    covariates = {k: x._replace(codes=np.tile(x.codes, n)) for k, x in _PANEL.covariates.items()}
+    lengths = np.tile(_PANEL.lengths, n)
+    panel = replace(_PANEL, codes=responses.ravel(), lengths=lengths, covariates=covariates)
+    return _PREDICTORS.levels(panel, np.arange(n) * length + t).T
+
+
+DESIGNS = {
+    "table": Design(
+        np.array([3, 3, 2, 3]), _PRIOR, lambda y, t: np.tile(_LEVELS[:, t], (len(y), 1))
+    ),
+    "covariates": Design(
+        _PREDICTORS.num_levels, paper_prior(2, 2, _PREDICTORS.num_levels), _panel_levels
+    ),
+}
 
 
 def _categorical(rng, probabilities):
@@ -56,46 +97,53 @@ def _log_dirichlet(rng, shape, present=True):
 
 
 @cache
-def draw_from_prior():
-    rng, n = np.random.default_rng(0), REPLICATES
-    num_predictors, max_classes = PRIOR.log_class_prior.shape
+def draw_from_prior(design):
+    """The states, and the levels and responses of each."""
+    rng, n, (num_levels, prior, levels_at) = np.random.default_rng(0), REPLICATES, DESIGNS[design]
+    num_predictors, max_classes = prior.log_class_prior.shape
     assert count_slots(num_predictors, CAPACITY) == num_predictors
-    k = 1 + _categorical(rng, np.tile(np.exp(PRIOR.log_class_prior), (3 * n, 1, 1)))
+    k = 1 + _categorical(rng, np.tile(np.exp(prior.log_class_prior), (4 * n, 1, 1)))
     k = k[k.prod(axis=1) <= CAPACITY][:n]
     predictor = rng.random((n, num_predictors)).argsort(axis=1)
     k = np.take_along_axis(k, predictor, axis=1)
-    shape = np.full((n, num_predictors, 3, max_classes), PRIOR.class_shape)
+    shape = np.full((n, num_predictors, num_levels.max(), max_classes), prior.class_shape)
     log_weights = _log_dirichlet(rng, shape, np.arange(max_classes) < k[..., None, None])
 
-    sticks = rng.beta(1, PRIOR.concentration, (n, NUM_KERNELS))
+    sticks = rng.beta(1, prior.concentration, (n, NUM_KERNELS))
     sticks[:, -1] = 1
     kernel_weights = sticks * np.cumprod(np.c_[np.ones(n), 1 - sticks[:, :-1]], axis=1)
     kernel_of_cell = _categorical(rng, np.repeat(kernel_weights[:, None], CAPACITY, axis=1))
-    log_kernels = _log_dirichlet(rng, np.tile(PRIOR.kernel_shape, (n, NUM_KERNELS, 1)))
+    log_kernels = _log_dirichlet(rng, np.tile(prior.kernel_shape, (n, NUM_KERNELS, 1)))
 
-    at_level = np.take_along_axis(np.exp(log_weights), LEVELS[predictor][..., None], axis=2)
-    cell = (_categorical(rng, at_level) * (k.cumprod(axis=1) // k)[..., None]).sum(axis=1)
-    kernel = np.take_along_axis(kernel_of_cell, cell, axis=1)
-    response = _categorical(rng, np.take_along_axis(np.exp(log_kernels), kernel[..., None], axis=1))
+    each, strides = np.arange(n)[:, None], k.cumprod(axis=1) // k
+    levels = np.zeros((n, num_predictors, len(WEIGHT)), np.int16)
+    cell, response = np.zeros((2, n, len(WEIGHT)), int)
+    for t in range(len(WEIGHT)):
+        levels[..., t] = levels_at(response, t)
+        weights = log_weights[each, np.arange(num_predictors), levels[each, predictor, t]]
+        cell[:, t] = (_categorical(rng, np.exp(weights)) * strides).sum(axis=1)
+        kernel = kernel_of_cell[each[:, 0], cell[:, t]]
+        response[:, t] = _categorical(rng, np.exp(log_kernels[each[:, 0], kernel]))
     # A free slot may name any predictor, even an active one.
     predictor = np.where(k > 1, predictor, rng.integers(num_predictors, size=k.shape))
     law = Law(predictor, k, log_weights, kernel_of_cell, log_kernels)
-    return jax.tree.map(jnp.asarray, (State(law, np.log(kernel_weights), cell), response))
+    return jax.tree.map(jnp.asarray, (State(law, np.log(kernel_weights), cell), levels, response))
 
 
-def statistics(state, response):
+def statistics(state, design):
     """Statistics of each part of the state, and of how well each pair of parts agrees."""
     law, log_kernel_weights, cell = jax.tree.map(np.asarray, state)
-    keep = WEIGHT > 0
-    cell, response, levels = cell[:, keep], np.asarray(response)[:, keep], LEVELS[:, keep]
+    cell, levels, response = (
+        np.asarray(x)[..., WEIGHT > 0] for x in (cell, *draw_from_prior(design)[1:])
+    )
     k, each = law.num_classes, np.arange(len(cell))[:, None]
     assert (k.prod(axis=1) <= CAPACITY).all()
     assert (cell < k.prod(axis=1)[:, None]).all()
     z = cell[:, None] // (k.cumprod(axis=1) // k)[..., None] % k[..., None]
     weights, kernels = np.exp(law.log_class_weights), np.exp(law.log_kernels)
     assert np.allclose(weights.sum(axis=-1), 1, atol=1e-4)
-    assert not (weights * (np.arange(3) >= k[..., None, None])).any()
-    at_level = np.take_along_axis(weights, levels[law.predictor][..., None], axis=2)
+    assert not (weights * (np.arange(weights.shape[-1]) >= k[..., None, None])).any()
+    at_level = np.take_along_axis(weights, levels[each, law.predictor][..., None], axis=2)
     own_weight = np.take_along_axis(at_level, z[..., None], axis=3)[..., 0]
 
     exists = np.arange(CAPACITY) < k.prod(axis=1)[:, None]
@@ -116,10 +164,10 @@ def statistics(state, response):
         "last stick": np.exp(log_kernel_weights[:, -1]),
     }
     same_response = response[:, :, None] == response[:, None]
-    for j in range(len(levels)):
+    for j in range(levels.shape[1]):
         holds = (law.predictor == j) & (k > 1)
         assert (holds.sum(axis=1) <= 1).all()
-        assert ((k * holds) <= NUM_LEVELS[j]).all()
+        assert ((k * holds) <= DESIGNS[design].num_levels[j]).all()
         own = (z * holds[..., None]).sum(axis=1)
         together = own[:, :, None] == own[:, None]
         found |= {
@@ -127,7 +175,7 @@ def statistics(state, response):
             f"k{j} = 3": (holds & (k == 3)).any(axis=1),
             f"included {j}": ~together.all(axis=(1, 2)),
             f"class label {j}": own.mean(axis=1),
-            f"class and level {j}": (together & (levels[j][:, None] == levels[j])).mean(
+            f"class and level {j}": (together & (levels[:, j, :, None] == levels[:, j, None])).mean(
                 axis=(1, 2)
             ),
             f"class and response {j}": (together & same_response).mean(axis=(1, 2)),
@@ -142,30 +190,26 @@ def statistics(state, response):
 
 
 @cache
-def _statistics_before():
-    return statistics(*draw_from_prior())
+def _statistics_before(design):
+    return statistics(draw_from_prior(design)[0], design)
 
 
-def _table(response):
-    rows = np.arange(len(WEIGHT))
-    return Observations(LEVELS.astype(np.int16), response, WEIGHT, rows, WEIGHT, NUM_LEVELS)
-
-
-def apply(step, state, seed):
+def apply(step, state, seed, design="table"):
     """Apply a step to every replicate. A jitted step is compiled once for all tests."""
-    response = draw_from_prior()[1]
+    (num_levels, prior, _), (_, levels, response) = DESIGNS[design], draw_from_prior(design)
+    table = Observations(levels, response, WEIGHT, np.arange(len(WEIGHT)), WEIGHT, num_levels)
     keys = jax.random.split(jax.random.key(seed, impl="philox4x32"), REPLICATES)
-    axes = Observations(None, 0, None, None, None, None)
-    result = jax.vmap(step, (0, 0, axes, None))(keys, state, _table(response), PRIOR)
+    axes = Observations(0, 0, None, None, None, None)
+    result = jax.vmap(step, (0, 0, axes, None))(keys, state, table, prior)
     return result if isinstance(result, State) else result[0]
 
 
-def departure(steps, rounds=1):
+def departure(steps, rounds=1, design="table"):
     """The statistic whose mean the steps move most, and by how many standard errors."""
-    state, response = draw_from_prior()
+    state = draw_from_prior(design)[0]
     for seed, step in enumerate(list(steps) * rounds):
-        state = apply(step, state, seed)
-    before, after = _statistics_before(), statistics(state, response)
+        state = apply(step, state, seed, design)
+    before, after = _statistics_before(design), statistics(state, design)
     changes = {name: after[name] - before[name] for name in before}
     assert all(np.isfinite(change).all() for change in changes.values())
     scores = {

@@ -49,15 +49,16 @@ def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
     for start in range(0, 140, 7):
         numbers = np.tile(np.arange(start, start + 7), (2, 1))
         laws = jax.tree.map(lambda x: np.broadcast_to(x, (2, 7, *x.shape)), law)
-        kept.add({"number": numbers}, laws._replace(predictor=numbers[..., None]))
+        kept.add({"refused": numbers}, laws._replace(predictor=numbers[..., None]))
     draws = kept.draws(skip=10)
-    assert draws.trace["number"][1].tolist() == list(range(10, 140))
+    assert (draws.first, draws.stride) == (6, 8)
+    assert draws.trace["refused"][1].tolist() == list(range(10, 140))
     assert draws.laws.predictor[1, :, 0].tolist() == list(range(16, 140, 8))
 
 
-def test_the_memory_check_counts_the_slots_that_exist():
+def test_the_memory_check_counts_chains_and_positions():
     codes = np.random.default_rng(0).integers(50, size=140_000)
     table = tabulate(codes[None, :-1], codes[1:], np.array([50]))
-    budget.check_memory(table, paper_prior(50, 1), num_chains=4)
-    with pytest.raises(homc.InputError, match="memory limit"):
-        budget.check_memory(table, paper_prior(50, 1), num_chains=40)
+    budget.check_memory(table, paper_prior(50, 1), num_chains=100)
+    with pytest.raises(homc.InputError, match="memory limit of 16 GB"):
+        budget.check_memory(table, paper_prior(50, 1), num_chains=1000)

@@ -1,18 +1,26 @@
 """The sampler's chunked sums against enumeration, on a core of several chunks."""
 
+from functools import partial
+
 import jax
 import numpy as np
+import pytest
 from scipy import stats
 
 from homc_jax.data.observations import tabulate
+from homc_jax.modeling import arrays
 from homc_jax.modeling.prior import paper_prior
-from homc_jax.sampler.cell_sums import CHUNK, class_likelihoods, map_cells, row_likelihoods
+from homc_jax.sampler import cell_sums
+from homc_jax.sampler.cell_sums import CHUNK, map_cells
 from homc_jax.sampler.gibbs import draw_cells
+from homc_jax.sampler.row_sums import is_short, rows_of, total_over_rows
 from homc_jax.sampler.state import State
 from tests.oracles import enumerate_law, random_law
 
 RNG = np.random.default_rng(0)
-LAW = random_law(RNG, [3, 0, 2, 1], [3, 2, 3, 2], capacity=64)
+LAW = random_law(RNG, [3, 0, 2, 1], [3, 2, 3, 3], capacity=64)
+SMALL = random_law(RNG, [3, 0, 2, 1], [1, 2, 1, 1], capacity=64)
+BOTH = jax.tree.map(lambda *x: np.stack(x), LAW, SMALL)
 DATA = tabulate(RNG.integers(3, size=(4, 12)), RNG.integers(3, size=12), np.full(4, 3))
 
 
@@ -20,38 +28,82 @@ def enumerated(law):
     return [enumerate_law(law, w)[y] for w, y in zip(DATA.levels.T, DATA.response, strict=True)]
 
 
-def test_chains_with_different_cores_under_vmap():
-    assert LAW.num_cells > 2 * CHUNK
-    laws = LAW, random_law(RNG, [3, 0, 2, 1], [1, 2, 1, 1], capacity=64)
-    found = jax.vmap(row_likelihoods, (0, None))(jax.tree.map(lambda *x: np.stack(x), *laws), DATA)
-    np.testing.assert_allclose(found, [enumerated(law) for law in laws], rtol=1e-5)
+@pytest.mark.parametrize("max_pairs", [0, cell_sums.MAX_PAIRS])
+def test_chains_with_different_cores_under_vmap(max_pairs, monkeypatch):
+    monkeypatch.setattr(cell_sums, "MAX_PAIRS", max_pairs)
+    assert LAW.num_cells / 3 > CHUNK
+    found = jax.jit(jax.vmap(lambda law: cell_sums.row_likelihoods(law, rows_of(law, DATA))))(BOTH)
+    np.testing.assert_allclose(found, [enumerated(LAW), enumerated(SMALL)], rtol=1e-5)
+
+
+def with_weights(slot, weights):
+    with np.errstate(divide="ignore"):
+        return LAW._replace(log_class_weights=LAW.log_class_weights.at[slot].set(np.log(weights)))
 
 
 def test_class_likelihoods():
-    (found,) = class_likelihoods((LAW,), 2, DATA)
-    for h in range(3):
-        forced = LAW.log_class_weights.at[2].set(np.where(np.arange(3) == h, 0, -np.inf))
-        np.testing.assert_allclose(
-            found[h], enumerated(LAW._replace(log_class_weights=forced)), rtol=1e-5
-        )
+    found = jax.jit(cell_sums.class_likelihoods, static_argnums=3)(LAW, 0, rows_of(LAW, DATA), 3)
+    np.testing.assert_allclose(found, [enumerated(with_weights(0, h)) for h in np.eye(3)], 1e-5)
 
 
-def test_cells_are_drawn_from_their_conditional():
+def test_variant_likelihoods():
+    cores, weights = RNG.integers(5, size=(2, 64)), RNG.dirichlet(np.ones(3), (2, 3))
+    rows = rows_of(LAW, DATA, LAW.predictor[2:3])
+    found = jax.jit(cell_sums.variant_likelihoods)(LAW, 2, rows, cores, weights)
+    laws = [
+        with_weights(2, w)._replace(kernel_of_cell=c) for c, w in zip(cores, weights, strict=True)
+    ]
+    np.testing.assert_allclose(found, [enumerated(law) for law in laws], rtol=1e-5)
+
+
+@pytest.mark.parametrize("num_levels", [3, 30, 1000], ids=["merged", "colliding", "beyond a key"])
+def test_merging_a_long_table_changes_no_count(num_levels):
+    levels, response = RNG.integers(3, size=(12, 6000)), RNG.integers(3, size=6000)
+    levels[:4] = RNG.integers(num_levels, size=(4, 6000))
+    data, guests = tabulate(levels, response, np.full(12, num_levels)), np.array([7, 0])
+    assert not is_short(data)
+
+    def counts(law, rows):
+        """By a checksum of all that a move may look at. The second column counts the rows."""
+        seen = [*(rows.levels * law.active[:, None]), *rows.guests, rows.response]
+        entry = sum((2 * i + 1) * 7**i % 101 * x.astype(int) for i, x in enumerate(seen)) % 101
+        return arrays.totals_at(entry, jax.numpy.stack([rows.weight, rows.weight > 0], axis=1), 101)
+
+    merged = jax.vmap(lambda law: total_over_rows(partial(counts, law), law, data, guests))
+    whole = jax.vmap(lambda law: counts(law, rows_of(law, data, guests)))
+    merged, whole = jax.jit(merged)(BOTH), jax.jit(whole)(BOTH)
+    np.testing.assert_array_equal(merged[..., 0], whole[..., 0])
+    if num_levels == 3:
+        assert merged[1, :, 1].sum() < 30
+
+
+def test_many_levels_are_indexed_to_the_same_effect():
+    table, level = RNG.random((2, 3, 40)), RNG.integers(40, size=50)
+    np.testing.assert_allclose(arrays.at_levels(table, level), table[..., level], rtol=1e-6)
+    values = RNG.random((2, 50), np.float32)
+    expected = [np.bincount(level, row, 40) for row in values]
+    np.testing.assert_allclose(arrays.level_totals(values, level, 40).T, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("num_rows", [1, 5000])
+def test_cells_are_drawn_from_their_conditional(num_rows):
     size, history, response = 100_000, np.array([0, 2, 1, 1]), 1
-    data = tabulate(np.tile(history[:, None], size), np.full(size, response), np.full(4, 3))
+    levels = np.vstack([np.tile(history[:, None], size), np.arange(size) % num_rows])
+    data = tabulate(levels, np.full(size, response), np.full(5, 3))
+    assert is_short(data) == (num_rows == 1)
     state = State(LAW, np.zeros(5), np.zeros(len(data.row), int))
     cells = draw_cells(jax.random.key(0), state, data, paper_prior(3, 4)).cell[:size]
 
     law = jax.tree.map(np.asarray, LAW)
-    classes = np.unravel_index(np.arange(36), law.num_classes, order="F")
+    classes = np.unravel_index(np.arange(54), law.num_classes, order="F")
     logs = sum(
         law.log_class_weights[s, history[law.predictor[s]], h] for s, h in enumerate(classes)
     )
-    joint = np.exp(logs + law.log_kernels[law.kernel_of_cell[:36], response], dtype=float)
+    joint = np.exp(logs + law.log_kernels[law.kernel_of_cell[:54], response], dtype=float)
     assert (
-        stats.chisquare(np.bincount(cells, minlength=36), size * joint / joint.sum()).pvalue > 1e-4
+        stats.chisquare(np.bincount(cells, minlength=54), size * joint / joint.sum()).pvalue > 1e-4
     )
 
 
 def test_mapping_reaches_every_cell_in_use():
-    assert map_cells(LAW, lambda cells: 2 * cells, int)[:36].tolist() == list(range(0, 72, 2))
+    assert map_cells(LAW, lambda cells: 2 * cells, int).tolist() == [*range(0, 108, 2), *[0] * 10]

@@ -10,7 +10,6 @@ import pytest
 from homc_jax.sampler import (
     birth_death,
     candidates,
-    cell_sums,
     gibbs,
     proposals,
     regrouping,
@@ -96,7 +95,7 @@ FAULTS = [
     fault("step 4", gibbs, "observed_levels", dropped),
     fault("step 5", gibbs, "observed_levels", dropped),
     fault("step 6", gibbs, "log_unused_class", dropped),
-    fault("joint allocations", cell_sums, "cell_kernels", flattened),
+    fault("joint allocations", gibbs, "cell_kernels", flattened),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
     fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
     fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
@@ -116,7 +115,7 @@ FAULTS = [
 @pytest.mark.parametrize("name", CASES)
 def test_move_keeps_the_joint_law(name):
     move, redraw, rounds = CASES[name]
-    before = draw_from_prior()[0]
+    before = draw_from_prior("table")[0]
     after = apply(move, before, seed=0)
     moved = sum(
         (a != b).reshape(len(a), -1).any(axis=1)
@@ -134,7 +133,7 @@ def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
     faulty = jax.jit(partial(move.__wrapped__))
     with monkeypatch.context() as patch:
         patch.setattr(module, term, mutation(getattr(module, term)))
-        apply(faulty, draw_from_prior()[0], seed=0)
+        apply(faulty, draw_from_prior("table")[0], seed=0)
     assert departure([faulty, *redraw], rounds)[1] > THRESHOLD
 
 
@@ -145,6 +144,12 @@ def test_every_move_has_a_fault():
 @pytest.mark.parametrize("name", sweep.SWEEPS)
 def test_whole_sweep_keeps_the_joint_law(name):
     statistic, score = departure([sweep.SWEEPS[name]], rounds=3)
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_panel_with_covariates_keeps_the_joint_law(name):
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
     assert score < THRESHOLD, statistic
 
 

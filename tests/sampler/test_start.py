@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.special import gammaln
 
-from homc_jax.data.lagged import lagged_observations
 from homc_jax.data.sequences import as_sequences
+from homc_jax.fitting import set_up
 from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler.gibbs import log_unused_class
 from homc_jax.sampler.start import initial_state, log_marginal_likelihood
@@ -14,7 +14,7 @@ _starts = jax.jit(jax.vmap(initial_state, (0, None, None, None, None)), static_a
 
 
 def starting_lags(codes):
-    data = lagged_observations(as_sequences(codes), tuple(range(1, 11)))
+    data = set_up(as_sequences(codes), tuple(range(1, 11))).data
     law = _starts(jax.random.split(jax.random.key(0), 16), data, paper_prior(2, 10), 64, 2).law
     return [
         frozenset(lags[k > 1].tolist())

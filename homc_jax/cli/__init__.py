@@ -1,0 +1,45 @@
+"""The `homc` command. What needs JAX is imported late, so `inspect` and errors are quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import homc_jax as homc
+from homc_jax.cli import analysis, prediction
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(analysis.demo)
+app.command()(analysis.inspect)
+app.command()(analysis.fit)
+app.command()(prediction.predict)
+app.command()(prediction.forecast)
+app.command()(prediction.simulate)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"homc {homc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Which past positions matter in a sequence, how sure that is, and what comes next."""
+
+
+def main() -> None:
+    # A label that the terminal's encoding lacks must not cost the user a finished fit.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="homc")

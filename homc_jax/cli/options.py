@@ -1,0 +1,89 @@
+"""Options that several commands share, and how their messages are shown."""
+
+import csv
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+import homc_jax as homc
+from homc_jax.data.sequences import Sequences
+
+
+def _reading(text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading the file")
+
+
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="Text, FASTA, CSV, TSV or xlsx, perhaps gzipped; or - for stdin."
+    ),
+]
+Column = Annotated[str | None, _reading("The column of states in a long table.", "NAME")]
+Id = Annotated[str | None, _reading("The column that tells sequences apart.", "NAME", "--id")]
+Time = Annotated[str | None, _reading("The column of times or dates.", "NAME")]
+Covariates = Annotated[
+    list[str] | None, _reading("A column to use as a covariate. Repeat it for more.", "NAME")
+]
+Wide = Annotated[str | None, _reading("The columns of states in a wide table.", "FIRST:LAST")]
+States = Annotated[str | None, _reading("The states in order, comma-separated.", "LABELS")]
+Missing = Annotated[str | None, _reading("Labels for missing values, comma-separated.", "LABELS")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(help="A seed always gives the same result.")]
+
+# The values of --column, --id, --time, --covariate, --wide, --states and --missing.
+Layout = tuple[Column, Id, Time, Covariates, Wide, States, Missing]
+
+
+def items(text: str | None) -> list[str] | None:
+    """A comma-separated option. Double quotes keep a comma inside an item."""
+    if text is None:
+        return None
+    cells = (cell for row in csv.reader(text.splitlines(), skipinitialspace=True) for cell in row)
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def read_file(
+    file: str,
+    column: str | None,
+    id: str | None,
+    time: str | None,
+    covariate: list[str] | None,
+    wide: str | None,
+    states: str | None,
+    missing: str | None,
+    usual_states: list[Any] | None = None,
+    usual_covariates: list[str] | None = None,
+) -> Sequences:
+    """Read a file as the options say. The `usual` values stand in for options that are absent."""
+    names = [name for option in covariate or [] for name in items(option) or []]
+    return homc.read(
+        file,
+        column=column,
+        id=id,
+        time=time,
+        covariate=names or usual_covariates or None,
+        wide=wide,
+        states=usual_states if states is None else items(states),
+        missing=items(missing),
+    )
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Warnings and input errors go to standard error as sentences, and an error exits with 2."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            yield
+        except homc.InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            raise typer.Exit(2) from None

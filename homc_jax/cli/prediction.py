@@ -1,0 +1,116 @@
+"""The commands that start from a saved fit: `predict`, `forecast` and `simulate`."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import homc_jax as homc
+from homc_jax.cli import options as option
+from homc_jax.cli.options import Layout, items, plain_messages, read_file
+from homc_jax.data.sequences import Sequences
+from homc_jax.report.tables import write_labels, write_table
+
+Saved = Annotated[str, typer.Argument(metavar="FIT.nc", help="A fit, from homc fit --out.")]
+Values = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="A covariate's value, or its values comma-separated."
+    ),
+]
+History = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Go on from this, and not the fitted data.")
+]
+
+
+def predict(
+    saved: Saved,
+    file: option.File,
+    start: Annotated[int, typer.Option(min=0, help="The first position, counted from 0.")] = 0,
+    values: Values = None,
+    column: option.Column = None,
+    id: option.Id = None,
+    time: option.Time = None,
+    covariate: option.Covariates = None,
+    wide: option.Wide = None,
+    states: option.States = None,
+    missing: option.Missing = None,
+) -> None:
+    """Print one-step predictions for each position of a file, as CSV."""
+    with plain_messages():
+        given, fit = _covariates(values), _load(saved)
+        data = _read_for(fit, given, file, (column, id, time, covariate, wide, states, missing))
+        write_table(fit.predict_proba(data, start, covariates=given or None), sys.stdout)
+
+
+def forecast(
+    saved: Saved,
+    steps: Annotated[int, typer.Option(min=1, help="How far to look ahead.")] = 10,
+    prob: Annotated[
+        float | None, typer.Option(help="Add central intervals of this probability, as in 0.9.")
+    ] = None,
+    values: Values = None,
+    history: History = None,
+    column: option.Column = None,
+    id: option.Id = None,
+    time: option.Time = None,
+    covariate: option.Covariates = None,
+    wide: option.Wide = None,
+    states: option.States = None,
+    missing: option.Missing = None,
+) -> None:
+    """Print the distribution of each of the next values, as CSV."""
+    with plain_messages():
+        given, fit = _covariates(values), _load(saved)
+        layout, data = (column, id, time, covariate, wide, states, missing), None
+        if history is not None:
+            data = _read_for(fit, given, history, layout)
+        elif any(layout):
+            raise homc.InputError(
+                "The options for reading a file need --history FILE. "
+                "To give a covariate's value, use --set NAME=VALUE."
+            )
+        elif fit._setup.sequences.num_sequences > 1:
+            print(
+                "This follows the last fitted sequence. For others, give --history.",
+                file=sys.stderr,
+            )
+        write_table(fit.forecast(steps, data, covariates=given or None, prob=prob), sys.stdout)
+
+
+def simulate(
+    saved: Saved,
+    length: Annotated[int, typer.Option(min=1, help="How many values to simulate.")] = 100,
+    seed: option.Seed = 0,
+    values: Values = None,
+) -> None:
+    """Print a posterior predictive sequence, as CSV."""
+    with plain_messages():
+        given = _covariates(values)
+        write_labels(_load(saved).simulate(length, seed, covariates=given or None), sys.stdout)
+
+
+def _load(path: str) -> "homc.Fit":
+    from homc_jax.posterior.result import judged
+
+    return judged(homc.load(path))
+
+
+def _read_for(fit: "homc.Fit", given: dict[str, Any], file: str, layout: Layout) -> Sequences:
+    """A file with the fit's states, and with its covariates other than those `given`."""
+    wanted = [name for name in fit.covariates if name not in given]
+    data = read_file(file, *layout, fit.states, wanted)
+    # These commands print no summary, so the guesses made in reading go to standard error.
+    for note in data.notes:
+        print(note, file=sys.stderr)
+    return data
+
+
+def _covariates(settings: list[str] | None) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for setting in settings or []:
+        name, _, text = setting.partition("=")
+        if not (name.strip() and (values := items(text))):
+            raise homc.InputError(f"--set takes NAME=VALUE, as in group=a, not {setting!r}.")
+        given[name.strip()] = values if len(values) > 1 else values[0]
+    return given

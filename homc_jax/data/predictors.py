@@ -1,0 +1,146 @@
+"""Lags and covariates as predictors: which positions they cover, and their levels there."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import lagged, locate
+from homc_jax.data.observations import Observations, tabulate
+from homc_jax.data.sequences import Sequences, require_two_states
+from homc_jax.errors import InputError, warn
+
+MAX_TABLE = 500_000_000  # positions x predictors
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """What predicts a position: the lags, and after them the covariates at that same position.
+
+    A predictor that `has_unknown` takes one more level, its last, where its value is missing.
+    """
+
+    lags: tuple[int, ...]
+    states: tuple[Hashable, ...]
+    covariates: Mapping[str, tuple[Hashable, ...]]
+    has_unknown: Bool[np.ndarray, " predictor"]
+
+    @property
+    def incomplete(self) -> str:
+        return "level" if self.has_unknown[0] else "drop"
+
+    @property
+    def labels(self) -> list[tuple[Hashable, ...]]:
+        """Each predictor's levels, without the unknown one."""
+        return [self.states] * len(self.lags) + list(self.covariates.values())
+
+    @property
+    def num_levels(self) -> Int[np.ndarray, " predictor"]:
+        return np.array([len(labels) for labels in self.labels]) + self.has_unknown
+
+    def covered(self, sequences: Sequences, start: int = 0) -> np.ndarray:
+        """Indices of the values, from position `start` on, at which every predictor has a level."""
+        first = max(start, 0 if self.incomplete == "level" else self.lags[-1])
+        size = int(np.maximum(sequences.lengths - first, 0).sum())
+        if size * len(self.has_unknown) > MAX_TABLE:
+            raise InputError(
+                f"{size:,} positions with {len(self.has_unknown):,} predictors each are beyond the "
+                f"limit of {MAX_TABLE:,} lagged values. Use fewer lags or less data."
+            )
+        index = np.arange(len(sequences.codes))
+        index = index[locate(sequences, index)[1] >= first]
+        known = np.ones(len(index), bool)
+        for levels in self._each(sequences, index):
+            known &= levels != MISSING
+        return index[known]
+
+    def observed(self, sequences: Sequences, start: int = 0) -> np.ndarray:
+        """The covered indices whose own value is present."""
+        index = self.covered(sequences, start)
+        return index[sequences.codes[index] != MISSING]
+
+    def levels(self, sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, "predictor n"]:
+        """Each predictor's level at each index."""
+        table = np.empty((len(self.has_unknown), len(index)), np.int16)
+        for row, levels in zip(table, self._each(sequences, index), strict=True):
+            row[:] = levels
+        return table
+
+    def with_unknown(self, predictor: int, codes: np.ndarray) -> np.ndarray:
+        """Codes as one predictor's levels. They stay missing if it has no level for that."""
+        if not self.has_unknown[predictor]:
+            return codes
+        return np.where(codes == MISSING, np.int16(len(self.labels[predictor])), codes)
+
+    def _each(self, sequences: Sequences, index: np.ndarray) -> Iterator[np.ndarray]:
+        position = locate(sequences, index)[1]
+        for predictor, lag in enumerate(self.lags):
+            yield self.with_unknown(predictor, lagged(sequences.codes, index, position, lag))
+        for predictor, name in enumerate(self.covariates, len(self.lags)):
+            yield self.with_unknown(predictor, sequences.covariates[name].codes[index])
+
+
+def choose_predictors(
+    sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop"
+) -> Predictors:
+    """The lags, and the covariates that the sequences carry."""
+    if not isinstance(incomplete, str) or incomplete not in ("drop", "level"):
+        raise InputError(f"incomplete must be 'drop' or 'level', not {incomplete!r}.")
+    observed = sequences.codes != MISSING
+    gaps = [(x.codes[observed] == MISSING).any() for x in sequences.covariates.values()]
+    return Predictors(
+        lags,
+        sequences.states,
+        {name: covariate.levels for name, covariate in sequences.covariates.items()},
+        np.array([True] * len(lags) + gaps) & (incomplete == "level"),
+    )
+
+
+def observations_at(
+    sequences: Sequences, predictors: Predictors, index: np.ndarray
+) -> Observations:
+    """The table of the values at these indices, in their order."""
+    levels = predictors.levels(sequences, index)
+    return tabulate(levels, sequences.codes[index], predictors.num_levels)
+
+
+def positions_to_fit(sequences: Sequences, predictors: Predictors) -> np.ndarray:
+    """The indices to fit, with a warning about what they leave out, or an error if too few."""
+    require_two_states(sequences)
+    largest, longest = predictors.lags[-1], int(sequences.lengths.max())
+    subject = "the sequence" if sequences.num_sequences == 1 else "the longest sequence"
+    too_short = f"The largest lag is {largest:,}, but {subject} has only {longest:,} values"
+    if predictors.incomplete == "level":
+        if longest <= predictors.lags[0]:
+            raise InputError(f"{too_short}, and no lag ever has one. Give longer sequences.")
+        if longest <= largest:
+            warn(f"{too_short}, so the data says nothing about lags from {longest:,} on.")
+        return predictors.observed(sequences)
+
+    cure = 'Lower max_order (or the lags), or set incomplete="level" (--incomplete level)'
+    if longest <= largest:
+        raise InputError(f"{too_short}, so it is too short for that order. {cure}.")
+    if short := int((sequences.lengths <= largest).sum()):
+        warn(
+            f"{short:,} of {sequences.num_sequences:,} sequences were skipped, being no longer "
+            f"than the largest lag, {largest:,}. {cure}, to keep them."
+        )
+    index = predictors.observed(sequences)
+    gaps = [name for name, x in sequences.covariates.items() if (x.codes == MISSING).any()]
+    if len(index) < 2:
+        where = f" (in {', '.join(gaps)}, for one)" if gaps else ""
+        cut = f"missing values{where} cut the others'"
+        cause = cut if sequences.num_missing or gaps else "the data is too short"
+        raise InputError(
+            f"Fewer than two positions have a full history up to lag {largest:,}: {cause}. {cure}."
+        )
+    for name in gaps:
+        lost = (sequences.covariates[name].codes == MISSING) & (sequences.codes != MISSING)
+        if lost.any():
+            warn(
+                f"The covariate {name!r} is missing at {lost.sum():,} observed positions, which "
+                'were not fitted. Set incomplete="level" (--incomplete level) to keep them.'
+            )
+    return index

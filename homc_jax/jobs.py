@@ -1,0 +1,44 @@
+"""A fit as the command runs it: with held-out positions, and with a file to keep it in."""
+
+from pathlib import Path
+
+from homc_jax.checkpoints import Stopped, sample_to_file
+from homc_jax.data.sequences import Sequences, first_values
+from homc_jax.errors import InputError
+from homc_jax.fitting import set_up
+from homc_jax.posterior.prediction import Score
+from homc_jax.posterior.result import Fit, judged
+from homc_jax.posterior.setup import sample
+from homc_jax.sampler.run import Settings
+
+__all__ = ["Stopped", "run_job"]
+
+
+def run_job(
+    sequences: Sequences,
+    lags: tuple[int, ...],
+    incomplete: str,
+    prior: str,
+    settings: Settings,
+    holdout: int | None,
+    out: Path | None,
+    resume: bool,
+) -> tuple[Fit, Score | None]:
+    """Fit all but the last `holdout` values, and score those."""
+    kept = len(sequences.codes) - (holdout or 0)
+    if holdout and kept <= (1 if incomplete == "level" else lags[-1] + 1):
+        raise InputError(
+            f"Holding out {holdout:,} of {len(sequences.codes):,} values leaves too few to fit "
+            f"with lags up to {lags[-1]:,}. Hold out fewer."
+        )
+    setup = set_up(first_values(sequences, kept) if holdout else sequences, lags, incomplete, prior)
+    if holdout:
+        index = setup.predictors.observed(sequences)
+        index = index[index >= kept]
+        if not len(index):
+            raise InputError(
+                f"None of the last {holdout:,} values has a full history. Hold out more."
+            )
+    run = sample(setup, settings) if out is None else sample_to_file(setup, settings, out, resume)
+    result = judged(Fit(setup, run))
+    return result, result._score(sequences, index) if holdout else None

@@ -1,0 +1,77 @@
+"""Stored laws in batches for compiled code, each cut down to the cells and slots that it uses."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.observations import Table
+from homc_jax.modeling.law import Law
+
+BATCH_ELEMENTS = 2**21  # laws x cells x rows in one call
+# Few sizes, because each is compiled.
+CAPACITIES = (32, 256, 1024, 4096)
+# Work that would pass this many laws x cells x rows uses fewer laws, down to `LEAST_LAWS`.
+WORK = 2e9
+LEAST_LAWS = 200
+
+
+def evenly(laws: Law, most: int | None = None) -> Law:
+    """Laws of (chain, draw) along one axis; at most `most` of them, evenly spaced."""
+    num_chains, num_draws = laws.num_classes.shape[:2]
+    total = num_chains * num_draws
+    if most is None or most >= total:
+        return jax.tree.map(lambda leaf: leaf.reshape(total, *leaf.shape[2:]), laws)
+    where = np.divmod(np.linspace(0, total - 1, most).round().astype(int), num_draws)
+    return Law(*(leaf[where] for leaf in laws))
+
+
+def affordable(laws: Law, num_rows: int, most: int | None = None) -> Law:
+    """`evenly`, with no more laws than are quick to evaluate on this many rows."""
+    cells = np.maximum(np.asarray(laws.num_classes).prod(axis=-1), CAPACITIES[0]).mean()
+    count = max(int(WORK / cells / num_rows), LEAST_LAWS)
+    return evenly(laws, min(count, most or count))
+
+
+def in_use(laws: Law) -> Int[np.ndarray, " predictor"]:
+    """The predictors that have several classes in any of the laws."""
+    return np.unique(np.asarray(laws.predictor)[np.asarray(laws.num_classes) > 1])
+
+
+def batches(laws: Law, num_rows: int) -> Iterator[tuple[Law, np.ndarray]]:
+    """Batches of laws, each with the numbers of its laws. Past those, a batch is padding."""
+    tiers = np.searchsorted(CAPACITIES, np.asarray(laws.num_classes).prod(axis=-1))
+    for tier in np.unique(tiers):
+        capacity, members = min(CAPACITIES[tier], laws.capacity), np.flatnonzero(tiers == tier)
+        width = max(capacity, *laws.log_class_weights.shape[-2:], laws.log_kernels.shape[-1])
+        size = min(max(BATCH_ELEMENTS // (width * num_rows), 1), 1 << (len(tiers) - 1).bit_length())
+        for start in range(0, len(members), size):
+            index = members[start : start + size]
+            yield _trimmed(laws, np.resize(index, size), capacity), index
+
+
+def _trimmed(laws: Law, index: np.ndarray, capacity: int) -> Law:
+    # Free slots add no digit to a cell number, so dropping them renumbers nothing.
+    order = np.argsort(laws.num_classes[index] == 1, axis=1, kind="stable")
+    slots = index[:, None], order[:, : capacity.bit_length() - 1]
+    return Law(
+        laws.predictor[slots],
+        laws.num_classes[slots],
+        laws.log_class_weights[slots],
+        laws.kernel_of_cell[index, :capacity],
+        laws.log_kernels[index],
+    )
+
+
+def with_average_level(laws: Law, frequencies: Float[np.ndarray, "predictor level"]) -> Law:
+    """Give every predictor a last level, which averages the others by their frequencies.
+
+    The law is linear in each predictor's class weights, so averaging those averages it.
+    """
+    logs = np.asarray(laws.log_class_weights)
+    average = frequencies[laws.predictor][..., None, :] @ np.exp(logs)
+    with np.errstate(divide="ignore"):
+        extra = np.log(average).astype(logs.dtype)
+    widened: Table = np.concatenate([logs, extra], axis=-2)
+    return laws._replace(log_class_weights=widened)

@@ -1,0 +1,121 @@
+"""Saved fits: every format opens, a bad file gets its cause, and a failure loses nothing."""
+
+import datetime as dt
+import enum
+import json
+import os
+import shutil
+from decimal import Decimal
+from fractions import Fraction
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import homc_jax as homc
+from homc_jax.posterior import netcdf
+from homc_jax.posterior.saved_labels import from_json, to_json
+from tests.fixtures.write_fixture import FOLDER, answers
+
+
+@pytest.fixture
+def path(tmp_path):
+    return shutil.copy(FOLDER / f"format-{netcdf.FORMAT}.nc", tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("number", range(1, netcdf.FORMAT + 1))
+def test_every_format_opens_with_the_answers_it_gave(number, tmp_path):
+    expected = json.loads((FOLDER / f"format-{number}.json").read_text())
+    numbers = expected.pop("numbers")
+    homc.load(FOLDER / f"format-{number}.nc").save(tmp_path / "again.nc")
+    for file in FOLDER / f"format-{number}.nc", tmp_path / "again.nc":
+        found = answers(homc.load(file))
+        for name, values in found.pop("numbers").items():
+            np.testing.assert_allclose(values, numbers[name], rtol=1e-5, err_msg=name)
+        assert found == expected
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.999])
+def test_a_file_cut_short_is_refused(path, share):
+    os.truncate(path, int(path.stat().st_size * share))
+    with pytest.raises(homc.InputError, match="damaged or cut short"):
+        homc.load(path)
+
+
+@pytest.mark.parametrize("name", ["homc_laws/log_kernels", "homc_record/json", "homc_data/codes"])
+def test_one_changed_value_is_noticed(path, name):
+    with h5py.File(path, "r+") as file:
+        file[name][(0,) * file[name].ndim] += 1
+    with pytest.raises(homc.InputError, match="checksum"):
+        homc.load(path)
+
+
+def test_a_newer_format_asks_for_an_upgrade(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["homc_format"] = netcdf.FORMAT + 1
+    with pytest.raises(homc.InputError, match=r"newer than format .* Upgrade"):
+        homc.load(path)
+
+
+def test_other_files_are_not_taken_for_fits(tmp_path):
+    xr.Dataset({"x": ("t", [1, 2])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    (tmp_path / "text.nc").write_text("abba")
+    (tmp_path / "empty.nc").touch()
+    for file in tmp_path.iterdir():
+        with pytest.raises(homc.InputError, match="not a saved fit"):
+            homc.load(file)
+    with pytest.raises(homc.InputError, match="No such file"):
+        homc.load(tmp_path / "absent.nc")
+
+
+def test_a_failed_write_leaves_the_earlier_file(path, monkeypatch):
+    fit = homc.load(path)
+    path.write_text("earlier")
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(homc.InputError, match="No space left"):
+        fit.save(path)
+    assert path.read_text() == "earlier"
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent/fit.nc", "No such file"), ("", "not a file")])
+def test_a_bad_target_is_named(path, name, cause):
+    with pytest.raises(homc.InputError, match=cause):
+        homc.load(path).save(path.parent / name)
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *[
+            "雨",
+            "1",
+            1,
+            -(2**70),
+            True,
+            0.1,
+            float("inf"),
+            Decimal("1.10"),
+            Fraction(1, 3),
+            b"\xff",
+        ],
+        *[("a", (1, 2.5)), frozenset({1, "a"}), dt.date(2024, 1, 31), dt.time(8, 30)],
+        *[dt.datetime(2024, 1, 31, 8), pd.Timestamp("2024-01-31", tz="Europe/Paris")],
+        *[pd.Timedelta("90min"), pd.Period("2024Q1"), pd.Interval(0, 2.5, "left")],
+    ],
+    ids=repr,
+)
+def test_labels_keep_their_types(label):
+    loaded = from_json(json.loads(json.dumps(to_json(label), allow_nan=False)))
+    assert (loaded, type(loaded)) == (label, type(label))
+
+
+def test_a_label_of_the_users_own_class_is_saved_as_text():
+    with pytest.warns(homc.InputWarning, match="Sky are saved, and will load, as str"):
+        assert to_json(enum.Enum("Sky", "RAIN").RAIN) == "Sky.RAIN"
