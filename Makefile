@@ -26,6 +26,7 @@ lint: $(VENV)/has-lint
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.default_fit
+	$(BIN)/python -m benchmarks.reading
 
 clean:
 	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
