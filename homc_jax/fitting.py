@@ -34,6 +34,7 @@ def fit(
     thinning: int = 1,
     seed: int = 0,
     progress_bar: bool | None = None,
+    devices: Any = None,
 ) -> Fit:
     """Find which past positions matter in a categorical sequence, and what comes next.
 
@@ -58,6 +59,8 @@ def fit(
         thinning: Keep every `thinning`-th sweep.
         seed: On one machine, a seed always gives the same result.
         progress_bar: By default a bar is shown on a terminal and in a notebook.
+        devices: The JAX devices to spread the chains over; by default, all of this process's.
+            After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
 
     Raises:
         InputError: The data or an option cannot be used.
@@ -69,7 +72,7 @@ def fit(
     settings = Settings(sampler, num_chains, num_warmup, num_samples, thinning, seed).checked()
     sequences = with_covariates(as_sequences(data, states), covariates)
     setup = set_up(sequences, candidates, incomplete, prior)
-    return judged(Fit(setup, sample(setup, settings, progress_bar)))
+    return judged(Fit(setup, sample(setup, settings, progress_bar, devices=devices)))
 
 
 def set_up(

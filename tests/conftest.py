@@ -1,10 +1,22 @@
 """Fits are shared, and alike in shape, because compilation takes most of a test's time."""
 
+import atexit
+import os
+import shutil
+import tempfile
+
 import jax
 import pytest
 
 import homc_jax as homc
 from tests.oracles import noisy_xor
+
+# Two devices, and a new cache of compiled code that the processes started by a test share.
+_CACHE = tempfile.mkdtemp(prefix="homc-tests-")
+atexit.register(shutil.rmtree, _CACHE, ignore_errors=True)
+for name, value in {"jax_num_cpu_devices": 2, "jax_compilation_cache_dir": _CACHE}.items():
+    jax.config.update(name, value)
+    os.environ[name.upper()] = str(value)
 
 ORDER, LENGTH = 6, 500
 

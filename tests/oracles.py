@@ -62,3 +62,10 @@ def simulated_panel(num_sequences, seed):
         covariates["group"].append("ab"[number % 2])
     panel[0][1] = None
     return panel, covariates
+
+
+def assert_same_draws(one, other):
+    for name, values in one.idata.posterior.items():
+        np.testing.assert_array_equal(values, other.idata.posterior[name], err_msg=name)
+    for mine, theirs in zip(one._laws, other._laws, strict=True):
+        np.testing.assert_array_equal(mine, theirs)

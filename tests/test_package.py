@@ -11,7 +11,7 @@ import homc_jax
 for name in homc_jax.__all__:
     assert callable(getattr(homc_jax, name)), name
 assert settings() == before
-jax.config.update("jax_num_cpu_devices", 2)  # fails once a backend has started
+jax.config.update("jax_num_cpu_devices", 3)  # fails once a backend has started
 """
 
 

@@ -20,7 +20,7 @@ from homc_jax.cli import app
 from homc_jax.posterior.inference_data import az
 from homc_jax.sampler import budget, chains, store
 from homc_jax.sampler.run import Settings
-from tests.oracles import simulated_panel
+from tests.oracles import assert_same_draws, simulated_panel
 
 PANEL, COVARIATES = simulated_panel(50, seed=0)
 OPTIONS = {"max_order": 2, "covariates": COVARIATES, "incomplete": "level"}
@@ -65,13 +65,6 @@ def saved(table):
     result = command("fit", table, *FLAGS, "--out", table.with_name("fit.nc"), "--json")
     assert result.exit_code == 0, result.output
     return table.with_name("fit.nc"), json.loads(result.stdout)
-
-
-def assert_same_draws(one, other):
-    for name, values in one.idata.posterior.items():
-        np.testing.assert_array_equal(values, other.idata.posterior[name], err_msg=name)
-    for mine, theirs in zip(one._laws, other._laws, strict=True):
-        np.testing.assert_array_equal(mine, theirs)
 
 
 def test_the_covariate_that_matters_is_found_and_the_others_are_dropped(fit):

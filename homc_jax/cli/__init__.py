@@ -1,12 +1,13 @@
 """The `homc` command. What needs JAX is imported late, so `inspect` and errors are quick."""
 
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 import homc_jax as homc
-from homc_jax.cli import analysis, prediction
+from homc_jax.cli import analysis, prediction, runtime
 
 app = typer.Typer(
     add_completion=False,
@@ -42,4 +43,5 @@ def main() -> None:
     # A label that the terminal's encoding lacks must not cost the user a finished fit.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    runtime.configure(os.environ)
     app(prog_name="homc")

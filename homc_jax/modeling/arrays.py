@@ -5,10 +5,11 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 T = TypeVar("T")
 
@@ -16,8 +17,10 @@ T = TypeVar("T")
 TINY = 1e-30
 # A sum over an axis this short is written out, so that it fuses with the operations around it.
 SHORT_AXIS = 4
-# Up to this many levels, a product with their indicators is faster than indexing.
-FEW_LEVELS = 32
+# Up to this many levels, a lookup is written out. Up to the second, a matrix product may serve.
+FEW_LEVELS, SOME_LEVELS = 8, 32
+# Up to this length, running totals are a matrix product: one kernel, where `cumsum` makes several.
+SHORT_RUN = 128
 
 
 def matmul(left: Array, right: Array) -> Array:
@@ -38,6 +41,11 @@ def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
     return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
 
 
+def item(array: Array, index: Array) -> Array:
+    """`array[index]` for a loop's counter, which needs no gather."""
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
 def indicators(index: Int[Array, "*batch item"], size: int) -> Float[Array, "*batch value item"]:
     """One-hot columns. Products with them gather and sum far faster than indexing does on a CPU."""
     return (index[..., None, :] == jnp.arange(size)[:, None]).astype(float)
@@ -52,20 +60,56 @@ def totals_at(index: Int[Array, " item"], values: Array, size: int) -> Array:
 def at_levels(
     table: Float[Array, "*batch level"], level: Int[Array, " row"]
 ) -> Float[Array, "*batch row"]:
-    """`table[..., level]`."""
-    if table.shape[-1] > FEW_LEVELS:
-        return jnp.take(table, level, axis=-1, mode="clip")
-    rows = table.reshape(-1, table.shape[-1])
-    return matmul(rows, indicators(level, table.shape[-1])).reshape(*table.shape[:-1], -1)
+    """`table[..., level]`, for a table of finite values."""
+    size = table.shape[-1]
+    if size <= FEW_LEVELS:
+        return reduce(jnp.add, (table[..., w, None] * (level == w) for w in range(size)))
+    if size <= min(SOME_LEVELS, 4 * table.size // size):
+        rows = table_product(table.reshape(-1, size), indicators(level, size))
+        return rows.reshape(*table.shape[:-1], -1)
+    return jnp.take(table, level, axis=-1, mode="clip")
+
+
+def mix_at_levels(
+    tables: Float[Array, "class level kind"],
+    level: Int[Array, " row"],
+    values: Float[Array, "class row"],
+) -> Float[Array, "kind row"]:
+    """sum_h tables[h, level_t, kind] * values[h, t]."""
+    if tables.shape[1] > SOME_LEVELS:
+        return sum_rows(at_levels(tables.transpose(2, 0, 1), level) * values)
+    spread = values[:, None] * indicators(level, tables.shape[1])
+    return table_product(tables.reshape(-1, tables.shape[2]).T, spread.reshape(-1, len(level)))
 
 
 def level_totals(
-    values: Float[Array, "kind row"], level: Int[Array, " row"], num_levels: int
-) -> Float[Array, "level kind"]:
-    """The sum of the values over the rows at each level."""
-    if num_levels > FEW_LEVELS:
-        return totals_at(level, values.T, num_levels)
-    return matmul(indicators(level, num_levels), values.T)
+    values: Float[Array, "kind row"], weight: Array, level: Int[Array, " row"], num_levels: int
+) -> Float[Array, "kind level"]:
+    """The weighted sum of the values over the rows at each level."""
+    if num_levels > SOME_LEVELS:
+        return totals_at(level, (values * weight).T, num_levels).T
+    weights = indicators(level, num_levels) * weight
+    if num_levels > SHORT_AXIS:
+        return matmul(values, weights.T)
+    return (values[:, None] * weights).sum(axis=2)
+
+
+def running_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch item"]:
+    """`cumsum` along the last axis, for finite values."""
+    size = values.shape[-1]
+    if size > SHORT_RUN:
+        return jnp.cumsum(values, axis=-1)
+    earlier = jnp.asarray(np.tri(size), values.dtype)
+    if size > FEW_LEVELS:
+        return matmul(values, earlier.T)
+    return (values[..., None, :] * earlier).sum(axis=-1)
+
+
+def in_front(flags: Bool[Array, " item"]) -> Int[Array, " item"]:
+    """The indices of a few flags that are set, in order, and then zeros."""
+    items = jnp.arange(len(flags))
+    rank = (flags & (items < items[:, None])).sum(axis=1)
+    return ((rank == items[:, None]) * flags * items).sum(axis=1)
 
 
 def sum_rows(array: Float[Array, "*batch few many"]) -> Float[Array, "*batch many"]:

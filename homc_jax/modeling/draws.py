@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from homc_jax.modeling.arrays import largest_in_batch
+from homc_jax.modeling.arrays import TINY, in_front, largest_in_batch, running_totals, take
 
 
 def fast_key(key: Array) -> Array:
@@ -28,16 +28,28 @@ def fast_key(key: Array) -> Array:
 
 def uniforms(key: Array, repeats: int, **shapes: tuple[int, ...]) -> dict[str, Array]:
     """Named arrays of uniforms on [0, 1), each with a leading axis of `repeats`, from one call."""
-    pool = jax.random.uniform(key, (repeats, sum(math.prod(shape) for shape in shapes.values())))
+    pool = _stored_uniforms(key, repeats * sum(map(math.prod, shapes.values())))
     named, start = {}, 0
     for name, shape in shapes.items():
-        named[name] = pool[:, start : start + math.prod(shape)].reshape(repeats, *shape)
-        start += math.prod(shape)
+        end = start + repeats * math.prod(shape)
+        named[name], start = pool[start:end].reshape(repeats, *shape), end
     return named
 
 
+def _stored_uniforms(key: Array, size: int) -> Float[Array, " size"]:
+    """Uniforms from a loop of one turn, which keeps the generator in a kernel of its own.
+
+    Otherwise XLA copies it into every kernel that reads a uniform, and compiles twice as long.
+    """
+
+    def draw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.array(False), jax.random.uniform(fast_key(key), (size,))
+
+    return jax.lax.while_loop(lambda carry: carry[0], draw, (jnp.array(True), jnp.zeros(size)))[1]
+
+
 def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    """Logs of Gamma(shape) draws, finite however small the shape.
+    """Logs of Gamma(shape) draws, finite however small the shape; NaN where it is invalid.
 
     Marsaglia and Tsang's (2000) rejection sampler gives Gamma(shape + 1), and U^(1 / shape) takes
     it down to Gamma(shape). It works on the whole array at once, where `jax.random.loggamma`
@@ -45,11 +57,11 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
     """
     # A short last axis would keep the compiler from vectorising.
     key, layout, shape = fast_key(key), shape.shape, shape.ravel()
-    d = shape + 2 / 3
+    d, valid = shape + 2 / 3, jnp.isfinite(shape) & (shape > 0)
 
-    def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        number, done, value = carry
-        u = jax.random.uniform(jax.random.fold_in(key, number), (2, *shape.shape))
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (key, own_key), value = jax.random.split(carry[0]), carry[1]
+        u = _stored_uniforms(own_key, 2 * len(shape)).reshape(2, -1)
         normal = math.sqrt(2) * jax.lax.erf_inv(2 * u[0] - 1)
         t = normal / jnp.sqrt(9 * d)
         # 1 - v + log v for v = (1 + t)^3, in a form that keeps its digits when d is large.
@@ -57,18 +69,18 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
         # Given acceptance, the slack is a fresh log uniform, and serves as U.
         slack = jnp.log(1 - u[1]) - log_bound
         draw = jnp.log(d) + 3 * jnp.log1p(t) + slack / shape
-        return number + 1, done | ((t > -1) & (slack <= 0)), jnp.where(done, value, draw)
+        return key, jnp.where(jnp.isnan(value) & valid & (t > -1) & (slack <= 0), draw, value)
 
-    # An invalid shape can never be accepted. It starts as done, and gives NaN instead of a hang.
-    invalid = ~(jnp.isfinite(shape) & (shape > 0))
-    start = jnp.array(0), invalid, jnp.full(shape.shape, jnp.nan, shape.dtype)
-    logs = jax.lax.while_loop(lambda x: largest_in_batch(~x[1].all()), attempt, start)[2]
-    return logs.reshape(layout)
+    def is_unfinished(carry: tuple[Array, Array]) -> Array:
+        return largest_in_batch((jnp.isnan(carry[1]) & valid).any())
+
+    start = key, jnp.full(shape.shape, jnp.nan, shape.dtype)
+    return jax.lax.while_loop(is_unfinished, attempt, start)[1].reshape(layout)
 
 
-def normalise(logs: Array, present: ArrayLike = True) -> Array:
-    """Log probabilities over the last axis, -inf where not `present`."""
-    return jax.nn.log_softmax(jnp.where(present, logs, -jnp.inf), axis=-1)
+def normalise(logs: Array, present: ArrayLike = True, axis: int = -1) -> Array:
+    """Log probabilities over an axis, -inf where not `present`."""
+    return jax.nn.log_softmax(jnp.where(present, logs, -jnp.inf), axis=axis)
 
 
 def log_dirichlet(key: Array, shape: Array, present: ArrayLike = True) -> Array:
@@ -78,15 +90,21 @@ def log_dirichlet(key: Array, shape: Array, present: ArrayLike = True) -> Array:
 
 def break_sticks(log_fractions: Float[Array, "stick 2"]) -> Float[Array, " kernel"]:
     """Log weights from (log V, log(1 - V)) for each stick. The last kernel takes what is left."""
-    left = jnp.pad(jnp.cumsum(log_fractions[:, 1]), (1, 0))
+    left = jnp.pad(running_totals(log_fractions[:, 1]), (1, 0))
     return left + jnp.pad(log_fractions[:, 0], (0, 1))
 
 
 def choose(uniform: Array, weights: Float[Array, "*batch option"]) -> Int[Array, "*batch"]:
     """The option that each uniform picks, in proportion to its weight; never one of weight 0."""
-    cumulative = jnp.cumsum(weights, axis=-1)
+    cumulative = running_totals(weights)
     reached = (cumulative - weights <= (uniform * cumulative[..., -1])[..., None]) & (weights > 0)
     return jnp.where(reached, jnp.arange(weights.shape[-1]), 0).max(axis=-1)
+
+
+def choose_many(uniform: Array, weights: Float[Array, " option"]) -> Int[Array, "*batch"]:
+    """`choose` for many uniforms and one long vector of weights, by bisection."""
+    cumulative = running_totals(weights)
+    return jnp.searchsorted(cumulative[:-1], uniform * cumulative[-1], side="right").astype(int)
 
 
 def choose_row(uniform: Array, weights: Float[Array, "option item"]) -> Int[Array, " item"]:
@@ -101,9 +119,19 @@ def choose_log(uniform: Array, logits: Float[Array, "*batch option"]) -> Int[Arr
     return choose(uniform, jnp.exp(logits - logits.max(axis=-1, keepdims=True)))
 
 
+def gumbels(uniform: Array) -> Array:
+    """Noise such that `argmax(logits + noise)` is a draw from the softmax."""
+    return -jnp.log(-jnp.log1p(-jnp.maximum(uniform, TINY)))
+
+
 def choose_below(uniform: Array, limit: ArrayLike) -> Int[Array, "*batch"]:
     """An integer from 0 to `limit` - 1, each as likely."""
     return (uniform * limit).astype(int)
+
+
+def choose_flag(uniform: Array, flags: Bool[Array, " item"]) -> Int[Array, ""]:
+    """One of a few flags that are set, each as likely; 0 if none is."""
+    return take(in_front(flags), choose_below(uniform, flags.sum()))
 
 
 def accepts(uniform: Array, log_ratio: Array) -> Bool[Array, ""]:

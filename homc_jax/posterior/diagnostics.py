@@ -116,10 +116,9 @@ def is_enough(
     trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...] = ()
 ) -> bool:
     """Whether a growing run may stop."""
+    # The test that most often fails, and that costs least, comes first.
+    for values in _uncertain(trace, lags, covariates).values():
+        if not values.var() <= TARGET_ERROR**2 * effective_size(values):
+            return False
     diagnostics = diagnose(trace, lags, covariates)
-    if not (diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS):
-        return False
-    return all(
-        values.var() <= TARGET_ERROR**2 * effective_size(values)
-        for values in _uncertain(trace, lags, covariates).values()
-    )
+    return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tqdm.auto import tqdm
 
@@ -12,6 +12,7 @@ from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.posterior.diagnostics import is_enough
+from homc_jax.sampler.placement import check_devices
 from homc_jax.sampler.run import Run, Runner, Settings
 
 
@@ -24,20 +25,26 @@ class Setup(NamedTuple):
     prior: Hyperparameters
 
 
+def new_bar(wanted: bool | None, **options: Any) -> tqdm:
+    """A progress bar, which by default is shown on a terminal and in a notebook."""
+    if wanted is None:
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        wanted = on_terminal or "ipykernel" in sys.modules
+    return tqdm(**options, disable=not wanted, leave=False)
+
+
 def sample(
     setup: Setup,
     start: Settings | Run,
     progress_bar: bool | None = None,
     between_blocks: Callable[[Runner], None] | None = None,
+    devices: Any = None,
 ) -> Run:
     """Make a new run, or take an unfinished one to its end."""
-    if progress_bar is None:
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        progress_bar = on_terminal or "ipykernel" in sys.modules
     predictors = setup.predictors
     enough = partial(is_enough, lags=predictors.lags, covariates=tuple(predictors.covariates))
-    with tqdm(desc="compiling", unit=" sweeps", disable=not progress_bar, leave=False) as bar:
-        runner = Runner(setup.data, setup.prior, start, enough)
+    with new_bar(progress_bar, desc="compiling", unit=" sweeps") as bar:
+        runner = Runner(setup.data, setup.prior, start, enough, check_devices(devices))
         bar.n = bar.initial = bar.last_print_n = runner.sweeps[0]
         while not runner.progress.finished:
             runner.step()

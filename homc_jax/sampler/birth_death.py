@@ -10,19 +10,29 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import replace_row, take
-from homc_jax.modeling.draws import accepts, log_gamma, normalise, uniforms
-from homc_jax.modeling.law import Law, class_of_cell
+from homc_jax.modeling.draws import accepts, choose_many, gumbels, uniforms
+from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
+    draw_candidates,
     level_gains,
+    log_importance,
     picked,
     try_candidates,
 )
 from homc_jax.sampler.cell_sums import variant_likelihoods
-from homc_jax.sampler.proposals import Jump, propose_jump
+from homc_jax.sampler.proposals import Jump, propose_jump, visit_probabilities
 from homc_jax.sampler.row_sums import Rows, total_over_rows
-from homc_jax.sampler.state import MoveInfo, State, fits, renumber_cells, tally, with_axis
+from homc_jax.sampler.state import (
+    MoveInfo,
+    State,
+    class_in_slot,
+    fits,
+    renumber_cells,
+    tally,
+    with_axis,
+)
 
 
 @partial(jax.jit, static_argnames="repeats")
@@ -38,35 +48,39 @@ def birth_death(
 
     A death is accepted on its inverse, with the current shares as the first candidate.
     """
-    _, num_levels, max_classes = state.law.log_class_weights.shape
-    uniform_key, gamma_key = jax.random.split(key)
-    noise = uniforms(
-        uniform_key, repeats, jump=(4,), kernel=(state.law.capacity,), pick=(num_levels,), test=()
-    )
-    cumulative = jnp.cumsum(jnp.exp(state.log_kernel_weights))
-    targets = noise["kernel"] * cumulative[-1]
-    noise["kernel"] = jnp.searchsorted(cumulative[:-1], targets, side="right").astype(int)
-    shape = jnp.full((repeats, NUM_CANDIDATES, num_levels, max_classes), prior.class_shape)
-    noise["gamma"] = log_gamma(gamma_key, shape)
-    law, outcomes = jax.lax.scan(partial(_move, data=data, prior=prior), state.law, noise)
+    num_levels, visits = state.law.log_class_weights.shape[1], visit_probabilities(prior)
+    each = num_levels, NUM_CANDIDATES
+    shapes = {"kernel": (state.law.capacity,), "share": (2, *each)}
+    noise = uniforms(key, repeats, **shapes, visited=(), jump=(4,), pick=each, test=())
+    noise["pick"] = gumbels(noise["pick"])
+    noise["kernel"] = choose_many(noise["kernel"], jnp.exp(state.log_kernel_weights))
+    noise["visited"] = choose_many(noise["visited"], visits)
+    move = partial(_move, visits=visits, data=data, prior=prior)
+    law, outcomes = jax.lax.scan(move, state.law, noise)
     return state._replace(law=law), tally(*outcomes)
 
 
 def _move(
-    law: Law, noise: dict[str, Array], data: Observations, prior: Hyperparameters
+    law: Law, noise: dict[str, Array], visits: Array, data: Observations, prior: Hyperparameters
 ) -> tuple[Law, tuple[Array, Array]]:
     # Under vmap a branch would run both sides, so birth and death are one computation.
-    jump = propose_jump(noise["jump"], law, prior)
+    jump = propose_jump(noise["jump"], noise["visited"], visits, law, prior)
     weights = take(law.log_class_weights, jump.slot)
-    stays = jump.up | (jnp.arange(weights.shape[1]) != jump.position)
-    kept = normalise(weights, stays)
-    shares = _draw_shares(noise["gamma"], jump.fewer)
-    current = _split_weight(weights, stays)
-    shares = replace_row(shares, 0, jnp.where(jump.up, shares[0], current))
+    classes = jnp.arange(weights.shape[1])
+    stays = jump.up | (classes != jump.position)
+    log_staying = logsumexp(jnp.where(stays, weights, -jnp.inf), axis=1)
+    kept = jnp.where(stays, weights - log_staying[:, None], -jnp.inf)
+
+    # The candidates for (log(1 - eps), log eps).
+    shape = jnp.stack([jump.fewer * prior.class_shape, prior.class_shape])
+    shares = draw_candidates(noise["share"], shape)
+    current = jnp.stack([log_staying, take(weights.T, jump.position)])
+    is_current = ~jump.up & (jnp.arange(NUM_CANDIDATES) == 0)
+    shares = jnp.where(is_current, current[..., None], shares)
 
     # A newborn class is evaluated in the place of class 0, in a second core of fresh kernels.
     cores = jnp.stack([law.kernel_of_cell, jnp.where(jump.up, noise["kernel"], law.kernel_of_cell)])
-    alone = jnp.arange(weights.shape[1]) == jnp.where(jump.up, 0, jump.position)
+    alone = classes == jnp.where(jump.up, 0, jump.position)
     parts = jnp.stack([jnp.exp(kept), jnp.broadcast_to(alone, kept.shape)])
 
     def gains(rows: Rows) -> Array:
@@ -74,26 +88,14 @@ def _move(
         return level_gains(shares, rows.guests[0], likelihoods, likelihoods[0], rows.weight)
 
     by_level = total_over_rows(gains, law, data, jump.predictor[None])
-    log_gain, pick = try_candidates(noise["pick"], by_level)
+    by_level += log_importance(shares, shape)
+    log_gain, pick = try_candidates(noise["pick"], by_level, take(data.num_levels, jump.predictor))
     log_ratio = log_gain + jump.log_odds
     wanted = accepts(noise["test"], jnp.where(jump.up, log_ratio, -log_ratio))
     room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)
     accepted = wanted & room
     law = _rebuild(law, jump, accepted, kept, picked(shares, pick), noise["kernel"])
     return law, (accepted, wanted & ~room)
-
-
-def _split_weight(logs: Float[Array, "*batch class"], stays: Array) -> Float[Array, "*batch 2"]:
-    """Log total weight of the classes that stay, and of the others."""
-    return logsumexp(jnp.where(jnp.stack([stays, ~stays]), logs[..., None, :], -jnp.inf), axis=-1)
-
-
-def _draw_shares(
-    log_gammas: Float[Array, "candidate level class"], fewer: Array
-) -> Float[Array, "candidate level 2"]:
-    """(log(1 - eps), log eps) for eps ~ Beta(gamma, k gamma): one of k + 1 Dirichlet weights."""
-    classes = jnp.arange(log_gammas.shape[-1])
-    return _split_weight(normalise(log_gammas, classes <= fewer), classes < fewer)
 
 
 def _rebuild(
@@ -114,11 +116,11 @@ def _rebuild(
     source = classes - (born & (classes > jump.position)) + (died & (classes >= jump.position))
     weights = take(kept.T, source).T
     weights = jnp.where(present, jnp.where(special, share[:, 1:], share[:, :1] + weights), weights)
-    weights = jnp.where(take(new.class_exists, jump.slot), weights, -jnp.inf)
+    weights = jnp.where(classes < jump.fewer + present, weights, -jnp.inf)
 
     # The fresh kernels that were evaluated are those in the cells of class 0.
     old_cell = renumber_cells(new, law, jump.slot, jnp.where(born & special, 0, source))
-    is_new = born & (take(class_of_cell(new), jump.slot) == jump.position)
+    is_new = born & (class_in_slot(new, jump.slot) == jump.position)
     return new._replace(
         log_class_weights=replace_row(law.log_class_weights, jump.slot, weights),
         kernel_of_cell=jnp.where(

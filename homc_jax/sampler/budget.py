@@ -5,24 +5,23 @@ from homc_jax.errors import InputError
 from homc_jax.modeling.law import MAX_CAPACITY, capacity_for
 from homc_jax.modeling.prior import Hyperparameters, most_cells
 from homc_jax.sampler.candidates import NUM_CANDIDATES
-from homc_jax.sampler.cell_sums import CHUNK
 from homc_jax.sampler.row_sums import SHORT_TABLE
 
 SEARCH_CAPACITY = 512
-FIRST_CAPACITY = 64
+FIRST_CAPACITY = 128
 MAX_SWEEP_BYTES = 16 * 2**30
 MAX_TRACE_BYTES = 8 * 2**30
 
 # The cap on the sweeps of a growing run is this much work, within these limits.
-TOTAL_WORK = 4e9
-MIN_SWEEPS, MAX_SWEEPS = 1000, 50_000
+TOTAL_WORK = 1.2e11
+MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
 
 
 def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
     """Refuse a run whose sweeps would need more than the limit, by a generous estimate."""
     num_levels, max_classes = int(data.num_levels.max()), prior.log_class_prior.shape[1]
     by_observation = len(data.row) * (128 + 8 * max_classes)
-    by_row = min(len(data.count), SHORT_TABLE) * 1024
+    by_row = min(len(data.count), SHORT_TABLE) * 2048
     size = num_chains * (by_observation + by_row + num_levels * max_classes * 2048)
     if size > MAX_SWEEP_BYTES:
         raise InputError(
@@ -48,15 +47,14 @@ def capacity_limit(prior: Hyperparameters) -> int:
 
 def first_capacity(data: Observations, num_cells: int) -> int:
     """Room for the starting cells to double. Beside many rows, spare room costs little."""
-    spare = min(len(data.count) // 8, SEARCH_CAPACITY)
+    spare = min(len(data.count) // 4, SEARCH_CAPACITY)
     return capacity_for(max(2 * num_cells, spare, FIRST_CAPACITY))
 
 
 def sweep_work(data: Observations, num_cells: int) -> int:
-    """A rough count of one chain's operations in one move."""
-    # Candidates are spread over the levels by matrix products, about eight levels to an operation.
-    candidates = NUM_CANDIDATES * 4 * max(int(data.num_levels.max()) // 8, 1)
-    return len(data.count) * (max(num_cells, CHUNK) + candidates) + 16 * len(data.row)
+    """The rough cost of one chain's sweep, in units of about a nanosecond on a CPU."""
+    by_level = 300 * int(data.num_levels.max()) * NUM_CANDIDATES
+    return 150_000 + by_level + len(data.count) * (300 + 4 * num_cells) + 80 * len(data.row)
 
 
 def sweep_cap(work: int) -> int:

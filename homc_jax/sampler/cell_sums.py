@@ -6,29 +6,32 @@ loop has no reverse-mode gradient, which is why the model's own density takes th
 """
 
 from collections.abc import Callable
-from functools import reduce
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
+from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import (
     TINY,
+    at_levels,
+    in_front,
     indicators,
+    item,
     largest_in_batch,
-    matmul,
-    replace_row,
+    sum_rows,
     table_product,
     take,
 )
 from homc_jax.modeling.law import Law, class_of_cell, strides
-from homc_jax.sampler.row_sums import Rows
+from homc_jax.sampler.row_sums import Rows, total_over_rows
 
 T = TypeVar("T")
 
-CHUNK = 16
+CHUNK = 4
+MAP_CHUNK = 16  # for work that does not go over the rows
 # With more pairs of a level and a state than this, their table costs more than it saves.
 MAX_PAIRS = 1024
 
@@ -38,28 +41,47 @@ class Chunk(NamedTuple):
 
     first_cells: Int[Array, " chunk"]  # the same cells in the whole core, at class 0 of that axis
     classes: Int[Array, "slot chunk"]
-    terms: Float[Array, "core row chunk"]
+    terms: Float[Array, "core chunk row"]
 
 
-def _chunks(law: Law, step: Callable[[T, Int[Array, " chunk"]], T], start: T) -> T:
-    size = min(CHUNK, law.capacity)
-
-    def visit(number: Array, carry: T) -> T:
-        return step(carry, number * size + jnp.arange(size))
-
-    return jax.lax.fori_loop(0, largest_in_batch((law.num_cells + size - 1) // size), visit, start)
+def count_chunks(num_cells: Array, size: int) -> Array:
+    return largest_in_batch(jax.lax.div(num_cells + size - 1, size))
 
 
 def map_cells(
     law: Law, function: Callable[[Int[Array, " chunk"]], Array], dtype: type
 ) -> Shaped[Array, " cell"]:
     """`function(cells)` for the cells in use, and 0 for the others."""
+    size = min(MAP_CHUNK, law.capacity)
 
-    def write(values: Array, cells: Array) -> Array:
-        return replace_row(values, cells[0] // len(cells), function(cells))
+    def write(number: Array, values: Array) -> Array:
+        found = function(number * size + jnp.arange(size))
+        return jax.lax.dynamic_update_slice(values, found, (number * size,))
 
-    start = jnp.zeros(law.capacity, dtype).reshape(-1, min(CHUNK, law.capacity))
-    return jnp.where(law.cell_exists, _chunks(law, write, start).ravel(), 0)
+    # A proposal may pass the capacity, and its turns are taken by every chain of the batch.
+    turns = count_chunks(jnp.minimum(law.num_cells, law.capacity), size)
+    values = jax.lax.fori_loop(0, turns, write, jnp.zeros(law.capacity, dtype))
+    return jnp.where(law.cell_exists, values, 0)
+
+
+def weigher(
+    law: Law, rows: Rows, used: Bool[Array, " slot"]
+) -> Callable[[Int[Array, "slot chunk"]], Float[Array, "chunk row"]]:
+    """A function from some cells' classes to the product of their weights over the used slots."""
+    slots, count = in_front(used), used.sum()
+    weights = jnp.exp(take(law.log_class_weights, slots)).swapaxes(1, 2)
+    weights = jnp.where(jnp.arange(len(slots))[:, None, None] < count, weights, 1.0)
+    levels, turns = take(rows.levels, slots), largest_in_batch(count)
+
+    def weigh(classes: Array) -> Array:
+        tables = jax.vmap(take)(weights, take(classes, slots))
+
+        def multiply(turn: Array, product: Array) -> Array:
+            return product * at_levels(item(tables, turn), item(levels, turn))
+
+        return jax.lax.fori_loop(0, turns, multiply, jnp.ones((classes.shape[1], levels.shape[1])))
+
+    return weigh
 
 
 def widest_slot(law: Law, held: Array | int = -1) -> Int[Array, ""]:
@@ -79,55 +101,52 @@ def fold_cells(
 
     The `held` slot's class weights are left out. `cores` stand in for `law.kernel_of_cell`.
     """
-    num_slots, num_levels, max_classes = law.log_class_weights.shape
+    num_slots, num_levels, _ = law.log_class_weights.shape
     cores = law.kernel_of_cell[None] if cores is None else cores
     slots, widest = jnp.arange(num_slots), widest_slot(law, held)
-    weights, stride = jnp.exp(law.log_class_weights), take(strides(law.num_classes), widest)
     if num_levels * law.num_states <= MAX_PAIRS and num_slots > 1:
-        is_summed, summed = slots == widest, take(weights, widest)
-        pair = take(rows.levels, widest) * law.num_states + rows.response
+        is_summed, summed = slots == widest, jnp.exp(take(law.log_class_weights, widest))
+        pair = rows.response * num_levels + take(rows.levels, widest)
     else:
         is_summed, summed, pair = slots < 0, jnp.ones((1, 1)), rows.response
     rest = law._replace(num_classes=jnp.where(is_summed, 1, law.num_classes))
-    weights = jnp.where((is_summed | (slots == held))[:, None, None], 1.0, weights)
-    all_kernels = jnp.exp(law.log_kernels)
+    weigh = weigher(law, rows, rest.active & (slots != held))
+    steps, size = strides(law.num_classes), min(CHUNK, law.capacity)
 
-    def visit(carry: T, cells: Array) -> T:
+    def visit(number: Array, carry: T) -> T:
+        cells = number * size + jnp.arange(size)
         classes = class_of_cell(rest, cells)
-        first_cells = (classes * strides(law.num_classes)[:, None]).sum(axis=0)
-        along = first_cells + stride * jnp.arange(summed.shape[1])[:, None]
-        kernels = take(all_kernels, take(cores.T, along).transpose(2, 0, 1)).swapaxes(2, 3)
-        by_pair = table_product(summed, kernels.reshape(len(cores), len(along), -1))
-        by_pair = by_pair.reshape(len(cores), -1, len(cells))
-        in_class = indicators(classes, max_classes) * (cells < rest.num_cells)
-        factors = map(take, table_product(weights, in_class), rows.levels)
-        terms = reduce(jnp.multiply, factors) * jax.vmap(take, (0, None))(by_pair, pair)
-        return step(carry, Chunk(first_cells, classes, terms))
+        first_cells = (classes * steps[:, None]).sum(axis=0)
+        along = first_cells[:, None] + take(steps, widest) * jnp.arange(summed.shape[1])
+        kernels = jnp.exp(take(law.log_kernels, jax.vmap(take, (0, None))(cores, along)))
+        kernels = kernels.swapaxes(2, 3) * (cells < rest.num_cells)[:, None, None]
+        by_pair = table_product(kernels, summed.T).reshape(len(cores), size, -1)
+        return step(carry, Chunk(first_cells, classes, weigh(classes) * at_levels(by_pair, pair)))
 
-    return _chunks(rest, visit, start)
-
-
-def _zero_terms(law: Law, rows: Rows, num_cores: int) -> Float[Array, "core row chunk"]:
-    return jnp.zeros((num_cores, len(rows.response), min(CHUNK, law.capacity)))
+    return jax.lax.fori_loop(0, count_chunks(rest.num_cells, size), visit, start)
 
 
 def row_likelihoods(law: Law, rows: Rows) -> Float[Array, " row"]:
     """P(y | w) for each row."""
-    start = _zero_terms(law, rows, 1)
-    return fold_cells(law, rows, lambda total, chunk: total + chunk.terms, start)[0].sum(axis=1)
+    start = jnp.zeros(len(rows.response))
+    return fold_cells(law, rows, lambda total, chunk: total + sum_rows(chunk.terms[0]), start)
 
 
-def log_likelihood(law: Law, rows: Rows) -> Float[Array, ""]:
-    return (jnp.log(jnp.maximum(row_likelihoods(law, rows), TINY)) * rows.weight).sum()
+def total_log(likelihoods: Float[Array, " row"], rows: Rows) -> Float[Array, ""]:
+    return (jnp.log(jnp.maximum(likelihoods, TINY)) * rows.weight).sum()
+
+
+def log_likelihood(law: Law, data: Observations) -> Float[Array, ""]:
+    return total_over_rows(lambda rows: total_log(row_likelihoods(law, rows), rows), law, data)
 
 
 def class_likelihoods(law: Law, slot: Array, rows: Rows, size: int) -> Float[Array, "class row"]:
     """F[h, t] for h below `size`: the likelihood of row t if its class in a slot were h."""
 
     def add(total: Array, chunk: Chunk) -> Array:
-        return total + matmul(chunk.terms[0], indicators(take(chunk.classes, slot), size).T)
+        return total + table_product(indicators(take(chunk.classes, slot), size), chunk.terms[0])
 
-    return fold_cells(law, rows, add, jnp.zeros((len(rows.response), size)), slot).T
+    return fold_cells(law, rows, add, jnp.zeros((size, len(rows.response))), slot)
 
 
 def variant_likelihoods(
@@ -140,7 +159,7 @@ def variant_likelihoods(
     """P(y | w) under laws that have other cores, and other class weights for the first guest."""
 
     def add(total: Array, chunk: Chunk) -> Array:
-        by_level = table_product(weights, indicators(take(chunk.classes, slot), weights.shape[2]))
-        return total + chunk.terms * jax.vmap(take, (0, None))(by_level, rows.guests[0])
+        tables = jnp.take(weights, take(chunk.classes, slot), axis=2, mode="clip").swapaxes(1, 2)
+        return total + sum_rows(chunk.terms * at_levels(tables, rows.guests[0]))
 
-    return fold_cells(law, rows, add, _zero_terms(law, rows, len(cores)), slot, cores).sum(axis=2)
+    return fold_cells(law, rows, add, jnp.zeros((len(cores), len(rows.response))), slot, cores)

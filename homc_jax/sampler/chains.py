@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh
 
 from homc_jax.data.observations import Observations, Table, pad_last_axis
 from homc_jax.modeling.law import Law
@@ -14,122 +15,118 @@ from homc_jax.modeling.numpyro_model import table_model
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import budget
 from homc_jax.sampler.kernel import TensorGibbs, TensorGibbsState, state_at
+from homc_jax.sampler.placement import Placement, on_each_device
 from homc_jax.sampler.state import State, resize
 
 # A block is short enough for the progress bar to move and for Ctrl-C to be heard.
-BLOCK_WORK = 4e7
+BLOCK_WORK = 1e9
 BLOCK_BYTES = 64 * 2**20
-MAX_BLOCK = 100
+MAX_BLOCK = 500
 KEY_KIND = "philox4x32"
-
-# JAX 0.10 still has XLA's older CPU code generator, which compiles these many small kernels faster.
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else None
 
 
 class Position(NamedTuple):
-    """Where the chains stand, as host arrays with a leading axis of chains."""
+    """Where the chains stand. Every array has a leading axis of chains."""
 
     state: State
-    roaming: np.ndarray
-    key_data: np.ndarray
+    roaming: Table
+    key_data: Table
 
 
 class Chains:
     """The chains' current states, in a core whose capacity can grow."""
 
     def __init__(
-        self, data: Observations, prior: Hyperparameters, sampler: str, num_chains: int
+        self, data: Observations, prior: Hyperparameters, sampler: str, placement: Placement
     ) -> None:
-        budget.check_memory(data, prior, num_chains)
-        self.num_chains, self.limit = num_chains, budget.capacity_limit(prior)
-        self._sampler, self._num_levels = sampler, int(data.num_levels.max())
-        self._data, self._prior = data, prior
-        self._arrays = jax.tree.map(jnp.asarray, (data, prior))
+        budget.check_memory(data, prior, placement.num_chains // placement.num_processes)
+        self._placement, self._limit = placement, budget.capacity_limit(prior)
+        self._data, self._arrays = data, placement.share((data, prior))
+        self._program = _Program(placement.mesh, sampler, int(data.num_levels.max()))
 
     def start(self, seed: int, num_warmup: int) -> None:
-        keys = jax.random.split(jax.random.key(seed, impl=KEY_KIND), self.num_chains)
-        capacity = min(budget.SEARCH_CAPACITY, self.limit)
-        self._state = _start(
-            keys, *self._arrays, num_warmup, self._sampler, self._num_levels, capacity
-        )
-        self._resize(budget.first_capacity(self._data, self._most_cells))
+        numbers = self._placement.spread(np.arange(self._placement.num_chains))
+        shared = *self._arrays, np.uint32(seed), num_warmup
+        capacity = min(budget.SEARCH_CAPACITY, self._limit)
+        position = self._placement.collect(_start(numbers, shared, self._program, capacity))
+        most_cells = int(position.state.law.num_classes.prod(axis=1).max())
+        self._resize(position, budget.first_capacity(self._data, most_cells))
 
     def restore(self, position: Position) -> None:
         """Carry on from an earlier `position`, which may have been made in another precision."""
         cell: Table = pad_last_axis(np.asarray(position.state.cell), len(self._data.row))
         state, roaming = jax.tree.map(
-            lambda x: jnp.asarray(x, float if x.dtype.kind == "f" else int),
+            lambda x: x.astype(float if x.dtype.kind == "f" else int),
             (position.state._replace(cell=cell), position.roaming),
         )
-        keys = jax.random.wrap_key_data(jnp.asarray(position.key_data), impl=KEY_KIND)
-        self._state = _restored(keys, state, roaming, *self._arrays)
+        self._most_cells = int(state.law.num_classes.prod(axis=1).max())
+        self._position = self._placement.spread(Position(state, roaming, position.key_data))
 
     @property
     def position(self) -> Position:
-        state = jax.tree.map(np.asarray, self._state.chain)
-        return Position(
-            state._replace(cell=state.cell[:, : self._data.weight.sum()].astype(np.int16)),
-            np.asarray(self._state.roaming),
-            np.asarray(jax.random.key_data(self._state.rng_key)),
-        )
-
-    @property
-    def capacity(self) -> int:
-        return self._state.chain.law.capacity
+        """As host arrays, without padding."""
+        position = self._placement.collect(self._position)
+        cell = position.state.cell[:, : self._data.weight.sum()].astype(np.int16)
+        return position._replace(state=position.state._replace(cell=cell))
 
     @property
     def work(self) -> int:
         return budget.sweep_work(self._data, self._most_cells)
 
-    @property
-    def _most_cells(self) -> int:
-        return int(np.asarray(self._state.z["num_cells"]).max())
-
     def grow(self) -> bool:
         """Go up a tier, if there is one."""
-        before = self.capacity
-        self._resize(2 * before)
-        return self.capacity > before
+        capacity = self._position.state.law.capacity
+        if capacity < self._limit:
+            self._resize(self.position, 2 * capacity)
+        return capacity < self._limit
 
-    def _resize(self, capacity: int) -> None:
-        self._state = _resized(self._state, min(capacity, self.limit), len(self._data.levels))
+    def _resize(self, position: Position, capacity: int) -> None:
+        state = resize(position.state, min(capacity, self._limit), len(self._data.levels))
+        self.restore(position._replace(state=state))
 
     def advance(self, most: int, thinning: int = 1) -> tuple[dict[str, np.ndarray], Law]:
         """Make one block of at most `most` draws, and return their summaries and laws."""
-        law_bytes = sum(leaf.nbytes for leaf in self._state.chain.law)
-        size = min(max(BLOCK_BYTES // law_bytes, 1), MAX_BLOCK)
-        sweeps = min(int(BLOCK_WORK / self.work / self.num_chains), size)
-        count = min(most, max(sweeps // thinning, 1))
-        self._state, records = _run_block(
-            self._state, *self._arrays, count, thinning, self._sampler, self._num_levels, size
+        placement, law_bytes = self._placement, sum(x.nbytes for x in self._position.state.law)
+        # A CPU takes its chains one after the other, and an accelerator many at once.
+        turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
+        longest = BLOCK_WORK / turns / budget.sweep_work(self._data, 1)
+        size = max(int(min(BLOCK_BYTES / law_bytes, longest, MAX_BLOCK)), 1)
+        count = min(most, size, max(int(BLOCK_WORK / turns / self.work / thinning), 1))
+        self._position, records = _run_block(
+            self._position, (*self._arrays, count, thinning), self._program, size
         )
-        return jax.tree.map(partial(_by_chain, count=count), records)
+        trace, laws = jax.tree.map(lambda x: x[:, :count].copy(), placement.collect(records))
+        self._most_cells = int(trace["num_cells"][:, -1].max())
+        return trace, laws
 
 
-def _by_chain(values: Array, count: int) -> np.ndarray:
-    return np.asarray(values)[:count].swapaxes(0, 1).copy()
+class _Program(NamedTuple):
+    """What is compiled in, besides the arrays' shapes."""
+
+    mesh: Mesh
+    sampler: str
+    num_levels: int
+
+    @property
+    def kernel(self) -> TensorGibbs:
+        return TensorGibbs(table_model, sampler=self.sampler)
 
 
-@partial(jax.jit, static_argnames=("sampler", "num_levels", "capacity"), compiler_options=_OPTIONS)
-def _start(
-    keys: Array,
-    data: Observations,
-    prior: Hyperparameters,
-    num_warmup: int,
-    sampler: str,
-    num_levels: int,
-    capacity: int,
-) -> TensorGibbsState:
-    kernel = TensorGibbs(table_model, sampler=sampler)
-    return kernel.init(keys, num_warmup, None, (data, prior, num_levels, capacity), {})
+def _position_of(state: TensorGibbsState) -> Position:
+    return Position(state.chain, state.roaming, jax.random.key_data(state.rng_key))
 
 
-_restored = jax.jit(jax.vmap(state_at, (0, 0, 0, None, None)), compiler_options=_OPTIONS)
+@partial(jax.jit, static_argnames=("program", "capacity"))
+def _start(numbers: Array, shared: Any, program: _Program, capacity: int) -> Position:
+    """A chain's key depends on its number alone, and not on where it runs."""
 
+    def start(numbers: Array, shared: Any) -> Position:
+        data, prior, seed, num_warmup = shared
+        keys = jax.vmap(partial(jax.random.fold_in, jax.random.key(seed, impl=KEY_KIND)))(numbers)
+        model_args = data, prior, program.num_levels, capacity
+        return _position_of(program.kernel.init(keys, num_warmup, None, model_args, {}))
 
-@partial(jax.jit, static_argnames=("capacity", "num_predictors"))
-def _resized(state: TensorGibbsState, capacity: int, num_predictors: int) -> TensorGibbsState:
-    return state.with_chain(jax.vmap(lambda x: resize(x, capacity, num_predictors))(state.chain))
+    return on_each_device(start, program.mesh)(numbers, shared)
 
 
 def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
@@ -140,32 +137,40 @@ def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
     return trace | {"accepted": state.accepted, "refused": state.refused}, law
 
 
-@partial(jax.jit, static_argnames=("sampler", "num_levels", "size"), compiler_options=_OPTIONS)
+@partial(jax.jit, static_argnames=("program", "size"))
 def _run_block(
-    state: TensorGibbsState,
-    data: Observations,
-    prior: Hyperparameters,
-    num_draws: int,
-    thinning: int,
-    sampler: str,
-    num_levels: int,
-    size: int,
-) -> tuple[TensorGibbsState, Any]:
+    position: Position, shared: Any, program: _Program, size: int
+) -> tuple[Position, Any]:
+    block = partial(_block, program=program, size=size)
+    return on_each_device(block, program.mesh)(position, shared)
+
+
+def _block(position: Position, shared: Any, program: _Program, size: int) -> tuple[Position, Any]:
     """The counts are traced, so that warm-up and sampling of any length share one compilation."""
-    kernel = TensorGibbs(table_model, sampler=sampler)
-    model_args = data, prior, num_levels, state.chain.law.capacity
+    data, prior, num_draws, thinning = shared
+    model_args = data, prior, program.num_levels, position.state.law.capacity
 
     def sweep(number: Array, carry: tuple[TensorGibbsState, Any]) -> tuple[TensorGibbsState, Any]:
         before, records = carry
-        state = kernel.sample(before, model_args, {})
+        state = program.kernel.sample(before, model_args, {})
         # A draw's counts of moves cover the sweeps that thinning drops.
-        carried = number % thinning > 0
+        draw = jax.lax.div(number, thinning)
+        carried = number > draw * thinning
         state = state._replace(
             accepted=state.accepted + carried * before.accepted,
             refused=state.refused + carried * before.refused,
         )
-        store = partial(jax.lax.dynamic_update_index_in_dim, index=number // thinning, axis=0)
+        store = partial(jax.lax.dynamic_update_index_in_dim, index=draw, axis=1)
         return state, jax.tree.map(store, records, _record(state))
 
-    records = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), _record(state))
-    return jax.lax.fori_loop(0, num_draws * thinning, sweep, (state, records))
+    keys = jax.random.wrap_key_data(position.key_data, impl=KEY_KIND)
+    each = jax.vmap(state_at, (0, 0, 0, None, None, None))
+    state = each(keys, position.state, position.roaming, jnp.zeros(()), data, prior)
+    # A sweep reads none of the summaries, so the first ones need not be compiled.
+    blank = {name: jnp.zeros_like(x) for name, x in state.z.items() if name != "parameters"}
+    state = state._replace(z=state.z | blank)
+    records = jax.tree.map(
+        lambda x: jnp.zeros((len(x), size, *x.shape[1:]), x.dtype), _record(state)
+    )
+    state, records = jax.lax.fori_loop(0, num_draws * thinning, sweep, (state, records))
+    return _position_of(state), records

@@ -15,6 +15,7 @@ from homc_jax.errors import InputError
 from homc_jax.modeling import numpyro_model
 from homc_jax.modeling.arrays import select
 from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.problem import read_problem
 from homc_jax.sampler.start import initial_state
 from homc_jax.sampler.state import State
@@ -108,10 +109,10 @@ class TensorGibbs(MCMCKernel):
         def advance(state: TensorGibbsState) -> TensorGibbsState:
             rng_key, sweep_key = jax.random.split(state.rng_key)
             roams = state.roaming > 0
-            is_free = roams & (state.z["num_cells"] <= ROAMING_CELLS)
+            is_free = roams & (state.chain.law.num_cells <= ROAMING_CELLS)
             in_force = select(is_free, _without_penalty(prior), prior)
-            chain, info = SWEEPS[self._sampler](sweep_key, state.chain, data, in_force)
-            state = state_at(rng_key, chain, state.roaming - roams, data, prior)
+            chain, info, total = SWEEPS[self._sampler](sweep_key, state.chain, data, in_force)
+            state = state_at(rng_key, chain, state.roaming - roams, total, data, prior)
             return state._replace(accepted=info.accepted, refused=info.refused * ~roams)
 
         return _over_chains(advance, state.rng_key)(state)
@@ -140,10 +141,15 @@ def _without_penalty(prior: Hyperparameters) -> Hyperparameters:
 
 
 def state_at(
-    rng_key: Array, chain: State, roaming: Array, data: Observations, prior: Hyperparameters
+    rng_key: Array,
+    chain: State,
+    roaming: Array,
+    total: Array,
+    data: Observations,
+    prior: Hyperparameters,
 ) -> TensorGibbsState:
-    """The kernel's state for one chain, with no moves counted."""
-    z, zero = summarise(chain, data, prior), jnp.zeros((), int)
+    """The kernel's state for one chain whose log likelihood is `total`, with no moves counted."""
+    z, zero = summarise(chain, data, prior, total), jnp.zeros((), int)
     return TensorGibbsState(z, chain.cell, zero, zero, zero + roaming, rng_key).with_chain(chain)
 
 
@@ -159,6 +165,7 @@ def _start(
     def start(rng_key: Array) -> TensorGibbsState:
         rng_key, start_key = jax.random.split(rng_key)
         chain = initial_state(start_key, data, prior, capacity, num_levels)
-        return state_at(rng_key, chain, jnp.asarray(roaming), data, prior)
+        total = log_likelihood(chain.law, data)
+        return state_at(rng_key, chain, jnp.asarray(roaming), total, data, prior)
 
     return _over_chains(start, rng_key)(rng_key)

@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.modeling.arrays import take
-from homc_jax.modeling.draws import choose, choose_below
+from homc_jax.modeling.draws import choose_below, choose_flag
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.state import slot_for
@@ -58,16 +58,19 @@ def log_reverse_ratio(visit: Array, fewer: Array, max_classes: Array, others: Ar
     return jnp.log(down / (up * _up_probability(fewer, max_classes)))
 
 
-def propose_jump(uniform: Float[Array, " 4"], law: Law, prior: Hyperparameters) -> Jump:
+def propose_jump(
+    uniform: Float[Array, " 4"], visited: Array, visits: Array, law: Law, prior: Hyperparameters
+) -> Jump:
     """Pick a predictor, a direction, and the label of the class to add or remove.
 
-    The label is uniform in both directions, so it cancels from the ratio.
+    `visited` is a draw from `visits`, made in advance. The label is uniform in both directions, so
+    it cancels from the ratio.
     """
-    visits, num_active = visit_probabilities(prior), law.active.sum()
+    num_active = law.active.sum()
     predictor = jnp.where(
         (uniform[0] < ACTIVE_SHARE) & (num_active > 0),
-        take(law.predictor, choose(uniform[1], law.active.astype(float))),
-        choose(uniform[1], visits),
+        take(law.predictor, choose_flag(uniform[1], law.active)),
+        visited,
     )
     slot = slot_for(law, predictor)
     current = take(law.num_classes, slot)

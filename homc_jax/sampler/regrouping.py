@@ -14,16 +14,23 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import select, take, totals_at
-from homc_jax.modeling.draws import accepts, choose, choose_below, log_dirichlet, uniforms
-from homc_jax.modeling.law import class_of_cell
+from homc_jax.modeling.draws import (
+    accepts,
+    choose_below,
+    choose_flag,
+    choose_many,
+    log_dirichlet,
+    uniforms,
+)
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.cell_sums import map_cells
 from homc_jax.sampler.gibbs import kernel_logits, log_unused_class
-from homc_jax.sampler.proposals import propose_jump
+from homc_jax.sampler.proposals import propose_jump, visit_probabilities
 from homc_jax.sampler.state import (
     MoveInfo,
     State,
     cell_counts,
+    class_in_slot,
     observed_levels,
     renumber_cells,
     tally,
@@ -75,18 +82,18 @@ def split_merge(
     `log_split_odds` and the jump's own odds; a merge has the inverse.
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
-    classes = jnp.arange(max_classes)
+    classes, visits = jnp.arange(max_classes), visit_probabilities(prior)
 
     def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
         law = state.law
-        jump = propose_jump(noise["jump"], law, prior)
+        jump = propose_jump(noise["jump"], noise["visited"], visits, law, prior)
         new = with_axis(law, jump.slot, jump.predictor, jump.fewer + jump.up)
         # The class that is split, or merged into, by its label among the `fewer` classes.
         partner = choose_below(noise["partner"], jump.fewer)
         merged = jnp.where(classes == jump.position, partner, classes - (classes > jump.position))
         widened = classes + (classes >= jump.position)
 
-        own = take(class_of_cell(law), jump.slot)
+        own = class_in_slot(law, jump.slot)
         in_pair = take(jnp.where(jump.up, own, take(merged, own)) == partner, state.cell)
         level = observed_levels(data, jump.predictor)
         leaves = jump.up & in_pair & (noise["leave"] < take(noise["share"], level))
@@ -103,7 +110,9 @@ def split_merge(
         return state._replace(law=new, cell=cell), jnp.where(room, log_odds, -jnp.inf)
 
     uniform_key, share_key = jax.random.split(key)
-    noise = uniforms(uniform_key, repeats, jump=(4,), partner=(), leave=data.row.shape, test=())
+    shapes = {"leave": data.row.shape, "jump": (4,)}
+    noise = uniforms(uniform_key, repeats, **shapes, visited=(), partner=(), test=())
+    noise["visited"] = choose_many(noise["visited"], visits)
     shape = jnp.full((repeats, num_levels, 2), prior.class_shape)
     noise["share"] = jnp.exp(log_dirichlet(share_key, shape)[..., 0])
     return _metropolis(propose, noise, state, data)
@@ -121,7 +130,7 @@ def swap_levels(
 
     def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
         law = state.law
-        slot = choose(noise["slot"], law.active.astype(float))
+        slot = choose_flag(noise["slot"], law.active)
         predictor, num_classes = take(law.predictor, slot), take(law.num_classes, slot)
         first = choose_below(noise["pair"][0], num_classes)
         second = (first + 1 + choose_below(noise["pair"][1], num_classes - 1)) % num_classes

@@ -7,14 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import replace_row, select, take
-from homc_jax.modeling.draws import accepts, choose, log_gamma, normalise, uniforms
-from homc_jax.modeling.law import Law, per_predictor
+from homc_jax.modeling.arrays import at_levels, replace_row, sum_rows, take
+from homc_jax.modeling.draws import choose_flag, choose_many, gumbels, uniforms
+from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.candidates import (
     NUM_CANDIDATES,
+    draw_candidates,
     level_gains,
-    mix_classes,
+    log_importance,
     picked,
     try_candidates,
 )
@@ -27,71 +28,74 @@ from homc_jax.sampler.state import MoveInfo, State, tally
 MOST_CLASSES = 4
 
 
-@partial(jax.jit, static_argnames="repeats")
+@partial(jax.jit, static_argnames=("repeats", "num_targets"))
 def relocate(
-    key: Array, state: State, data: Observations, prior: Hyperparameters, repeats: int = 1
+    key: Array,
+    state: State,
+    data: Observations,
+    prior: Hyperparameters,
+    repeats: int = 1,
+    num_targets: int = 2,
 ) -> tuple[State, MoveInfo]:
-    """Propose `repeats` relocations. The allocations must be drawn again afterwards.
+    """Make `repeats` relocations. The allocations must be drawn again afterwards.
 
-    This lets correlated lags trade places. Both predictors get candidate weights from the prior,
-    the source with its current weights first, and the ratio from source j to target i is
+    This lets correlated lags trade places. The axis's own predictor competes with `num_targets`
+    draws from rho. Each gets candidate weights, the first starting with its current ones, and
+    predictor i wins in proportion to
 
-        S_i / S_j * p_i(k) p_j(1) / (p_i(1) p_j(k)) * P(propose j from i) / P(propose i from j)
+        S_i * p_i(k) / p_i(1) / rho_i,   or to 0 if it holds another axis.
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
-    width = min(max_classes, MOST_CLASSES)
-    uniform_key, gamma_key = jax.random.split(key)
-    noise = uniforms(uniform_key, repeats, slot=(), target=(), pick=(2, num_levels), test=())
-    shape = jnp.full((repeats, 2, NUM_CANDIDATES, num_levels, width), prior.class_shape)
-    noise["gamma"] = log_gamma(gamma_key, shape)
-    law, accepted = jax.lax.scan(partial(_move, data=data, prior=prior), state.law, noise)
-    return state._replace(law=law), tally(accepted)
+    rivals, visits = 1 + num_targets, visit_probabilities(prior)
+    width, each = min(max_classes, MOST_CLASSES), (num_levels, NUM_CANDIDATES)
+    shapes = {"weights": (rivals, width, *each), "pick": (rivals, *each)}
+    noise = uniforms(key, repeats, **shapes, target=(num_targets,), slot=(), winner=(rivals,))
+    noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
+    noise["target"] = choose_many(noise["target"], visits)
+    move = partial(_move, visits=visits, data=data, prior=prior)
+    law, moved = jax.lax.scan(move, state.law, noise)
+    return state._replace(law=law), tally(moved)
 
 
-def log_return_ratio(source_visit: Array, target_visit: Array, inactive_total: Array) -> Array:
-    """The proposal's term: the target is drawn in proportion to rho among the inactive."""
-    total_afterwards = inactive_total - target_visit + source_visit
-    return jnp.log(source_visit / total_afterwards * inactive_total / target_visit)
+def log_visit(visits: Array, predictor: Array) -> Array:
+    return jnp.log(take(visits, predictor))
 
 
 def _move(
-    law: Law, noise: dict[str, Array], data: Observations, prior: Hyperparameters
+    law: Law, noise: dict[str, Array], visits: Array, data: Observations, prior: Hyperparameters
 ) -> tuple[Law, Array]:
-    visits = visit_probabilities(prior)
-    open_visits = visits * ~per_predictor(law, law.active, len(visits), False)
-    width = noise["gamma"].shape[-1]
+    width = noise["weights"].shape[1]
     movable = law.active & (law.num_classes <= width)
-    slot = choose(noise["slot"], movable.astype(float))
-    source, target = take(law.predictor, slot), choose(noise["target"], open_visits)
-    num_classes, one = take(law.num_classes, slot), jnp.array(1)
+    slot = choose_flag(noise["slot"], movable)
+    rivals, k = jnp.append(take(law.predictor, slot), noise["target"]), take(law.num_classes, slot)
 
-    candidates = normalise(noise["gamma"], jnp.arange(width) < num_classes)
-    current = take(law.log_class_weights, slot)[:, :width]
-    candidates = jnp.stack([replace_row(candidates[0], 0, current), candidates[1]])
+    shape = prior.class_shape * (jnp.arange(width) < k)
+    candidates = draw_candidates(noise["weights"], shape)
+    current = take(law.log_class_weights, slot).T[:width]
+    is_current = (jnp.arange(len(rivals))[:, None] == 0) & (jnp.arange(NUM_CANDIDATES) == 0)
+    candidates = jnp.where(is_current[:, None, None], current[..., None], candidates)
 
     def gains(rows: Rows) -> Array:
         likelihoods = class_likelihoods(law, slot, rows, width)
-        baseline = mix_classes(current, rows.guests[0], likelihoods)
+        baseline = sum_rows(at_levels(jnp.exp(current), rows.guests[0]) * likelihoods)
         each = jax.vmap(level_gains, (0, 0, None, None, None))
         return each(candidates, rows.guests, likelihoods, baseline, rows.weight)
 
-    by_level = total_over_rows(gains, law, data, jnp.stack([source, target]))
-    log_gain, pick = jax.vmap(try_candidates)(noise["pick"], by_level)
-    log_ratio = (
-        log_gain[1]
-        - log_gain[0]
-        + log_prior_ratio(prior, target, num_classes, one)
-        - log_prior_ratio(prior, source, num_classes, one)
-        + log_return_ratio(take(visits, source), take(visits, target), open_visits.sum())
-    )
-    accepted = accepts(noise["test"], log_ratio) & movable.any() & open_visits.any()
-    stay, go = jax.vmap(picked)(candidates, pick)
-    predictor, weights = select(accepted, (target, go), (source, stay))
+    by_level = total_over_rows(gains, law, data, rivals) + log_importance(candidates, shape)
+    num_levels = take(data.num_levels, rivals)
+    log_gain, pick = jax.vmap(try_candidates)(noise["pick"], by_level, num_levels)
+    log_odds = jax.vmap(log_prior_ratio, (None, 0, None, None))(prior, rivals, k, jnp.array(1))
+    others = law.active & (jnp.arange(len(movable)) != slot)
+    is_taken = ((rivals[:, None] == law.predictor) & others).any(axis=1)
+    logits = jnp.where(is_taken, -jnp.inf, log_gain + log_odds - log_visit(visits, rivals))
+    winner = (logits + noise["winner"]).argmax()
+
+    weights = picked(take(candidates, winner), take(pick, winner))
     unused = law.log_class_weights.shape[2] - width
     weights = jnp.pad(weights, ((0, 0), (0, unused)), constant_values=-jnp.inf)
     slot = jnp.where(movable.any(), slot, -1)
     law = law._replace(
-        predictor=replace_row(law.predictor, slot, predictor),
+        predictor=replace_row(law.predictor, slot, take(rivals, winner)),
         log_class_weights=replace_row(law.log_class_weights, slot, weights),
     )
-    return law, accepted
+    return law, movable.any() & (take(rivals, winner) != rivals[0])

@@ -17,9 +17,9 @@ from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import largest_in_batch, matmul, take, totals_at
 from homc_jax.modeling.law import Law
 
-SHORT_TABLE = 4096
+SHORT_TABLE = 2048
 GOLDEN = 2654435761  # 2^32 over the golden ratio, which spreads runs of keys evenly
-ROW_CHUNK = 2048  # it divides every padded size above `SHORT_TABLE`
+ROW_CHUNK = 1024  # it divides every padded size above `SHORT_TABLE`
 
 
 class Rows(NamedTuple):
@@ -65,6 +65,15 @@ def total_over_rows(
     zero = jnp.zeros_like(jax.eval_shape(chunk, size))
     num_chunks = largest_in_batch((size + ROW_CHUNK - 1) // ROW_CHUNK)
     return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
+
+
+def few_rows(law: Law, data: Observations) -> tuple[Rows, Array]:
+    """Rows for a move that must hold them all at once, and whether these are the whole table."""
+    if is_short(data):
+        return rows_of(law, data), jnp.array(True)
+    source, count, size = _merge(law, data, jnp.zeros(0, int))
+    rows = rows_of(law, data, index=source[:ROW_CHUNK])
+    return rows._replace(weight=count[:ROW_CHUNK].astype(float)), size <= ROW_CHUNK
 
 
 def _merge(law: Law, data: Observations, guests: Array) -> tuple[Array, Array, Array]:

@@ -4,11 +4,13 @@ Every decision falls at a count of sweeps, and all that it depends on is in a `R
 stop after any block, and go on later to the draws that it would have made anyway.
 """
 
+import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from homc_jax.data.observations import Observations
@@ -16,6 +18,7 @@ from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import budget
 from homc_jax.sampler.chains import Chains, Position
+from homc_jax.sampler.placement import Placement
 from homc_jax.sampler.store import Draws, DrawStore
 from homc_jax.sampler.sweep import check_sampler
 
@@ -107,6 +110,14 @@ def is_truncated(trace: dict[str, np.ndarray], thinning: int) -> bool:
     return budget.refusals_matter(int(refused.sum()), int(accepted.sum()), refused.size * thinning)
 
 
+def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -> bytes:
+    """Of all that decides a run."""
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves((data, prior, start[:3] if isinstance(start, Run) else start)):
+        digest.update(leaf.tobytes() if isinstance(leaf, np.ndarray) else repr(leaf).encode())
+    return digest.digest()
+
+
 class Runner:
     """Takes a run forward a block at a time. Without `num_samples`, it asks `is_enough(trace)`."""
 
@@ -116,12 +127,15 @@ class Runner:
         prior: Hyperparameters,
         start: Settings | Run,
         is_enough: Callable[[dict[str, np.ndarray]], bool],
+        devices: Sequence[Any],
     ) -> None:
         self._settings = settings = start.settings if isinstance(start, Run) else start
         self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
         self._is_enough = is_enough
         budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
-        self._chains = Chains(data, prior, settings.sampler, settings.num_chains)
+        placement = Placement(settings.num_chains, devices)
+        placement.require_same(lambda: _digest(data, prior, start))
+        self._chains = Chains(data, prior, settings.sampler, placement)
         if isinstance(start, Run):
             self.progress, self._store = replace(start.progress), DrawStore(start.kept)
             self._chains.restore(start.position)

@@ -14,11 +14,19 @@ from jax.scipy.special import gammaln
 from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import replace_row, select, take
-from homc_jax.modeling.draws import accepts, choose, choose_below, fast_key, normalise, uniforms
+from homc_jax.modeling.arrays import (
+    in_front,
+    item,
+    largest_in_batch,
+    replace_row,
+    select,
+    take,
+    totals_at,
+)
+from homc_jax.modeling.draws import accepts, choose, choose_below, normalise, uniforms
 from homc_jax.modeling.law import Law, count_slots, strides
 from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters
-from homc_jax.sampler import gibbs
+from homc_jax.sampler.gibbs import kernel_counts
 from homc_jax.sampler.state import State, slot_for, with_axis
 
 ITERATIONS = 100  # the supplement's, each with one proposal for each predictor
@@ -35,23 +43,32 @@ class Grouping(NamedTuple):
 
 def log_marginal_likelihood(counts: Float[Array, "cell state"], kernel_shape: Array) -> Array:
     """log p(y | z) with a Dirichlet kernel for each cell, summed out."""
-    total = kernel_shape.sum()
-    by_state = (gammaln(kernel_shape + counts) - gammaln(kernel_shape)).sum(axis=1)
-    by_cell = by_state - gammaln(total + counts.sum(axis=1)) + gammaln(total)
-    return jnp.where(counts.any(axis=1), by_cell, 0.0).sum()
+    # One call of `gammaln`, which is slow to compile: the first column is an empty cell's.
+    shapes = kernel_shape[:, None] + jnp.pad(counts.T, ((0, 0), (1, 0)))
+    logs = gammaln(jnp.concatenate([shapes, shapes.sum(axis=0, keepdims=True)]))
+    log_beta = logs[:-1].sum(axis=0) - logs[-1]
+    return jnp.where(counts.any(axis=1), log_beta[1:] - log_beta[0], 0.0).sum()
 
 
 def _row_cells(grouping: Grouping, data: Observations) -> Int[Array, " row"]:
     law = grouping.law
     offsets = grouping.class_of_level * strides(law.num_classes)[:, None]
-    return jax.vmap(take)(offsets, take(data.levels, law.predictor)).sum(axis=0)
+    slots, count = in_front(law.active), law.active.sum()
+
+    def add(turn: Array, cells: Array) -> Array:
+        slot = item(slots, turn)
+        levels = take(data.levels, take(law.predictor, slot))
+        return cells + take(take(offsets, slot) * (turn < count), levels)
+
+    return jax.lax.fori_loop(0, largest_in_batch(count), add, jnp.zeros(len(data.count), int))
 
 
 def _score(grouping: Grouping, data: Observations, prior: Hyperparameters) -> Array:
     """The log posterior up to a constant; -inf where the core cannot hold the grouping."""
     law = grouping.law
-    counts = jnp.zeros((law.capacity, len(prior.kernel_shape)))
-    counts = counts.at[_row_cells(grouping, data), data.response].add(data.count)
+    entry = _row_cells(grouping, data) * law.num_states + data.response
+    counts = totals_at(entry, data.count, law.capacity * law.num_states)
+    counts = counts.reshape(law.capacity, -1).astype(float)
     log_prior = take(prior.log_class_prior, law.predictor)
     penalty = jax.vmap(take)(log_prior, law.num_classes - 1) - log_prior[:, 0]
     allowed = (law.num_cells <= law.capacity) & (law.num_classes <= log_prior.shape[1]).all()
@@ -123,7 +140,7 @@ def search(key: Array, law: Law, data: Observations, prior: Hyperparameters) -> 
 def initial_state(
     key: Array, data: Observations, prior: Hyperparameters, capacity: int, num_levels: int
 ) -> State:
-    """A chain's first state: the search's classes, with kernels and weights to match."""
+    """A chain's first state: the search's classes, with kernels to match."""
     num_predictors, max_classes = prior.log_class_prior.shape
     slots = count_slots(num_predictors, capacity)
     empty = Law(
@@ -133,8 +150,7 @@ def initial_state(
         kernel_of_cell=jnp.arange(capacity) % NUM_KERNELS,
         log_kernels=jnp.zeros((NUM_KERNELS, len(prior.kernel_shape))),
     )
-    search_key, kernel_key, weight_key = jax.random.split(fast_key(key), 3)
-    grouping = search(search_key, empty, data, prior)
+    grouping = search(key, empty, data, prior)
     # Cells start with a kernel each: the sampler merges kernels more readily than it finds them.
     in_use = jnp.arange(NUM_KERNELS) < grouping.law.num_cells
     state = State(
@@ -142,5 +158,8 @@ def initial_state(
         normalise(jnp.where(in_use, 0.0, -jnp.log(NUM_KERNELS))),
         take(_row_cells(grouping, data), data.row),
     )
-    state = gibbs.draw_kernels(kernel_key, state, data, prior)
-    return gibbs.draw_class_weights(weight_key, state, data, prior)
+    # A sweep draws the class weights before it reads them.
+    return state.with_law(
+        log_kernels=normalise(jnp.log(prior.kernel_shape + kernel_counts(state, data))),
+        log_class_weights=normalise(empty.log_class_weights, grouping.law.class_exists[:, None]),
+    )

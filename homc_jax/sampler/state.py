@@ -2,13 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import replace_row, take, totals_at
-from homc_jax.modeling.law import Law, class_of_cell, count_slots, one_class, strides
+from homc_jax.modeling.law import Law, class_of_cell, count_slots, strides
 
 
 class State(NamedTuple):
@@ -69,29 +71,48 @@ def fits(law: Law, slot: Array, num_classes: Array) -> Array:
     return replace_row(law.num_classes, slot, num_classes).prod() <= law.capacity
 
 
+def _digits(law: Law, slot: Array) -> tuple[Array, Array, Array, Array]:
+    """Every cell number as lower + stride * (class + k * higher), for a slot with k classes."""
+    cells, stride = jnp.arange(law.capacity), take(strides(law.num_classes), slot)
+    upper = jax.lax.div(cells, stride)
+    higher = jax.lax.div(upper, take(law.num_classes, slot))
+    return cells - upper * stride, stride, upper - higher * take(law.num_classes, slot), higher
+
+
+def class_in_slot(law: Law, slot: Array) -> Int[Array, " cell"]:
+    return _digits(law, slot)[2]
+
+
 def renumber_cells(
     source: Law, target: Law, slot: Array, new_class: Int[Array, " class"]
 ) -> Int[Array, " cell"]:
-    """The number in `target` of each cell of `source`, once class h of a slot is `new_class[h]`."""
-    classes = class_of_cell(source)
-    classes = replace_row(classes, slot, take(new_class, take(classes, slot)))
-    return (classes * strides(target.num_classes)[:, None]).sum(axis=0)
+    """The number in `target` of each cell of `source`, once class h of a slot is `new_class[h]`.
+
+    The two may differ in that slot alone.
+    """
+    lower, stride, own, higher = _digits(source, slot)
+    return lower + stride * (take(new_class, own) + take(target.num_classes, slot) * higher)
 
 
 def resize(state: State, capacity: int, num_predictors: int) -> State:
-    """The same state in a core of another capacity, which must hold its cells."""
-    law = state.law
-    slots = count_slots(num_predictors, capacity)
-    extra = max(slots - len(law.predictor), 0)
+    """Host arrays of states, with any leading axes, in a core of a capacity that holds them."""
+    law: Any = jax.tree.map(np.asarray, state.law)
+
+    def lengthened(array: np.ndarray, size: int, value: int) -> Any:
+        extra = [(0, 0)] * (array.ndim - 1) + [(0, max(size - array.shape[-1], 0))]
+        return np.pad(array, extra, constant_values=value)
+
     # Free slots add no digit to a cell number, so moving them to the end renumbers nothing.
-    num_classes = jnp.pad(law.num_classes, (0, extra), constant_values=1)
-    order = jnp.argsort(num_classes == 1, stable=True)[:slots]
-    free = one_class(law.log_class_weights.shape[2])
+    slots = count_slots(num_predictors, capacity)
+    num_classes = lengthened(law.num_classes, slots, 1)
+    order = np.argsort(num_classes == 1, axis=-1, kind="stable")[..., :slots]
+    num_classes = np.take_along_axis(num_classes, order, -1)
+    order = np.minimum(order, law.predictor.shape[-1] - 1)
+    weights = np.take_along_axis(law.log_class_weights, order[..., None, None], -3)
+    weights[num_classes == 1] = np.where(np.arange(weights.shape[-1]) == 0, 0, -np.inf)
     return state.with_law(
-        predictor=take(law.predictor, order),
-        num_classes=num_classes[order],
-        log_class_weights=jnp.where(
-            num_classes[order, None, None] > 1, take(law.log_class_weights, order), free
-        ),
-        kernel_of_cell=jnp.pad(law.kernel_of_cell, (0, max(capacity - law.capacity, 0)))[:capacity],
+        predictor=np.take_along_axis(law.predictor, order, -1),
+        num_classes=num_classes,
+        log_class_weights=weights,
+        kernel_of_cell=lengthened(law.kernel_of_cell, capacity, 0)[..., :capacity],
     )

@@ -6,7 +6,7 @@ from jax import Array
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import take
-from homc_jax.modeling.draws import accepts
+from homc_jax.modeling.draws import accepts, uniforms
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.gibbs import cells_of_kernel, later_cells
 from homc_jax.sampler.state import MoveInfo, State, tally
@@ -31,9 +31,9 @@ def swap_sticks(
     (alpha_0 + m + n_l+1) / (alpha_0 + m + n_l).
     """
     law = state.law
-    cells = cells_of_kernel(law).sum(axis=1)
+    cells = cells_of_kernel(law)
     labels = jnp.arange(len(cells))
-    uniform = jax.random.uniform(key, labels.shape)
+    uniform = uniforms(key, len(labels), each=())["each"]
     log_ratio = log_swap_ratio(
         cells[:-2], cells[1:-1], later_cells(cells)[1:-1], prior.concentration
     )

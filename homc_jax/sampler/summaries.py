@@ -1,20 +1,20 @@
 """The quantities of one draw that do not depend on class or kernel labels."""
 
-from functools import partial
-
+import jax
 from jax import Array
 
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.law import class_of_cell, per_predictor
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.gibbs import cells_of_kernel
-from homc_jax.sampler.row_sums import total_over_rows
 from homc_jax.sampler.start import log_marginal_likelihood
 from homc_jax.sampler.state import State, cell_counts
 
 
-def summarise(state: State, data: Observations, prior: Hyperparameters) -> dict[str, Array]:
+@jax.jit
+def summarise(
+    state: State, data: Observations, prior: Hyperparameters, log_likelihood: Array
+) -> dict[str, Array]:
     """A predictor is included when its allocations occupy more than one class."""
     law, num_predictors = state.law, len(data.levels)
     counts = cell_counts(state, data)
@@ -25,7 +25,7 @@ def summarise(state: State, data: Observations, prior: Hyperparameters) -> dict[
         "lag_included": per_predictor(law, varies, num_predictors, False).astype(int),
         "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),
         "num_cells": law.num_cells,
-        "num_kernels": cells_of_kernel(law).any(axis=1).sum(),
-        "log_likelihood_total": total_over_rows(partial(log_likelihood, law), law, data),
+        "num_kernels": (cells_of_kernel(law) > 0).sum(),
+        "log_likelihood_total": log_likelihood,
         "log_likelihood_given_allocations": log_marginal_likelihood(counts, prior.kernel_shape),
     }

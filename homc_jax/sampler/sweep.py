@@ -1,6 +1,7 @@
 """One sweep of each sampler. Both end where every part of the state belongs together."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 from jax import Array
@@ -10,53 +11,64 @@ from homc_jax.errors import InputError
 from homc_jax.modeling.draws import fast_key
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import gibbs
+from homc_jax.sampler.allocation import draw_allocations, draw_cells
 from homc_jax.sampler.birth_death import birth_death
+from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.regrouping import split_merge, swap_levels
+from homc_jax.sampler.relabelling import relabel_cells
 from homc_jax.sampler.relocation import relocate
-from homc_jax.sampler.row_sums import is_short
+from homc_jax.sampler.row_sums import SHORT_TABLE
 from homc_jax.sampler.state import MoveInfo, State
 from homc_jax.sampler.stick_swap import swap_sticks
 
-Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo]]
+# A sweep gives the new state, a count of its moves, and the log likelihood.
+Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo, Array]]
 
-# Proposals in a sweep. They are fixed, so that its cost does not grow with the candidates.
-SPLITS_AND_MERGES = 3
-LEVEL_SWAPS = 2
-BIRTHS_AND_DEATHS = 5
-RELOCATIONS = 4
-# In a long table, weights from the prior seldom suit, and a relocation is seldom accepted.
-LONG_TABLE_RELOCATIONS = 1
+
+class Effort(NamedTuple):
+    """Proposals in a sweep. They are fixed, so that its cost does not grow with the candidates."""
+
+    splits_and_merges: int
+    level_swaps: int
+    births_and_deaths: int
+    relocations: int
+    relocation_targets: int
+
+
+# With few observations, the moves given z cost more than they gain. With many, a new class from
+# the prior seldom suits, and classes come from splits.
+SMALL = Effort(0, 0, 6, 2, 2)
+LARGE = Effort(3, 2, 4, 1, 1)
 
 
 def mixing_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
-) -> tuple[State, MoveInfo]:
+) -> tuple[State, MoveInfo, Array]:
     """The default sweep. Its report counts the births and deaths."""
-    keys = iter(jax.random.split(fast_key(key), 10))
-    state, _ = split_merge(next(keys), state, data, prior, SPLITS_AND_MERGES)
-    state, _ = swap_levels(next(keys), state, data, prior, LEVEL_SWAPS)
+    effort = SMALL if len(data.row) <= SHORT_TABLE else LARGE
+    keys = iter(jax.random.split(fast_key(key), 9))
+    if effort.splits_and_merges:
+        state, _ = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
+        state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state, _ = swap_sticks(next(keys), state, data, prior)
-    state = gibbs.draw_kernel_weights(next(keys), state, data, prior)
-    state = gibbs.draw_kernels(next(keys), state, data, prior)
-    state = gibbs.draw_class_weights(next(keys), state, data, prior)
-    state, info = birth_death(next(keys), state, data, prior, BIRTHS_AND_DEATHS)
-    relocations = RELOCATIONS if is_short(data) else LONG_TABLE_RELOCATIONS
-    state, _ = relocate(next(keys), state, data, prior, relocations)
-    return gibbs.draw_cells(next(keys), state, data, prior), info
+    state = gibbs.draw_parameters(next(keys), state, data, prior)
+    state, _ = relabel_cells(next(keys), state, data, prior)
+    state, info = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
+    state, _ = relocate(next(keys), state, data, prior, *effort[-2:])
+    state, total = draw_cells(next(keys), state, data, prior)
+    return state, info, total
 
 
 def paper_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
-) -> tuple[State, MoveInfo]:
+) -> tuple[State, MoveInfo, Array]:
     """The paper's cycle, entered at step 6, which leaves the weights and kernels to be redrawn."""
-    keys = iter(jax.random.split(fast_key(key), 6))
+    keys = iter(jax.random.split(fast_key(key), 4))
     state, info = gibbs.draw_num_classes(next(keys), state, data, prior)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
-    state = gibbs.draw_kernel_weights(next(keys), state, data, prior)
-    state = gibbs.draw_kernels(next(keys), state, data, prior)
-    state = gibbs.draw_class_weights(next(keys), state, data, prior)
-    return gibbs.draw_allocations(next(keys), state, data, prior), info
+    state = gibbs.draw_parameters(next(keys), state, data, prior)
+    return draw_allocations(next(keys), state, data, prior), info, log_likelihood(state.law, data)
 
 
 SWEEPS: dict[str, Sweep] = {"mixing": mixing_sweep, "paper": paper_sweep}

@@ -169,6 +169,7 @@ def statistics(state, design):
         assert (holds.sum(axis=1) <= 1).all()
         assert ((k * holds) <= DESIGNS[design].num_levels[j]).all()
         own = (z * holds[..., None]).sum(axis=1)
+        real = weights[:, :, : DESIGNS[design].num_levels[j]]  # the other levels are padding
         together = own[:, :, None] == own[:, None]
         found |= {
             f"k{j} = 2": (holds & (k == 2)).any(axis=1),
@@ -181,7 +182,7 @@ def statistics(state, design):
             f"class and response {j}": (together & same_response).mean(axis=(1, 2)),
             f"class and weight {j}": ((1 - own_weight.mean(axis=2)) * holds).sum(axis=1),
             f"first weight {j}": (weights[:, :, 0, 0] * holds).sum(axis=1),
-            f"weight spread {j}": ((1 - (weights**2).sum(axis=3).mean(axis=2)) * holds).sum(axis=1),
+            f"weight spread {j}": ((1 - (real**2).sum(axis=3).mean(axis=2)) * holds).sum(axis=1),
             f"weights across levels {j}": (weights[:, :, :2].prod(axis=2).sum(2) * holds).sum(
                 axis=1
             ),

@@ -11,9 +11,9 @@ from homc_jax.data.observations import tabulate
 from homc_jax.modeling import arrays
 from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler import cell_sums
+from homc_jax.sampler.allocation import draw_cells
 from homc_jax.sampler.cell_sums import CHUNK, map_cells
-from homc_jax.sampler.gibbs import draw_cells
-from homc_jax.sampler.row_sums import is_short, rows_of, total_over_rows
+from homc_jax.sampler.row_sums import few_rows, is_short, rows_of, total_over_rows
 from homc_jax.sampler.state import State
 from tests.oracles import enumerate_law, random_law
 
@@ -76,13 +76,19 @@ def test_merging_a_long_table_changes_no_count(num_levels):
     if num_levels == 3:
         assert merged[1, :, 1].sum() < 30
 
+    rows, is_whole = jax.jit(few_rows)(LAW, data)
+    assert is_whole == (num_levels == 3) == (rows.weight.sum() == 6000)
 
-def test_many_levels_are_indexed_to_the_same_effect():
-    table, level = RNG.random((2, 3, 40)), RNG.integers(40, size=50)
+
+@pytest.mark.parametrize("size", [3, 7, 20, 40])
+def test_every_way_to_index_levels_has_the_same_effect(size):
+    table, level = RNG.random((2, 3, size), np.float32), RNG.integers(size, size=50)
     np.testing.assert_allclose(arrays.at_levels(table, level), table[..., level], rtol=1e-6)
-    values = RNG.random((2, 50), np.float32)
-    expected = [np.bincount(level, row, 40) for row in values]
-    np.testing.assert_allclose(arrays.level_totals(values, level, 40).T, expected, rtol=1e-6)
+    values, weight = RNG.random((2, 50), np.float32), RNG.random(50, np.float32)
+    expected = [np.bincount(level, row * weight, size) for row in values]
+    np.testing.assert_allclose(arrays.level_totals(values, weight, level, size), expected, 1e-5)
+    mixed = arrays.mix_at_levels(table.swapaxes(1, 2), level, values)
+    np.testing.assert_allclose(mixed, (table[..., level] * values[:, None]).sum(axis=0), 1e-5)
 
 
 @pytest.mark.parametrize("num_rows", [1, 5000])
@@ -92,7 +98,9 @@ def test_cells_are_drawn_from_their_conditional(num_rows):
     data = tabulate(levels, np.full(size, response), np.full(5, 3))
     assert is_short(data) == (num_rows == 1)
     state = State(LAW, np.zeros(5), np.zeros(len(data.row), int))
-    cells = draw_cells(jax.random.key(0), state, data, paper_prior(3, 4)).cell[:size]
+    state, total = draw_cells(jax.random.key(0), state, data, paper_prior(3, 4))
+    cells = state.cell[:size]
+    assert float(total) == pytest.approx(size * np.log(enumerate_law(LAW, history)[response]), 1e-5)
 
     law = jax.tree.map(np.asarray, LAW)
     classes = np.unravel_index(np.arange(54), law.num_classes, order="F")
@@ -107,3 +115,9 @@ def test_cells_are_drawn_from_their_conditional(num_rows):
 
 def test_mapping_reaches_every_cell_in_use():
     assert map_cells(LAW, lambda cells: 2 * cells, int).tolist() == [*range(0, 108, 2), *[0] * 10]
+
+
+def test_a_chain_past_the_capacity_does_not_disturb_the_others():
+    laws = BOTH._replace(num_classes=np.array([[3, 2, 3, 3], [3, 3, 3, 3]]))
+    found = jax.vmap(lambda law: map_cells(law, lambda cells: 2 * cells, int))(laws)
+    assert found[0, :54].tolist() == [*range(0, 108, 2)]

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import pytest
 
 from homc_jax.sampler import (
+    allocation,
     birth_death,
     candidates,
     gibbs,
     proposals,
     regrouping,
+    relabelling,
     relocation,
     stick_swap,
     sweep,
@@ -28,20 +30,29 @@ class Case(NamedTuple):
     rounds: int = 3
 
 
-LABELS_AND_WEIGHTS = gibbs.draw_kernel_of_cell, gibbs.draw_class_weights
+def step(number):
+    """One of steps 2 to 4 alone."""
+    function = gibbs.draw_parameters.__wrapped__
+    return jax.jit(lambda key, state, data, prior: function(key, state, data, prior, (number,)))
+
+
+STEP_2, STEP_3, STEP_4 = map(step, (2, 3, 4))
+LABELS_AND_WEIGHTS = gibbs.draw_kernel_of_cell, STEP_4
+ALLOCATIONS = (allocation.draw_cells,)
 CASES = {
     "step 1": Case(gibbs.draw_kernel_of_cell, rounds=1),
-    "step 2": Case(gibbs.draw_kernel_weights, rounds=1),
-    "step 3": Case(gibbs.draw_kernels, rounds=1),
-    "step 4": Case(gibbs.draw_class_weights, rounds=1),
-    "step 5": Case(gibbs.draw_allocations),
+    "step 2": Case(STEP_2, rounds=1),
+    "step 3": Case(STEP_3, rounds=1),
+    "step 4": Case(STEP_4, rounds=1),
+    "step 5": Case(allocation.draw_allocations),
     "step 6": Case(gibbs.draw_num_classes, LABELS_AND_WEIGHTS),
-    "joint allocations": Case(gibbs.draw_cells, rounds=1),
-    "birth and death": Case(birth_death.birth_death, (gibbs.draw_cells,), 6),
-    "relocation": Case(relocation.relocate, (gibbs.draw_cells,), 12),
+    "joint allocations": Case(allocation.draw_cells, rounds=1),
+    "relabelling": Case(relabelling.relabel_cells, ALLOCATIONS),
+    "birth and death": Case(birth_death.birth_death, ALLOCATIONS, 6),
+    "relocation": Case(relocation.relocate, ALLOCATIONS, 6),
     "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
     "level swap": Case(regrouping.swap_levels, LABELS_AND_WEIGHTS),
-    "stick swap": Case(stick_swap.swap_sticks, (gibbs.draw_kernel_weights,)),
+    "stick swap": Case(stick_swap.swap_sticks, (STEP_2,)),
 }
 
 
@@ -93,14 +104,17 @@ FAULTS = [
     fault("step 2", gibbs, "later_cells", dropped),
     fault("step 3", gibbs, "cell_counts", halved),
     fault("step 4", gibbs, "observed_levels", dropped),
-    fault("step 5", gibbs, "observed_levels", dropped),
+    fault("step 5", allocation, "observed_levels", dropped),
     fault("step 6", gibbs, "log_unused_class", dropped),
-    fault("joint allocations", gibbs, "cell_kernels", flattened),
+    fault("joint allocations", allocation, "cell_kernels", flattened),
+    fault("relabelling", relabelling, "log_gains", halved),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
+    fault("birth and death", birth_death, "log_importance", dropped, slow=True),
     fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
     fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
     fault("birth and death", birth_death, "try_candidates", sum_of_candidates, slow=True),
-    fault("relocation", relocation, "log_return_ratio", dropped),
+    fault("relocation", relocation, "log_visit", dropped),
+    fault("relocation", relocation, "log_importance", dropped, slow=True),
     fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
     fault("relocation", relocation, "try_candidates", without_likelihood, slow=True),
     fault("split and merge", regrouping, "log_split_odds", dropped),
@@ -148,7 +162,9 @@ def test_whole_sweep_keeps_the_joint_law(name):
 
 
 @pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
-def test_a_panel_with_covariates_keeps_the_joint_law(name):
+def test_a_panel_with_covariates_keeps_the_joint_law(name, monkeypatch):
+    """With the sweep for large data, which the test above does not reach."""
+    monkeypatch.setattr(sweep, "SMALL", sweep.LARGE)
     statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
     assert score < THRESHOLD, statistic
 
