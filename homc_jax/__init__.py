@@ -12,6 +12,7 @@ from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
 if TYPE_CHECKING:
     from homc_jax.data.reading import read
     from homc_jax.fitting import fit
+    from homc_jax.many import fit_many
     from homc_jax.modeling.numpyro_model import model
     from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
     from homc_jax.posterior.result import Fit, load
@@ -30,6 +31,7 @@ __all__ = [
     "MaximalOrder",
     "TensorGibbs",
     "fit",
+    "fit_many",
     "load",
     "model",
     "read",
@@ -43,6 +45,7 @@ _HOMES = {
     "MaximalOrder": "posterior.hypotheses",
     "TensorGibbs": "sampler.kernel",
     "fit": "fitting",
+    "fit_many": "many",
     "load": "posterior.result",
     "model": "modeling.numpyro_model",
     "read": "data.reading",

@@ -3,6 +3,9 @@
 import numbers
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
@@ -19,8 +22,26 @@ class ConvergenceWarning(UserWarning):
     """The draws may not represent the posterior."""
 
 
+Warnings = list[tuple[str, type[Warning]]]
+_collector: ContextVar[Warnings | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[Warnings]:
+    """List this thread's calls of `warn`. `warnings.catch_warnings` would act on every thread."""
+    found: Warnings = []
+    token = _collector.set(found)
+    try:
+        yield found
+    finally:
+        _collector.reset(token)
+
+
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the first caller outside the package."""
+    if (found := _collector.get()) is not None:
+        found.append((message, category))
+        return
     package = Path(__file__).parent
     frame: FrameType | None = sys._getframe()
     level = 1
