@@ -1,7 +1,11 @@
 """The data sets, and a results file that lets a stopped benchmark carry on."""
 
 import json
+import os
+import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +15,7 @@ import jax
 import numpy as np
 
 import homc_jax as homc
+from homc_jax.cli.runtime import count_cores
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RESULTS = Path(__file__).parent / "results"
@@ -38,6 +43,31 @@ def load_codes(split: Split) -> np.ndarray:
         sys.exit("The benchmarks need the folder ../shared, which is not part of the project.")
     codes = homc.read(SHARED / "data" / split.file).codes
     return codes[: split.fitted + split.held_out].astype(np.int64)
+
+
+def use_all_cores() -> None:
+    """Call this before JAX runs. With an accelerator present, JAX takes that instead."""
+    jax.config.update("jax_num_cpu_devices", count_cores())
+
+
+def run_module(*arguments: Any, cache: str = "") -> dict[str, Any]:
+    """Run a module that prints JSON in a new process, and add its time and peak memory.
+
+    It keeps compiled code in the folder `cache`, and by default starts cold.
+    """
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", *map(str, arguments)]
+        _, status, usage = os.wait4(
+            subprocess.Popen(command, stdout=output, env=environment).pid, 0
+        )
+        seconds = time.perf_counter() - start
+        if status:
+            sys.exit(f"This failed: {' '.join(command)}")
+        output.seek(0)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return json.load(output) | {"seconds": seconds, "gigabytes": peak / 1e9}
 
 
 @contextmanager

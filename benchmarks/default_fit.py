@@ -1,40 +1,43 @@
 """`homc fit` with default settings, each in a new process: time, peak memory and the answer."""
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import SPLITS, load_codes, measured
+from benchmarks.common import SHARED, SPLITS, load_codes, measured, run_module
+
+# Whole files, as people have them.
+FILES = {
+    "sleep": "infant_sleep.csv --id infant --time minute --column state --covariate group",
+    "mvad": "mvad.csv --id id --wide Jul.93:Jun.99 --covariate male,gcse5eq,Grammar,funemp",
+    "msnbc": "msnbc323.txt",
+    "wind": "london_wind.txt",
+    "sars": "sars_cov_2.fasta",
+}
 
 
 def measure(name: str, seed: int) -> dict[str, Any]:
-    split = SPLITS[name]
+    """A cold run, and for the pewee split a second that finds its compiled code."""
     with tempfile.TemporaryDirectory() as folder:
-        data, output = Path(folder, "data.txt"), Path(folder, "fit.json")
-        data.write_text("\n".join(map(str, load_codes(split))))
-        options = f"--json --max-order {split.max_order} --seed {seed}".split()
-        options += ["--holdout", str(split.held_out)] if split.held_out else []
-        start = time.perf_counter()
-        with output.open("w") as stream:
-            command = [sys.executable, "-m", "homc_jax", "fit", str(data), *options]
-            _, status, usage = os.wait4(subprocess.Popen(command, stdout=stream).pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            sys.exit(f"homc fit failed on {name}.")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return json.loads(output.read_text()) | {"seconds": seconds, "gigabytes": peak / 1e9}
+        if name in FILES:
+            file, *options = FILES[name].split()
+            data = SHARED / "data" / file
+        else:
+            split, data = SPLITS[name], Path(folder, "data.txt")
+            data.write_text("\n".join(map(str, load_codes(split))))
+            options = ["--max-order", str(split.max_order)]
+            options += ["--holdout", str(split.held_out)] if split.held_out else []
+        command = "homc_jax", "fit", data, "--json", "--seed", seed, *options
+        run = partial(run_module, *command, cache=str(Path(folder, "cache")))
+        return run() | ({"repeated": run()["seconds"]} if name == "pewee" else {})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=list(SPLITS), help=str(list(SPLITS)))
+    cases = [*SPLITS, *FILES]
+    parser.add_argument("data", nargs="*", default=cases, help=str(cases))
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for name in options.data:
@@ -42,6 +45,8 @@ def main() -> None:
             "default_fit", f"{name}-{options.seed}", partial(measure, name, options.seed)
         )
         print(f"{name}: {fit['seconds']:.0f} s, {fit['gigabytes']:.2f} GB, {fit['run']}")
+        if "repeated" in fit:
+            print(f"  repeated: {fit['repeated']:.0f} s")
         print("  inclusion:", " ".join(f"{p:.3f}" for p in fit["lag_inclusion"].values()))
         print(f"  {fit['diagnostics']}\n  held out: {fit['holdout']}", flush=True)
 

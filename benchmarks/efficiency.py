@@ -1,8 +1,8 @@
-"""Effective draws per second, beside the reference sampler and the paper's six steps.
+"""Effective draws per second, beside the reference sampler.
 
 Each sampler runs four chains and drops their first halves. The measure is the smallest effective
 size among the quantities that `converged` checks, over the time of all sweeps. Compilation is left
-out. The three samplers of a data set run one after the other, in one process.
+out. The two samplers of a data set run one after the other, in one process.
 """
 
 import argparse
@@ -15,22 +15,23 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured
+from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured, use_all_cores
 from homc_jax.posterior.diagnostics import diagnose
 
-SAMPLERS = ("mixing", "reference", "paper")
+SAMPLERS = ("homc", "reference")
+# Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.
+SWEEPS = {"seizure": 10_000, "pewee": 30_000, "gene-10": 60_000}
 
 
 def _run(sampler: str, codes: np.ndarray, order: int, sweeps: int) -> dict[str, np.ndarray]:
     if sampler == "reference":
-        included, log_likelihood, _ = import_module("reference_sampler").sample(
-            codes, order, sweeps
-        )
-        return {"lag_included": included, "log_likelihood_total": log_likelihood}
-    fit = homc.fit(codes, order, sampler=sampler, num_warmup=sweeps // 2, num_samples=sweeps // 2)
+        included, total, _ = import_module("reference_sampler").sample(codes, order, sweeps)
+        return {"lag_included": included, "log_likelihood_total": total}
+    fit = homc.fit(codes, order, num_warmup=sweeps // 2, num_samples=sweeps // 2)
     return {name: values.values for name, values in fit.idata.posterior.items()}
 
 
@@ -55,21 +56,21 @@ def measure(name: str, sweeps: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "data", nargs="*", default=["seizure", "pewee", "gene-10"], help=str(list(SPLITS))
-    )
-    parser.add_argument("--sweeps", type=int, default=10_000, help="for each chain")
+    parser.add_argument("data", nargs="*", default=list(SWEEPS), help=str(list(SPLITS)))
+    parser.add_argument("--sweeps", type=int, help="for each chain")
     options = parser.parse_args()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
     sys.path.append(str(SHARED / "reference"))
     sys.dont_write_bytecode = True
+    use_all_cores()
 
+    print(f"Devices: {jax.devices()}")
     print(f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio")
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
         for name in options.data:
-            case = f"{name}-{options.sweeps}"
-            results = measured("efficiency", case, partial(measure, name, options.sweeps))
+            sweeps = options.sweeps or SWEEPS.get(name, 10_000)
+            results = measured("efficiency", f"{name}-{sweeps}", partial(measure, name, sweeps))
             rates = {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
             for sampler, row in results.items():
                 print(
