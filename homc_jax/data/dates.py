@@ -155,14 +155,14 @@ def _require_years(dates: dict[str, Spelt], subject: str) -> None:
     month, number = np.array([x.numbers for x in dates.values()]).T
     if number.min() > 0 and number.max() <= 31:
         as_days = (np.datetime64("2000-01") + (month - 1)).astype("M8[D]").astype(int) + number
-        if _span(as_days) <= _span(12 * number + month):
+        if span(as_days) <= span(12 * number + month):
             raise InputError(
                 f"{subject} has dates such as {next(iter(dates))!r}, which are ambiguous: "
                 f"the number may be a day or a year. {_CURE}"
             )
 
 
-def _span(times: np.ndarray) -> int:
+def span(times: np.ndarray) -> int:
     """How many steps of their common grid the times cover."""
     return int(np.ptp(times) // max(np.gcd.reduce(times - times.min()), 1))
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from homc_jax.data.columns import BATCH, TEXT, Column, pooled
+from homc_jax.data.compact_times import compact_times
 from homc_jax.data.dates import DAY, clock, days_of, spelt, split_clock
 from homc_jax.data.labels import MISSING_WORDS, is_missing, listed, number_in
 from homc_jax.errors import InputError
@@ -64,11 +65,15 @@ def _times(labels: np.ndarray, subject: str) -> Times:
         labels = np.array([_text(label) for label in labels], TEXT)
     if labels.dtype == TEXT and _marks_thousands(labels):
         labels = np.array([re.sub(r"[,.'\s]", "", label) for label in labels], TEXT)
-    if (numbers := _numbers(labels)) is not None:
-        return _compact_dates(numbers) or Times(numbers, "number", [])
-    if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
-        return _dates(labels, subject)
-    return Times(_numbered(list(map(str, labels)), subject), "number", [])
+    if (numbers := _numbers(labels)) is None:
+        if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
+            return _dates(labels, subject)
+        labels = _numerals(list(map(str, labels)), subject)
+        numbers = labels.astype(np.float64)
+    if (found := compact_times(numbers, labels, subject)) is None:
+        return Times(numbers, "number", [])
+    note = f"Times such as {labels[0]} were read as {found.spelling}."
+    return Times(found.values, found.kind, [note])
 
 
 def _text(label: Any) -> str:
@@ -89,25 +94,6 @@ def _numbers(labels: np.ndarray) -> np.ndarray | None:
     with suppress(ValueError):
         values = labels.astype(np.float64)
         return values if np.isfinite(values).all() else None
-    return None
-
-
-def _compact_dates(numbers: np.ndarray) -> Times | None:
-    """20240131 or 202401, which as numbers would skip steps at the end of each month or year."""
-    for scale, spelling in ((100, "year, month and day"), (1, "year and month")):
-        if (
-            numbers.min() < 180_001 * scale
-            or numbers.max() >= 220_000 * scale
-            or (numbers % 1).any()
-        ):
-            continue
-        months, day = np.divmod(numbers.astype(np.int64), scale)
-        year, month = np.divmod(months, 100)
-        first = (12 * (year - 1970) + month - 1).astype("M8[M]")
-        days = first.astype("M8[D]") + (day - 1 if scale > 1 else 0)
-        if ((month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)).all():
-            note = f"Times such as {numbers[0]:.0f} were read as {spelling}."
-            return Times(days.view(np.int64) * DAY, "date", [note])
     return None
 
 
@@ -169,14 +155,14 @@ def _offsets(clocks: list[tuple[int, int | None]], subject: str) -> np.ndarray:
     return np.array([ahead or 0 for _, ahead in clocks])
 
 
-def _numbered(labels: list[str], subject: str) -> np.ndarray:
+def _numerals(labels: list[str], subject: str) -> np.ndarray:
     """Numbers with a decimal comma, or inside one word such as `wave3`."""
     usual, numbers = stem(labels[0]), []
     for label in labels:
         if not (found := _NUMBERED.fullmatch(label)) or stem(label) != usual:
             raise _not_a_time(label if usual == "#" or not found else labels[0], subject)
-        numbers.append(float(found[2].replace(",", ".")))
-    return np.array(numbers)
+        numbers.append(found[2].replace(",", "."))
+    return np.array(numbers, TEXT)
 
 
 def _not_a_time(label: str, subject: str) -> InputError:

@@ -37,6 +37,24 @@ def table(times, order=(2, 0, 1)):
         "Nov.68|Dec.68|Feb.69",
         "2023-11|2023-12|2024-02",
         "202311|202312|202402",
+        "2020.11|2020.12|2021.02",
+        "2020.12|2021.01|2021.03",
+        "2020.9|2020.10|2020.12",
+        "X2020.12|X2021.01|X2021.03",
+        "2020.25|2020.5|2021",
+        "2023.4|2024.1|2024.3",
+        "20234|20241|20243",
+        "202352|202401|202403",
+        "202052|202053|202102",
+        "201453|201501|201503",
+        "2023365|2024001|2024003",
+        "2024013123|2024020100|2024020102",
+        "202401310850|202401310900|202401310920",
+        "0850|0900|0920",
+        "0840|0850|0910",
+        "085959|090000|090002",
+        "0001|0002|0004",
+        "1900|1950|2050",
         "2023-01-31|2023-02-28|2023-04-30",
         "2023-02-01|2023-03-01|2023-05-01",
         "2019-06-15|2020-06-15|2022-06-15",
@@ -83,6 +101,16 @@ def test_irregular_times_only_set_the_order(load, times):
 
 def test_clock_times_in_order_may_pass_midnight(read):
     assert read(table("22:00|23:00|01:00", (0, 1, 2))) == WITH_GAP
+    assert read(table("2300|0000|0200", (0, 1, 2)), time="when") == WITH_GAP
+
+
+@pytest.mark.parametrize(
+    "times", [[2020.09, 2020.1, 2020.11, 2020.12, 2021.01], [830, 900, 930, 1000, 1030]]
+)
+def test_times_held_as_numbers_have_no_false_gaps(read, times):
+    expected = [list("abbab")]
+    assert read(pd.DataFrame({"time": times, "state": expected[0]})) == expected
+    assert read(pd.DataFrame(expected, columns=times), wide=(times[0], times[-1])) == expected
 
 
 @pytest.mark.parametrize(
@@ -97,6 +125,8 @@ def test_clock_times_in_order_may_pass_midnight(read):
         ("1|2|x3", "'x3'"),
         ("2024-01-01 01:00Z|2024-01-01 02:00|2024-01-01 03:00", "offset"),
         ("22:00|23:00|00:00", "both sides of midnight"),
+        ("1040|1050|1100", "'1100'.*ambiguous.*08:50"),
+        ("8.40|8.50|9.00", "ambiguous.*08:50"),
         ("1|2|1.0", "is repeated"),
         ("1|2|9000000000", "limit.*after '2'"),
     ],
