@@ -14,6 +14,8 @@ from homc_jax.data.columns import Column, column_of, stacked
 from homc_jax.data.labels import is_missing, listed, plain, sort_key
 from homc_jax.errors import InputError
 
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,99})(\.0+)?")
+
 
 class Options(NamedTuple):
     """Columns, as the user named them."""
@@ -158,9 +160,23 @@ def grouped(column: Column) -> tuple[list[Any], np.ndarray]:
     column = column.used()
     labels = [x.strip() if isinstance(x, str) else plain(x) for x in column.labels]
     labels = [None if is_missing(label) else label for label in labels]
-    ordered = sorted(set(labels), key=sort_key)
-    place = {label: number for number, label in enumerate(ordered)}
-    return ordered, np.array([place[label] for label in labels], np.int32)[column.codes]
+    keys = list(map(_id_key, labels))
+    plainest: dict[Any, Any] = {}
+    for key, label in zip(keys, labels, strict=True):
+        if key not in plainest or len(str(label)) < len(str(plainest[key])):
+            plainest[key] = label
+    ordered = sorted(plainest, key=lambda key: sort_key(plainest[key]))
+    place = {key: number for number, key in enumerate(ordered)}
+    groups = np.array([place[key] for key in keys], np.int32)[column.codes]
+    return [plainest[key] for key in ordered], groups
+
+
+def _id_key(label: Any) -> Any:
+    """1, 1.0 and "1" are one id. 1.1 and 1.10 are two: they may be members of a household."""
+    if not isinstance(label, str):
+        return label
+    whole = _WHOLE.fullmatch(label)
+    return int(whole[1]) if whole else unicodedata.normalize("NFC", label)
 
 
 def frame_table(frame: Any) -> Table:

@@ -64,6 +64,17 @@ def test_rows_keep_their_order_without_a_time(read):
     assert read("year,month,x\n1999,11,b\n1999,12,a\n2000,1,a\n2000,11,b\n") == [list("baab")]
 
 
+def test_spellings_of_a_whole_number_are_one_id(load):
+    data = load("id,state\n1.0,a\n1,b\n01,a\n1.1,a\n1.10,b\n")
+    assert dict(zip(data.ids, labels_of(data), strict=True)) == {
+        "1": ["a", "b"],
+        "01": ["a"],
+        "1.1": ["a"],
+        "1.10": ["b"],
+    }
+    assert load(pd.DataFrame({"id": [1.0, "1", 2, 2], "state": list("abab")})).num_sequences == 2
+
+
 def test_only_a_fixed_covariate_holds_over_a_skipped_step(load):
     data = load(GROUPS, id="bird", column="song", covariate=["site", "wind", "bird"], missing=[2])
     assert labels_of(data) == [["a", "b", None, "a"], ["b", "b"]]
