@@ -22,6 +22,7 @@ _NAMES = {
     "column": "state",
 }
 _MEANINGS = {"id": "the id", "time": "the time", "column": "the states"}
+_NUMBER = "If the rows are one sequence, number them in order in a column, and make that the time."
 _SAMPLE_ROWS, _SEARCHED_COLUMNS = 1000, 30
 
 
@@ -114,6 +115,8 @@ class _Guess:
             return wide
         times = self.times() if given.time is None else [given.time]
         roles = given._replace(id=self.named_id(times) if given.id is None else given.id)
+        if given.time is None:
+            times += self.covariate_times(times, roles.id)
         roles = roles._replace(time=self.time(times, roles.id))
         states = self.states(roles, times) if given.column is None else [given.column]
         if roles.id is None:
@@ -145,7 +148,7 @@ class _Guess:
         wide = range(run[0], run[-1] + 1)
         others = [number for number in self.free if number not in wide]
         roles = self.given._replace(id=self.row_id(wide), wide=wide)
-        if any(self.is_time(number) for number in others) and len(run) < 4:
+        if any(map(self.is_time, [*others, *self.given.covariates])) and len(run) < 4:
             return None
         if roles.id is None or set(others) - {roles.id}:
             ends = f"{self.table.named(run[:1])} to {self.table.named(run[-1:])}"
@@ -180,6 +183,15 @@ class _Guess:
         # Labels such as 1-2-3 can look like dates, and something must hold the states.
         return [] if self.given.column is None and times == self.free[:1] == self.free else times
 
+    def covariate_times(self, times: list[int], id: int | None) -> list[int]:
+        """Covariates that tell the time, where no other column does. A cycle of hours does not."""
+        found = [
+            number for number in self.given.covariates if number != id and self.is_time(number)
+        ]
+        if times and found:
+            return found if all(self.repeats(number, id) for number in times) else []
+        return [number for number in found if 10 * self.repeats(number, id) < self.table.num_rows]
+
     def named_id(self, times: list[int]) -> int | None:
         """The one column that its name makes the id. One that never repeats numbers the rows."""
         named = self.named("id", [*self.free, *self.given.covariates])
@@ -190,7 +202,7 @@ class _Guess:
         if len(ids) > 1:
             cause = f"Several columns could be the id: {self.table.named(ids)}"
             raise self.refuse(cause, *(self.given._replace(id=number) for number in ids[:2]))
-        if named and not ids and not times:
+        if named and not ids and not (times or self.covariate_times([], None)):
             as_time = self.table.command(self.given._replace(time=named[0]))
             raise self.refuse(
                 f"Each row has its own {self.table.named(named[:1])}, so the rows may not follow "
@@ -242,17 +254,18 @@ class _Guess:
 
     def require_one_sequence(self, roles: Roles, times: list[int]) -> None:
         """Refuse to join rows where some column seems to tell sequences apart."""
-        others = [n for n in self.free if n not in (roles.column, *times)][:_SEARCHED_COLUMNS]
+        columns = [*self.given.covariates, *self.free]
+        others = [n for n in columns if n not in (roles.column, *times)][:_SEARCHED_COLUMNS]
         time, rows = roles.time, self.table.num_rows
         if time is not None and (repeats := self.repeats(time, None)):
-            candidates = [*others, *self.given.covariates] if 4 * repeats >= rows else []
+            candidates = others if 4 * repeats >= rows else []
             if ids := [number for number in candidates if not self.repeats(time, number)]:
                 cause = f"The times in {self.table.named([time])} restart, as in several sequences"
                 raise self.refuse(cause, roles._replace(id=min(ids, key=self.size)))
             return
         if time is None and not times and (pair := self.crossed(others)):
             cause = f"The values of {self.table.named(pair[1:])} restart, as in several sequences"
-            raise self.refuse(cause, roles._replace(id=pair[0], time=pair[1]))
+            raise self.refuse(cause, roles._replace(id=pair[0], time=pair[1]), otherwise=_NUMBER)
         if times and (time is None or self.is_monotonic(time)):
             return
         if blocks := [number for number in others if self.is_in_blocks(number)]:
@@ -261,7 +274,7 @@ class _Guess:
                 f"The rows come in blocks of equal {self.table.named([id])}, which may be an id",
                 roles._replace(id=id),
                 *(self.headerless_rows() if self.given.column is None else []),
-                otherwise="If they are one sequence, remove that column or make it a covariate.",
+                otherwise=_NUMBER,
             )
 
     def crossed(self, columns: list[int]) -> tuple[int, int] | None:

@@ -75,6 +75,20 @@ def test_spellings_of_a_whole_number_are_one_id(load):
     assert load(pd.DataFrame({"id": [1.0, "1", 2, 2], "state": list("abab")})).num_sequences == 2
 
 
+def test_a_covariate_may_be_the_time_unless_it_cycles(read):
+    days = "id,day,state\np,4,a\np,1,a\np,2,b\nq,2,a\nq,1,b\n"
+    assert read(days, covariate="day") == [["a", "b", None, "a"], ["b", "a"]]
+    assert read("hour,x\n2,a\n1,b\n2,b\n1,a\n", covariate="hour") == [list("abba")]
+    assert read("t,day,x\n1,7,a\n2,1,b\n3,2,b\n", covariate="day") == [list("abb")]
+    months = "year,month,x\n1999,11,b\n1999,12,a\n2000,1,a\n2000,11,b\n"
+    assert read(months, covariate="month") == [list("baab")]
+
+
+def test_a_time_makes_blocks_of_a_covariate_one_sequence(read):
+    content = "n,phase,x\n1,p,a\n2,p,b\n3,q,a\n4,q,a\n"
+    assert read(content, time="n", covariate="phase") == [list("abaa")]
+
+
 def test_only_a_fixed_covariate_holds_over_a_skipped_step(load):
     data = load(GROUPS, id="bird", column="song", covariate=["site", "wind", "bird"], missing=[2])
     assert labels_of(data) == [["a", "b", None, "a"], ["b", "b"]]
@@ -120,6 +134,8 @@ def test_the_names_of_wide_columns(read, content, options, expected):
         (GROUPS, {"id": "bird"}, "Several of the columns could hold the states"),
         ("who,n,x\n" + ROWS, {"column": "x"}, "--id who --time n --column x"),
         ("who,x\np,a\np,b\nq,a\nq,a\n", {"column": "x"}, "blocks.*--id who"),
+        ("who,x\np,a\np,b\nq,a\nq,a\n", {"column": "x", "covariate": "who"}, "blocks.*--id who"),
+        ("who,day,x\n" + ROWS, {"column": "x", "covariate": ["who", "day"]}, "--id who --time day"),
         ("id,x,y\n1,a,b\n2,b,b\n3,a,a\n", {"column": "x"}, "its own 'id'"),
         ("user,session,x\n1,1,a\n1,1,b\n2,2,a\n", {"column": "x"}, "could be the id"),
         ("day,step,x\n1,2,a\n2,1,b\n", {"column": "x"}, "could be the time"),
