@@ -11,7 +11,7 @@ import pandas as pd
 from homc_jax.data.labels import listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import distinct_columns, level_counts
-from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.modeling.prior import log_prior_inclusion
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
@@ -139,6 +139,7 @@ class Fit(Predictive):
 
     def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
         """A new fit, with this one's draws and `num_samples` more sweeps of each chain."""
+        num_samples = whole_number("num_samples", num_samples, 1)
         run = sample(self._setup, self._run.extended(num_samples), progress_bar)
         return judged(Fit(self._setup, run))
 

@@ -52,6 +52,12 @@ def test_one_changed_value_is_noticed(path, name):
         homc.load(path)
 
 
+@pytest.mark.parametrize("number", [None, 2.5, "10"])
+def test_extending_needs_a_whole_number(path, number):
+    with pytest.raises(homc.InputError, match="num_samples must be a whole number"):
+        homc.load(path).extend(number)
+
+
 def test_a_newer_format_asks_for_an_upgrade(path):
     with h5py.File(path, "r+") as file:
         file.attrs["homc_format"] = netcdf.FORMAT + 1
