@@ -1,6 +1,7 @@
 """Options that several commands share, and how their messages are shown."""
 
 import csv
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -27,11 +28,12 @@ Column = Annotated[str | None, _reading("The column of states in a long table.",
 Id = Annotated[str | None, _reading("The column that tells sequences apart.", "NAME", "--id")]
 Time = Annotated[str | None, _reading("The column of times or dates.", "NAME")]
 Covariates = Annotated[
-    list[str] | None, _reading("A column to use as a covariate. Repeat it for more.", "NAME")
+    list[str] | None,
+    _reading("A covariate's column, or NAME=a,b with its levels. Repeat it for more.", "NAME"),
 ]
 Wide = Annotated[str | None, _reading("The columns of states in a wide table.", "FIRST:LAST")]
 States = Annotated[str | None, _reading("The states in order, comma-separated.", "LABELS")]
-Missing = Annotated[str | None, _reading("Labels for missing values, comma-separated.", "LABELS")]
+Missing = Annotated[str | None, _reading("Labels for missing states, comma-separated.", "LABELS")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="A seed always gives the same result.")]
 
@@ -47,6 +49,18 @@ def items(text: str | None) -> list[str] | None:
     return [cell.strip() for cell in cells if cell.strip()]
 
 
+def _covariates(options: list[str]) -> dict[str, list[str] | None]:
+    """Names, and the levels of those given as NAME=a,b. Double quotes keep = inside a name."""
+    found: dict[str, list[str] | None] = {}
+    for option in options:
+        parts = re.fullmatch(r'((?:"[^"]*"|[^"=])*)=(.*)', option)
+        names = items(parts[1] if parts else option) or []
+        found |= {name: found.get(name) for name in names}
+        if parts and names:
+            found[names[-1]] = items(parts[2])
+    return found
+
+
 def read_file(
     file: str,
     column: str | None,
@@ -60,13 +74,12 @@ def read_file(
     usual_covariates: list[str] | None = None,
 ) -> Sequences:
     """Read a file as the options say. The `usual` values stand in for options that are absent."""
-    names = [name for option in covariate or [] for name in items(option) or []]
     return homc.read(
         file,
         column=column,
         id=id,
         time=time,
-        covariate=names or usual_covariates or None,
+        covariate=_covariates(covariate or []) or usual_covariates or None,
         wide=wide,
         states=usual_states if states is None else items(states),
         missing=items(missing),

@@ -32,14 +32,19 @@ def with_covariates(
         raise InputError(
             f"The fit has no covariate {listed(extra)}: it has {fitted}. Leave it out."
         )
-    covariates = {
-        name: _covariate(name, sequences, values, None if known is None else known[name])
-        for name in names
-    }
-    if known is None:
-        for name, covariate in covariates.items():
-            _require_two_levels(name, covariate)
-    return replace(sequences, covariates=covariates)
+    if known is not None:
+        fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in names}
+        return replace(sequences, covariates=fitted_levels)
+    covariates, notes = dict(sequences.covariates), list(sequences.notes)
+    for name, some in values.items():
+        column = _at_positions(name, some, sequences)
+        covariates[name], more = inferred_covariate(
+            name, column, sequences.lengths, _categories(some)
+        )
+        notes += more
+    for name, covariate in covariates.items():
+        _require_two_levels(name, covariate)
+    return replace(sequences, covariates=covariates, notes=tuple(notes))
 
 
 def check_number(num_covariates: int) -> None:
@@ -62,16 +67,19 @@ def inferred_covariate(
     name: str,
     column: Column,
     lengths: np.ndarray,
-    categories: Iterable[Any] | None = None,
+    declared: Iterable[Any] | None = None,
     missing: Collection[Any] = (),
-) -> Covariate:
-    """Encode a value for each position, against `categories` or else the sorted labels seen."""
+) -> tuple[Covariate, list[str]]:
+    """Encode a value for each position, with notes on the labels that may be missing values.
+
+    The `declared` levels come first and are never missing. The code that pads the states, such as
+    0, is often a level of a covariate, so `missing` applies only where levels are declared.
+    """
     column, counts = rules.tally(column, f"The covariate {name!r}")
-    if categories is None:
-        present = (label for label, _ in rules.observed(counts, missing))
-        levels = sorted((group[0] for group in rules.spellings(present)), key=rules.sort_key)
-    else:
-        levels = [group[0] for group in rules.spellings(rules.outside(missing, categories))]
+    first = [x for x in declared or () if isinstance(x, str) or not rules.is_missing(x)]
+    present = (label for label, _ in rules.observed(counts, () if declared is None else missing))
+    others = (group[0] for group in rules.spellings(rules.outside(first, present)))
+    levels = [group[0] for group in rules.spellings(first)] + sorted(others, key=rules.sort_key)
     if len(levels) > MAX_LEVELS:
         raise InputError(
             f"The covariate {name!r} has {len(levels):,} different values ({listed(levels, 3)}), "
@@ -80,12 +88,35 @@ def inferred_covariate(
         )
     codes = rules.codes_in(levels, column)
     _refuse_measurements(name, levels, codes, lengths)
-    if categories is None and (alike := rules.lookalikes(levels)):
+    if declared is None and (alike := rules.lookalikes(levels)):
         warn(
             f"In the covariate {name!r}, these labels look alike but count as different levels: "
             f"{alike}. Respell them if they are one level."
         )
-    return Covariate(tuple(levels), codes)
+    notes = _missing_notes(name, column.labels, levels, missing, declared is not None)
+    return Covariate(tuple(levels), codes), notes
+
+
+def _missing_notes(
+    name: str, labels: Iterable[Any], levels: list[Any], missing: Collection[Any], declared: bool
+) -> list[str]:
+    lost = [
+        x for x in rules.outside(levels, labels) if isinstance(x, str) or not rules.is_missing(x)
+    ]
+    notes = []
+    if lost := [label for label in lost if label != ""]:
+        notes.append(f"In the covariate {name!r}, {listed(lost)} was read as missing.")
+    if declared:
+        return notes
+    cure = f"list the levels (--covariate {name}=a,b; in Python, a dict of them or a Categorical)"
+    if "None" in lost:
+        warn(f"In the covariate {name!r}, 'None' was read as missing. If it is a level, {cure}.")
+    if kept := rules.outside(rules.outside(missing, levels), levels):
+        notes.append(
+            f"In the covariate {name!r}, {listed(kept)} is a level, although `missing` lists it. "
+            f"If it is missing there too, {cure} without it."
+        )
+    return notes
 
 
 def _refuse_measurements(
@@ -123,22 +154,21 @@ def _by_name(given: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _covariate(
-    name: str, sequences: Sequences, given: dict[str, Any], levels: Sequence[Hashable] | None
+def _in_levels(
+    name: str, sequences: Sequences, given: dict[str, Any], levels: Sequence[Hashable]
 ) -> Covariate:
     if name in given:
-        column = _at_positions(name, given[name], sequences)
-        if levels is None:
-            return inferred_covariate(name, column, sequences.lengths, _categories(given[name]))
-    elif name not in sequences.covariates:
+        return recoded(name, _at_positions(name, given[name], sequences), levels)
+    if name not in sequences.covariates:
         raise InputError(
-            f"The fit has the covariate {name!r}, but the data lacks it. Give its values in "
-            f"`covariates`, or name its column when you read a table (--covariate {name})."
+            f"The fit has the covariate {name!r}, but the data lacks it. Give covariates="
+            f"{{{name!r}: ...}} (--set {name}=...), or read a table with a column of that name."
         )
-    elif levels is None:
-        return sequences.covariates[name]
-    else:
-        column = rules.decoded(*sequences.covariates[name])
+    return recoded(name, rules.decoded(*sequences.covariates[name]), levels)
+
+
+def recoded(name: str, column: Column, levels: Sequence[Hashable]) -> Covariate:
+    """Encode values against the levels of a fit's covariate."""
     column, counts = rules.tally(column, f"The covariate {name!r}")
     if unseen := rules.outside(levels, (label for label, _ in rules.observed(counts, ()))):
         raise InputError(

@@ -31,8 +31,11 @@ def from_table(
         declared = declared_states([table.series[number] for number in columns])
         states = declared and outside(missing, declared)
     build = _wide if roles.wide else _long
-    sequences = build(table, roles, columns, states, missing)
-    return replace(sequences, notes=(*table.notes, *sequences.notes, *guesses))
+    sequences, rows = build(table, roles, columns, states, missing)
+    levels = {table.find(name, "covariate"): x for name, x in options.levels.items()}
+    covariates, notes = _covariates(table, roles, rows, sequences.lengths, levels, missing)
+    notes = [*table.notes, *sequences.notes, *notes, *guesses]
+    return replace(sequences, covariates=covariates, notes=tuple(notes))
 
 
 def _long(
@@ -41,7 +44,8 @@ def _long(
     columns: list[int],
     states: list[Any] | None,
     missing: Collection[Any],
-) -> Sequences:
+) -> tuple[Sequences, np.ndarray]:
+    """The sequences, and the row of each position."""
     ids, groups = _ids(table, roles.id)
     timeline = _long_timeline(table, roles, groups)
     grouping = (
@@ -52,13 +56,13 @@ def _long(
     values = table.block(columns)
     sequences = from_column(values, timeline.lengths, states, missing, [note, *timeline.notes])
     rows = timeline.rows
-    return replace(
+    sequences = replace(
         sequences,
         codes=_placed(sequences.codes, rows),
-        covariates=_covariates(table, roles, rows, timeline.lengths, missing),
         ids=ids,
         _rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
     )
+    return sequences, rows
 
 
 def _placed(codes: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -110,21 +114,28 @@ def _times(table: Table, number: int) -> Times:
 
 
 def _covariates(
-    table: Table, roles: Roles, rows: np.ndarray, lengths: np.ndarray, missing: Collection[Any]
-) -> dict[str, Covariate]:
+    table: Table,
+    roles: Roles,
+    rows: np.ndarray,
+    lengths: np.ndarray,
+    listed_levels: dict[int, Sequence[Any]],
+    missing: Collection[Any],
+) -> tuple[dict[str, Covariate], list[str]]:
     """The covariates at positions that come from `rows`. A fixed one holds over skipped steps."""
-    covariates, skipped = {}, rows < 0
+    covariates, notes, skipped = {}, [], rows < 0
     for number in roles.covariates:
         name, column = str(table.names[number]), table.column(number).used()
         labels = objects([*column.labels, None])
         column = Column(labels, np.where(skipped, len(labels) - 1, column.codes[rows]))
         categories = table.series and categories_of([table.series[number]])
         absent = () if number == roles.id else missing
-        levels, codes = inferred_covariate(name, column, lengths, categories, absent)
+        declared = listed_levels.get(number, categories)
+        (levels, codes), more = inferred_covariate(name, column, lengths, declared, absent)
+        notes += more
         own, fixed = sequence_codes(codes, lengths)
         carried = np.where(skipped, np.repeat(own, lengths), codes) if fixed else codes
         covariates[name] = Covariate(levels, carried)
-    return covariates
+    return covariates, notes
 
 
 def _wide(
@@ -133,7 +144,7 @@ def _wide(
     columns: list[int],
     states: list[Any] | None,
     missing: Collection[Any],
-) -> Sequences:
+) -> tuple[Sequences, np.ndarray]:
     if table.has_header:  # without one, an empty column is a time at which all values are missing
         columns = [number for number in columns if number not in table.ignored] or columns
     if states is None:
@@ -149,14 +160,14 @@ def _wide(
     padded = int((lengths < full).sum())
     padding = [f"Missing values at the end of a row are padding, in {padded:,} of the rows."]
     rows = np.repeat(np.arange(table.num_rows, dtype=np.int32), lengths)
-    return replace(
+    sequences = replace(
         sequences,
         codes=codes[kept],
         lengths=lengths,
         notes=(*sequences.notes, *padding[:padded]),
-        covariates=_covariates(table, roles, rows, lengths, missing),
         ids=None if roles.id is None else tuple(map(plain, table.column(roles.id).tolist())),
     )
+    return sequences, rows
 
 
 def _refuse_ids_as_states(table: Table, columns: list[int]) -> None:

@@ -1,7 +1,7 @@
 """`read`: a file or a DataFrame in, sequences out."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,10 +33,6 @@ class _Request(NamedTuple):
         """The labels that the user has listed, which no guess may overrule."""
         return {identity(label) for label in [*(self.states or []), *self.missing]}
 
-    @property
-    def names_columns(self) -> bool:
-        return bool(self.options.covariates) or any(x is not None for x in self.options[:-1])
-
 
 def read(
     path: "str | os.PathLike[str] | pd.DataFrame",
@@ -60,15 +56,16 @@ def read(
         column: The column of states, in a long table: one with a row for each value.
         id: The column that tells sequences apart.
         time: The column that orders the rows of a long table, by number or by date.
-        covariate: A column of categories that may help to predict, or a list of them.
+        covariate: A column of categories that may help to predict, or a list of them. A mapping
+            of such columns to their levels orders those, and keeps a level such as `None`.
         wide: The first and last column of states, as `"FIRST:LAST"` or a pair, in a table with
             a row for each sequence.
         states: The states and their order. By default, the sorted labels seen.
-        missing: Labels that mean a missing value, besides `NA` and its like.
+        missing: Labels that mean a missing state, besides `NA` and its like.
     """
     missing = [missing] if isinstance(missing, str) else missing
     request = _Request(
-        Options(id, time, column, wide, _several(covariate)),
+        Options(id, time, column, wide, _several(covariate), _levels(covariate)),
         None if states is None else label_list("states", states),
         [] if missing is None else label_list("missing", missing),
     )
@@ -87,6 +84,11 @@ def _several(names: Any) -> tuple[Any, ...]:
     return () if names is None else (names,)
 
 
+def _levels(covariate: Any) -> dict[Any, list[Any]]:
+    pairs = covariate.items() if isinstance(covariate, Mapping) else ()
+    return {name: label_list(f"The levels of {name!r}", x) for name, x in pairs if x is not None}
+
+
 def _content(
     path: str | os.PathLike[str], request: _Request
 ) -> tuple[Layout | Cells, str, list[str]]:
@@ -99,12 +101,12 @@ def _content(
     text, notes = decode(name, content)
     del content  # a large file would otherwise be held twice
     if is_fasta(text):
-        if request.names_columns:
+        if request.options.names_columns:
             raise InputError(f"{name} is FASTA, which has no columns. Leave out their names.")
         return fasta_layout(text, request.declared), "", notes
     text, comments = body_of(text, request.declared)
     delimiter = delimiter_of(text, request.declared) if text else None
-    if delimiter is None and "\n" not in text and not request.names_columns:
+    if delimiter is None and "\n" not in text and not request.options.names_columns:
         run = column_of(characters(text.strip(), request.states is not None))
         note = "Read as one sequence of one-character labels."
         return one_sequence(run, [note]), "", notes + comments
@@ -116,7 +118,7 @@ def _content(
 def _sequences(content: Layout | Cells, split: str, request: _Request) -> Sequences:
     options, states, missing = request
     if isinstance(content, Cells):
-        if request.names_columns:
+        if request.options.names_columns:
             return from_table(cells_table(content, options.names()), *request)
         layout = plain_layout(content, split, request.declared, states is not None)
         if isinstance(layout, str):

@@ -4,7 +4,7 @@ import difflib
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +25,12 @@ class Options(NamedTuple):
     column: Any = None
     wide: Any = None
     covariates: tuple[Any, ...] = ()
+    levels: Mapping[Any, Sequence[Any]] = {}  # of the covariates whose levels are listed
+
+    @property
+    def names_columns(self) -> bool:
+        single = (self.id, self.time, self.column, self.wide)
+        return bool(self.covariates) or any(name is not None for name in single)
 
     def names(self) -> set[str]:
         """Every name that the options may hold, folded."""

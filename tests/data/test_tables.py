@@ -89,6 +89,25 @@ def test_a_time_makes_blocks_of_a_covariate_one_sequence(read):
     assert read(content, time="n", covariate="phase") == [list("abaa")]
 
 
+def test_a_code_for_missing_states_is_a_level_until_the_levels_are_listed(load):
+    content = "id,male,t1,t2,t3\np,0,1,2,0\nq,1,2,1,1\nr,-9,1,0,0\n"
+    data = load(content, wide="t1:t3", covariate="male", missing=[0, -9])
+    assert labels_of(data, "male") == [["0"] * 2, ["1"] * 3, ["-9"]]
+    assert "'-9', '0' is a level, although `missing` lists it" in " ".join(data.notes)
+    data = load(content, wide="t1:t3", covariate={"male": [1, 0]}, missing=[0, -9])
+    assert labels_of(data, "male") == [[0] * 2, [1] * 3, [None]]
+    assert "In the covariate 'male', '-9' was read as missing." in data.notes
+
+
+def test_a_covariate_keeps_a_word_for_missing_if_it_is_listed(load):
+    content = "drug,state\nNone,a\nA,b\nNA,b\nNone,a\nB,a\n"
+    with pytest.warns(homc.InputWarning, match="'None' was read as missing.*--covariate drug="):
+        assert load(content, covariate="drug").covariates["drug"].levels == ("A", "B")
+    data = load(content, covariate={"drug": ["None", "B"]})
+    assert data.covariates["drug"].levels == ("None", "B", "A")
+    assert "In the covariate 'drug', 'NA' was read as missing." in data.notes
+
+
 def test_only_a_fixed_covariate_holds_over_a_skipped_step(load):
     data = load(GROUPS, id="bird", column="song", covariate=["site", "wind", "bird"], missing=[2])
     assert labels_of(data) == [["a", "b", None, "a"], ["b", "b"]]
