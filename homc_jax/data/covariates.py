@@ -1,4 +1,4 @@
-"""Categorical covariates: a user's values, matched to the positions of sequences and encoded."""
+"""Categorical covariates: their levels, and their codes at the positions of sequences."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data import labels as rules
-from homc_jax.data.columns import Column, column_of, starts_of
-from homc_jax.data.labels import MISSING, identity, listed
-from homc_jax.data.sequences import Covariate, Sequences, is_sequence, joined_column, kinds_in
+from homc_jax.data.alignment import at_positions
+from homc_jax.data.columns import Column, starts_of
+from homc_jax.data.labels import MISSING, listed
+from homc_jax.data.sequences import Covariate, Sequences
 from homc_jax.errors import InputError, warn
 
 MAX_LEVELS = 1000
@@ -24,20 +25,14 @@ def with_covariates(
 
     `known` holds the levels of a fit's covariates. The result then has exactly those.
     """
-    values = _by_name(given)
-    names = list(dict.fromkeys([*sequences.covariates, *values]) if known is None else known)
-    check_number(len(names))
-    if extra := [name for name in values if name not in names]:
-        fitted = f"only {listed(names)}" if names else "none"
-        raise InputError(
-            f"The fit has no covariate {listed(extra)}: it has {fitted}. Leave it out."
-        )
+    values = by_name(given, known)
+    check_number(len({*sequences.covariates, *values} if known is None else known))
     if known is not None:
-        fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in names}
+        fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in known}
         return replace(sequences, covariates=fitted_levels)
     covariates, notes = dict(sequences.covariates), list(sequences.notes)
     for name, some in values.items():
-        column = _at_positions(name, some, sequences)
+        column = at_positions(name, some, sequences)
         covariates[name], more = inferred_covariate(
             name, column, sequences.lengths, _categories(some)
         )
@@ -140,7 +135,8 @@ def _require_two_levels(name: str, covariate: Covariate) -> None:
         raise InputError(f"The covariate {name!r} has {found}, so it cannot matter. Leave it out.")
 
 
-def _by_name(given: Any) -> dict[str, Any]:
+def by_name(given: Any, known: Collection[str] | None) -> dict[str, Any]:
+    """The argument `covariates` as a dict, whose names must be among any that are `known`."""
     if given is None:
         return {}
     if not (isinstance(given, Mapping) or hasattr(given, "columns")):
@@ -151,6 +147,11 @@ def _by_name(given: Any) -> dict[str, Any]:
     pairs = [(str(name), values) for name, values in given.items()]
     if len(dict(pairs)) < len(pairs):
         raise InputError(f"Two covariates share a name: {listed(x for x, _ in pairs)}. Rename one.")
+    if known is not None and (extra := [name for name, _ in pairs if name not in known]):
+        fitted = f"only {listed(known)}" if known else "none"
+        raise InputError(
+            f"The fit has no covariate {listed(extra)}: it has {fitted}. Leave it out."
+        )
     return dict(pairs)
 
 
@@ -158,7 +159,7 @@ def _in_levels(
     name: str, sequences: Sequences, given: dict[str, Any], levels: Sequence[Hashable]
 ) -> Covariate:
     if name in given:
-        return recoded(name, _at_positions(name, given[name], sequences), levels)
+        return recoded(name, at_positions(name, given[name], sequences), levels)
     if name not in sequences.covariates:
         raise InputError(
             f"The fit has the covariate {name!r}, but the data lacks it. Give covariates="
@@ -181,90 +182,3 @@ def recoded(name: str, column: Column, levels: Sequence[Hashable]) -> Covariate:
 def _categories(values: Any) -> list[Any] | None:
     parts = values if isinstance(values, list | tuple) else [values]
     return rules.categories_of(parts)
-
-
-def _at_positions(name: str, values: Any, sequences: Sequences) -> Column:
-    """A value for each position, from any of the forms that a user may give."""
-    if isinstance(values, Mapping) or _indexed_by_id(values, sequences):
-        values = _in_order_of_ids(name, values, sequences)
-    elif isinstance(values, str | bytes) or not isinstance(values, Iterable) or _scalar(values):
-        values = [rules.plain(values)] * sequences.num_sequences
-    elif isinstance(values, set | frozenset):
-        raise InputError(f"The covariate {name!r} is a set, which has no order. Give a list.")
-    elif hasattr(values, "columns"):
-        values = np.asarray(values)
-    elif not hasattr(values, "dtype"):
-        values = list(values)
-    try:
-        if any(map(is_sequence, kinds_in(values))):
-            return _from_nested(name, values, sequences.lengths)
-        return _from_flat(name, values, sequences)
-    except TypeError as error:
-        raise InputError(
-            f"A value of the covariate {name!r} cannot be a label ({error})."
-        ) from None
-
-
-def _scalar(values: Any) -> bool:
-    return getattr(values, "ndim", None) == 0
-
-
-def _indexed_by_id(values: Any, sequences: Sequences) -> bool:
-    """Whether a Series is to be matched by its index, and not by position."""
-    if sequences.ids is None or not hasattr(values, "iloc") or values.ndim != 1:
-        return False
-    if len(values) == len(sequences.codes) != sequences.num_sequences:
-        return False
-    counts_rows = values.index.name is None and list(values.index) == list(range(len(values)))
-    return not counts_rows or not rules.outside(values.index, sequences.ids)
-
-
-def _in_order_of_ids(name: str, values: Any, sequences: Sequences) -> list[Any]:
-    ids = range(sequences.num_sequences) if sequences.ids is None else sequences.ids
-    by_id = {identity(rules.plain(key)): value for key, value in values.items()}
-    if len(by_id) < len(values):
-        raise InputError(f"The covariate {name!r} lists an id more than once. Give each id once.")
-    if absent := [key for key in ids if identity(key) not in by_id]:
-        numbered = (
-            " These sequences have no ids, and count from 0." if sequences.ids is None else ""
-        )
-        raise InputError(
-            f"The covariate {name!r} has no value for the sequence {listed(absent)}.{numbered} "
-            "Give a value for each id, or a plain list in the order of the sequences."
-        )
-    return [by_id[identity(key)] for key in ids]
-
-
-def _from_flat(name: str, values: Any, sequences: Sequences) -> Column:
-    if len(values) == sequences.num_sequences:
-        return column_of(values)[np.repeat(np.arange(len(values)), sequences.lengths)]
-    if sequences._rearranged and hasattr(values, "iloc"):
-        raise InputError(
-            f"The covariate {name!r} is a Series, but the table's rows were sorted or had gaps, so "
-            "its values may not match the positions. Name it in homc.read(..., covariate=...), "
-            "or give a list in the order of the positions."
-        )
-    if len(values) != len(sequences.codes):
-        raise InputError(
-            f"The covariate {name!r} has {len(values):,} values. Give one for each position "
-            f"({len(sequences.codes):,}) or one for each sequence ({sequences.num_sequences:,})."
-        )
-    return column_of(values)
-
-
-def _from_nested(name: str, values: Any, lengths: np.ndarray) -> Column:
-    if len(values) != len(lengths):
-        raise InputError(
-            f"The covariate {name!r} has {len(values):,} lists or rows. "
-            f"Give one for each sequence ({len(lengths):,}), or a flat list."
-        )
-    parts = []
-    for number, (part, length) in enumerate(zip(values, lengths.tolist(), strict=True)):
-        if is_sequence(part) and len(part) not in (1, length):
-            raise InputError(
-                f"The covariate {name!r} has {len(part):,} values for sequence {number} (counting "
-                f"from 0), which has {length:,}. Give one for each position."
-            )
-        some = part if is_sequence(part) else [part]
-        parts.append(some if len(some) == length else list(some) * length)
-    return joined_column(parts)

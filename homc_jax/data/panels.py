@@ -35,7 +35,9 @@ def from_table(
     levels = {table.find(name, "covariate"): x for name, x in options.levels.items()}
     covariates, notes = _covariates(table, roles, rows, sequences.lengths, levels, missing)
     notes = [*table.notes, *sequences.notes, *notes, *guesses]
-    return replace(sequences, covariates=covariates, notes=tuple(notes))
+    return replace(
+        sequences, covariates=covariates, notes=tuple(notes), _layout=table.layout(roles)
+    )
 
 
 def _long(
@@ -61,6 +63,7 @@ def _long(
         codes=_placed(sequences.codes, rows),
         ids=ids,
         _rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
+        _resorted=bool(groups[0] or (np.diff(np.maximum.accumulate(groups)) > 1).any()),
     )
     return sequences, rows
 

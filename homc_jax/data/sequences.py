@@ -21,6 +21,7 @@ from homc_jax.data.labels import (
     listed,
     refuse_non_categories,
 )
+from homc_jax.data.tables import Options
 from homc_jax.errors import InputError
 
 
@@ -47,6 +48,8 @@ class Sequences:
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     ids: tuple[Hashable, ...] | None = None
     _rearranged: bool = False  # whether the positions differ from the rows of their table
+    _resorted: bool = False  # whether their table first lists the ids in another order
+    _layout: Options = field(default_factory=Options)  # the table's id, time and state columns
 
     @property
     def num_sequences(self) -> int:

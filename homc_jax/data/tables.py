@@ -134,6 +134,12 @@ class Table:
             raise InputError(f"The column {self.named([roles.id])} cannot be both id and time.")
         return roles
 
+    def layout(self, roles: Roles) -> Options:
+        """The names, as text, of the id, the time and the columns of states."""
+        id, time, column = (None if n is None else str(self.names[n]) for n in roles[:3])
+        wide = roles.wide and [str(self.names[roles.wide[end]]) for end in (0, -1)]
+        return Options(id, time, column, wide)
+
     def command(self, roles: Roles) -> str:
         """The options that choose these columns, for a message."""
         chosen = {

@@ -1,13 +1,13 @@
 """What comes next under a collection of transition laws, in the user's own labels."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from homc_jax.data.columns import starts_of
-from homc_jax.data.continuation import Continuation, continuation, excerpt, future_covariates
+from homc_jax.data.continuation import Continuation, Obstacle, continuations, excerpt
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import locate
@@ -82,8 +82,9 @@ class Predictive:
             steps: How far to look ahead.
             history: What came before. By default the fitted data, or its last sequence. Several
                 sequences give rows indexed by (sequence, step).
-            covariates: For the steps ahead: by name, one value, or one for each step. A covariate
-                that is fixed within each sequence keeps the history's own value by default.
+            covariates: For the steps ahead: by name, one value, or one for each step. Values that
+                differ by sequence take a dict by id or a nested list. A covariate that is fixed
+                within each sequence keeps the history's own value by default.
             prob: Add central intervals of this probability. The result then has three tables side
                 by side: `["mean"]`, `["lower"]` and `["upper"]`.
         """
@@ -134,6 +135,13 @@ class Predictive:
         sequences = as_sequences(data, predictors.states)
         sequences = with_covariates(sequences, covariates, predictors.covariates)
         index = predictors.covered(sequences, first)
+        if not len(index) and predictors.incomplete == "level":
+            also = " has every covariate" if sequences.lengths.max() > first else " exists"
+            raise InputError(
+                f"No position from {first:,} on{also}: the longest sequence has "
+                f"{sequences.lengths.max():,} values. Give any covariate's values, and count "
+                "`start` from 0."
+            )
         if not len(index):
             also = " and every covariate" if predictors.covariates else ""
             raise InputError(
@@ -156,26 +164,18 @@ class Predictive:
         self, history: Sequences, carrier: Sequences, steps: int, covariates: Any
     ) -> dict[int, Continuation]:
         """By sequence, for those that can be continued. `carrier` has their fixed covariates."""
-        predictors = self._setup.predictors
-        future = future_covariates(carrier, self._setup.sequences, steps, covariates)
-        parts = np.split(history.codes, starts_of(history.lengths)[1:])
-        each = (
-            continuation(predictors, codes, [values[number] for values in future.values()], steps)
-            for number, codes in enumerate(parts)
-        )
-        found = {number: ahead for number, ahead in enumerate(each) if ahead is not None}
-        cause = (
-            f"too short for lag {self.lags[-1]:,}, or a value that is needed"
-            f"{', or a covariate,' if future else ''} is missing"
-        )
+        fitted, predictors = self._setup.sequences, self._setup.predictors
+        each = continuations(history, carrier, fitted, predictors, steps, covariates)
+        found, skipped = {}, defaultdict(list)
+        for number, ahead in enumerate(each):
+            if isinstance(ahead, Obstacle):
+                skipped[ahead].append(number if history.ids is None else history.ids[number])
+            else:
+                found[number] = ahead
         if not found:
-            raise InputError(
-                f"The history is {cause}. Give a complete history, or fit with "
-                'incomplete="level" (--incomplete level).'
-            )
-        if skipped := [n for n in range(history.num_sequences) if n not in found]:
-            names = skipped if history.ids is None else [history.ids[n] for n in skipped]
-            warn(f"No forecast for the sequences {listed(names)}: each is {cause}.")
+            raise InputError(" ".join(f"The {cause}. {cure}." for cause, cure in skipped))
+        for (cause, _), names in skipped.items():
+            warn(f"No forecast for the sequences {listed(names)}: in each, the {cause}.")
         return found
 
     def _forecast(self, ahead: Continuation, prob: float, share: float) -> dict[str, np.ndarray]:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from homc_jax import InputError, InputWarning
+from homc_jax import InputError, InputWarning, read
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.sequences import as_sequences, first_values
+from tests.data.files import labels_of
 
 PANEL = replace(as_sequences([list("aba"), list("bba")]), ids=("7", "3"))
 
@@ -49,6 +50,36 @@ def test_prediction_uses_the_fitted_names_and_levels():
         ("d", [1] * 6),
         ("c", [2, 2, 2, 0, 0, 0]),
     ]
+
+
+LONG = pd.DataFrame({"id": list("bbbaaa"), "time": [1, 2, 3] * 2, "state": list("uvuvvu")})
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.array(list("xxxyyy")), list("xxxyyy"), pd.Series(["x", "y"]), ["x", "y"], [["x"], ["y"]]],
+)
+def test_values_need_ids_once_the_rows_were_sorted(values):
+    with pytest.raises(InputError, match="a dict by id"):
+        with_covariates(read(LONG), {"c": values})
+    in_order = with_covariates(read(LONG.assign(id=list("aaabbb"))), {"c": values})
+    assert labels_of(in_order, "c") == [list("xxx"), list("yyy")]
+
+
+def test_values_by_id_suit_sorted_rows():
+    data = with_covariates(read(LONG), {"c": {"b": "x", "a": list("xyy")}})
+    assert labels_of(data, "c") == [list("xyy"), list("xxx")]
+
+
+def test_the_row_numbers_of_a_wide_table_are_not_its_ids():
+    frame = pd.DataFrame({"id": [2, 0, 1], "c": list("xyz"), "t1": list("uvu"), "t2": list("vvu")})
+    data, expected = read(frame, wide="t1:t2"), [["x"] * 2, ["y"] * 2, ["z"] * 2]
+    with pytest.warns(InputWarning, match="matched to the rows"):
+        assert labels_of(with_covariates(data, {"c": frame["c"]}), "c") == expected
+    by_id = frame.set_index("id")["c"].sort_index()
+    assert labels_of(with_covariates(data, {"c": by_id}), "c") == expected
+    with pytest.raises(InputError, match="row numbers or ids"):
+        with_covariates(data, {"c": pd.Series(list("xyz"), [1, 0, 2])})
 
 
 def test_first_values_cuts_covariates_and_ids():

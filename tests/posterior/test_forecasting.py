@@ -4,6 +4,7 @@ import itertools
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -91,6 +92,38 @@ def test_missing_values_at_the_end_keep_their_place():
     np.testing.assert_allclose(table, enumerated("abc", [0] * 4).mean(axis=0)[2:], atol=1e-6)
 
 
+def recorded(values, covariate):
+    return homc.read(pd.DataFrame({"state": values, "x": list(covariate)}), covariate="x")
+
+
+@pytest.mark.parametrize(("future", "codes"), [("uu", [0, 0]), ("uv", [0, 1])])
+def test_missing_values_at_the_end_keep_their_own_covariates(future, codes):
+    fit, given = model([list("uvuvuvuv"), list("uuuuuuu")]), {"x": list(future)}
+    table = fit.forecast(2, recorded([*"abc", None, None], "uvuvu"), covariates=given)
+    np.testing.assert_allclose(table, enumerated("abc", [1, 0, *codes]).mean(0)[2:], atol=1e-6)
+    for history in [*"abc", None], recorded([*"abc", None], [*"uvu", None]):
+        with pytest.raises(homc.InputError, match="where the covariate 'x' is missing too"):
+            fit.forecast(2, history, covariates=given)
+
+
+def test_a_flat_list_is_for_the_steps_of_every_history():
+    histories = [list("abc"), list("cca")]
+    table = model().forecast(2, histories, covariates={"x": ["u", "v"]})
+    by_id = model().forecast(2, histories, covariates={"x": {0: "u", 1: "v"}})
+    for number, history in enumerate(histories):
+        for found, codes in (table, [0, 1]), (by_id, [number] * 2):
+            expected = enumerated(history, codes).mean(axis=0)
+            np.testing.assert_allclose(found.loc[number], expected, atol=1e-6)
+    with pytest.raises(homc.InputError, match="a dict by id or a nested list"):
+        model().forecast(3, histories, covariates={"x": ["u", "v"]})
+
+
+@pytest.mark.parametrize("incomplete", ["drop", "level"])
+def test_a_covariate_that_is_missing_ahead_needs_a_value(incomplete):
+    with pytest.raises(homc.InputError, match=r"'x' is missing in the steps ahead\. Give one"):
+        model(incomplete=incomplete).forecast(2, covariates={"x": None})
+
+
 def test_an_incomplete_history_takes_the_unknown_level():
     table = model(incomplete="level").forecast(4, ["b", None], covariates={"x": "v"})
     np.testing.assert_allclose(table, enumerated(["b", None], [1] * 4).mean(axis=0), atol=1e-6)
@@ -98,7 +131,9 @@ def test_an_incomplete_history_takes_the_unknown_level():
 
 def test_several_histories_and_one_that_is_too_short():
     with pytest.warns(homc.InputWarning, match="No forecast for the sequences 1"):
-        table = model().forecast(2, [[*"abc"], [*"ab"], [*"cca"]], covariates={"x": [*"uuv"]})
+        table = model().forecast(
+            2, [[*"abc"], [*"ab"], [*"cca"]], covariates={"x": [["u"], ["u"], ["v"]]}
+        )
     assert list(table.index) == [(0, 1), (0, 2), (2, 1), (2, 2)]
     np.testing.assert_allclose(table.loc[2], enumerated("cca", [1, 1]).mean(axis=0), atol=1e-6)
 
