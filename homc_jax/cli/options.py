@@ -6,11 +6,13 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 import homc_jax as homc
+from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences
 
 
@@ -70,18 +72,18 @@ def read_file(
     wide: str | None,
     states: str | None,
     missing: str | None,
-    usual_states: list[Any] | None = None,
-    usual_covariates: list[str] | None = None,
+    fitted: Sequences | None = None,
 ) -> Sequences:
-    """Read a file as the options say. The `usual` values stand in for options that are absent."""
-    return homc.read(
+    """Read a file as the options say, and otherwise as any `fitted` data was read."""
+    read = homc.read if fitted is None else partial(read_like, fitted)
+    return read(
         file,
         column=column,
         id=id,
         time=time,
-        covariate=_covariates(covariate or []) or usual_covariates or None,
+        covariate=_covariates(covariate or []),
         wide=wide,
-        states=usual_states if states is None else items(states),
+        states=items(states),
         missing=items(missing),
     )
 

@@ -39,7 +39,7 @@ def predict(
     """Print one-step predictions for each position of a file, as CSV."""
     with plain_messages():
         given, fit = _covariates(values), _load(saved)
-        data = _read_for(fit, given, file, (column, id, time, covariate, wide, states, missing))
+        data = _read_for(fit, file, (column, id, time, covariate, wide, states, missing))
         write_table(fit.predict_proba(data, start, covariates=given or None), sys.stdout)
 
 
@@ -64,7 +64,7 @@ def forecast(
         given, fit = _covariates(values), _load(saved)
         layout, data = (column, id, time, covariate, wide, states, missing), None
         if history is not None:
-            data = _read_for(fit, given, history, layout)
+            data = _read_for(fit, history, layout)
         elif any(layout):
             raise homc.InputError(
                 "The options for reading a file need --history FILE. "
@@ -96,10 +96,8 @@ def _load(path: str) -> "homc.Fit":
     return judged(homc.load(path))
 
 
-def _read_for(fit: "homc.Fit", given: dict[str, Any], file: str, layout: Layout) -> Sequences:
-    """A file with the fit's states, and with its covariates other than those `given`."""
-    wanted = [name for name in fit.covariates if name not in given]
-    data = read_file(file, *layout, fit.states, wanted)
+def _read_for(fit: "homc.Fit", file: str, layout: Layout) -> Sequences:
+    data = read_file(file, *layout, fit._setup.sequences)
     # These commands print no summary, so the guesses made in reading go to standard error.
     for note in data.notes:
         print(note, file=sys.stderr)
@@ -112,5 +110,10 @@ def _covariates(settings: list[str] | None) -> dict[str, Any]:
         name, _, text = setting.partition("=")
         if not (name.strip() and (values := items(text))):
             raise homc.InputError(f"--set takes NAME=VALUE, as in group=a, not {setting!r}.")
+        if name.strip() in given:
+            raise homc.InputError(
+                f"--set gives {name.strip()!r} twice. Give it once, with one value or with a value "
+                f"for each step, as in --set {name.strip()}=a,b."
+            )
         given[name.strip()] = values if len(values) > 1 else values[0]
     return given

@@ -138,10 +138,12 @@ def _continuation(
     level = 'or fit with incomplete="level" (--incomplete level)'
     if unrecorded:
         return Obstacle(
-            f"history ends in missing values, where the covariate {listed(unrecorded)} is missing too",
+            "history ends in missing values, "
+            f"where the covariate {listed(unrecorded)} is missing too",
             f"Give a table that has it there, or drop those values and forecast them too, {level}",
         )
     return Obstacle(
-        f"history is too short for lag {predictors.lags[-1]:,}, or a value that is needed is missing",
+        f"history is too short for lag {predictors.lags[-1]:,}, "
+        "or a value that is needed is missing",
         f"Give a complete history, {level}",
     )

@@ -184,7 +184,8 @@ def encode(
     if unknown := outside(alphabet, (label for label, _ in present)):
         raise InputError(
             f"The data has {listed(unknown)}, which is not among the states ({listed(alphabet)}). "
-            "List every state in `states` when you fit, even those that the fitted data lacks."
+            "List every state in `states` when you fit, even those that the fitted data lacks. "
+            "If it marks a missing value, list it in `missing` when you read the data."
         )
     dropped = tuple(outside(alphabet, column.labels))
     return Encoding(alphabet, codes_in(alphabet, column), notes, dropped)

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homc_jax.data.cells import Cells, split_cells
 from homc_jax.data.columns import column_of
+from homc_jax.data.defaults import warn_of_later_times, with_defaults
 from homc_jax.data.fasta import fasta_layout, is_fasta
 from homc_jax.data.headers import cells_table
-from homc_jax.data.labels import characters, identity, label_list
+from homc_jax.data.labels import characters, identity, is_missing, label_list, outside
 from homc_jax.data.layouts import Layout, one_sequence, plain_layout
 from homc_jax.data.panels import from_table
 from homc_jax.data.sequences import Sequences, from_column, is_frame
 from homc_jax.data.splitting import DELIMITERS, body_of, delimiter_of
-from homc_jax.data.tables import Options, folded, frame_table
+from homc_jax.data.tables import Options, Table, folded, frame_table
 from homc_jax.data.text import decode, read_bytes, source_name
 from homc_jax.data.workbook import is_workbook, workbook_cells
 from homc_jax.errors import InputError
@@ -22,16 +23,23 @@ from homc_jax.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_JUDGED = 1000
+
 
 class _Request(NamedTuple):
     options: Options
     states: list[Any] | None
     missing: list[Any]
+    usual: Options = Options()  # those of a fit, which hold where the table has their columns
 
     @property
     def declared(self) -> set[Any]:
         """The labels that the user has listed, which no guess may overrule."""
         return {identity(label) for label in [*(self.states or []), *self.missing]}
+
+    @property
+    def names(self) -> set[str]:
+        return self.options.names() | self.usual.names()
 
 
 def read(
@@ -63,19 +71,57 @@ def read(
         states: The states and their order. By default, the sorted labels seen.
         missing: Labels that mean a missing state, besides `NA` and its like.
     """
+    return _read(path, _request(column, id, time, covariate, wide, states, missing))
+
+
+def read_like(fitted: Sequences, path: Any, **options: Any) -> Sequences:
+    """Read new data as the `fitted` data was read, unless `read`'s `options` say otherwise."""
+    request = _request(**options)
+    states = list(fitted.states) if request.states is None else request.states
+    levels = {name: covariate.levels for name, covariate in fitted.covariates.items()}
+    usual = fitted._layout._replace(covariates=tuple(levels), levels=levels)
+    missing = [*request.missing, *outside(states, fitted._missing)]
+    sequences = _read(path, _Request(request.options, states, missing, usual))
+    spelling = {folded(name): name for name in levels if name not in sequences.covariates}
+    covariates = {spelling.get(folded(k), k): x for k, x in sequences.covariates.items()}
+    return replace(sequences, covariates={**sequences.covariates, **covariates})
+
+
+def _request(
+    column: Any = None,
+    id: Any = None,
+    time: Any = None,
+    covariate: Any = None,
+    wide: Any = None,
+    states: Any = None,
+    missing: Any = None,
+) -> _Request:
     missing = [missing] if isinstance(missing, str) else missing
-    request = _Request(
+    return _Request(
         Options(id, time, column, wide, _several(covariate), _levels(covariate)),
         None if states is None else label_list("states", states),
         [] if missing is None else label_list("missing", missing),
     )
+
+
+def _read(path: Any, request: _Request) -> Sequences:
+    notes: list[str] = []
     if is_frame(path):
-        return from_table(frame_table(path), *request)
-    if not isinstance(path, str | os.PathLike):
+        sequences = _from_table(frame_table(path), request)
+    elif isinstance(path, str | os.PathLike):
+        content, split, notes = _content(path, request)
+        sequences = _sequences(content, split, request)
+    else:
         raise InputError(f"read takes a file name or a DataFrame, not a {type(path).__name__}.")
-    content, split, notes = _content(path, request)
-    sequences = _sequences(content, split, request)
-    return replace(sequences, notes=(*notes, *sequences.notes))
+    missing = tuple(label for label in request.missing if not is_missing(label))
+    return replace(sequences, notes=(*notes, *sequences.notes), _missing=missing)
+
+
+def _from_table(table: Table, request: _Request) -> Sequences:
+    options = with_defaults(table, request.options, request.usual)
+    if request.options.wide is None and options.wide is not None:
+        warn_of_later_times(table, options)
+    return from_table(table, options, request.states, request.missing)
 
 
 def _several(names: Any) -> tuple[Any, ...]:
@@ -95,7 +141,7 @@ def _content(
     """A file's sequences or its cells, how the cells were split, and notes."""
     name, content = source_name(path), read_bytes(path)
     if is_workbook(content):
-        wanted = request.options.names()
+        wanted = request.names
         cells, notes = workbook_cells(name, content, lambda cell: folded(cell) in wanted)
         return cells.trimmed(), "with a label in each cell", notes
     text, notes = decode(name, content)
@@ -116,10 +162,12 @@ def _content(
 
 
 def _sequences(content: Layout | Cells, split: str, request: _Request) -> Sequences:
-    options, states, missing = request
+    options, states, missing, _ = request
     if isinstance(content, Cells):
-        if request.options.names_columns:
-            return from_table(cells_table(content, options.names()), *request)
+        if options.names_columns:
+            return _from_table(cells_table(content, request.names), request)
+        if table := _usual_table(content, request):
+            return _from_table(table, request)
         layout = plain_layout(content, split, request.declared, states is not None)
         if isinstance(layout, str):
             return _unannounced_table(content, layout, request)
@@ -128,9 +176,24 @@ def _sequences(content: Layout | Cells, split: str, request: _Request) -> Sequen
     return from_column(content.values, content.lengths, states, absent, content.notes)
 
 
+def _usual_table(cells: Cells, request: _Request) -> Table | None:
+    """The cells as a table, if they have some of a fit's columns and are not plain sequences."""
+    if not request.usual.names_columns or cells.lengths.max(initial=0) < 2:
+        return None
+    try:
+        table = cells_table(cells, request.names)
+    except InputError:
+        return None
+    options = with_defaults(table, request.options, request.usual)
+    labels = cells.rows(0, _ROWS_JUDGED).values.distinct()
+    only_states = all(map(is_missing, outside(request.declared, labels)))
+    plain = only_states and not (table.has_header and options.wide)
+    return table if options.names_columns and not plain else None
+
+
 def _unannounced_table(cells: Cells, sign: str, request: _Request) -> Sequences:
     try:
-        return from_table(cells_table(cells, set()), *request)
+        return _from_table(cells_table(cells, set()), request)
     except InputError as error:
         # Only the file's shape made it a table, so the other reading needs its cure too.
         settle = " If each line is just a sequence, list the states in `states`."

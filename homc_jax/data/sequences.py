@@ -50,6 +50,7 @@ class Sequences:
     _rearranged: bool = False  # whether the positions differ from the rows of their table
     _resorted: bool = False  # whether their table first lists the ids in another order
     _layout: Options = field(default_factory=Options)  # the table's id, time and state columns
+    _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
 
     @property
     def num_sequences(self) -> int:

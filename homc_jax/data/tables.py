@@ -86,6 +86,9 @@ class Table:
         )
         raise InputError(f"There is no column {name!r} for {option}. {hint}{choice}")
 
+    def has(self, name: Any) -> bool:
+        return bool(self._matches(name))
+
     def _matches(self, name: Any) -> list[int]:
         for spelling in (str, folded):
             wanted = spelling(name)

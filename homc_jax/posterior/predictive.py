@@ -11,7 +11,8 @@ from homc_jax.data.continuation import Continuation, Obstacle, continuations, ex
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import locate
-from homc_jax.data.sequences import Sequences, as_sequences
+from homc_jax.data.reading import read_like
+from homc_jax.data.sequences import Sequences, as_sequences, is_frame
 from homc_jax.errors import InputError, check_probability, warn, whole_number
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.forecasting import forecast_draws, simulate_path
@@ -60,7 +61,8 @@ class Predictive:
 
         Positions count from 0 within each sequence. Those before `start` have no row, and nor do
         those without a full history, unless the fit has `incomplete="level"`. Several sequences
-        are indexed by (sequence, position). `covariates` are given as to `fit`.
+        are indexed by (sequence, position). `covariates` are given as to `fit`. A DataFrame is
+        read with those of the fit's columns and covariates that it has.
         """
         sequences, index = self._positions(data, start, covariates)
         rows = _row_index(sequences, *locate(sequences, index), "position")
@@ -91,7 +93,7 @@ class Predictive:
         steps = whole_number("steps", steps, 1, MAX_STEPS)
         level = 0.9 if prob is None else check_probability("prob", prob)
         fitted = self._setup.sequences
-        history = excerpt(fitted, -1) if history is None else as_sequences(history, fitted.states)
+        history = excerpt(fitted, -1) if history is None else self._sequences(history)
         found = self._continuations(history, history, steps, covariates)
         summaries = [self._forecast(ahead, level, 1 / len(found)) for ahead in found.values()]
         numbers, step = np.repeat(list(found), steps), np.tile(np.arange(steps) + 1, len(found))
@@ -113,12 +115,16 @@ class Predictive:
         if history is None:
             whole, history = self._opening(rng)
         else:
-            whole = history = as_sequences(history, fitted.states)
+            whole = history = self._sequences(history)
         if history.num_sequences > 1:
             raise InputError(f"simulate follows one history, not {history.num_sequences:,}.")
         (ahead,) = self._continuations(history, whole, length, covariates).values()
         path = simulate_path(self._laws, predictors.lags, ahead, rng)
         return [fitted.states[code] for code in path.tolist()]
+
+    def _sequences(self, data: Any) -> Sequences:
+        fitted = self._setup.sequences
+        return read_like(fitted, data) if is_frame(data) else as_sequences(data, fitted.states)
 
     def _state_index(self) -> pd.Index:
         return pd.Index(self.states, name="state", tupleize_cols=False)
@@ -132,7 +138,7 @@ class Predictive:
     ) -> tuple[Sequences, np.ndarray]:
         first = 0 if start is None else whole_number("start", start, 0)
         predictors = self._setup.predictors
-        sequences = as_sequences(data, predictors.states)
+        sequences = self._sequences(data)
         sequences = with_covariates(sequences, covariates, predictors.covariates)
         index = predictors.covered(sequences, first)
         if not len(index) and predictors.incomplete == "level":

@@ -8,6 +8,7 @@ import xarray as xr
 
 from homc_jax.data.predictors import choose_predictors, observations_at
 from homc_jax.data.sequences import Covariate, Sequences
+from homc_jax.data.tables import Options
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.posterior.inference_data import arviz_groups, trace_in
@@ -19,6 +20,7 @@ from homc_jax.sampler.run import Progress, Run, Settings
 from homc_jax.sampler.state import State
 from homc_jax.sampler.store import Draws
 
+_ROLES = ("id", "time", "column", "wide")
 _AXES = {
     "predictor": ("slot",),
     "num_classes": ("slot",),
@@ -55,6 +57,8 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
         "covariates": {k: [*map(to_json, x.levels)] for k, x in sequences.covariates.items()},
         "notes": sequences.notes,
+        "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
+        "missing": [*map(to_json, sequences._missing)],
         "lags": setup.predictors.lags,
         "incomplete": setup.predictors.incomplete,
         "settings": run.settings._asdict(),
@@ -95,6 +99,8 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
             for number, (name, levels) in enumerate(record["covariates"].items())
         },
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
+        _layout=Options(**record.get("layout", {})),
+        _missing=tuple(map(from_json, record.get("missing", ()))),
     )
 
 
