@@ -49,6 +49,8 @@ class Cells:
         """Some columns, row by row. A row that is too short has empty cells there."""
         wanted = np.fromiter(columns, np.int32)
         check_length(len(wanted) * len(self))
+        if len(wanted) == 1 and len(self) and wanted[0] < self.lengths.min():
+            return self.values[self.starts + wanted[0]]
         present = wanted < self.lengths[:, None]
         codes = np.full(present.shape, len(self.values.labels) - 1, np.int32)
         codes[present] = self.values.codes[(self.starts[:, None] + wanted)[present]]
@@ -82,8 +84,9 @@ def split_cells(text: str, delimiter: str | None) -> Cells:
     if delimiter == " ":
         return _in_rows(_pool(_words(text), _unquote))
     if '"' not in text:
-        marked = (x.replace("\n", delimiter + _END + delimiter) for x in _pieces(text, delimiter))
-        return _in_rows(_pool((piece.split(delimiter) for piece in marked), str.strip))
+        cells = (x.replace("\n", delimiter).split(delimiter) for x in _pieces(text, delimiter))
+        lengths = _row_lengths(text, delimiter)
+        return Cells(_pool(cells, str.strip), lengths)
     try:
         rows = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         return cells_of(rows)
@@ -113,6 +116,18 @@ def _pieces(text: str, delimiter: str) -> Iterator[str]:
         yield text[start:end]
         start = end + 1
     yield text[start:]
+
+
+def _row_lengths(text: str, delimiter: str) -> np.ndarray:
+    """How many cells each line has, in text without quotes."""
+    others = bytes(set(range(256)) - {ord(delimiter), ord("\n")})
+    marks = b"".join(
+        text[start : start + _PIECE].encode().translate(None, others)
+        for start in range(0, len(text), _PIECE)
+    )
+    check_length(len(marks) + 1)
+    ends = np.flatnonzero(np.frombuffer(marks + b"\n", np.uint8) == ord("\n")).astype(np.int32)
+    return np.diff(ends, prepend=np.int32(-1))
 
 
 def _lines(text: str) -> Iterator[str]:

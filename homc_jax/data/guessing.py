@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data import labels as rules
-from homc_jax.data.tables import Roles, Table, folded, grouped
-from homc_jax.data.times import is_date, is_time, stem, times_of
+from homc_jax.data.tables import Roles, Table, folded
+from homc_jax.data.times import is_date, is_time, stem
 from homc_jax.errors import InputError
 
 _CALENDAR = ["year", "quarter", "month", "week", "date", "day", "hour", "time", "minute", "second"]
@@ -59,7 +59,6 @@ class _Guess:
     def __init__(self, table: Table, given: Roles) -> None:
         self.table, self.given, self.free = table, given, _free(table, given)
         self.sample = cache(self._sample)
-        self.groups = cache(lambda number: grouped(table.column(number))[1])
         self.instants = cache(self._instants)
 
     def _sample(self, number: int) -> list[Any]:
@@ -70,9 +69,12 @@ class _Guess:
     def _instants(self, number: int) -> np.ndarray:
         """Numbers that are equal where the times are, and in their order if they can be read."""
         try:
-            return times_of(self.table.column(number), "").values
+            return self.table.times(number).values
         except InputError:
             return self.groups(number)
+
+    def groups(self, number: int) -> np.ndarray:
+        return self.table.groups(number)[1]
 
     def named(self, role: str, among: list[int]) -> list[int]:
         return [n for n in among if role_of_name(self.table.names[n]) == role]

@@ -12,7 +12,7 @@ from homc_jax.data.covariates import check_number, inferred_covariate, sequence_
 from homc_jax.data.guessing import complete
 from homc_jax.data.labels import MISSING, categories_of, is_missing, listed, outside, plain
 from homc_jax.data.sequences import Covariate, Sequences, declared_states, from_column
-from homc_jax.data.tables import Options, Roles, Table, grouped
+from homc_jax.data.tables import Options, Roles, Table
 from homc_jax.data.timeline import Timeline, in_row_order, in_time_order
 from homc_jax.data.times import Times, lacks_time, times_of
 from homc_jax.errors import InputError
@@ -76,7 +76,7 @@ def _placed(codes: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _ids(table: Table, number: int | None) -> tuple[tuple[Any, ...] | None, np.ndarray]:
     if number is None:
         return None, np.zeros(table.num_rows, np.int32)
-    ids, groups = grouped(table.column(number))
+    ids, groups = table.groups(number)
     if None in ids:
         raise _incomplete(table, number, groups == ids.index(None), "an id")
     return tuple(ids), groups
@@ -105,11 +105,10 @@ def _long_timeline(table: Table, roles: Roles, groups: np.ndarray) -> Timeline:
 
 
 def _times(table: Table, number: int) -> Times:
-    column = table.column(number)
-    if (lacking := lacks_time(column)).any():
+    if (lacking := lacks_time(table.column(number))).any():
         raise _incomplete(table, number, lacking, "a time")
     try:
-        return times_of(column, f"The column {table.named([number])}")
+        return table.times(number)
     except InputError:
         if table.series is None or not getattr(table.series[number].dtype, "ordered", False):
             raise

@@ -12,6 +12,7 @@ import numpy as np
 
 from homc_jax.data.columns import Column, column_of, stacked
 from homc_jax.data.labels import is_missing, listed, plain, sort_key
+from homc_jax.data.times import Times, times_of
 from homc_jax.errors import InputError
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,99})(\.0+)?")
@@ -60,9 +61,23 @@ class Table:
     ignored: frozenset[int] = frozenset()  # row numbers and empty columns
     has_header: bool = True
     series: list[Any] | None = None  # the columns of a DataFrame
+    _groups: dict[int, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
+    _times: dict[int, Times] = field(default_factory=dict)
 
     def column(self, number: int) -> Column:
         return self.block([number])
+
+    def groups(self, number: int) -> tuple[list[Any], np.ndarray]:
+        """A column as ids. The guesses and the reading share this work, and that of `times`."""
+        if number not in self._groups:
+            self._groups[number] = _grouped(self.column(number))
+        return self._groups[number]
+
+    def times(self, number: int) -> Times:
+        if number not in self._times:
+            subject = f"The column {self.named([number])}"
+            self._times[number] = times_of(self.column(number), subject)
+        return self._times[number]
 
     def named(self, numbers: Iterable[int], most: int = 6) -> str:
         return listed((self.names[number] for number in numbers), most)
@@ -170,7 +185,7 @@ def _ends(wide: Any) -> list[tuple[Any, Any]]:
     return [(wide[0], wide[1])] if isinstance(wide, list | tuple) and len(wide) == 2 else []
 
 
-def grouped(column: Column) -> tuple[list[Any], np.ndarray]:
+def _grouped(column: Column) -> tuple[list[Any], np.ndarray]:
     """The different values in sorted order, and the place of each row's value among them."""
     column = column.used()
     labels = [x.strip() if isinstance(x, str) else plain(x) for x in column.labels]

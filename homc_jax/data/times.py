@@ -102,18 +102,14 @@ def _iso_dates(column: Column) -> np.ndarray | None:
     first = column.labels[column.codes[0]]
     if column.labels.dtype != TEXT or not _ISO.fullmatch(first):
         return None
-    fits, values = (
-        np.strings.str_len(column.labels) == len(first),
-        np.zeros(len(column.labels), "M8[us]"),
-    )
-    used = column.counts() > 0
-    if (used & ~fits).any():
-        return None
+    used, values = np.zeros(len(column.labels), bool), np.zeros(len(column.labels), "M8[us]")
+    used[column.codes] = True
     try:
         for part in (slice(start, start + BATCH) for start in range(0, len(used), BATCH)):
-            values[part][used[part]] = (
-                column.labels[part][used[part]].astype("S32").astype("M8[us]")
-            )
+            labels = column.labels[part][used[part]].astype("S32")
+            if (np.strings.str_len(labels) != len(first)).any():
+                return None
+            values[part][used[part]] = labels.astype("M8[us]")
     except (ValueError, TypeError):
         return None
     return values.view(np.int64)[column.codes]
