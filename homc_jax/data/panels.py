@@ -10,7 +10,15 @@ from homc_jax.data.cells import without_padding
 from homc_jax.data.columns import Column, check_length, column_of, objects
 from homc_jax.data.covariates import check_number, inferred_covariate, sequence_codes
 from homc_jax.data.guessing import complete
-from homc_jax.data.labels import MISSING, categories_of, is_missing, listed, outside, plain
+from homc_jax.data.labels import (
+    MISSING,
+    categories_of,
+    identity,
+    is_missing,
+    listed,
+    outside,
+    plain,
+)
 from homc_jax.data.sequences import Covariate, Sequences, declared_states, from_column
 from homc_jax.data.tables import Options, Roles, Table
 from homc_jax.data.timeline import Timeline, in_row_order, in_time_order
@@ -175,15 +183,16 @@ def _wide(
 def _refuse_ids_as_states(table: Table, columns: list[int]) -> None:
     """Stop at a first or last column whose labels never repeat and are mostly its own."""
     for number, rest in ((columns[0], columns[1:]), (columns[-1], columns[:-1])):
-        labels = {x for x in table.column(number).distinct() if not is_missing(x)}
+        spelt = {x for x in table.column(number).distinct() if not is_missing(x)}
+        labels = set(map(identity, spelt))
         if len(labels) == table.num_rows > 2 and len(rest) > 1:
-            others = table.block(rest).distinct()
+            others = set(map(identity, table.block(rest).distinct()))
             if 2 * len(labels - others) > len(labels) and 2 * len(others) <= len(rest) * len(
                 labels
             ):
                 raise InputError(
                     f"The column {table.named([number])} looks like ids, not states: "
-                    f"{listed(sorted(map(str, labels)), 3)}. Leave it out of wide, or list the "
+                    f"{listed(sorted(map(str, spelt)), 3)}. Leave it out of wide, or list the "
                     "states in `states`."
                 )
 
