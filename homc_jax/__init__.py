@@ -11,6 +11,7 @@ from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
     from homc_jax.data.reading import read
+    from homc_jax.estimation.fitting import fit_map
     from homc_jax.fitting import fit
     from homc_jax.many import fit_many
     from homc_jax.modeling.numpyro_model import model
@@ -32,6 +33,7 @@ __all__ = [
     "TensorGibbs",
     "fit",
     "fit_many",
+    "fit_map",
     "load",
     "model",
     "read",
@@ -46,6 +48,7 @@ _HOMES = {
     "TensorGibbs": "sampler.kernel",
     "fit": "fitting",
     "fit_many": "many",
+    "fit_map": "estimation.fitting",
     "load": "posterior.result",
     "model": "modeling.numpyro_model",
     "read": "data.reading",

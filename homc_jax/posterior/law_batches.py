@@ -42,8 +42,9 @@ def in_use(laws: Law) -> Int[np.ndarray, " predictor"]:
 def batches(laws: Law, num_rows: int) -> Iterator[tuple[Law, np.ndarray]]:
     """Batches of laws, each with the numbers of its laws. Past those, a batch is padding."""
     tiers = np.searchsorted(CAPACITIES, np.asarray(laws.num_classes).prod(axis=-1))
+    capacities = (*CAPACITIES, laws.capacity)  # a point estimate can be larger than any draw
     for tier in np.unique(tiers):
-        capacity, members = min(CAPACITIES[tier], laws.capacity), np.flatnonzero(tiers == tier)
+        capacity, members = min(capacities[tier], laws.capacity), np.flatnonzero(tiers == tier)
         width = max(capacity, *laws.log_class_weights.shape[-2:], laws.log_kernels.shape[-1])
         size = min(max(BATCH_ELEMENTS // (width * num_rows), 1), 1 << (len(tiers) - 1).bit_length())
         for start in range(0, len(members), size):

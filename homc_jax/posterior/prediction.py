@@ -28,6 +28,7 @@ from homc_jax.modeling.law import (
 from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use
 
 MAX_ROWS = 2048
+MAX_WEIGHTS = 2**23  # cells x rows for one law
 EFFECT_DRAWS = 2000
 
 
@@ -64,7 +65,7 @@ def probability_blocks(
     laws: Law, levels: Int[np.ndarray, "predictor row"]
 ) -> Iterator[tuple[np.ndarray, slice, Float[np.ndarray, "law state row"]]]:
     """P(y | w) for every law and every column w of `levels`, as (laws, columns, values)."""
-    size = min(padded_size(levels.shape[1]), MAX_ROWS)
+    size = min(padded_size(levels.shape[1]), MAX_ROWS, MAX_WEIGHTS // laws.capacity)
     for batch, index in batches(laws, size):
         for start in range(0, levels.shape[1], size):
             rows = levels[:, start : start + size].astype(np.int16)

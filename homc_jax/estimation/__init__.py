@@ -1,0 +1,1 @@
+"""A point estimate of the law: a search over predictors, and then gradient steps."""

@@ -1,0 +1,105 @@
+"""Gradient steps on the penalised likelihood, with a penalty that falls until held-out loss rises.
+
+    objective = sum of log P(y | w) over positions - penalty / 2 * weighted sum of squared parameters
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+from jaxtyping import Float, Int
+
+from homc_jax.estimation.batches import Batches
+from homc_jax.estimation.core import Origin, Parameters, block_log_likelihoods
+
+PENALTIES = tuple(2.0**power for power in range(4, -8, -1))
+STEPS = 40
+PATIENCE = 2
+OPTIMISER = optax.adam(0.2, b1=0.8, b2=0.95, eps=1.0)
+
+
+class Progress(NamedTuple):
+    parameters: Parameters
+    optimiser: optax.OptState
+
+
+class Stop(NamedTuple):
+    """The penalty at which the held-out positions had the least mean loss."""
+
+    penalty: float
+    loss: float
+    num_held_out: int
+
+
+@jax.jit
+def stage(
+    progress: Progress,
+    origin: Origin,
+    batches: Batches,
+    held_out: Int[Array, "batch block row"],
+    penalties: Parameters,
+    order: Int[Array, " step"],
+) -> tuple[Progress, Parameters, Float[Array, " batch"]]:
+    """Steps at one penalty. The mean of the later half, and its held-out loss, come back too."""
+
+    def loss(parameters: Parameters, batch: Array, count: Array) -> Array:
+        logs = block_log_likelihoods(
+            origin, parameters, batches.levels[batch], batches.response[batch]
+        )
+        return -(count.astype(logs.dtype) * logs).sum()
+
+    def step(
+        carry: tuple[Progress, Parameters], now: tuple[Array, Array]
+    ) -> tuple[tuple[Progress, Parameters], None]:
+        ((parameters, optimiser), mean), (batch, share) = carry, now
+        count = (batches.count[batch] - held_out[batch]) * len(held_out)
+        gradient = jax.grad(loss)(parameters, batch, count)
+        gradient = jax.tree.map(lambda g, a, x: g + a * x, gradient, penalties, parameters)
+        updates, optimiser = OPTIMISER.update(gradient, optimiser)
+        parameters = optax.apply_updates(parameters, updates)
+        return (Progress(parameters, optimiser), optax.tree.add_scale(mean, share, parameters)), None
+
+    is_late = np.arange(len(order)) >= len(order) // 2
+    carry = progress, optax.tree.zeros_like(progress.parameters)
+    (progress, mean), _ = jax.lax.scan(step, carry, (order, is_late / is_late.sum()))
+    losses = jax.lax.map(lambda x: loss(mean, *x), (jnp.arange(len(held_out)), held_out))
+    return progress, mean, losses
+
+
+def ascend(
+    origin: Origin,
+    parameters: Parameters,
+    weights: Parameters,
+    batches: Batches,
+    folds: Int[np.ndarray, "fold batch block row"],
+    on_stage: Callable[[], object],
+) -> tuple[Parameters, Stop]:
+    """Find the stage at which the folds predict best, and repeat the way there on all positions."""
+    origin, parameters, batches = jax.device_put((origin, parameters, batches))
+    first = Progress(parameters, jax.jit(OPTIMISER.init)(parameters))
+    num_batches = len(batches.count)
+    num_steps = max(STEPS, num_batches)
+
+    def advance(progress: Progress, held_out: np.ndarray, number: int) -> tuple:
+        order = (number * num_steps + np.arange(num_steps)) % num_batches
+        penalties = jax.tree.map(lambda weight: PENALTIES[number] * weight, weights)
+        return stage(progress, origin, batches, held_out, penalties, order)
+
+    runs, losses = [first] * len(folds), []
+    for number in range(len(PENALTIES)):
+        runs, _, found = zip(*(advance(*run, number) for run in zip(runs, folds, strict=True)), strict=True)
+        losses.append(float(np.sum(jax.device_get(found), dtype=np.float64) / folds.sum()))
+        on_stage()
+        best = int(np.argmin(losses))
+        if number - best >= PATIENCE:
+            break
+    global LOSSES; LOSSES = losses
+    progress = first
+    for number in range(best + 1):
+        progress, parameters, _ = jax.block_until_ready(advance(progress, np.zeros_like(folds[0]), number))
+        on_stage()
+    return parameters, Stop(PENALTIES[best], losses[best], int(folds.sum()))
