@@ -1,6 +1,6 @@
 """Gradient steps on the penalised likelihood, with a penalty that falls until held-out loss rises.
 
-    objective = sum of log P(y | w) over positions - penalty / 2 * weighted sum of squared parameters
+objective = sum of log P(y | w) over positions - penalty / 2 * weighted sum of squared parameters
 """
 
 from collections.abc import Callable
@@ -16,15 +16,25 @@ from jaxtyping import Float, Int
 from homc_jax.estimation.batches import Batches
 from homc_jax.estimation.core import Origin, Parameters, block_log_likelihoods
 
-PENALTIES = tuple(2.0**power for power in range(4, -8, -1))
+PENALTIES = tuple(2.0**power for power in range(5, -8, -1))
 STEPS = 40
 PATIENCE = 2
+# Gradients are in nats for the whole data. With this `eps`, a parameter that rests on a few
+# positions moves slowly, where plain Adam would fit their noise at full speed.
 OPTIMISER = optax.adam(0.2, b1=0.8, b2=0.95, eps=1.0)
 
 
 class Progress(NamedTuple):
     parameters: Parameters
     optimiser: optax.OptState
+
+
+class Stage(NamedTuple):
+    """Where the steps ended, their mean over the later half, and that mean's held-out loss."""
+
+    progress: Progress
+    mean: Parameters
+    losses: Float[Array, " batch"]
 
 
 class Stop(NamedTuple):
@@ -43,8 +53,9 @@ def stage(
     held_out: Int[Array, "batch block row"],
     penalties: Parameters,
     order: Int[Array, " step"],
-) -> tuple[Progress, Parameters, Float[Array, " batch"]]:
-    """Steps at one penalty. The mean of the later half, and its held-out loss, come back too."""
+) -> Stage:
+    """A step on each batch in `order`, at one penalty, without the held-out counts."""
+    num_batches = len(held_out)
 
     def loss(parameters: Parameters, batch: Array, count: Array) -> Array:
         logs = block_log_likelihoods(
@@ -56,18 +67,19 @@ def stage(
         carry: tuple[Progress, Parameters], now: tuple[Array, Array]
     ) -> tuple[tuple[Progress, Parameters], None]:
         ((parameters, optimiser), mean), (batch, share) = carry, now
-        count = (batches.count[batch] - held_out[batch]) * len(held_out)
+        count = (batches.count[batch] - held_out[batch]) * num_batches
         gradient = jax.grad(loss)(parameters, batch, count)
         gradient = jax.tree.map(lambda g, a, x: g + a * x, gradient, penalties, parameters)
         updates, optimiser = OPTIMISER.update(gradient, optimiser)
         parameters = optax.apply_updates(parameters, updates)
-        return (Progress(parameters, optimiser), optax.tree.add_scale(mean, share, parameters)), None
+        mean = optax.tree.add_scale(mean, share, parameters)
+        return (Progress(parameters, optimiser), mean), None
 
     is_late = np.arange(len(order)) >= len(order) // 2
     carry = progress, optax.tree.zeros_like(progress.parameters)
     (progress, mean), _ = jax.lax.scan(step, carry, (order, is_late / is_late.sum()))
-    losses = jax.lax.map(lambda x: loss(mean, *x), (jnp.arange(len(held_out)), held_out))
-    return progress, mean, losses
+    losses = jax.lax.map(lambda x: loss(mean, *x), (jnp.arange(num_batches), held_out))
+    return Stage(progress, mean, losses)
 
 
 def ascend(
@@ -84,22 +96,24 @@ def ascend(
     num_batches = len(batches.count)
     num_steps = max(STEPS, num_batches)
 
-    def advance(progress: Progress, held_out: np.ndarray, number: int) -> tuple:
+    def advance(progress: Progress, held_out: np.ndarray, number: int) -> Stage:
         order = (number * num_steps + np.arange(num_steps)) % num_batches
         penalties = jax.tree.map(lambda weight: PENALTIES[number] * weight, weights)
         return stage(progress, origin, batches, held_out, penalties, order)
 
-    runs, losses = [first] * len(folds), []
+    runs, losses, best = [first] * len(folds), [], 0
     for number in range(len(PENALTIES)):
-        runs, _, found = zip(*(advance(*run, number) for run in zip(runs, folds, strict=True)), strict=True)
-        losses.append(float(np.sum(jax.device_get(found), dtype=np.float64) / folds.sum()))
+        stages = [advance(run, fold, number) for run, fold in zip(runs, folds, strict=True)]
+        runs = [done.progress for done in stages]
+        total = np.sum(jax.device_get([done.losses for done in stages]), dtype=np.float64)
+        losses.append(float(total / folds.sum()))
         on_stage()
         best = int(np.argmin(losses))
         if number - best >= PATIENCE:
             break
-    global LOSSES; LOSSES = losses
     progress = first
     for number in range(best + 1):
-        progress, parameters, _ = jax.block_until_ready(advance(progress, np.zeros_like(folds[0]), number))
+        done = advance(progress, np.zeros_like(folds[0]), number)
+        progress, parameters = jax.block_until_ready((done.progress, done.mean))
         on_stage()
     return parameters, Stop(PENALTIES[best], losses[best], int(folds.sum()))

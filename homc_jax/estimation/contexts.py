@@ -62,11 +62,13 @@ class Contexts:
                 gains[start : start + size, column] = np.bincount(group, gain, len(some))
         return gains
 
+    def best_strength(self, group: Group) -> float:
+        return float(STRENGTHS[self.gains(np.array([group]))[0].argmax()])
+
     def refined(self, group: Group) -> "Contexts":
         """Split every context by the group's levels, at the strength that predicts best."""
-        members = np.array([group], int)
-        strength = STRENGTHS[self.gains(members)[0].argmax()]
-        level, width = _joint_levels(self.levels, self.num_levels, members)
+        strength = self.best_strength(group)
+        level, width = _joint_levels(self.levels, self.num_levels, np.array([group]))
         _, context = _numbered(self.context * width + level[0])
         _, outcome = _numbered(context * self.num_states + self.response)
         same, others = np.bincount(outcome)[outcome] - 1, np.bincount(context)[context] - 1

@@ -7,6 +7,7 @@ earlier slots. So a cell with little data falls back on the cells that resemble 
 
 import math
 from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import jax
@@ -21,7 +22,7 @@ from homc_jax.modeling.arrays import TINY, matmul, take
 from homc_jax.modeling.law import Law, capacity_for
 
 # How much more likely a class's own level starts out in it than in all the others together.
-ODDS = 10.0
+ODDS = 4.0
 LEAST_WEIGHT = 0.25
 
 
@@ -60,24 +61,23 @@ def penalty_weights(strengths: list[float], num_states: int) -> Parameters:
     """For each array of parameters, how much its squares count in the penalty.
 
     Smoothing counts with a strength s is like a normal prior of precision s / states on their
-    logits, so the search's strength sets the weight of a slot's highest term. Its lowest has 1.
+    logits, so the search's strength sets the weight of a slot's interactions. All else has 1.
     """
     weights = [max(float(strength) / num_states, LEAST_WEIGHT) for strength in strengths]
-    powers = [(0.0,), (0.0, 1.0), *[(0.0, 0.5, 1.0)] * len(weights)]
-    terms = tuple(tuple(x**p for p in own) for x, own in zip(weights, powers, strict=False))
+    terms = tuple((1.0, weight, weight)[: slot + 1] for slot, weight in enumerate(weights))
     return Parameters((1.0,) * len(weights), terms)
 
 
-def class_logits(origin: Origin, parameters: Parameters) -> list[Float[Array, "level class"]]:
+def class_logits(origin: Origin, parameters: Parameters) -> list[Float[Table, "level class"]]:
     return [a + b for a, b in zip(origin.classes, parameters.classes, strict=True)]
 
 
-def kernel_logits(origin: Origin, parameters: Parameters) -> Float[Array, "cell state"]:
+def kernel_logits(origin: Origin, parameters: Parameters) -> Float[Table, "cell state"]:
     """Cells are numbered as in `Law`, the first slot's class varying fastest."""
-    logits = origin.states
+    logits, num_states = origin.states, len(origin.states)
     for terms in parameters.terms:
-        logits = sum(terms, logits).reshape(-1, parameters.classes[0].shape[1], len(origin.states))
-    return logits.reshape(-1, len(origin.states))
+        logits = reduce(add, terms, logits).reshape(-1, parameters.classes[0].shape[1], num_states)
+    return logits.reshape(-1, num_states)
 
 
 def block_log_likelihoods(
@@ -123,5 +123,6 @@ def as_law(origin: Origin, parameters: Parameters, predictors: list[int], num_le
         padded[: len(table), : table.shape[1]] = log_softmax(table, axis=1)
     kernels = log_softmax(kernel_logits(origin, parameters), axis=1)
     cells = pad_last_axis(np.arange(len(kernels), dtype=np.int32), capacity_for(len(kernels)))
-    fields: list[Table] = [np.array(predictors or [0], np.int32), num_classes, weights, cells, kernels]
+    slots = np.array(predictors or [0], np.int32)
+    fields: list[Table] = [slots, num_classes, weights, cells, kernels]
     return Law(*fields)

@@ -99,7 +99,8 @@ def _estimate(
     used = list(classes)
 
     totals = np.bincount(response, minlength=num_states) + PSEUDO_COUNT
-    origin, parameters = start([counts[j] for j in used], [*classes.values()], totals / totals.sum())
+    frequencies = totals / totals.sum()
+    origin, parameters = start([counts[j] for j in used], list(classes.values()), frequencies)
     stop = None
     if used:
         bar.set_description("fitting")

@@ -78,4 +78,5 @@ class PointEstimate(Predictive):
 
 
 def _choice(kind: str, used: list[Any], num_candidates: int) -> str:
-    return f"{kind} used: {joined(map(shown, used)) or 'none'} (of {plural(num_candidates, 'candidate')})."
+    names = joined(map(shown, used)) or "none"
+    return f"{kind} used, of {plural(num_candidates, 'candidate')}: {names}."

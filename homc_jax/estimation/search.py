@@ -39,19 +39,21 @@ def search(root: Contexts, ranked: list[int], rng: np.random.Generator) -> dict[
         groups.append(group)
         contexts = contexts.refined(group)
     groups = _pruned(root, groups, contexts.loss, len(ranked))
-    gains, strengths, contexts = {}, {}, root
+    gains: dict[int, float] = {}
+    strengths: dict[int, float] = {}
+    contexts = root
     for group in groups:
         before, contexts = contexts, contexts.refined(group)
         gains |= dict.fromkeys(group, max(before.loss - contexts.loss, 1.0) / len(group))
         strengths |= dict.fromkeys(group, contexts.strength)
-    return {
-        j: Finding(gain, strengths.get(j) or contexts.refined((j,)).strength)
-        for j, gain in _with_tilts(contexts, ranked, gains, rng).items()
-    }
+    gains = _with_tilts(contexts, ranked, gains, rng)
+    strengths |= {j: contexts.best_strength((j,)) for j in gains if j not in strengths}
+    return {j: Finding(gain, strengths[j]) for j, gain in gains.items()}
 
 
 def _hurdle(num_tried: int, loss: float) -> float:
     """A gain that the best of this many useless candidates seldom reaches, and that is not tiny."""
+    # A useless candidate gains up to about z^2, for a standard normal z: hence twice the log.
     return max(2 + 2 * math.log(num_tried), LEAST_SHARE * loss)
 
 
@@ -66,7 +68,9 @@ def _next_group(
     for size in range(1, min(MAX_GROUP, len(free), MAX_PREDICTORS - len(used)) + 1):
         shortlist, num_tried = _screened(contexts, free, size, rng)
         gains = contexts.gains(shortlist).max(axis=1)
-        if gains.max() - baseline > _hurdle(max(num_tried, len(ranked)), contexts.loss) + 2 * (size - 1):
+        if gains.max() - baseline > _hurdle(max(num_tried, len(ranked)), contexts.loss) + 2 * (
+            size - 1
+        ):
             return tuple(shortlist[gains.round(6).argmax()].tolist())
     return ()
 

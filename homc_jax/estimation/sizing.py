@@ -5,7 +5,9 @@ import math
 MAX_CELLS = 16_384
 MAX_ENTRIES = 2**20  # cells x states
 ENTRIES_PER_POSITION = 8
-POWER=.5
+# Short data still has room for a class for each state, and for this many on another predictor.
+LEAST_FACTOR = 4
+
 
 def share_classes(
     gains: dict[int, float], levels_seen: dict[int, int], num_states: int, num_positions: int
@@ -16,13 +18,14 @@ def share_classes(
     a rule of thumb, and the exponential is there because k classes can carry at most log k nats.
     """
     wanted = ENTRIES_PER_POSITION * num_positions // num_states
-    room = max(wanted, 4 * min(max(levels_seen.values(), default=1), num_states))
+    room = max(wanted, LEAST_FACTOR * num_states)
     room = min(room, MAX_ENTRIES // num_states, MAX_CELLS)
     rates = {j: gain / num_positions for j, gain in gains.items()}
+    claims = {j: math.sqrt(rate) * math.exp(rate) for j, rate in rates.items()}
     classes = dict.fromkeys(gains, 1)
     while True:
         cells = math.prod(classes.values())
         fits = [j for j, k in classes.items() if k < levels_seen[j] and cells + cells // k <= room]
         if not fits:
             return {j: k for j, k in classes.items() if k > 1}
-        classes[max(fits, key=lambda j: rates[j]**POWER * math.exp(rates[j]) / classes[j])] += 1
+        classes[max(fits, key=lambda j: claims[j] / classes[j])] += 1
