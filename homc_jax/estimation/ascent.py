@@ -21,7 +21,7 @@ STEPS = 40
 PATIENCE = 2
 # Gradients are in nats for the whole data. With this `eps`, a parameter that rests on a few
 # positions moves slowly, where plain Adam would fit their noise at full speed.
-OPTIMISER = optax.adam(0.2, b1=0.8, b2=0.95, eps=1.0)
+OPTIMISER = optax.adam(0.15, b1=0.8, b2=0.95, eps=1.0)
 
 
 class Progress(NamedTuple):

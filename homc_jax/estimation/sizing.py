@@ -2,9 +2,9 @@
 
 import math
 
-MAX_CELLS = 16_384
+MAX_CELLS = 32_768
 MAX_ENTRIES = 2**20  # cells x states
-ENTRIES_PER_POSITION = 8
+ENTRIES_PER_POSITION = 32
 # Short data still has room for a class for each state, and for this many on another predictor.
 LEAST_FACTOR = 4
 
