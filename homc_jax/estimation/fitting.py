@@ -103,7 +103,7 @@ def _estimate(
     origin, parameters = start([counts[j] for j in used], list(classes.values()), frequencies)
     stop = None
     if used:
-        bar.set_description("fitting")
+        bar.set_description_str("fitting")
         weights = penalty_weights([found[j].strength for j in used], num_states)
         batches, folds = arrange(levels[used], response, rng)
         parameters, stop = ascend(origin, parameters, weights, batches, folds, bar.update)
