@@ -2,8 +2,6 @@
 
 import argparse
 import json
-import subprocess
-import sys
 import time
 from functools import partial
 from typing import Any
@@ -12,7 +10,7 @@ import numpy as np
 from vlmc import VLMC
 
 import homc_jax as homc
-from benchmarks.common import Split, load_codes, measured
+from benchmarks.common import Split, load_codes, measured, run_module
 
 SPLITS = {
     "novel": Split("pride_prejudice.txt", 100_000, 10_000, 5),
@@ -51,7 +49,7 @@ def compare(name: str, seed: int) -> dict[str, Any]:
     losses = -np.log(table.to_numpy()[np.arange(len(positions)), codes[positions]])
     others = {method: vlmc_losses(codes, split, positions, method) for method in METHODS}
     return {
-        "seconds": seconds,
+        "fit_seconds": seconds,
         "lags": estimate.lags_used,
         "count": len(positions),
         "log_loss": losses.mean(),
@@ -60,12 +58,6 @@ def compare(name: str, seed: int) -> dict[str, Any]:
             for method, other in others.items()
         },
     }
-
-
-def in_new_process(name: str, seed: int) -> dict[str, Any]:
-    """So that every fit pays for its own compilation."""
-    command = [sys.executable, "-m", __spec__.name, name, "--seed", str(seed), "--here"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def main() -> None:
@@ -78,9 +70,9 @@ def main() -> None:
         if options.here:
             print(json.dumps(compare(name, options.seed)))
             continue
-        measure = partial(in_new_process, name, options.seed)
+        measure = partial(run_module, __spec__.name, name, "--seed", options.seed, "--here")
         result = measured("point_estimate", f"{name}-{options.seed}", measure)
-        print(f"{name}: {result['seconds']:.0f} s with compilation, lags {result['lags']}")
+        print(f"{name}: {result['fit_seconds']:.0f} s with compilation, lags {result['lags']}")
         print(f"  {'fit_map':<18} log loss {result['log_loss']:.4f} on {result['count']:,}")
         for method, other in result["vlmc"].items():
             print(

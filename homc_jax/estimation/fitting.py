@@ -1,6 +1,5 @@
 """`fit_map`: data and options in, checked before anything is compiled, and a point estimate out."""
 
-import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,7 +22,7 @@ from homc_jax.estimation.search import sample_rows, search
 from homc_jax.estimation.sizing import share_classes
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import paper_prior
-from homc_jax.posterior.setup import Setup
+from homc_jax.posterior.setup import Setup, new_bar
 
 MAX_POSITIONS = 2_000_000
 
@@ -70,10 +69,7 @@ def fit_map(
     available = positions_to_fit(sequences, predictors)
     index = available[sample_rows(len(available), MAX_POSITIONS, rng)]
     levels, response = predictors.levels(sequences, index), sequences.codes[index].astype(np.int64)
-    if progress_bar is None:
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        progress_bar = on_terminal or "ipykernel" in sys.modules
-    with tqdm(desc="searching", unit=" stages", disable=not progress_bar, leave=False) as bar:
+    with new_bar(progress_bar, desc="searching", unit=" stages") as bar:
         law, stop = _estimate(predictors, levels, response, rng, bar)
     # Prediction reads only the counts of this table, and nothing of the sampler's prior.
     table = tabulate(levels[:0], response, predictors.num_levels[:0])

@@ -5,6 +5,7 @@ noise at once and turn it into choices here.
 """
 
 import math
+from collections.abc import Callable
 from itertools import accumulate
 
 import jax
@@ -15,15 +16,16 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.modeling.arrays import TINY, in_front, largest_in_batch, running_totals, take
 
+# On a CPU, JAX's default generator compiles to a slow loop, and this one to one fused step. Philox
+# is as fast, but JAX 0.10 cannot compile it for several devices. Saved fits hold keys of this kind.
+KEY_KIND = "threefry4x32"
+
 
 def fast_key(key: Array) -> Array:
-    """A Philox key derived from any key.
-
-    On a CPU, JAX's default generator compiles to a loop at each call, and Philox to one fused step.
-    """
-    if str(jax.random.key_impl(key)) == "philox4x32":
+    """A key of `KEY_KIND`, derived from any key."""
+    if str(jax.random.key_impl(key)) == KEY_KIND:
         return key
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="philox4x32")
+    return jax.random.wrap_key_data(jax.random.bits(key, (4,), jnp.uint32), impl=KEY_KIND)
 
 
 def uniforms(key: Array, repeats: int, **shapes: tuple[int, ...]) -> dict[str, Array]:
@@ -37,15 +39,23 @@ def uniforms(key: Array, repeats: int, **shapes: tuple[int, ...]) -> dict[str, A
 
 
 def _stored_uniforms(key: Array, size: int) -> Float[Array, " size"]:
-    """Uniforms from a loop of one turn, which keeps the generator in a kernel of its own.
+    return _apart(lambda: jax.random.uniform(fast_key(key), (size,)), jnp.zeros(size))
 
-    Otherwise XLA copies it into every kernel that reads a uniform, and compiles twice as long.
+
+def split_key(key: Array, count: int = 2) -> Array:
+    """`jax.random.split`, into keys of `KEY_KIND`."""
+    key = fast_key(key)
+    return _apart(lambda: jax.random.split(key, count), jnp.broadcast_to(key, (count,)))
+
+
+def _apart(draw: Callable[[], Array], placeholder: Array) -> Array:
+    """`draw()`, in a loop of one turn, which keeps the generator in a kernel of its own.
+
+    Otherwise XLA copies it into every kernel that reads a uniform, and takes minutes to compile
+    one key that is derived from another. So the sampler calls the generator only through here.
     """
-
-    def draw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.array(False), jax.random.uniform(fast_key(key), (size,))
-
-    return jax.lax.while_loop(lambda carry: carry[0], draw, (jnp.array(True), jnp.zeros(size)))[1]
+    start = jnp.array(True), placeholder
+    return jax.lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), draw()), start)[1]
 
 
 def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
@@ -60,7 +70,7 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
     d, valid = shape + 2 / 3, jnp.isfinite(shape) & (shape > 0)
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (key, own_key), value = jax.random.split(carry[0]), carry[1]
+        (key, own_key), value = split_key(carry[0]), carry[1]
         u = _stored_uniforms(own_key, 2 * len(shape)).reshape(2, -1)
         normal = math.sqrt(2) * jax.lax.erf_inv(2 * u[0] - 1)
         t = normal / jnp.sqrt(9 * d)

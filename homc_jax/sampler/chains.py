@@ -1,5 +1,6 @@
 """A batch of chains, advanced by `TensorGibbs` in compiled blocks."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from jax import Array
 from jax.sharding import Mesh
 
 from homc_jax.data.observations import Observations, Table, pad_last_axis
+from homc_jax.modeling.draws import KEY_KIND, fast_key
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.numpyro_model import table_model
 from homc_jax.modeling.prior import Hyperparameters
@@ -22,7 +24,6 @@ from homc_jax.sampler.state import State, resize
 BLOCK_WORK = 1e9
 BLOCK_BYTES = 64 * 2**20
 MAX_BLOCK = 500
-KEY_KIND = "philox4x32"
 
 
 class Position(NamedTuple):
@@ -47,8 +48,17 @@ class Chains:
     def start(self, seed: int, num_warmup: int) -> None:
         numbers = self._placement.spread(np.arange(self._placement.num_chains))
         shared = *self._arrays, np.uint32(seed), num_warmup
-        capacity = min(budget.SEARCH_CAPACITY, self._limit)
-        position = self._placement.collect(_start(numbers, shared, self._program, capacity))
+        search = _start.lower(
+            numbers, shared, self._program, min(budget.SEARCH_CAPACITY, self._limit)
+        )
+        # XLA compiles mostly on one core. So the sweep compiles beside the search, on a block of
+        # no sweeps, at the capacity that it is likely to start with.
+        with ThreadPoolExecutor(1) as pool:
+            compiling = pool.submit(search.compile)
+            blank = jax.tree.map(lambda x: np.ones(x.shape, x.dtype), search.out_info)
+            self._resize(blank, budget.first_capacity(self._data, 1))
+            self._block(0, 1)
+        position = self._placement.collect(compiling.result()(numbers, shared))
         most_cells = int(position.state.law.num_classes.prod(axis=1).max())
         self._resize(position, budget.first_capacity(self._data, most_cells))
 
@@ -86,6 +96,13 @@ class Chains:
 
     def advance(self, most: int, thinning: int = 1) -> tuple[dict[str, np.ndarray], Law]:
         """Make one block of at most `most` draws, and return their summaries and laws."""
+        count, records = self._block(most, thinning)
+        trace, laws = jax.tree.map(lambda x: x[:, :count].copy(), self._placement.collect(records))
+        self._most_cells = int(trace["num_cells"][:, -1].max())
+        return trace, laws
+
+    def _block(self, most: int, thinning: int) -> tuple[int, Any]:
+        """How many draws were made, and their records on the devices."""
         placement, law_bytes = self._placement, sum(x.nbytes for x in self._position.state.law)
         # A CPU takes its chains one after the other, and an accelerator many at once.
         turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
@@ -95,9 +112,7 @@ class Chains:
         self._position, records = _run_block(
             self._position, (*self._arrays, count, thinning), self._program, size
         )
-        trace, laws = jax.tree.map(lambda x: x[:, :count].copy(), placement.collect(records))
-        self._most_cells = int(trace["num_cells"][:, -1].max())
-        return trace, laws
+        return count, records
 
 
 class _Program(NamedTuple):
@@ -122,7 +137,8 @@ def _start(numbers: Array, shared: Any, program: _Program, capacity: int) -> Pos
 
     def start(numbers: Array, shared: Any) -> Position:
         data, prior, seed, num_warmup = shared
-        keys = jax.vmap(partial(jax.random.fold_in, jax.random.key(seed, impl=KEY_KIND)))(numbers)
+        root = jax.random.key(seed, impl="threefry2x32")
+        keys = jax.vmap(lambda n: fast_key(jax.random.fold_in(root, n)))(numbers)
         model_args = data, prior, program.num_levels, capacity
         return _position_of(program.kernel.init(keys, num_warmup, None, model_args, {}))
 

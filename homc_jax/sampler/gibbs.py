@@ -166,7 +166,7 @@ def draw_num_classes(
         return (law, largest), (room & (proposed != current), ~room)
 
     logits = class_count_logits(data, prior, num_levels)
-    items = jnp.arange(len(logits)), jax.random.uniform(key, (len(logits),)), logits
+    items = jnp.arange(len(logits)), uniforms(key, len(logits), each=())["each"], logits
     (law, _), outcomes = jax.lax.scan(update, (state.law, classes.max(axis=1)), items)
     cell = (classes * strides(law.num_classes)[:, None]).sum(axis=0)
     return state._replace(law=law, cell=cell), tally(*outcomes)

@@ -20,6 +20,7 @@ from homc_jax.modeling.draws import (
     choose_flag,
     choose_many,
     log_dirichlet,
+    split_key,
     uniforms,
 )
 from homc_jax.modeling.prior import Hyperparameters
@@ -109,7 +110,7 @@ def split_merge(
         room = new.num_cells <= law.capacity
         return state._replace(law=new, cell=cell), jnp.where(room, log_odds, -jnp.inf)
 
-    uniform_key, share_key = jax.random.split(key)
+    uniform_key, share_key = split_key(key)
     shapes = {"leave": data.row.shape, "jump": (4,)}
     noise = uniforms(uniform_key, repeats, **shapes, visited=(), partner=(), test=())
     noise["visited"] = choose_many(noise["visited"], visits)

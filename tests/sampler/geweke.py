@@ -22,6 +22,7 @@ from homc_jax.data.covariates import with_covariates
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import as_sequences
+from homc_jax.modeling.draws import KEY_KIND
 from homc_jax.modeling.law import Law, count_slots
 from homc_jax.modeling.prior import Hyperparameters, paper_prior, penalised_classes
 from homc_jax.sampler.state import State
@@ -199,7 +200,7 @@ def apply(step, state, seed, design="table"):
     """Apply a step to every replicate. A jitted step is compiled once for all tests."""
     (num_levels, prior, _), (_, levels, response) = DESIGNS[design], draw_from_prior(design)
     table = Observations(levels, response, WEIGHT, np.arange(len(WEIGHT)), WEIGHT, num_levels)
-    keys = jax.random.split(jax.random.key(seed, impl="philox4x32"), REPLICATES)
+    keys = jax.random.split(jax.random.key(seed, impl=KEY_KIND), REPLICATES)
     axes = Observations(0, 0, None, None, None, None)
     result = jax.vmap(step, (0, 0, axes, None))(keys, state, table, prior)
     return result if isinstance(result, State) else result[0]
