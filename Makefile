@@ -25,7 +25,10 @@ lint: $(VENV)/has-lint
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.efficiency
+	$(BIN)/python -m benchmarks.compilation
 	$(BIN)/python -m benchmarks.default_fit
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading
 
 clean:

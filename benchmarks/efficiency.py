@@ -1,8 +1,8 @@
-"""Effective draws per second, beside the reference sampler.
+"""Effective draws per second, beside the reference sampler and the paper's six steps.
 
 Each sampler runs four chains and drops their first halves. The measure is the smallest effective
 size among the quantities that `converged` checks, over the time of all sweeps. Compilation is left
-out. The two samplers of a data set run one after the other, in one process.
+out. The three samplers of a data set run one after the other, in one process.
 """
 
 import argparse
@@ -22,16 +22,17 @@ import homc_jax as homc
 from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured, use_all_cores
 from homc_jax.posterior.diagnostics import diagnose
 
-SAMPLERS = ("homc", "reference")
+SAMPLERS = ("mixing", "reference", "paper")
 # Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.
 SWEEPS = {"seizure": 10_000, "pewee": 30_000, "gene-10": 60_000}
+PAPER_SWEEPS = 10_000
 
 
 def _run(sampler: str, codes: np.ndarray, order: int, sweeps: int) -> dict[str, np.ndarray]:
     if sampler == "reference":
         included, total, _ = import_module("reference_sampler").sample(codes, order, sweeps)
         return {"lag_included": included, "log_likelihood_total": total}
-    fit = homc.fit(codes, order, num_warmup=sweeps // 2, num_samples=sweeps // 2)
+    fit = homc.fit(codes, order, sampler=sampler, num_warmup=sweeps // 2, num_samples=sweeps // 2)
     return {name: values.values for name, values in fit.idata.posterior.items()}
 
 
@@ -43,7 +44,7 @@ def measure(name: str, sweeps: int) -> dict[str, Any]:
         # A larger capacity tier may still be compiled during the timed run.
         with compile_times() as compiling:
             start = time.perf_counter()
-            trace = _run(sampler, codes, order, sweeps)
+            trace = _run(sampler, codes, order, PAPER_SWEEPS if sampler == "paper" else sweeps)
             seconds = time.perf_counter() - start - sum(compiling)
         diagnostics = diagnose(trace, tuple(range(1, order + 1)))
         results[sampler] = {

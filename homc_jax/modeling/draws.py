@@ -43,9 +43,8 @@ def _stored_uniforms(key: Array, size: int) -> Float[Array, " size"]:
 
 
 def split_key(key: Array, count: int = 2) -> Array:
-    """`jax.random.split`, into keys of `KEY_KIND`."""
-    key = fast_key(key)
-    return _apart(lambda: jax.random.split(key, count), jnp.broadcast_to(key, (count,)))
+    """`jax.random.split`, compiled `_apart`."""
+    return _apart(lambda: jax.random.split(key, count), jnp.broadcast_to(key, (count, *key.shape)))
 
 
 def _apart(draw: Callable[[], Array], placeholder: Array) -> Array:

@@ -14,6 +14,7 @@ from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 from homc_jax.modeling import numpyro_model
 from homc_jax.modeling.arrays import select
+from homc_jax.modeling.draws import split_key
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.problem import read_problem
@@ -107,7 +108,7 @@ class TensorGibbs(MCMCKernel):
         data, prior, _, _ = read_problem(self._model, model_args, model_kwargs)
 
         def advance(state: TensorGibbsState) -> TensorGibbsState:
-            rng_key, sweep_key = jax.random.split(state.rng_key)
+            rng_key, sweep_key = split_key(state.rng_key)
             roams = state.roaming > 0
             is_free = roams & (state.chain.law.num_cells <= ROAMING_CELLS)
             in_force = select(is_free, _without_penalty(prior), prior)
@@ -163,7 +164,7 @@ def _start(
     capacity: int,
 ) -> TensorGibbsState:
     def start(rng_key: Array) -> TensorGibbsState:
-        rng_key, start_key = jax.random.split(rng_key)
+        rng_key, start_key = split_key(rng_key)
         chain = initial_state(start_key, data, prior, capacity, num_levels)
         total = log_likelihood(chain.law, data)
         return state_at(rng_key, chain, jnp.asarray(roaming), total, data, prior)

@@ -7,7 +7,7 @@ from jax import Array
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.modeling.draws import split_key
+from homc_jax.modeling.draws import fast_key, split_key
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import gibbs
 from homc_jax.sampler.allocation import draw_allocations, draw_cells
@@ -45,7 +45,7 @@ def mixing_sweep(
 ) -> tuple[State, MoveInfo, Array]:
     """The default sweep. Its report counts the births and deaths."""
     effort = SMALL if len(data.row) <= SHORT_TABLE else LARGE
-    keys = iter(split_key(key, 9))
+    keys = iter(split_key(fast_key(key), 9))
     if effort.splits_and_merges:
         state, _ = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
         state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
@@ -63,7 +63,7 @@ def paper_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
     """The paper's cycle, entered at step 6, which leaves the weights and kernels to be redrawn."""
-    keys = iter(split_key(key, 4))
+    keys = iter(split_key(fast_key(key), 4))
     state, info = gibbs.draw_num_classes(next(keys), state, data, prior)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state = gibbs.draw_parameters(next(keys), state, data, prior)
