@@ -50,6 +50,11 @@ def use_all_cores() -> None:
     jax.config.update("jax_num_cpu_devices", count_cores())
 
 
+def gigabytes(usage: Any) -> float:
+    """The peak memory in a process's resource usage."""
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
 def run_module(*arguments: Any, cache: str = "") -> dict[str, Any]:
     """Run a module that prints JSON in a new process, and add its time and peak memory.
 
@@ -66,8 +71,7 @@ def run_module(*arguments: Any, cache: str = "") -> dict[str, Any]:
         if status:
             sys.exit(f"This failed: {' '.join(command)}")
         output.seek(0)
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return json.load(output) | {"seconds": seconds, "gigabytes": peak / 1e9}
+        return json.load(output) | {"seconds": seconds, "gigabytes": gigabytes(usage)}
 
 
 @contextmanager

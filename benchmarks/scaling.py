@@ -1,15 +1,18 @@
 """The cost of a sweep as the observations, the candidates and the chains grow; and a long fit.
 
-Each case runs in a new process, on whatever devices JAX finds. The simulated data has four states,
-and follows lags 1, 3 and 7.
+Each series runs in a new process, on whatever devices JAX finds. Its cases are timed in turns, so
+that a change in the machine's speed falls on all. Memory is the process's peak once a case has
+warmed up, beside the earlier ones. The simulated data has four states, and follows lags 1, 3 and 7.
 """
 
 import argparse
 import json
+import resource
 import tempfile
 import time
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +20,14 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SHARED, measured, run_module, use_all_cores
+from benchmarks.common import SHARED, gigabytes, measured, run_module, use_all_cores
 from homc_jax.data.sequences import as_sequences
 from homc_jax.fitting import set_up
 from homc_jax.sampler import chains
 from homc_jax.sampler.placement import Placement
 
 TRUE_LAGS = (1, 3, 7)
+ROUNDS = 8
 # Each series is of (data, candidate lags, chains). Ratios are to the case before.
 SERIES = {
     "observations": [(str(10**power), 10, 4) for power in range(3, 7)],
@@ -44,24 +48,41 @@ def simulate(length: int) -> np.ndarray:
     return np.array(codes)
 
 
-def time_sweeps(data: str, order: int, num_chains: int) -> dict[str, Any]:
-    """After the usual warm-up, or a shorter one on long data, so that the cores have settled."""
-    use_all_cores()
-    warnings.simplefilter("ignore", homc.InputWarning)
+def advance(batch: chains.Chains, sweeps: int) -> float:
+    """The mean number of cells over these sweeps."""
+    cells = batch.advance(sweeps)[0]["num_cells"]
+    while cells.shape[1] < sweeps:
+        cells = np.hstack([cells, batch.advance(sweeps - cells.shape[1])[0]["num_cells"]])
+    return float(cells.mean())
+
+
+def warmed_up(data: str, order: int, num_chains: int) -> tuple[chains.Chains, int]:
+    """Chains whose cores have settled, and the sweeps in a round: fewer where they cost more."""
     if data == "brasilia":
         codes = homc.read(SHARED / "data" / "brasilia_temperature.csv").codes[:4775]
     else:
         codes = simulate(int(data) + order)
     setup = set_up(as_sequences(codes), tuple(range(1, order + 1)))
     batch = chains.Chains(setup.data, setup.prior, "mixing", Placement(num_chains, jax.devices()))
-    sweeps = int(np.clip(2e7 / len(codes) / num_chains, 30, 2000))
-    batch.start(0, min(sweeps, 500))
-    for _ in ("warm-up", "timed"):
-        start, cells = time.perf_counter(), np.zeros((num_chains, 0))
-        while cells.shape[1] < sweeps:
-            cells = np.hstack([cells, batch.advance(sweeps - cells.shape[1])[0]["num_cells"]])
-    milliseconds = 1000 * (time.perf_counter() - start) / sweeps
-    return {"milliseconds": milliseconds, "cells": cells.mean(), "devices": str(jax.devices())}
+    sweeps = int(np.clip(1e7 / len(codes) / num_chains, 5, 500))
+    batch.start(0, min(4 * sweeps, 500))
+    advance(batch, 4 * sweeps)
+    return batch, sweeps
+
+
+def time_series(name: str) -> dict[str, Any]:
+    use_all_cores()
+    warnings.simplefilter("ignore", homc.InputWarning)
+    batches, peaks = [], []
+    for case in SERIES[name]:
+        batches.append(warmed_up(*case))
+        peaks.append(gigabytes(resource.getrusage(resource.RUSAGE_SELF)))
+    milliseconds, cells = np.zeros((2, len(batches)))
+    for _, (number, (batch, sweeps)) in product(range(ROUNDS), enumerate(batches)):
+        start = time.perf_counter()
+        cells[number] += advance(batch, sweeps) / ROUNDS
+        milliseconds[number] += 1000 * (time.perf_counter() - start) / sweeps / ROUNDS
+    return {"cases": np.c_[milliseconds, peaks, cells].tolist(), "devices": str(jax.devices())}
 
 
 def fit_a_million() -> dict[str, Any]:
@@ -74,28 +95,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     names = [*SERIES, "million"]
     parser.add_argument("series", nargs="*", default=names, help=str(names))
-    parser.add_argument("--once", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--once", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.once:
-        print(json.dumps(time_sweeps(options.once[0], *map(int, options.once[1:]))))
-        return
     for name in options.series:
-        before = None
-        for case in SERIES.get(name, []):
-            measure = partial(run_module, "benchmarks.scaling", "--once", *case)
-            found = measured("scaling", "-".join(map(str, (name, *case))), measure)
-            cost = np.array([found["milliseconds"], found["gigabytes"]])
-            print(
-                f"{name} {case}: {cost[0]:.2f} ms for a sweep of all chains, {cost[1]:.2f} GB, "
-                f"{found['cells']:.0f} cells;",
-                found["devices"] if before is None else f"ratios {(cost / before).round(2)}",
-                flush=True,
-            )
-            before = cost
-        if name == "million":
+        if options.once:
+            print(json.dumps(time_series(name)))
+        elif name == "million":
             fit = measured("scaling", name, fit_a_million)
             print(f"A million: {fit['seconds']:.0f} s, {fit['gigabytes']:.2f} GB, {fit['run']}")
             print(f"  true lags {TRUE_LAGS}, found {fit['lag_inclusion']}\n  {fit['diagnostics']}")
+        else:
+            found = measured("scaling", name, partial(run_module, __spec__.name, name, "--once"))
+            print(f"{name}, on {found['devices']}")
+            rows = np.array(found["cases"])
+            for case, row, before in zip(SERIES[name], rows, [rows[0], *rows], strict=False):
+                print(
+                    f"  {case}: {row[0]:.2f} ms for a sweep of all chains, {row[1]:.2f} GB, "
+                    f"{row[2]:.0f} cells; ratios {(row / before)[:2].round(2)}",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

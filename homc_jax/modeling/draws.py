@@ -43,15 +43,18 @@ def _stored_uniforms(key: Array, size: int) -> Float[Array, " size"]:
 
 
 def split_key(key: Array, count: int = 2) -> Array:
-    """`jax.random.split`, compiled `_apart`."""
-    return _apart(lambda: jax.random.split(key, count), jnp.broadcast_to(key, (count, *key.shape)))
+    """`jax.random.split`, whose own form for `KEY_KIND` can take XLA minutes to compile."""
+    if str(jax.random.key_impl(key)) != KEY_KIND:
+        return jax.random.split(key, count)
+    size = 4 * count
+    words = _apart(lambda: jax.random.bits(key, (size,), jnp.uint32), jnp.zeros(size, jnp.uint32))
+    return jax.random.wrap_key_data(words.reshape(count, 4), impl=KEY_KIND)
 
 
 def _apart(draw: Callable[[], Array], placeholder: Array) -> Array:
     """`draw()`, in a loop of one turn, which keeps the generator in a kernel of its own.
 
-    Otherwise XLA copies it into every kernel that reads a uniform, and takes minutes to compile
-    one key that is derived from another. So the sampler calls the generator only through here.
+    Otherwise XLA copies it into every kernel that reads its result, and compiles twice as long.
     """
     start = jnp.array(True), placeholder
     return jax.lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), draw()), start)[1]

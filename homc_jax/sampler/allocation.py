@@ -8,12 +8,12 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import at_levels, take
+from homc_jax.modeling.arrays import at_levels, largest_in_batch, take
 from homc_jax.modeling.draws import choose_row, uniforms
 from homc_jax.modeling.law import Law, cell_kernels, strides
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.cell_sums import Chunk, fold_cells, row_likelihoods, total_log, widest_slot
-from homc_jax.sampler.row_sums import ROW_CHUNK, Rows, is_short, rows_of
+from homc_jax.sampler.row_sums import ROW_CHUNK, Rows, is_short, merge, merged_rows, rows_of
 from homc_jax.sampler.state import State, class_in_slot, observed_levels
 
 
@@ -55,14 +55,23 @@ def draw_cells(
     if is_short(data):
         cell, total = _draw_cells(noise, law, rows_of(law, data), data.row)
         return state._replace(cell=cell), total
+    groups = merge(law, data)
+
+    def by_group() -> tuple[Array, Array]:
+        rows = merged_rows(law, data, groups)
+        return _draw_cells(noise, law, rows, take(groups.of_row, data.row))
 
     def draw(chunk: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         rows = rows_of(law, data, index=chunk[1])._replace(weight=chunk[2].astype(float))
         return _draw_cells(chunk[0], law, rows, None)
 
-    by_chunk = (values.reshape(-1, ROW_CHUNK) for values in (data.row, data.weight))
-    cells, totals = jax.lax.map(draw, (noise.reshape(-1, 2, ROW_CHUNK), *by_chunk))
-    return state._replace(cell=cells.ravel()), totals.sum()
+    def by_observation() -> tuple[Array, Array]:
+        chunks = (values.reshape(-1, ROW_CHUNK) for values in (data.row, data.weight))
+        cells, totals = jax.lax.map(draw, (noise.reshape(-1, 2, ROW_CHUNK), *chunks))
+        return cells.ravel(), totals.sum()
+
+    cell, total = jax.lax.cond(largest_in_batch(groups.size) <= ROW_CHUNK, by_group, by_observation)
+    return state._replace(cell=cell), total
 
 
 def _draw_cells(

@@ -6,7 +6,7 @@ also keeps the arrays in cache. A short table is taken whole.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import largest_in_batch, matmul, take, totals_at
+from homc_jax.modeling.arrays import in_front, item, largest_in_batch, matmul, take, totals_at
 from homc_jax.modeling.law import Law
 
 SHORT_TABLE = 2048
@@ -29,6 +29,15 @@ class Rows(NamedTuple):
     guests: Int[Array, "guest row"]
     response: Int[Array, " row"]
     weight: Float[Array, " row"]  # how many observations share the row
+
+
+class Groups(NamedTuple):
+    """Rows that a move cannot tell apart. Groups from `size` on, and some before, are empty."""
+
+    of_row: Int[Array, " row"]
+    member: Int[Array, " group"]
+    count: Int[Array, " group"]
+    size: Int[Array, ""]
 
 
 def is_short(data: Observations) -> bool:
@@ -56,14 +65,13 @@ def total_over_rows(
     """The sum of `function`, which must heed each row's weight, over the whole table."""
     if is_short(data):
         return function(rows_of(law, data, guests))
-    source, count, size = _merge(law, data, jnp.zeros(0, int) if guests is None else guests)
+    groups = merge(law, data, guests)
 
     def chunk(number: Array) -> Array:
-        index, times = (take(x.reshape(-1, ROW_CHUNK), number) for x in (source, count))
-        return function(rows_of(law, data, guests, index)._replace(weight=times.astype(float)))
+        return function(merged_rows(law, data, groups, guests, number))
 
-    zero = jnp.zeros_like(jax.eval_shape(chunk, size))
-    num_chunks = largest_in_batch((size + ROW_CHUNK - 1) // ROW_CHUNK)
+    zero = jnp.zeros_like(jax.eval_shape(chunk, groups.size))
+    num_chunks = largest_in_batch((groups.size + ROW_CHUNK - 1) // ROW_CHUNK)
     return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
 
 
@@ -71,38 +79,54 @@ def few_rows(law: Law, data: Observations) -> tuple[Rows, Array]:
     """Rows for a move that must hold them all at once, and whether these are the whole table."""
     if is_short(data):
         return rows_of(law, data), jnp.array(True)
-    source, count, size = _merge(law, data, jnp.zeros(0, int))
-    rows = rows_of(law, data, index=source[:ROW_CHUNK])
-    return rows._replace(weight=count[:ROW_CHUNK].astype(float)), size <= ROW_CHUNK
+    groups = merge(law, data)
+    return merged_rows(law, data, groups), groups.size <= ROW_CHUNK
 
 
-def _merge(law: Law, data: Observations, guests: Array) -> tuple[Array, Array, Array]:
-    """For each group of rows that agree, one of its rows and its count; and how many groups.
+def merged_rows(
+    law: Law, data: Observations, groups: Groups, guests: Array | None = None, chunk: Any = 0
+) -> Rows:
+    """A row for each group of one chunk."""
+    index, count = (item(x.reshape(-1, ROW_CHUNK), chunk) for x in (groups.member, groups.count))
+    return rows_of(law, data, guests, index)._replace(weight=count.astype(float))
+
+
+def merge(law: Law, data: Observations, guests: Array | None = None) -> Groups:
+    """Group the rows that agree on the response, the active predictors and the guests."""
+    guests = jnp.zeros(0, int) if guests is None else guests
+    is_new = ~((guests[:, None] == law.predictor) & law.active).any(axis=1)
+    used = jnp.append(law.active, is_new)
+    predictors = take(jnp.append(law.predictor, guests), in_front(used))
+    radix = jnp.where(jnp.arange(len(used)) < used.sum(), take(data.num_levels, predictors), 1)
+
+    def add_digit(turn: Array, key: Array) -> Array:
+        base = item(radix, turn)
+        return key * base + take(data.levels, item(predictors, turn)) * (base > 1)
+
+    key = jax.lax.fori_loop(0, largest_in_batch(used.sum()), add_digit, data.response.astype(int))
+    num_keys = law.num_states * radix.astype(float).prod()
+    # Few keys serve as group numbers themselves. The chains of a batch take the same branch.
+    of_row, size = jax.lax.cond(
+        largest_in_batch(num_keys) <= ROW_CHUNK,
+        lambda: (key, num_keys.astype(int)),
+        lambda: _hashed(key, num_keys < 2**30),
+    )
+    member = jnp.zeros_like(key).at[of_row].max(jnp.arange(len(key)), wrap_negative_indices=False)
+    return Groups(of_row, member, totals_at(of_row, data.count, len(key)), size)
+
+
+def _hashed(key: Int[Array, " row"], is_exact: Array) -> tuple[Int[Array, " row"], Array]:
+    """Each row's group, and how many groups there are.
 
     Rows meet in a hash table. One that finds a different row in its bucket stays on its own, so
     a collision costs time and never changes a sum.
     """
-    is_new = ~((guests[:, None] == law.predictor) & law.active).any(axis=1)
-    predictors, used = jnp.append(law.predictor, guests), jnp.append(law.active, is_new)
-    radix, num_states = jnp.where(used, take(data.num_levels, predictors), 1), law.num_states
-    rank = jnp.cumsum(used) * used
-
-    def add_digit(number: Array, key: Array) -> Array:
-        here = rank == number + 1
-        base, predictor = (here * radix).sum(), (here * predictors).sum()
-        return jnp.where(here.any(), key * base + take(data.levels, predictor), key)
-
-    key = jax.lax.fori_loop(0, largest_in_batch(used.sum()), add_digit, data.response)
-    is_exact = num_states * radix.astype(float).prod() < 2**30
-
     rows, bits = jnp.arange(len(key)), len(key).bit_length() + 1
     bucket = (key.astype(jnp.uint32) * jnp.uint32(GOLDEN)) >> (32 - bits)
     leader = take(jnp.zeros(2**bits, int).at[bucket].max(rows), bucket)
     leader = jnp.where(is_exact & (take(key, leader) == key), leader, rows)
     number = _running_count(leader == rows)
-    group = take(number, leader) - 1
-    source = jnp.zeros_like(rows).at[group].max(rows, wrap_negative_indices=False)
-    return source, totals_at(group, data.count, len(rows)), number[-1]
+    return take(number, leader) - 1, number[-1]
 
 
 def _running_count(flags: Bool[Array, " row"]) -> Int[Array, " row"]:

@@ -56,11 +56,11 @@ def test_variant_likelihoods():
     np.testing.assert_allclose(found, [enumerated(law) for law in laws], rtol=1e-5)
 
 
-@pytest.mark.parametrize("num_levels", [3, 30, 1000], ids=["merged", "colliding", "beyond a key"])
+@pytest.mark.parametrize("num_levels", [2, 3, 30, 1000], ids=["few", "hashed", "colliding", "vast"])
 def test_merging_a_long_table_changes_no_count(num_levels):
-    levels, response = RNG.integers(3, size=(12, 6000)), RNG.integers(3, size=6000)
+    levels, response = RNG.integers(min(num_levels, 3), size=(20, 6000)), RNG.integers(3, size=6000)
     levels[:4] = RNG.integers(num_levels, size=(4, 6000))
-    data, guests = tabulate(levels, response, np.full(12, num_levels)), np.array([7, 0])
+    data, guests = tabulate(levels, response, np.full(20, num_levels)), np.array([7, 0])
     assert not is_short(data)
 
     def counts(law, rows):
@@ -77,7 +77,7 @@ def test_merging_a_long_table_changes_no_count(num_levels):
         assert merged[1, :, 1].sum() < 30
 
     rows, is_whole = jax.jit(few_rows)(LAW, data)
-    assert is_whole == (num_levels == 3) == (rows.weight.sum() == 6000)
+    assert is_whole == (num_levels <= 3) == (rows.weight.sum() == 6000)
 
 
 @pytest.mark.parametrize("size", [3, 7, 20, 40])
@@ -91,11 +91,13 @@ def test_every_way_to_index_levels_has_the_same_effect(size):
     np.testing.assert_allclose(mixed, (table[..., level] * values[:, None]).sum(axis=0), 1e-5)
 
 
-@pytest.mark.parametrize("num_rows", [1, 5000])
-def test_cells_are_drawn_from_their_conditional(num_rows):
+@pytest.mark.parametrize(
+    ("num_rows", "num_levels"), [(1, 3), (5000, 3), (5000, 1000)], ids=["short", "merged", "whole"]
+)
+def test_cells_are_drawn_from_their_conditional(num_rows, num_levels):
     size, history, response = 100_000, np.array([0, 2, 1, 1]), 1
     levels = np.vstack([np.tile(history[:, None], size), np.arange(size) % num_rows])
-    data = tabulate(levels, np.full(size, response), np.full(5, 3))
+    data = tabulate(levels, np.full(size, response), np.full(5, num_levels))
     assert is_short(data) == (num_rows == 1)
     state = State(LAW, np.zeros(5), np.zeros(len(data.row), int))
     state, total = draw_cells(jax.random.key(0), state, data, paper_prior(3, 4))
