@@ -88,7 +88,8 @@ def time_series(name: str) -> dict[str, Any]:
 def fit_a_million() -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "data.txt").write_text("".join(np.array([*"acgt"])[simulate(10**6)]))
-        return run_module("homc_jax", "fit", Path(folder, "data.txt"), "--json")
+        options = "--json", "--warmup", 100, "--samples", 200
+        return run_module("homc_jax", "fit", Path(folder, "data.txt"), *options)
 
 
 def main() -> None:

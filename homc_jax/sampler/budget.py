@@ -13,7 +13,7 @@ MAX_SWEEP_BYTES = 16 * 2**30
 MAX_TRACE_BYTES = 8 * 2**30
 
 # The cap on the sweeps of a growing run is this much work, within these limits.
-TOTAL_WORK = 1.2e11
+TOTAL_WORK = 8e10
 MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
 
 

@@ -69,7 +69,7 @@ class Chains:
             lambda x: x.astype(float if x.dtype.kind == "f" else int),
             (position.state._replace(cell=cell), position.roaming),
         )
-        self._most_cells = int(state.law.num_classes.prod(axis=1).max())
+        self._num_cells = int(state.law.num_classes.prod(axis=1).mean())
         self._position = self._placement.spread(Position(state, roaming, position.key_data))
 
     @property
@@ -81,7 +81,7 @@ class Chains:
 
     @property
     def work(self) -> int:
-        return budget.sweep_work(self._data, self._most_cells)
+        return budget.sweep_work(self._data, self._num_cells)
 
     def grow(self) -> bool:
         """Go up a tier, if there is one."""
@@ -98,7 +98,7 @@ class Chains:
         """Make one block of at most `most` draws, and return their summaries and laws."""
         count, records = self._block(most, thinning)
         trace, laws = jax.tree.map(lambda x: x[:, :count].copy(), self._placement.collect(records))
-        self._most_cells = int(trace["num_cells"][:, -1].max())
+        self._num_cells = int(trace["num_cells"][:, -1].mean())
         return trace, laws
 
     def _block(self, most: int, thinning: int) -> tuple[int, Any]:
