@@ -79,13 +79,17 @@ def set_up(
     sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop", prior: str = "paper"
 ) -> Setup:
     """Turn sequences into the table to fit, and choose its prior."""
-    if not isinstance(prior, str) or prior != "paper":
-        raise InputError(f"prior must be 'paper', not {prior!r}.")
+    check_prior(prior)
     predictors = choose_predictors(sequences, lags, incomplete)
     table = observations_at(sequences, predictors, positions_to_fit(sequences, predictors))
     hyperparameters = paper_prior(len(sequences.states), len(lags), predictors.num_levels)
     _warn_of_negligible_lags(hyperparameters, lags)
     return Setup(sequences, predictors, table, hyperparameters)
+
+
+def check_prior(prior: object) -> None:
+    if not isinstance(prior, str) or prior != "paper":
+        raise InputError(f"prior must be 'paper', not {prior!r}.")
 
 
 def _warn_of_negligible_lags(prior: Hyperparameters, lags: tuple[int, ...]) -> None:

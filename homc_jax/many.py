@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 from homc_jax.data.lagged import candidate_lags
+from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, InputWarning, Warnings, collected_warnings, warn
-from homc_jax.fitting import fit
+from homc_jax.fitting import check_prior, fit
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.setup import new_bar
 from homc_jax.sampler.run import Settings
@@ -38,7 +39,8 @@ def fit_many(
 
     Returns:
         A list or a dict to match, of `Fit`s. A data set that failed has its exception in place of
-        a fit, with a warning. Each fit's own warnings are given here, under its name.
+        a fit, with a warning. Each fit's own warnings are given here, under its name. If Ctrl-C
+        or a warning filter ends the call, the exception's `fits` is a dict of the results so far.
     """
     named = _by_name(datasets)
     job = partial(_fit_one, options=_checked_options(max_order, options))
@@ -65,11 +67,13 @@ def fit_many(
                     results[name], found = _failure(error)
                 messages += [(f"Data set {name!r}: {text}", kind) for text, kind in found]
                 bar.update()
-    finally:
+        for message in messages:
+            warn(*message)
+    except BaseException as stop:
         for future in futures:
             future.cancel()
-    for message in messages:
-        warn(*message)
+        stop.fits = results  # type: ignore[attr-defined]
+        raise
     return results if isinstance(datasets, Mapping) else list(results.values())
 
 
@@ -99,6 +103,8 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     if unknown := set(options) - (set(inspect.signature(fit).parameters) - {"data"}):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
     Settings(**{name: options[name] for name in Settings._fields if name in options}).checked()
+    check_prior(options.get("prior", "paper"))
+    check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}
     if hasattr(options.get("states"), "__next__"):
         options["states"] = list(options["states"])

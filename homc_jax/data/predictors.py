@@ -82,12 +82,16 @@ class Predictors:
             yield self.with_unknown(predictor, sequences.covariates[name].codes[index])
 
 
+def check_incomplete(incomplete: object) -> None:
+    if not isinstance(incomplete, str) or incomplete not in ("drop", "level"):
+        raise InputError(f"incomplete must be 'drop' or 'level', not {incomplete!r}.")
+
+
 def choose_predictors(
     sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop"
 ) -> Predictors:
     """The lags, and the covariates that the sequences carry."""
-    if not isinstance(incomplete, str) or incomplete not in ("drop", "level"):
-        raise InputError(f"incomplete must be 'drop' or 'level', not {incomplete!r}.")
+    check_incomplete(incomplete)
     observed = sequences.codes != MISSING
     gaps = [(x.codes[observed] == MISSING).any() for x in sequences.covariates.values()]
     return Predictors(

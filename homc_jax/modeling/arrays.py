@@ -52,25 +52,9 @@ def indicators(index: Int[Array, "*batch item"], size: int) -> Float[Array, "*ba
 
 
 def totals_at(index: Int[Array, " item"], values: Array, size: int) -> Array:
-    """The sum of the values (along their first axis) at each index, which must be in range."""
-
-    @custom_vmap
-    def totals(index: Array, values: Array) -> Array:
-        zeros = jnp.zeros((size, *values.shape[1:]), values.dtype)
-        return zeros.at[index].add(values, wrap_negative_indices=False)
-
-    # One flat scatter: JAX's own rule first pairs every index with its number in the batch.
-    @totals.def_vmap
-    def _(count: int, is_batched: list[bool], *arrays: Array) -> tuple[Array, bool]:
-        index, values = (
-            x if batched else jnp.broadcast_to(x, (count, *x.shape))
-            for x, batched in zip(arrays, is_batched, strict=True)
-        )
-        index = (index.astype(int) + size * jnp.arange(count)[:, None]).ravel()
-        flat = totals_at(index, values.reshape(-1, *values.shape[2:]), count * size)
-        return flat.reshape(count, size, *flat.shape[1:]), True
-
-    return totals(index, values)
+    """The sum of the values (along their first axis) at each index below `size`."""
+    zeros = jnp.zeros((size, *values.shape[1:]), values.dtype)
+    return zeros.at[index].add(values, wrap_negative_indices=False)
 
 
 def at_levels(

@@ -58,8 +58,7 @@ def map_cells(
         found = function(number * size + jnp.arange(size))
         return jax.lax.dynamic_update_slice(values, found, (number * size,))
 
-    # A proposal may pass the capacity, and its turns are taken by every chain of the batch.
-    turns = count_chunks(jnp.minimum(law.num_cells, law.capacity), size)
+    turns = count_chunks(law.num_cells, size)
     values = jax.lax.fori_loop(0, turns, write, jnp.zeros(law.capacity, dtype))
     return jnp.where(law.cell_exists, values, 0)
 

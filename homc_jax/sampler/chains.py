@@ -107,7 +107,8 @@ class Chains:
         # A CPU takes its chains one after the other, and an accelerator many at once.
         turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
         longest = BLOCK_WORK / turns / budget.sweep_work(self._data, 1)
-        size = max(int(min(BLOCK_BYTES / law_bytes, longest, MAX_BLOCK)), 1)
+        draw_bytes = law_bytes + placement.num_chains * budget.draw_bytes(len(self._data.levels))
+        size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
         count = min(most, size, max(int(BLOCK_WORK / turns / self.work / thinning), 1))
         self._position, records = _run_block(
             self._position, (*self._arrays, count, thinning), self._program, size

@@ -55,14 +55,19 @@ def log_evidence(state: State, data: Observations) -> Float[Array, " cell"]:
 def _metropolis(
     propose: Proposal, noise: dict[str, Array], state: State, data: Observations
 ) -> tuple[State, MoveInfo]:
-    def move(current: tuple[State, Array], noise: dict[str, Array]) -> tuple[tuple, Array]:
+    core = state.law.kernel_of_cell
+
+    def move(current: tuple[State, Array], noise: dict[str, Array]) -> tuple[tuple, tuple]:
         proposed, log_odds = propose(current[0], noise)
         evidence = log_evidence(proposed, data)
-        accepted = accepts(noise["test"], (evidence - current[1]).sum() + log_odds)
-        return select(accepted, (proposed, evidence), current), accepted
+        wanted = accepts(noise["test"], (evidence - current[1]).sum() + log_odds)
+        room = proposed.law.num_cells <= len(core)
+        return select(wanted & room, (proposed, evidence), current), (wanted & room, wanted & ~room)
 
-    (state, _), accepted = jax.lax.scan(move, (state, log_evidence(state, data)), noise)
-    return state, tally(accepted)
+    # Twice the capacity holds any split, so one that does not fit is still weighed, and counted.
+    state = state.with_law(kernel_of_cell=jnp.tile(core, 2))
+    (state, _), outcomes = jax.lax.scan(move, (state, log_evidence(state, data)), noise)
+    return state.with_law(kernel_of_cell=core), tally(*outcomes)
 
 
 def log_split_odds(totals: Array, pair: Array, fewer: Array, class_shape: Array) -> Array:
@@ -106,9 +111,7 @@ def split_merge(
         log_odds = jump.log_odds + log_split_odds(
             counts[::2] + counts[1::2], counts[1::2], jump.fewer, prior.class_shape
         )
-        log_odds = jnp.where(jump.up, log_odds, -log_odds)
-        room = new.num_cells <= law.capacity
-        return state._replace(law=new, cell=cell), jnp.where(room, log_odds, -jnp.inf)
+        return state._replace(law=new, cell=cell), jnp.where(jump.up, log_odds, -log_odds)
 
     uniform_key, share_key = split_key(key)
     shapes = {"leave": data.row.shape, "jump": (4,)}

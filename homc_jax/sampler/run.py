@@ -132,9 +132,10 @@ class Runner:
         self._settings = settings = start.settings if isinstance(start, Run) else start
         self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
         self._is_enough = is_enough
-        budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
         placement = Placement(settings.num_chains, devices)
         placement.require_same(lambda: _digest(data, prior, start))
+        budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
+        self._room = budget.growing_draws(settings.num_chains, len(data.levels))
         self._chains = Chains(data, prior, settings.sampler, placement)
         if isinstance(start, Run):
             self.progress, self._store = replace(start.progress), DrawStore(start.kept)
@@ -187,7 +188,7 @@ class Runner:
 
     def _most_draws(self) -> int:
         cap = self.progress.sweep_cap
-        return max(cap // self._settings.thinning, min(cap, LEAST_CAP))
+        return min(max(cap // self._settings.thinning, min(cap, LEAST_CAP)), self._room)
 
     def _next_target(self) -> int:
         first = max(FIRST_SAMPLES // self._settings.thinning, 4)

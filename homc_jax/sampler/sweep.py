@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
@@ -17,7 +19,7 @@ from homc_jax.sampler.regrouping import split_merge, swap_levels
 from homc_jax.sampler.relabelling import relabel_cells
 from homc_jax.sampler.relocation import relocate
 from homc_jax.sampler.row_sums import SHORT_TABLE
-from homc_jax.sampler.state import MoveInfo, State
+from homc_jax.sampler.state import MoveInfo, State, tally
 from homc_jax.sampler.stick_swap import swap_sticks
 
 # A sweep gives the new state, a count of its moves, and the log likelihood.
@@ -43,20 +45,21 @@ LARGE = Effort(3, 2, 4, 1, 1)
 def mixing_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
-    """The default sweep. Its report counts the births and deaths."""
+    """The default sweep. Its report counts the changes to the numbers of classes."""
     effort = SMALL if len(data.row) <= SHORT_TABLE else LARGE
     keys = iter(split_key(fast_key(key), 9))
+    splits = tally(jnp.array(False))
     if effort.splits_and_merges:
-        state, _ = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
+        state, splits = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
         state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state, _ = swap_sticks(next(keys), state, data, prior)
     state = gibbs.draw_parameters(next(keys), state, data, prior)
     state, _ = relabel_cells(next(keys), state, data, prior)
-    state, info = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
+    state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
     state, _ = relocate(next(keys), state, data, prior, *effort[-2:])
     state, total = draw_cells(next(keys), state, data, prior)
-    return state, info, total
+    return state, jax.tree.map(jnp.add, splits, births), total
 
 
 def paper_sweep(

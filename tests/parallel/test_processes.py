@@ -86,6 +86,12 @@ def test_a_pool_that_breaks_keeps_what_was_done(expected):
     assert isinstance(lost, RuntimeError)
 
 
+def test_a_warning_made_an_error_carries_the_fits(expected):
+    with pytest.raises(homc.InputWarning) as stop:
+        homc.fit_many(DATASETS, **OPTIONS)
+    assert_same_draws(stop.value.fits["last"], expected["last"])
+
+
 def test_a_pool_that_would_hang_is_refused(expected):
     pool = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
     with pool, pytest.raises(homc.InputError, match="spawn"):
@@ -98,6 +104,8 @@ def test_a_pool_that_would_hang_is_refused(expected):
         (DATA, {}, "list or a dict"),
         ([DATA], {"chains": 2}, "no option chains"),
         ([DATA], {"num_chains": 0}, "at least 1"),
+        ([DATA], {"prior": "flat"}, "prior must be"),
+        ([DATA], {"incomplete": "keep"}, "incomplete must be"),
         ([DATA], {"executor": ThreadPoolExecutor}, "executor must be"),
     ],
 )

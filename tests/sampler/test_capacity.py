@@ -7,6 +7,7 @@ from homc_jax.data.observations import tabulate
 from homc_jax.modeling.law import transition_probabilities
 from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler import budget, store
+from homc_jax.sampler.regrouping import split_merge
 from homc_jax.sampler.state import State, resize
 from tests.oracles import random_law
 
@@ -40,6 +41,23 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
         assert grown.idata.posterior.attrs["capacity"] > cramped.idata.posterior.attrs["capacity"]
         assert not grown.diagnostics.truncated
         assert (grown.idata.posterior.attrs["num_warmup"] > num_warmup) == (num_warmup == 0)
+
+
+def test_a_split_that_only_the_capacity_stops_is_counted():
+    """The response is the xor of two predictors, and a core of two cells holds only the first."""
+    levels = np.random.default_rng(0).integers(2, size=(2, 256))
+    data, prior = tabulate(levels, levels[0] ^ levels[1], np.array([2, 2])), paper_prior(2, 2)
+    law = random_law(np.random.default_rng(0), [0, 1], [2, 1], num_states=2, capacity=2)
+    law = law._replace(log_kernels=np.log([[0.9, 0.1], [0.1, 0.9], [0.5, 0.5]]))
+    state = State(law, np.log(np.full(3, 1 / 3)), levels[0])
+    after, info = split_merge(jax.random.key(0), state, data, prior, 200)
+    assert info.refused > 0
+    assert after.law.num_cells <= 2
+
+
+def test_a_growing_run_of_many_chains_stays_within_the_memory_limit():
+    budget.check_draws(512 * budget.growing_draws(512, 400), 400)
+    assert budget.growing_draws(4, 10) > budget.MAX_SWEEPS
 
 
 def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):

@@ -117,9 +117,3 @@ def test_cells_are_drawn_from_their_conditional(num_rows, num_levels):
 
 def test_mapping_reaches_every_cell_in_use():
     assert map_cells(LAW, lambda cells: 2 * cells, int).tolist() == [*range(0, 108, 2), *[0] * 10]
-
-
-def test_a_chain_past_the_capacity_does_not_disturb_the_others():
-    laws = BOTH._replace(num_classes=np.array([[3, 2, 3, 3], [3, 3, 3, 3]]))
-    found = jax.vmap(lambda law: map_cells(law, lambda cells: 2 * cells, int))(laws)
-    assert found[0, :54].tolist() == [*range(0, 108, 2)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 from homc_jax.sampler import (
@@ -149,6 +150,16 @@ def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
         patch.setattr(module, term, mutation(getattr(module, term)))
         apply(faulty, draw_from_prior("table")[0], seed=0)
     assert departure([faulty, *redraw], rounds)[1] > THRESHOLD
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_chain_is_not_moved_by_its_neighbours_in_the_batch(name):
+    states = draw_from_prior("table")[0]
+    is_odd = np.arange(len(states.cell)) % 2 == 1
+    others = jax.tree.map(lambda x: x.at[is_odd].set(x[is_odd][::-1]), states)
+    one, other = (apply(CASES[name].move, batch, seed=0) for batch in (states, others))
+    for mine, theirs in zip(*map(jax.tree.leaves, (one, other)), strict=True):
+        np.testing.assert_array_equal(np.asarray(mine)[::2], np.asarray(theirs)[::2])
 
 
 def test_every_move_has_a_fault():
