@@ -145,6 +145,7 @@ def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
     monkeypatch.setattr("homc_jax.sampler.run.FIRST_SAMPLES", 50)
     monkeypatch.setattr("homc_jax.sampler.run.WARMUP", 5)
     monkeypatch.setattr(budget, "MAX_SWEEPS", 90)
+    monkeypatch.setattr("homc_jax.posterior.diagnostics.HOPELESS_ESS", 0)
     whole = homc.fit(PANEL, **OPTIONS)
     assert whole._run.progress.num_warmup > 5
 

@@ -12,6 +12,8 @@ MIN_ESS = 400
 # A growing run aims past the threshold. Stopping at the first crossing would pick lucky estimates.
 TARGET_ESS = 500
 TARGET_ERROR = 0.0175  # the Monte Carlo standard error of each inclusion probability
+# It gives up early, from an eighth of its cap on, if the whole cap would not give this many.
+HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
@@ -122,3 +124,15 @@ def is_enough(
             return False
     diagnostics = diagnose(trace, lags, covariates)
     return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS
+
+
+def is_hopeless(
+    trace: dict[str, np.ndarray],
+    headroom: float,
+    lags: tuple[int, ...],
+    covariates: tuple[str, ...] = (),
+) -> bool:
+    """Whether a run `headroom` times as long would still be far from converged."""
+    if headroom > HOPELESS_HEADROOM:
+        return False
+    return diagnose(trace, lags, covariates).min_ess * headroom < HOPELESS_ESS

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 from tqdm.auto import tqdm
@@ -11,7 +10,7 @@ from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.posterior.diagnostics import is_enough
+from homc_jax.posterior.diagnostics import is_enough, is_hopeless
 from homc_jax.sampler.placement import check_devices
 from homc_jax.sampler.run import Run, Runner, Settings
 
@@ -42,9 +41,13 @@ def sample(
 ) -> Run:
     """Make a new run, or take an unfinished one to its end."""
     predictors = setup.predictors
-    enough = partial(is_enough, lags=predictors.lags, covariates=tuple(predictors.covariates))
+    names = predictors.lags, tuple(predictors.covariates)
+
+    def may_stop(trace: dict[str, Any], headroom: float) -> bool:
+        return is_enough(trace, *names) or is_hopeless(trace, headroom, *names)
+
     with new_bar(progress_bar, desc="compiling", unit=" sweeps") as bar:
-        runner = Runner(setup.data, setup.prior, start, enough, check_devices(devices))
+        runner = Runner(setup.data, setup.prior, start, may_stop, check_devices(devices))
         bar.n = bar.initial = bar.last_print_n = runner.sweeps[0]
         while not runner.progress.finished:
             runner.step()

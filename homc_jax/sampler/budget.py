@@ -64,7 +64,7 @@ def first_capacity(data: Observations, num_cells: int) -> int:
 def sweep_work(data: Observations, num_cells: int) -> int:
     """The rough cost of one chain's sweep, in units of about a nanosecond on a CPU."""
     by_level = 300 * int(data.num_levels.max()) * NUM_CANDIDATES
-    return 150_000 + by_level + len(data.count) * (300 + 4 * num_cells) + 80 * len(data.row)
+    return 150_000 + by_level + len(data.count) * (300 + 8 * num_cells) + 80 * len(data.row)
 
 
 def sweep_cap(work: int) -> int:

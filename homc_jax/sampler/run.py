@@ -1,4 +1,4 @@
-"""Warm-up and sampling, for a set length or until the chains have converged.
+"""Warm-up and sampling, for a set length or until more draws are of no use.
 
 Every decision falls at a count of sweeps, and all that it depends on is in a `Run`. So a run can
 stop after any block, and go on later to the draws that it would have made anyway.
@@ -119,19 +119,22 @@ def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -
 
 
 class Runner:
-    """Takes a run forward a block at a time. Without `num_samples`, it asks `is_enough(trace)`."""
+    """Takes a run forward a block at a time.
+
+    Without `num_samples`, it asks `may_stop(trace, how many times longer the cap would allow)`.
+    """
 
     def __init__(
         self,
         data: Observations,
         prior: Hyperparameters,
         start: Settings | Run,
-        is_enough: Callable[[dict[str, np.ndarray]], bool],
+        may_stop: Callable[[dict[str, np.ndarray], float], bool],
         devices: Sequence[Any],
     ) -> None:
         self._settings = settings = start.settings if isinstance(start, Run) else start
         self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
-        self._is_enough = is_enough
+        self._may_stop = may_stop
         placement = Placement(settings.num_chains, devices)
         placement.require_same(lambda: _digest(data, prior, start))
         budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
@@ -204,7 +207,7 @@ class Runner:
             # These draws came from a truncated prior, so they become warm-up.
             progress.num_warmup += size * thinning
             self._store = DrawStore()
-        elif size >= self._most_draws() or self._is_enough(trace):
+        elif size >= self._most_draws() or self._may_stop(trace, self._most_draws() / size):
             progress.num_warmup += skip * thinning
             self._store = DrawStore(self._store.draws(skip))
             return True

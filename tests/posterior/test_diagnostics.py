@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from homc_jax.posterior.diagnostics import diagnose, is_enough
+from homc_jax.posterior.diagnostics import diagnose, is_enough, is_hopeless
 
 LAGS = (1, 2, 7)
 
@@ -71,3 +71,15 @@ def test_runs_that_cannot_be_judged_have_not_converged(trace, reason):
     diagnostics = diagnose(trace, LAGS)
     assert not diagnostics.converged
     assert reason in diagnostics.reasons[-1]
+
+
+def test_stuck_chains_are_given_up_on_only_well_into_the_run():
+    mixing = np.random.default_rng(0).normal(size=(4, 200))
+    included = np.ones((4, 200, 1), int)
+    stuck, fine = (
+        {"lag_included": included, "log_likelihood_total": mixing + gap * np.arange(4)[:, None]}
+        for gap in (10, 0)
+    )
+    assert is_hopeless(stuck, 4, (1,))
+    assert not is_hopeless(stuck, 9, (1,))
+    assert not is_hopeless(fine, 1.1, (1,))
