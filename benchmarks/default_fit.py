@@ -8,13 +8,14 @@ from typing import Any
 
 from benchmarks.common import SHARED, SPLITS, load_codes, measured, run_module
 
-# Whole files, as people have them.
+# Whole files, as people have them. The long ones get a short run, which shows their cost.
+SHORT = "--warmup 100 --samples 100"
 FILES = {
     "sleep": "infant_sleep.csv --id infant --time minute --column state --covariate group",
     "mvad": "mvad.csv --id id --wide Jul.93:Jun.99 --covariate male,gcse5eq,Grammar,funemp",
-    "msnbc": "msnbc323.txt",
-    "wind": "london_wind.txt",
-    "sars": "sars_cov_2.fasta",
+    "msnbc": f"msnbc323.txt {SHORT}",
+    "wind": f"london_wind.txt {SHORT}",
+    "sars": f"sars_cov_2.fasta {SHORT}",
 }
 
 
