@@ -24,7 +24,7 @@ from homc_jax.posterior.diagnostics import diagnose
 
 SAMPLERS = ("mixing", "reference", "paper")
 # Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.
-SWEEPS = {"seizure": 10_000, "pewee": 30_000, "gene-10": 60_000}
+SWEEPS = {"seizure": 20_000, "pewee": 30_000, "gene-10": 60_000}
 PAPER_SWEEPS = 10_000
 
 

@@ -1,5 +1,6 @@
 """One sweep of each sampler. Both end where every part of the state belongs together."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.regrouping import split_merge, swap_levels
 from homc_jax.sampler.relabelling import relabel_cells
 from homc_jax.sampler.relocation import relocate
-from homc_jax.sampler.row_sums import SHORT_TABLE
 from homc_jax.sampler.state import MoveInfo, State, tally
 from homc_jax.sampler.stick_swap import swap_sticks
 
@@ -33,20 +33,23 @@ class Effort(NamedTuple):
     level_swaps: int
     births_and_deaths: int
     relocations: int
-    relocation_targets: int
+    targets: int  # of each relocation
 
 
-# With few observations, the moves given z cost more than they gain. With many, a new class from
-# the prior seldom suits, and classes come from splits.
-SMALL = Effort(0, 0, 6, 2, 2)
-LARGE = Effort(3, 2, 4, 1, 1)
+# Up to each number of observations. With few, proposals from the prior are cheap and often suit,
+# and the moves given z cost more than they gain. With many, classes come from splits.
+EFFORTS = {
+    256: Effort(0, 0, 12, 5, 3),
+    2048: Effort(0, 0, 6, 2, 2),
+    math.inf: Effort(3, 2, 4, 1, 1),
+}
 
 
 def mixing_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
     """The default sweep. Its report counts the changes to the numbers of classes."""
-    effort = SMALL if len(data.row) <= SHORT_TABLE else LARGE
+    effort = next(effort for most, effort in EFFORTS.items() if len(data.row) <= most)
     keys = iter(split_key(fast_key(key), 9))
     splits = tally(jnp.array(False))
     if effort.splits_and_merges:
@@ -57,7 +60,7 @@ def mixing_sweep(
     state = gibbs.draw_parameters(next(keys), state, data, prior)
     state, _ = relabel_cells(next(keys), state, data, prior)
     state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
-    state, _ = relocate(next(keys), state, data, prior, *effort[-2:])
+    state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets)
     state, total = draw_cells(next(keys), state, data, prior)
     return state, jax.tree.map(jnp.add, splits, births), total
 

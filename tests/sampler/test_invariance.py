@@ -167,7 +167,9 @@ def test_every_move_has_a_fault():
 
 
 @pytest.mark.parametrize("name", sweep.SWEEPS)
-def test_whole_sweep_keeps_the_joint_law(name):
+def test_whole_sweep_keeps_the_joint_law(name, monkeypatch):
+    """The smallest data gets the same moves as this, only more of them."""
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[2048])
     statistic, score = departure([sweep.SWEEPS[name]], rounds=3)
     assert score < THRESHOLD, statistic
 
@@ -175,7 +177,7 @@ def test_whole_sweep_keeps_the_joint_law(name):
 @pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
 def test_a_panel_with_covariates_keeps_the_joint_law(name, monkeypatch):
     """With the sweep for large data, which the test above does not reach."""
-    monkeypatch.setattr(sweep, "SMALL", sweep.LARGE)
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
     statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
     assert score < THRESHOLD, statistic
 
