@@ -3,7 +3,7 @@
 import math
 
 from homc_jax.modeling.law import MAX_CAPACITY
-from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics
+from homc_jax.posterior.diagnostics import TARGET_ESS, UNCERTAIN, Diagnostics
 from homc_jax.sampler.run import Run
 
 
@@ -13,6 +13,11 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
     if not diagnostics.converged:
         reasons = "; ".join(diagnostics.reasons)
         messages.append(f"The chains have not converged: {reasons}. {_cure(diagnostics, run)}")
+    elif run.settings.sampler == "paper" and not _has_uncertain_predictor(run):
+        messages.append(
+            "The chains agree, but the paper's six steps seldom add or drop a lag, so they may "
+            "only have started alike. Check the lags with the default sampler."
+        )
     if diagnostics.truncated:
         cure = (
             "Leave num_samples out, so that the core can grow, or raise num_warmup."
@@ -24,6 +29,11 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
             f"{run.draws.trace['refused'].sum():,} moves, so lags may be missing. {cure}"
         )
     return messages
+
+
+def _has_uncertain_predictor(run: Run) -> bool:
+    inclusion = run.draws.trace["lag_included"].mean(axis=(0, 1))
+    return bool(((inclusion >= UNCERTAIN[0]) & (inclusion <= UNCERTAIN[1])).any())
 
 
 def _cure(diagnostics: Diagnostics, run: Run) -> str:

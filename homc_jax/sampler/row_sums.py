@@ -36,7 +36,7 @@ class Groups(NamedTuple):
 
     of_row: Int[Array, " row"]
     member: Int[Array, " group"]
-    count: Int[Array, " group"]
+    weight: Int[Array, " group"]
     size: Int[Array, ""]
 
 
@@ -87,7 +87,7 @@ def merged_rows(
     law: Law, data: Observations, groups: Groups, guests: Array | None = None, chunk: Any = 0
 ) -> Rows:
     """A row for each group of one chunk."""
-    index, count = (item(x.reshape(-1, ROW_CHUNK), chunk) for x in (groups.member, groups.count))
+    index, count = (item(x.reshape(-1, ROW_CHUNK), chunk) for x in (groups.member, groups.weight))
     return rows_of(law, data, guests, index)._replace(weight=count.astype(float))
 
 
