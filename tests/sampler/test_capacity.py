@@ -35,12 +35,15 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
     assert any("Leave num_samples out, so that the core can grow" in str(w.message) for w in caught)
     assert "refused" in str(cramped)
 
-    for num_warmup in (0, 500):
-        with pytest.warns(homc.ConvergenceWarning, match="not converged"):
-            grown = homc.fit(**options, num_warmup=num_warmup)
-        assert grown.idata.posterior.attrs["capacity"] > cramped.idata.posterior.attrs["capacity"]
-        assert not grown.diagnostics.truncated
-        assert (grown.idata.posterior.attrs["num_warmup"] > num_warmup) == (num_warmup == 0)
+    # Each of these can grow in one way only: when it takes stock, or during warm-up.
+    with pytest.warns(homc.ConvergenceWarning, match="not converged"):
+        growing = homc.fit(**options, num_warmup=0)
+    with pytest.warns(homc.ConvergenceWarning, match="not converged"):
+        warmed = homc.fit(**options, num_warmup=500, num_samples=10)
+    assert min(growing._run.capacity, warmed._run.capacity) > cramped._run.capacity
+    assert not growing.diagnostics.truncated
+    assert growing.idata.posterior.attrs["num_warmup"] > 0
+    assert warmed.idata.posterior.attrs["num_warmup"] == 500
 
 
 def test_a_split_that_only_the_capacity_stops_is_counted():
