@@ -115,7 +115,7 @@ def test_a_bad_target_is_named(path, name, cause):
         *[dt.datetime(2024, 1, 31, 8), pd.Timestamp("2024-01-31", tz="Europe/Paris")],
         *[pd.Timedelta("90min"), pd.Period("2024Q1"), pd.Interval(0, 2.5, "left")],
     ],
-    ids=repr,
+    ids=lambda label: type(label).__name__,  # the repr of a set differs between processes
 )
 def test_labels_keep_their_types(label):
     loaded = from_json(json.loads(json.dumps(to_json(label), allow_nan=False)))
