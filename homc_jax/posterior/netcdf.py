@@ -41,10 +41,12 @@ def write_file(path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, An
         for name, group in groups.items()
     }
     # HDF5 does not recover well from a failed write, so it writes to memory and Python to disk.
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    # xarray's own buffer comes as a view, which can crash Python 3.12.1's garbage collector.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with _beside(path) as (draft, target):
         with draft.open("wb") as file:
-            file.write(content)
+            file.write(content.getvalue())
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

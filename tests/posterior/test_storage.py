@@ -90,6 +90,13 @@ def test_a_failed_write_leaves_the_earlier_file(path, monkeypatch):
     assert list(path.parent.iterdir()) == [path]
 
 
+def test_a_failed_write_can_be_garbage_collected(path):
+    with pytest.raises(homc.InputError) as error:
+        homc.load(path).save(path.parent / "absent" / "fit.nc")
+    held = [value for entry in error.traceback for value in entry.locals.values()]
+    assert not any(isinstance(value, memoryview) for value in held)
+
+
 @pytest.mark.parametrize(("name", "cause"), [("absent/fit.nc", "No such file"), ("", "not a file")])
 def test_a_bad_target_is_named(path, name, cause):
     with pytest.raises(homc.InputError, match=cause):
