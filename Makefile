@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-install lint benchmark clean
+.PHONY: demo test test-examples test-ecosystem test-slow test-install lint benchmark clean
 
 demo: $(VENV)/has-package
 	$(BIN)/homc demo
@@ -11,6 +11,13 @@ demo: $(VENV)/has-package
 # Each test file stays in one process, where its tests share compiled code.
 test: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-examples: $(VENV)/has-test
+	$(BIN)/pytest --numprocesses 2 -m example
+
+test-ecosystem: $(VENV)/has-test
+	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/ecosystem tests/posterior/test_storage.py
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 -m slow -rsP
@@ -27,6 +34,7 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.compilation
 	$(BIN)/python -m benchmarks.default_fit
+	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading

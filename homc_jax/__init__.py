@@ -13,9 +13,14 @@ if TYPE_CHECKING:
     from homc_jax.data.reading import read
     from homc_jax.estimation.fitting import fit_map
     from homc_jax.fitting import fit
+    from homc_jax.hidden.kernel import HiddenStates
     from homc_jax.many import fit_many
+    from homc_jax.modeling.markov import HigherOrderMarkov
     from homc_jax.modeling.numpyro_model import model
+    from homc_jax.modeling.prior import Prior
+    from homc_jax.posterior.conversion import to_arviz
     from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
+    from homc_jax.posterior.latent_states import state_probabilities
     from homc_jax.posterior.result import Fit, load
     from homc_jax.sampler.kernel import TensorGibbs
 
@@ -26,10 +31,13 @@ __all__ = [
     "ExactLags",
     "Fit",
     "FullOrder",
+    "HiddenStates",
+    "HigherOrderMarkov",
     "InputError",
     "InputWarning",
     "LagMatters",
     "MaximalOrder",
+    "Prior",
     "TensorGibbs",
     "fit",
     "fit_many",
@@ -37,14 +45,19 @@ __all__ = [
     "load",
     "model",
     "read",
+    "state_probabilities",
+    "to_arviz",
 ]
 
 _HOMES = {
     "ExactLags": "posterior.hypotheses",
     "Fit": "posterior.result",
     "FullOrder": "posterior.hypotheses",
+    "HiddenStates": "hidden.kernel",
+    "HigherOrderMarkov": "modeling.markov",
     "LagMatters": "posterior.hypotheses",
     "MaximalOrder": "posterior.hypotheses",
+    "Prior": "modeling.prior",
     "TensorGibbs": "sampler.kernel",
     "fit": "fitting",
     "fit_many": "many",
@@ -52,6 +65,8 @@ _HOMES = {
     "load": "posterior.result",
     "model": "modeling.numpyro_model",
     "read": "data.reading",
+    "state_probabilities": "posterior.latent_states",
+    "to_arviz": "posterior.conversion",
 }
 
 

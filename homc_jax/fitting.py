@@ -9,8 +9,8 @@ from homc_jax.data.covariates import with_covariates
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import choose_predictors, observations_at, positions_to_fit
 from homc_jax.data.sequences import Sequences, as_sequences
-from homc_jax.errors import InputError, warn
-from homc_jax.modeling.prior import Hyperparameters, paper_prior
+from homc_jax.errors import warn
+from homc_jax.modeling.prior import Hyperparameters, Prior, as_prior, hyperparameters
 from homc_jax.posterior.result import Fit, judged
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.sampler.run import Settings
@@ -26,7 +26,7 @@ def fit(
     states: Iterable[Any] | None = None,
     covariates: Any = None,
     incomplete: str = "drop",
-    prior: str = "paper",
+    prior: str | Prior = "paper",
     sampler: str = "mixing",
     num_chains: int = 4,
     num_warmup: int | None = None,
@@ -50,7 +50,7 @@ def fit(
             The value at a position predicts that same position.
         incomplete: For a position whose history is cut by the start or by a missing value:
             `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown.
-        prior: `"paper"`, the settings of Sarkar and Dunson.
+        prior: `"paper"`, the settings of Sarkar and Dunson, or a `Prior`.
         sampler: `"mixing"`, or `"paper"` for the paper's six steps alone, which get stuck.
         num_chains: How many chains to run, each from its own start.
         num_warmup: Sweeps of each chain to discard.
@@ -76,20 +76,18 @@ def fit(
 
 
 def set_up(
-    sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop", prior: str = "paper"
+    sequences: Sequences,
+    lags: tuple[int, ...],
+    incomplete: str = "drop",
+    prior: str | Prior = "paper",
 ) -> Setup:
     """Turn sequences into the table to fit, and choose its prior."""
-    check_prior(prior)
+    prior = as_prior(prior)
     predictors = choose_predictors(sequences, lags, incomplete)
     table = observations_at(sequences, predictors, positions_to_fit(sequences, predictors))
-    hyperparameters = paper_prior(len(sequences.states), len(lags), predictors.num_levels)
-    _warn_of_negligible_lags(hyperparameters, lags)
-    return Setup(sequences, predictors, table, hyperparameters)
-
-
-def check_prior(prior: object) -> None:
-    if not isinstance(prior, str) or prior != "paper":
-        raise InputError(f"prior must be 'paper', not {prior!r}.")
+    arrays = hyperparameters(prior, len(sequences.states), len(lags), predictors.num_levels)
+    _warn_of_negligible_lags(arrays, lags)
+    return Setup(sequences, predictors, table, arrays)
 
 
 def _warn_of_negligible_lags(prior: Hyperparameters, lags: tuple[int, ...]) -> None:

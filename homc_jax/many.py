@@ -11,7 +11,8 @@ from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, InputWarning, Warnings, collected_warnings, warn
-from homc_jax.fitting import check_prior, fit
+from homc_jax.fitting import fit
+from homc_jax.modeling.prior import as_prior
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.setup import new_bar
 from homc_jax.sampler.run import Settings
@@ -103,7 +104,7 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     if unknown := set(options) - (set(inspect.signature(fit).parameters) - {"data"}):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
     Settings(**{name: options[name] for name in Settings._fields if name in options}).checked()
-    check_prior(options.get("prior", "paper"))
+    as_prior(options.get("prior", "paper"))
     check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}
     if hasattr(options.get("states"), "__next__"):

@@ -4,6 +4,8 @@ import itertools
 
 import jax
 import numpy as np
+import pytest
+from scipy import stats
 
 from homc_jax.modeling.law import Law
 
@@ -62,6 +64,26 @@ def simulated_panel(num_sequences, seed):
         covariates["group"].append("ab"[number % 2])
     panel[0][1] = None
     return panel, covariates
+
+
+def assert_draws_follow(distribution, outcomes, size=40_000):
+    probabilities = np.exp(np.asarray(distribution.log_prob(outcomes), float))
+    assert probabilities.sum() == pytest.approx(1, abs=1e-5)
+    draws = distribution.sample(jax.random.key(0), (size,))
+    assert fit_of_draws(draws, outcomes, probabilities) > 1e-4
+
+
+def fit_of_draws(draws, outcomes, probabilities):
+    """The p-value of Pearson's test for independent draws, with the rare outcomes pooled."""
+    distinct, times = np.unique(np.asarray(draws), axis=0, return_counts=True)
+    counts = times @ (distinct[:, None] == outcomes).all(axis=-1)
+    if counts[probabilities > 0].sum() < len(draws):
+        return 0.0
+    expected = len(draws) * probabilities / probabilities.sum()
+    order = np.argsort(expected)
+    rare = order[: max((expected < 5).sum(), np.searchsorted(expected[order].cumsum(), 5) + 1)]
+    pooled = [np.r_[x[rare].sum(), np.delete(x, rare)] for x in (counts, expected)]
+    return stats.chisquare(*pooled).pvalue
 
 
 def assert_same_draws(one, other):

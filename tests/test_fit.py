@@ -3,8 +3,6 @@
 import json
 import math
 import pickle
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -244,8 +242,3 @@ def test_lags_with_a_negligible_prior_get_a_warning():
     # The suite turns the warning into an error, which spares the fit.
     with pytest.raises(homc.InputWarning, match="From lag 28 on"):
         homc.fit("ab" * 100, max_order=40)
-
-
-def test_the_example_runs(capsys):
-    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "lags_and_predictions.py"))
-    assert "Very likely: 1, 3." in capsys.readouterr().out

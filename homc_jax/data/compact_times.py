@@ -53,7 +53,7 @@ def _dates(digits: np.ndarray) -> Reading | None:
         months, day = np.divmod(digits, scale)
         year, month = np.divmod(months, 100)
         first = (12 * (year - 1970) + month - 1).astype("M8[M]")
-        days = first.astype("M8[D]") + (day - 1 if scale > 1 else 0)
+        days = first.astype("M8[D]") + np.asarray(day - 1 if scale > 1 else 0, "m8[D]")
         if ((month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)).all():
             return Reading(days.view(np.int64) * DAY, "date", spelling)
     return None

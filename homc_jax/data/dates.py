@@ -154,7 +154,9 @@ def _require_years(dates: dict[str, Spelt], subject: str) -> None:
         return
     month, number = np.array([x.numbers for x in dates.values()]).T
     if number.min() > 0 and number.max() <= 31:
-        as_days = (np.datetime64("2000-01") + (month - 1)).astype("M8[D]").astype(int) + number
+        as_days = (12 * (2000 - 1970) + month - 1).astype("M8[M]").astype("M8[D]").astype(
+            int
+        ) + number
         if span(as_days) <= span(12 * number + month):
             raise InputError(
                 f"{subject} has dates such as {next(iter(dates))!r}, which are ambiguous: "

@@ -115,7 +115,10 @@ def _steps(values: np.ndarray, inner: np.ndarray, kind: str) -> tuple[np.ndarray
     if kind == "date" and len(steps) and steps.min() >= 28 * DAY and (steps % (28 * DAY)).any():
         days = (values // DAY).astype("M8[D]")
         months = days.astype("M8[M]")
-        day, last = (days - months).astype(int), (days + 1).astype("M8[M]") != months
+        day, last = (
+            (days - months).astype(int),
+            (days + np.timedelta64(1, "D")).astype("M8[M]") != months,
+        )
         change = np.diff(day)
         # A short month ends before the usual day.
         aligned = (change == 0) | (last[1:] & (change < 0)) | (last[:-1] & (change > 0))

@@ -105,6 +105,11 @@ def running_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch 
     return (values[..., None, :] * earlier).sum(axis=-1)
 
 
+def later_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch item"]:
+    """For each item, the sum of those after it."""
+    return values.sum(axis=-1, keepdims=True) - running_totals(values)
+
+
 def in_front(flags: Bool[Array, " item"]) -> Int[Array, " item"]:
     """The indices of a few flags that are set, in order, and then zeros."""
     items = jnp.arange(len(flags))
@@ -143,3 +148,8 @@ def largest_in_batch(value: Array) -> Array:
 @largest_in_batch.def_vmap
 def _largest_in_batch(size: int, is_batched: list[bool], value: Array) -> tuple[Array, bool]:
     return largest_in_batch(value.max(axis=0) if is_batched[0] else value), False
+
+
+def count_chunks(count: Array, size: int) -> Array:
+    """How many turns a loop needs to cover `count` items, `size` at a time."""
+    return largest_in_batch(jax.lax.div(count + size - 1, size))

@@ -100,10 +100,11 @@ def log_dirichlet(key: Array, shape: Array, present: ArrayLike = True) -> Array:
     return normalise(log_gamma(key, shape), present)
 
 
-def break_sticks(log_fractions: Float[Array, "stick 2"]) -> Float[Array, " kernel"]:
+def break_sticks(log_fractions: Float[Array, "*batch stick 2"]) -> Float[Array, "*batch kernel"]:
     """Log weights from (log V, log(1 - V)) for each stick. The last kernel takes what is left."""
-    left = jnp.pad(running_totals(log_fractions[:, 1]), (1, 0))
-    return left + jnp.pad(log_fractions[:, 0], (0, 1))
+    batch = [(0, 0)] * (log_fractions.ndim - 2)
+    left = jnp.pad(running_totals(log_fractions[..., 1]), [*batch, (1, 0)])
+    return left + jnp.pad(log_fractions[..., 0], [*batch, (0, 1)])
 
 
 def choose(uniform: Array, weights: Float[Array, "*batch option"]) -> Int[Array, "*batch"]:

@@ -14,9 +14,18 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from homc_jax.modeling.arrays import TINY, at_levels, indicators, matmul, sum_rows, take
+from homc_jax.modeling.arrays import (
+    TINY,
+    at_levels,
+    count_chunks,
+    indicators,
+    matmul,
+    sum_rows,
+    take,
+)
 
 MAX_CAPACITY = 4096
+CELL_CHUNK = 16
 
 
 class Law(NamedTuple):
@@ -116,9 +125,28 @@ def cell_kernels(law: Law, cells: Int[Array, " cell"] | None = None) -> Float[Ar
     return jnp.exp(take(law.log_kernels, labels))
 
 
-def mix_kernels(law: Law, factors: Float[Array, "slot class row"]) -> Float[Array, "state row"]:
-    """The distribution of the response in each row, given the rows' class weights."""
-    return matmul(cell_kernels(law).T, cell_weights(factors, class_of_cell(law), law.cell_exists))
+def mix_kernels(
+    law: Law, factors: Float[Array, "slot class row"], cells: Int[Array, " cell"] | None = None
+) -> Float[Array, "state row"]:
+    """The distribution of the response in each row, or some cells' part of it."""
+    exists = law.cell_exists if cells is None else cells < law.num_cells
+    weights = cell_weights(factors, class_of_cell(law, cells), exists)
+    return matmul(cell_kernels(law, cells).T, weights)
+
+
+@jax.custom_jvp
+def _mix_kernels_in_use(law: Law, factors: Array) -> Array:
+    """`mix_kernels` up to the last cell in use. Such a loop has no gradient, so that takes all."""
+    size = min(CELL_CHUNK, law.capacity)
+
+    def add(number: Array, total: Array) -> Array:
+        return total + mix_kernels(law, factors, number * size + jnp.arange(size))
+
+    start = jnp.zeros((law.num_states, factors.shape[-1]), factors.dtype)
+    return jax.lax.fori_loop(0, count_chunks(law.num_cells, size), add, start)
+
+
+_mix_kernels_in_use.defjvp(lambda primals, tangents: jax.jvp(mix_kernels, primals, tangents))
 
 
 def transition_probabilities(
@@ -126,6 +154,12 @@ def transition_probabilities(
 ) -> Float[Array, "state row"]:
     """P(y | w) for each state y and each column w of `levels`."""
     return mix_kernels(law, row_class_weights(law, levels))
+
+
+def probabilities_by_slot(law: Law, levels: Int[Array, "slot row"]) -> Float[Array, "state row"]:
+    """The same for the slots' own levels, at a cost that follows the cells and not the capacity."""
+    by_slot = law._replace(predictor=jnp.arange(len(levels)))
+    return _mix_kernels_in_use(by_slot, row_class_weights(by_slot, levels))
 
 
 def at_response(

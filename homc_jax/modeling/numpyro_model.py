@@ -1,40 +1,41 @@
-"""The model as NumPyro sites, and the way between those sites and a `Law`."""
+"""The model as NumPyro sites."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array
-from numpyro.distributions import CategoricalLogits
+from numpyro.distributions import Distribution
 
 from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError, whole_number
-from homc_jax.modeling.arrays import take
+from homc_jax.modeling.arrays import later_totals
+from homc_jax.modeling.checks import as_array, as_codes, check_range, is_traced
 from homc_jax.modeling.distributions import (
     ClassCounts,
-    HigherOrderMarkov,
+    KernelLabels,
     LogDirichlet,
     LogStickBreaking,
-    Responses,
+    stick_shapes,
 )
-from homc_jax.modeling.law import (
-    MAX_CAPACITY,
-    Law,
-    capacity_for,
-    class_of_cell,
-    count_slots,
-    one_class,
-    per_predictor,
-    strides,
-)
-from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters, most_cells, paper_prior
+from homc_jax.modeling.law import MAX_CAPACITY, Law, capacity_for
+from homc_jax.modeling.markov import HigherOrderMarkov, Responses
+from homc_jax.modeling.parameters import LAW_SITES, law_of_sites
+from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters, Prior, as_prior, hyperparameters
 
 DEFAULT_CAPACITY = 256
+
+
+class Declaration(NamedTuple):
+    """What the model meant its sites to be. Handlers may have made something else of them."""
+
+    prior: Hyperparameters
+    distributions: dict[str, Distribution]
+    values: dict[str, Any]
 
 
 def model(
@@ -44,100 +45,141 @@ def model(
     *,
     lags: Iterable[int] | None = None,
     capacity: int = DEFAULT_CAPACITY,
+    prior: str | Prior = "paper",
+    length: int | None = None,
+    history: Any = None,
+    obs_mask: Any = None,
 ) -> Array:
     """The paper's model of one sequence, as a NumPyro model with the allocations summed out.
 
-    Its latent sites are `num_classes`, `log_class_weights`, `log_kernel_weights`, `log_kernels`
-    and `kernel_of_cell`, and it observes `sequence`. Sample it with `TensorGibbs`.
+    Its latent sites are `num_classes`, `log_class_weights`, `kernel_of_cell`, `log_kernel_weights`
+    and `log_kernels`, which `TensorGibbs` samples. It returns the site `sequence`.
 
     Args:
-        codes: The sequence, as integers from 0 to `num_states` - 1.
+        codes: The sequence, as integers from 0 to `num_states` - 1. With None it is latent, for
+            `Predictive` or `HiddenStates` to draw.
         num_states: The number of states.
         max_order: The candidate lags are 1 to `max_order`.
         lags: Candidate lags, in place of 1 to `max_order`.
         capacity: The most cells that the core may have, a power of two. The prior is restricted
             to numbers of classes whose product is within it.
+        prior: `"paper"`, or a `Prior`, whose fields may be other sites of the model.
+        length: The length of a latent sequence.
+        history: The values before the sequence, oldest first. Without them, its values up to the
+            largest lag are uniform.
+        obs_mask: False where `codes` is missing. The sequence is then latent, and must agree with
+            the other codes. `HiddenStates` imputes it.
     """
-    if any(isinstance(size, jax.core.Tracer) for size in (num_states, max_order, capacity)):
+    if is_traced(num_states, max_order, capacity, length):
         raise InputError(
-            "num_states, max_order and capacity set array shapes, so they cannot be traced. "
-            "Bind them with functools.partial."
+            "num_states, max_order, capacity and length set array shapes, so they cannot be "
+            "traced. Bind them with functools.partial."
         )
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     candidates = candidate_lags(max_order, lags)
     capacity = whole_number("capacity", capacity, 2, MAX_CAPACITY)
     if capacity != capacity_for(capacity):
         raise InputError(f"capacity must be a power of two, not {capacity}.")
-    codes = _checked_codes(codes, num_states, candidates[-1])
-    prior = paper_prior(num_states, len(candidates))
-    law = _sample_law(prior, num_states, min(capacity, capacity_for(most_cells(prior))))
-    return numpyro.sample("sequence", HigherOrderMarkov(law, candidates, len(codes)), obs=codes)
+    length, codes, known = _checked_codes(codes, length, obs_mask, num_states)
+    if history is None and length <= candidates[-1]:
+        raise InputError(
+            f"The largest lag is {candidates[-1]}, but the sequence has only {length} values. "
+            "Lower max_order, or give a history."
+        )
+    if history is not None and (history := as_codes("history", history)).ndim != 1:
+        raise InputError(f"history must be one sequence, not of shape {history.shape}.")
+    settings = hyperparameters(as_prior(prior), num_states, len(candidates))
+    most_cells = settings.log_class_prior.shape[1] ** len(candidates)
+
+    def chain(law: Law) -> HigherOrderMarkov:
+        return HigherOrderMarkov._of_law(law, candidates, length, history, known)
+
+    capacity, mask_unused = min(capacity, capacity_for(most_cells)), isinstance(prior, Prior)
+    return _declare("sequence", chain, codes, settings, num_states, capacity, mask_unused)
 
 
 def table_model(data: Observations, prior: Hyperparameters, num_levels: int, capacity: int) -> None:
     """The same model for a table, which may hold many sequences and any predictors."""
-    law = _sample_law(prior, num_levels, capacity)
-    numpyro.sample("response", Responses(law, data), obs=data.response)
+    _declare(
+        "response", lambda law: Responses(law, data), data.response, prior, num_levels, capacity
+    )
 
 
-def _checked_codes(codes: Any, num_states: int, order: int) -> Any:
-    traced = isinstance(codes, jax.core.Tracer)
-    codes = codes if traced else np.asarray(codes)
-    if codes.ndim != 1 or (codes.size and codes.dtype.kind not in "iu"):
+def _checked_codes(codes: Any, length: Any, obs_mask: Any, num_states: int) -> tuple[int, Any, Any]:
+    """The length; the codes, if all are observed; and the known ones, if only some are."""
+    if codes is None:
+        if length is None or obs_mask is not None:
+            raise InputError("Without codes, give the length of the sequence, and no obs_mask.")
+        return whole_number("length", length, 1), None, None
+    if np.ma.is_masked(codes):
+        raise InputError("codes has masked values. Pass codes.data, and obs_mask=~codes.mask.")
+    codes = as_codes("codes", codes)
+    if codes.ndim != 1:
         raise InputError(
-            f"codes must be one sequence of integers, not {codes.dtype} of shape {codes.shape}. "
-            "For labels, missing values or several sequences, use homc.fit."
+            f"codes must be one sequence, not of shape {codes.shape}. For several, use homc.fit."
         )
-    if len(codes) <= order:
+    if length is not None and whole_number("length", length, 1) != len(codes):
+        raise InputError(f"length is {length}, but codes has {len(codes)} values.")
+    if obs_mask is None:
+        if not is_traced(codes):
+            check_range("codes", num_states, codes)
+        return len(codes), codes, None
+    obs_mask = as_array("obs_mask", obs_mask)
+    if obs_mask.shape != codes.shape or obs_mask.dtype != bool:
         raise InputError(
-            f"The largest lag is {order}, but codes has only {len(codes)} values. Lower max_order."
+            f"obs_mask must hold True or False for each of the {len(codes)} codes, not "
+            f"{obs_mask.dtype} of shape {obs_mask.shape}."
         )
-    if not traced and not 0 <= codes.min() <= codes.max() < num_states:
-        raise InputError(
-            f"codes must lie between 0 and num_states - 1 = {num_states - 1}, "
-            f"but they run from {codes.min()} to {codes.max()}."
-        )
-    return codes
+    if is_traced(codes, obs_mask):
+        # A negative code must not pass for a missing one, so it becomes one that is too large.
+        observed = jnp.where(codes < 0, num_states, codes.astype(int))
+        return len(codes), None, jnp.where(obs_mask, observed, -1)
+    check_range("codes", num_states, codes[obs_mask])
+    return len(codes), None, np.where(obs_mask, codes.astype(int), -1)
 
 
-def _sample_law(prior: Hyperparameters, num_levels: int, capacity: int) -> Law:
+def _declare(
+    name: str,
+    likelihood: Callable[[Law], Distribution],
+    observed: Any,
+    prior: Hyperparameters,
+    num_levels: int,
+    capacity: int,
+    mask_unused: bool = False,
+) -> Any:
+    """Sample the law's sites, and then the site `name` from `likelihood(law)`.
+
+    The cells' labels come before the sticks and the kernels, so that those which no cell uses can
+    be masked. Left in, they would pin a learned hyperparameter to the value they were drawn at.
+    """
+    declared = Declaration(prior, {}, {})
+
+    def sample(name: str, distribution: Distribution, observed: Any = None) -> Any:
+        declared.distributions[name] = distribution
+        declared.values[name] = value = numpyro.sample(name, distribution, obs=observed)
+        # Draws from a run with another capacity serve as well.
+        wanted = jnp.shape(value)[-1:] if name == "kernel_of_cell" else distribution.shape()
+        if name in LAW_SITES and jnp.shape(value) != wanted:
+            raise InputError(
+                f"The site {name!r} has shape {jnp.shape(value)}, not {wanted}. Call homc.model "
+                "outside any plate, and with the states and lags that its draws were made with."
+            )
+        return value
+
     num_predictors, max_classes = prior.log_class_prior.shape
-    num_classes = numpyro.sample("num_classes", ClassCounts(prior.log_class_prior, capacity))
+    num_classes = jnp.asarray(sample("num_classes", ClassCounts(prior.log_class_prior, capacity)))
     class_shape = jnp.full((num_predictors, num_levels, max_classes), prior.class_shape)
     class_exists = jnp.arange(max_classes) < num_classes[:, None, None]
-    log_class_weights = numpyro.sample(
-        "log_class_weights", LogDirichlet(class_shape, class_exists).to_event(2)
-    )
-    log_kernel_weights = numpyro.sample(
-        "log_kernel_weights", LogStickBreaking(jnp.asarray(prior.concentration), NUM_KERNELS)
-    )
-    kernel_shape = jnp.tile(prior.kernel_shape, (NUM_KERNELS, 1))
-    log_kernels = numpyro.sample("log_kernels", LogDirichlet(kernel_shape).to_event(1))
-    labels = CategoricalLogits(log_kernel_weights).expand((capacity,))
-    kernel_of_cell = numpyro.sample(
-        "kernel_of_cell", labels.mask(jnp.arange(capacity) < num_classes.prod()).to_event(1)
-    )
-    active_first = jnp.argsort(num_classes == 1, stable=True)
-    predictor = active_first[: count_slots(num_predictors, capacity)]
-    return Law(
-        predictor,
-        take(num_classes, predictor),
-        take(log_class_weights, predictor),
-        jnp.asarray(kernel_of_cell),
-        jnp.asarray(log_kernels),
-    )
+    sample("log_class_weights", LogDirichlet(class_shape, class_exists).to_event(2))
 
+    labels = KernelLabels(prior.concentration, num_classes.prod(), capacity, NUM_KERNELS)
+    cells = labels.counts(sample("kernel_of_cell", labels))
+    sticks = stick_shapes(cells, prior.concentration)
+    is_reached = (cells + later_totals(cells))[:-1] > 0
+    sample("log_kernel_weights", LogStickBreaking(sticks, is_reached if mask_unused else True))
+    kernels = LogDirichlet(jnp.tile(prior.kernel_shape, (NUM_KERNELS, 1)))
+    sample("log_kernels", (kernels.mask(cells > 0) if mask_unused else kernels).to_event(1))
 
-def site_values(law: Law, log_kernel_weights: Array, num_predictors: int) -> dict[str, Array]:
-    """The latent sites for a law. In them the first predictor's class varies fastest."""
-    order = jnp.argsort(law.predictor)
-    classes = class_of_cell(law._replace(num_classes=law.num_classes[order]))
-    cell = (classes * strides(law.num_classes)[order, None]).sum(axis=0)
-    inactive = one_class(law.log_class_weights.shape[2])
-    return {
-        "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),
-        "log_class_weights": per_predictor(law, law.log_class_weights, num_predictors, inactive),
-        "log_kernel_weights": log_kernel_weights,
-        "log_kernels": law.log_kernels,
-        "kernel_of_cell": take(law.kernel_of_cell, cell) * law.cell_exists,
-    }
+    distribution = likelihood(law_of_sites(declared.values))
+    distribution._declaration = declared
+    return sample(name, distribution, observed)

@@ -3,7 +3,7 @@
 import math
 
 from homc_jax.modeling.law import MAX_CAPACITY
-from homc_jax.posterior.diagnostics import TARGET_ESS, UNCERTAIN, Diagnostics
+from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
 from homc_jax.sampler.run import Run
 
 
@@ -13,7 +13,9 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
     if not diagnostics.converged:
         reasons = "; ".join(diagnostics.reasons)
         messages.append(f"The chains have not converged: {reasons}. {_cure(diagnostics, run)}")
-    elif run.settings.sampler == "paper" and not _has_uncertain_predictor(run):
+    elif (
+        run.settings.sampler == "paper" and not is_uncertain(run.draws.trace["lag_included"]).any()
+    ):
         messages.append(
             "The chains agree, but the paper's six steps seldom add or drop a lag, so they may "
             "only have started alike. Check the lags with the default sampler."
@@ -29,11 +31,6 @@ def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
             f"{run.draws.trace['refused'].sum():,} moves, so lags may be missing. {cure}"
         )
     return messages
-
-
-def _has_uncertain_predictor(run: Run) -> bool:
-    inclusion = run.draws.trace["lag_included"].mean(axis=(0, 1))
-    return bool(((inclusion >= UNCERTAIN[0]) & (inclusion <= UNCERTAIN[1])).any())
 
 
 def _cure(diagnostics: Diagnostics, run: Run) -> str:

@@ -61,6 +61,12 @@ def _is_frozen(values: np.ndarray) -> bool:
     return bool((values == values[:, :1]).all() and (values != values[0, 0]).any())
 
 
+def is_uncertain(included: np.ndarray) -> np.ndarray:
+    """For indicators whose leading axes are (chain, draw)."""
+    share = included.mean(axis=(0, 1))
+    return (share >= UNCERTAIN[0]) & (share <= UNCERTAIN[1])
+
+
 def _uncertain(
     trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
 ) -> dict[str, np.ndarray]:
@@ -69,7 +75,7 @@ def _uncertain(
     return {
         name: values
         for name, values in zip(names, np.moveaxis(trace["lag_included"], -1, 0), strict=True)
-        if UNCERTAIN[0] <= values.mean() <= UNCERTAIN[1] or _is_frozen(values)
+        if is_uncertain(values) or _is_frozen(values)
     }
 
 

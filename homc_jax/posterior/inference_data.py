@@ -16,7 +16,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz as az
 
-__all__ = ["arviz_groups", "az", "inference_data", "maximal_order", "trace_in"]
+__all__ = ["arviz_groups", "as_arviz", "az", "groups_of", "lag_totals", "maximal_order", "trace_in"]
 
 _SAMPLE_STATS = ("accepted", "refused")
 # The sampler keeps lags and covariates on one axis, under the first of these names.
@@ -29,15 +29,26 @@ def maximal_order(included: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     return np.array(lags)[last] * included.any(axis=-1)
 
 
-def inference_data(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> Any:
-    """`InferenceData` on ArviZ 0.x and `DataTree` on 1.x. It holds nothing that has labels."""
-    groups = arviz_groups(run, sequences, lags)
+def lag_totals(included: np.ndarray, lags: tuple[int, ...]) -> dict[str, np.ndarray]:
+    return {"num_lags": included.sum(axis=-1), "maximal_order": maximal_order(included, lags)}
+
+
+def as_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
+    """`InferenceData` on ArviZ 0.x and `DataTree` on 1.x."""
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
 
 
+def groups_of(data: Any) -> dict[str, xr.Dataset]:
+    """The inverse of `as_arviz`."""
+    if isinstance(data, xr.DataTree):
+        return {str(name): node.to_dataset() for name, node in data.children.items()}
+    return dict(data.items())
+
+
 def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[str, xr.Dataset]:
+    """The groups that a saved fit has too. They hold nothing whose labels switch."""
     values: dict[str, Any] = {name: (("chain", "draw"), x) for name, x in run.draws.trace.items()}
     coords: dict[str, Any] = {"lag": list(lags)}
     for of_lags, of_covariates in COVARIATE_NAMES.items():
@@ -47,8 +58,7 @@ def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[
             values[of_covariates] = ("chain", "draw", "covariate"), both[..., len(lags) :]
             coords["covariate"] = list(sequences.covariates)
     included = values["lag_included"][1]
-    values["num_lags"] = ("chain", "draw"), included.sum(axis=-1)
-    values["maximal_order"] = ("chain", "draw"), maximal_order(included, lags)
+    values |= {name: (("chain", "draw"), x) for name, x in lag_totals(included, lags).items()}
     draws = xr.Dataset(
         {name: (dims, x.copy()) for name, (dims, x) in sorted(values.items())},
         coords={"chain": np.arange(len(included)), "draw": np.arange(run.draws.size)} | coords,

@@ -16,7 +16,8 @@ from homc_jax.modeling.prior import log_prior_inclusion
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
-from homc_jax.posterior.inference_data import inference_data, maximal_order
+from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
+from homc_jax.posterior.pointwise import is_small, pointwise_groups
 from homc_jax.posterior.prediction import central_interval, effect_draws
 from homc_jax.posterior.predictive import Predictive
 from homc_jax.posterior.setup import Setup, sample
@@ -38,8 +39,15 @@ class Fit(Predictive):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws, as ArviZ `InferenceData` (a `DataTree` on ArviZ 1.x)."""
-        return inference_data(self._run, self._setup.sequences, self._lags)
+        """The draws, as ArviZ `InferenceData` (a `DataTree` on ArviZ 1.x).
+
+        Past about 4,000 values, the groups for `loo` and for predictive checks are left out, and
+        `homc.to_arviz` gives them.
+        """
+        groups = arviz_groups(self._run, self._setup.sequences, self._lags)
+        if is_small(self._setup):
+            groups |= pointwise_groups(self._setup, self._run.draws)
+        return as_arviz(groups)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

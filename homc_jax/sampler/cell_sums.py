@@ -1,8 +1,7 @@
 """Sums over the cells in use, a few cells at a time.
 
 A core seldom fills a quarter of its capacity, so the loops stop at the last cell in use. They also
-leave out the widest axis, which is summed once for each level and not once for each row. Such a
-loop has no reverse-mode gradient, which is why the model's own density takes the plain sum.
+leave out the widest axis, which is summed once for each level and not once for each row.
 """
 
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import (
     TINY,
     at_levels,
+    count_chunks,
     in_front,
     indicators,
     item,
@@ -42,10 +42,6 @@ class Chunk(NamedTuple):
     first_cells: Int[Array, " chunk"]  # the same cells in the whole core, at class 0 of that axis
     classes: Int[Array, "slot chunk"]
     terms: Float[Array, "core chunk row"]
-
-
-def count_chunks(num_cells: Array, size: int) -> Array:
-    return largest_in_batch(jax.lax.div(num_cells + size - 1, size))
 
 
 def map_cells(

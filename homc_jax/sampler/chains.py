@@ -129,7 +129,7 @@ class _Program(NamedTuple):
 
 
 def _position_of(state: TensorGibbsState) -> Position:
-    return Position(state.chain, state.roaming, jax.random.key_data(state.rng_key))
+    return Position(state.chain(), state.roaming, jax.random.key_data(state.rng_key))
 
 
 @partial(jax.jit, static_argnames=("program", "capacity"))
@@ -149,7 +149,7 @@ def _start(numbers: Array, shared: Any, program: _Program, capacity: int) -> Pos
 def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
     trace = {name: value for name, value in state.z.items() if name != "parameters"}
     trace |= {name: trace[name].astype(jnp.int8) for name in ("lag_included", "num_classes")}
-    law = state.chain.law
+    law = state.chain().law
     law = law._replace(kernel_of_cell=law.kernel_of_cell.astype(jnp.int16))
     return trace | {"accepted": state.accepted, "refused": state.refused}, law
 
@@ -181,8 +181,8 @@ def _block(position: Position, shared: Any, program: _Program, size: int) -> tup
         return state, jax.tree.map(store, records, _record(state))
 
     keys = jax.random.wrap_key_data(position.key_data, impl=KEY_KIND)
-    each = jax.vmap(state_at, (0, 0, 0, None, None, None))
-    state = each(keys, position.state, position.roaming, jnp.zeros(()), data, prior)
+    each = jax.vmap(state_at, (0, 0, {"": (0, None, None, None)}))
+    state = each(keys, position.roaming, {"": (position.state, data, prior, jnp.zeros(()))})
     # A sweep reads none of the summaries, so the first ones need not be compiled.
     blank = {name: jnp.zeros_like(x) for name, x in state.z.items() if name != "parameters"}
     state = state._replace(z=state.z | blank)

@@ -19,10 +19,10 @@ from homc_jax.modeling.arrays import (
     largest_in_batch,
     matmul,
     replace_row,
-    running_totals,
     take,
     totals_at,
 )
+from homc_jax.modeling.distributions import stick_shapes
 from homc_jax.modeling.draws import break_sticks, choose_log, log_gamma, normalise, uniforms
 from homc_jax.modeling.law import Law, strides
 from homc_jax.modeling.prior import Hyperparameters
@@ -51,11 +51,6 @@ def cells_of_kernel(law: Law) -> Float[Array, " kernel"]:
     return totals_at(law.kernel_of_cell, law.cell_exists.astype(float), len(law.log_kernels))
 
 
-def later_cells(cells: Float[Array, " kernel"]) -> Float[Array, " kernel"]:
-    """For each kernel, how many cells use a kernel after it."""
-    return cells.sum() - running_totals(cells)
-
-
 def log_unused_class(count: Array, num_classes: Array | int, class_shape: Array) -> Array:
     """Log probability that `count` observations of one level all avoid a class added to k others.
 
@@ -77,12 +72,6 @@ def draw_kernel_of_cell(
         return choose_log(take(uniform, cells), kernel_logits(state, take(counts, cells)))
 
     return state.with_law(kernel_of_cell=map_cells(state.law, draw, int))
-
-
-def stick_shapes(state: State, prior: Hyperparameters) -> Float[Array, "stick 2"]:
-    """Step 2: V_l ~ Beta(1 + n_l, alpha_0 + sum of n_m over m > l), and the last stick is 1."""
-    cells = cells_of_kernel(state.law)
-    return jnp.stack([1 + cells, prior.concentration + later_cells(cells)], axis=1)[:-1]
 
 
 def kernel_counts(state: State, data: Observations) -> Float[Array, "kernel state"]:
@@ -116,7 +105,7 @@ def draw_parameters(
 ) -> State:
     """Steps 2, 3 and 4. Given the labels they are independent, and share one draw of gammas."""
     shapes = {
-        2: stick_shapes(state, prior),
+        2: stick_shapes(cells_of_kernel(state.law), prior.concentration),
         3: prior.kernel_shape + kernel_counts(state, data),
         4: prior.class_shape + class_counts(state, data),
     }

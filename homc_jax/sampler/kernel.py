@@ -1,59 +1,90 @@
 """The sweeps as a NumPyro `MCMCKernel`."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from numpyro.infer.mcmc import MCMCKernel
-from numpyro.util import is_prng_key
+from numpyro.util import identity, is_prng_key
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.modeling import numpyro_model
-from homc_jax.modeling.arrays import select
 from homc_jax.modeling.draws import split_key
+from homc_jax.modeling.parameters import site_values
 from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.modeling.traces import Call, Trace, declared_chains
+from homc_jax.sampler.block import BlockState, advance_block, start_block
 from homc_jax.sampler.cell_sums import log_likelihood
-from homc_jax.sampler.problem import read_problem
+from homc_jax.sampler.problem import Problem, check_model, read_problems
 from homc_jax.sampler.start import initial_state
-from homc_jax.sampler.state import State
+from homc_jax.sampler.state import State, total_moves
 from homc_jax.sampler.summaries import summarise
-from homc_jax.sampler.sweep import SWEEPS, check_sampler
+from homc_jax.sampler.sweep import check_sampler, warm_sweep
 
-# Without its penalty a core would fill its capacity, and every sweep would pay for that.
-ROAMING_CELLS = 32
+Kwargs = dict[str, Any] | None
 
 
 class TensorGibbsState(NamedTuple):
-    """The state of one chain, or of several along a leading axis.
+    """The state of one run of the sampler, or of several along a leading axis.
 
+    `z["parameters"]` and `cell` have an entry for each call of `homc.model`, by its sites' prefix.
     `accepted` and `refused` count the last sweep's changes to the numbers of classes: those made,
     and those that would have been made if the core had room. `roaming` counts down the first
     sweeps of warm-up, in which the number of classes has no penalty.
     """
 
     z: dict[str, Any]
-    cell: Array
+    cell: dict[str, Array]
     accepted: Array
     refused: Array
     roaming: Array
     rng_key: Array
 
+    def chain(self, prefix: str = "") -> State:
+        law, log_kernel_weights = self.z["parameters"][prefix]
+        return State(law, log_kernel_weights, self.cell[prefix])
+
+
+class ModelKernel(MCMCKernel):
+    """A kernel that reads all it needs from its model at each step, and so caches nothing."""
+
+    sample_field = "z"
+
+    def __init__(self, model: Callable[..., Any]) -> None:
+        if not callable(model):
+            raise InputError(f"model must be a NumPyro model such as homc.model, not {model!r}.")
+        self._model = model
+
     @property
-    def chain(self) -> State:
-        law, log_kernel_weights = self.z["parameters"]
-        return State(law, log_kernel_weights, self.cell)
+    def model(self) -> Callable[..., Any]:
+        return self._model
 
-    def with_chain(self, chain: State) -> "TensorGibbsState":
-        z = self.z | {"parameters": (chain.law, chain.log_kernel_weights)}
-        return self._replace(z=z, cell=chain.cell)
+    def wrap_model(self, wrapper: Callable[..., Any]) -> Self:
+        kernel = copy.copy(self)
+        kernel._model = wrapper(self._model)
+        return kernel
+
+    def refresh(self, state: Any, model_args: tuple, model_kwargs: Kwargs) -> Any:
+        return state
+
+    def get_constrain_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
+        return identity
+
+    def _with_derived(
+        self, values: dict[str, Array], args: tuple, kwargs: Kwargs
+    ) -> dict[str, Any]:
+        """Add the model's deterministic sites."""
+        trace = Call(self._model, args, kwargs).trace(values)
+        return values | {k: x["value"] for k, x in trace.items() if x["type"] == "deterministic"}
 
 
-class TensorGibbs(MCMCKernel):
-    """The sampler for `homc.model`.
+class TensorGibbs(ModelKernel):
+    """The sampler for the transition law of `homc.model`, alone or as a block of NumPyro's `Gibbs`.
 
     Example:
         >>> import jax, homc_jax as homc
@@ -65,21 +96,23 @@ class TensorGibbs(MCMCKernel):
         (600, 3)
 
     Args:
-        model: `homc.model`, or a function that calls it and has no other site.
+        model: `homc.model`, or a function that calls it, once or in several scopes.
         sampler: `"mixing"`, or `"paper"` for the paper's six steps alone.
     """
 
-    sample_field = "z"
-    default_fields = ("z", "refused")
+    default_fields = ("z", "accepted", "refused")
 
     def __init__(self, model: Callable[..., Any], *, sampler: str = "mixing") -> None:
-        if not callable(model):
-            raise InputError(f"model must be a NumPyro model such as homc.model, not {model!r}.")
-        self._model, self._sampler = model, check_sampler(sampler)
+        super().__init__(model)
+        self._sampler = check_sampler(sampler)
 
-    @property
-    def model(self) -> Callable[..., Any]:
-        return self._model
+    @staticmethod
+    def sites(trace: Trace) -> list[str]:
+        """The block's sites, for `Gibbs([(TensorGibbs(model), TensorGibbs.sites), ...])`."""
+        names = [name for chain in declared_chains(trace) for name in chain.law_sites]
+        return [
+            name for name in names if name in trace and not trace[name].get("is_observed", True)
+        ]
 
     def init(
         self,
@@ -87,86 +120,105 @@ class TensorGibbs(MCMCKernel):
         num_warmup: int,
         init_params: Any,
         model_args: tuple,
-        model_kwargs: dict[str, Any] | None,
-    ) -> TensorGibbsState:
+        model_kwargs: Kwargs,
+    ) -> Any:
         """Start a chain for each key, each from its own search.
 
         The search sees hard classes only, and can lead every chain to one mode, where they agree
         and are wrong. So for the first half of warm-up the chains take on lags freely. What they
         keep once the penalty returns differs from chain to chain, where the diagnostics can see it.
         """
+        call = Call(self._model, model_args, model_kwargs)
+        check_model(call)
+        problems, roaming = read_problems(call), num_warmup // 2 * (self._sampler == "mixing")
+        if GIBBS_SITES_KWARG in (model_kwargs or {}):
+            return start_block(rng_key, init_params, problems, roaming, num_warmup // 4 or -1)
         if init_params is not None:
             raise InputError("TensorGibbs finds its own starting values, and takes no init_params.")
-        data, prior, num_levels, capacity = read_problem(self._model, model_args, model_kwargs)
-        roaming = num_warmup // 2 if self._sampler == "mixing" else 0
-        return _start(rng_key, data, prior, roaming, num_levels, capacity)
+        arrays = {prefix: problem[:2] for prefix, problem in problems.items()}
+        sizes = tuple((prefix, problem[2:]) for prefix, problem in problems.items())
+        return _start(rng_key, arrays, roaming, sizes)
 
-    def sample(
-        self, state: TensorGibbsState, model_args: tuple, model_kwargs: dict[str, Any] | None
-    ) -> TensorGibbsState:
+    def sample(self, state: Any, model_args: tuple, model_kwargs: Kwargs) -> Any:
         """Advance each chain by one sweep."""
-        data, prior, _, _ = read_problem(self._model, model_args, model_kwargs)
+        problems = read_problems(Call(self._model, model_args, model_kwargs))
+        if isinstance(state, BlockState):
+            return advance_block(state, problems, self._sampler)
+        _check_resumed(state, problems)
+        advance = partial(_advance, problems=problems, sampler=self._sampler)
+        return over_chains(advance, state.rng_key)(state)
 
-        def advance(state: TensorGibbsState) -> TensorGibbsState:
-            rng_key, sweep_key = split_key(state.rng_key)
-            roams = state.roaming > 0
-            is_free = roams & (state.chain.law.num_cells <= ROAMING_CELLS)
-            in_force = select(is_free, _without_penalty(prior), prior)
-            chain, info, total = SWEEPS[self._sampler](sweep_key, state.chain, data, in_force)
-            state = state_at(rng_key, chain, state.roaming - roams, total, data, prior)
-            return state._replace(accepted=info.accepted, refused=info.refused * ~roams)
-
-        return _over_chains(advance, state.rng_key)(state)
-
-    def postprocess_fn(
-        self, model_args: tuple, model_kwargs: dict[str, Any] | None
-    ) -> Callable[[dict[str, Any]], dict[str, Array]]:
+    def postprocess_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
         """Replace the sampler's own form of the law by the model's sites."""
 
         def as_sites(z: dict[str, Any]) -> dict[str, Array]:
-            law, log_kernel_weights = z["parameters"]
-            sites = numpyro_model.site_values(law, log_kernel_weights, len(z["num_classes"]))
-            return {name: value for name, value in z.items() if name != "parameters"} | sites
+            values = {name: value for name, value in z.items() if name != "parameters"}
+            for prefix, (law, log_kernel_weights) in z["parameters"].items():
+                sites = site_values(law, log_kernel_weights, len(z[f"{prefix}num_classes"]))
+                values |= {prefix + name: value for name, value in sites.items()}
+            return self._with_derived(values, model_args, model_kwargs)
 
         return as_sites
 
 
-def _over_chains(function: Callable[[Any], Any], rng_key: Array) -> Callable[[Any], Any]:
+def over_chains(function: Callable[[Any], Any], rng_key: Array) -> Callable[[Any], Any]:
     """NumPyro hands vectorized chains over as a batch, and leaves the mapping to the kernel."""
     return function if is_prng_key(rng_key) else jax.vmap(function)
 
 
-def _without_penalty(prior: Hyperparameters) -> Hyperparameters:
-    allowed = jnp.isfinite(prior.log_class_prior)
-    return prior._replace(log_class_prior=jnp.where(allowed, 0.0, -jnp.inf))
+def other_shapes() -> InputError:
+    return InputError(
+        "The state to resume from was made for other sizes of data or model. "
+        "Set mcmc.post_warmup_state = None, or call mcmc.warmup again."
+    )
+
+
+def _check_resumed(state: TensorGibbsState, problems: dict[str, Problem]) -> None:
+    if set(state.cell) != set(problems):
+        raise other_shapes()
+    for prefix, (data, _, _, capacity) in problems.items():
+        law, _, cell = state.chain(prefix)
+        found = cell.shape[-1], state.z[f"{prefix}num_classes"].shape[-1], law.num_states
+        wanted = len(data.row), len(data.levels), len(problems[prefix].prior.kernel_shape)
+        if (*found, law.capacity) != (*wanted, capacity):
+            raise other_shapes()
 
 
 def state_at(
     rng_key: Array,
-    chain: State,
     roaming: Array,
-    total: Array,
-    data: Observations,
-    prior: Hyperparameters,
+    chains: dict[str, tuple[State, Observations, Hyperparameters, Array]],
 ) -> TensorGibbsState:
-    """The kernel's state for one chain whose log likelihood is `total`, with no moves counted."""
-    z, zero = summarise(chain, data, prior, total), jnp.zeros((), int)
-    return TensorGibbsState(z, chain.cell, zero, zero, zero + roaming, rng_key).with_chain(chain)
+    """The kernel's state, with no moves counted, from the arguments of `summarise` by prefix."""
+    z: dict[str, Any] = {"parameters": {prefix: x[0][:2] for prefix, x in chains.items()}}
+    for prefix, arguments in chains.items():
+        z |= {prefix + name: value for name, value in summarise(*arguments).items()}
+    cell, zero = {prefix: x[0].cell for prefix, x in chains.items()}, jnp.zeros((), int)
+    return TensorGibbsState(z, cell, zero, zero, zero + roaming, rng_key)
 
 
-@partial(jax.jit, static_argnames=("num_levels", "capacity"))
-def _start(
-    rng_key: Array,
-    data: Observations,
-    prior: Hyperparameters,
-    roaming: int,
-    num_levels: int,
-    capacity: int,
+def _advance(
+    state: TensorGibbsState, problems: dict[str, Problem], sampler: str
 ) -> TensorGibbsState:
+    rng_key, *keys = split_key(state.rng_key, 1 + len(problems))
+    roams, chains, reports = state.roaming > 0, {}, []
+    for key, (prefix, (data, prior, _, _)) in zip(keys, problems.items(), strict=True):
+        chain, report, total = warm_sweep(key, state.chain(prefix), data, prior, sampler, roams)
+        chains[prefix] = chain, data, prior, total
+        reports.append(report)
+    moves = total_moves(reports)
+    state = state_at(rng_key, state.roaming - roams, chains)
+    return state._replace(accepted=moves.accepted, refused=moves.refused)
+
+
+@partial(jax.jit, static_argnames="sizes")
+def _start(rng_key: Array, arrays: dict[str, Any], roaming: int, sizes: tuple) -> TensorGibbsState:
     def start(rng_key: Array) -> TensorGibbsState:
-        rng_key, start_key = split_key(rng_key)
-        chain = initial_state(start_key, data, prior, capacity, num_levels)
-        total = log_likelihood(chain.law, data)
-        return state_at(rng_key, chain, jnp.asarray(roaming), total, data, prior)
+        (rng_key, *keys), chains = split_key(rng_key, 1 + len(sizes)), {}
+        for key, (prefix, (num_levels, capacity)) in zip(keys, sizes, strict=True):
+            data, prior = arrays[prefix]
+            chain = initial_state(key, data, prior, capacity, num_levels)
+            chains[prefix] = chain, data, prior, log_likelihood(chain.law, data)
+        return state_at(rng_key, jnp.asarray(roaming), chains)
 
-    return _over_chains(start, rng_key)(rng_key)
+    return over_chains(start, rng_key)(rng_key)

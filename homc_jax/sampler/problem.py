@@ -1,19 +1,30 @@
-"""Read the data and the prior from a NumPyro model's sites, or refuse the model."""
+"""Read the data and the prior of each chain from a NumPyro model's sites, or refuse the model."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from numpyro import handlers
+from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.modeling.distributions import HigherOrderMarkov, Responses
+from homc_jax.modeling.checks import check_range, when_known
+from homc_jax.modeling.markov import HigherOrderMarkov
+from homc_jax.modeling.parameters import LAW_SITES
 from homc_jax.modeling.prior import Hyperparameters
-
-LATENT_SITES = frozenset(
-    {"num_classes", "log_class_weights", "log_kernel_weights", "log_kernels", "kernel_of_cell"}
+from homc_jax.modeling.traces import (
+    Call,
+    Declared,
+    Site,
+    Trace,
+    check_plain,
+    declared_chains,
+    dependents,
+    is_free,
+    placeholder,
+    sample_sites,
+    unwrapped,
 )
 
 
@@ -24,55 +35,110 @@ class Problem(NamedTuple):
     capacity: int
 
 
-def _placeholder(site: dict[str, Any]) -> Any:
-    """A value of the right shape. Only the sites' distributions are read, so none need be drawn."""
-    if site["type"] != "sample" or site["is_observed"] or site["value"] is not None:
-        return None
-    if site["name"] not in LATENT_SITES:
-        raise InputError(
-            f"TensorGibbs cannot sample the site {site['name']!r}. It samples the sites of "
-            f"homc.model alone: {', '.join(sorted(LATENT_SITES))}."
-        )
-    site["infer"]["placeholder"] = True
-    return jnp.ones(site["fn"].shape(), int if site["fn"].support.is_discrete else float)
+def problem_of(chain: Declared, trace: Trace) -> Problem:
+    prior, distributions, _ = chain.declaration
+    site = trace[chain.name]
+    data = jax.tree.map(jnp.asarray, unwrapped(site["fn"])._table(site["value"]))
+    num_levels = distributions["log_class_weights"].event_shape[1]
+    return Problem(data, prior, num_levels, distributions["num_classes"].capacity)
 
 
-def read_problem(model: Callable[..., Any], args: tuple, kwargs: dict[str, Any] | None) -> Problem:
-    """Run the model on its arguments. Nothing is kept, so new arguments give a new problem."""
-    with handlers.block():
-        traced = handlers.trace(handlers.substitute(model, substitute_fn=_placeholder))
-        trace = traced.get_trace(*args, **(kwargs or {}))
-    if derived := [name for name, site in trace.items() if site["type"] == "deterministic"]:
-        raise InputError(f"TensorGibbs does not record deterministic sites: {', '.join(derived)}.")
-    sites = {name: site for name, site in trace.items() if site["type"] == "sample"}
-    if fixed := [
-        x for x in sorted(LATENT_SITES) if "placeholder" not in sites.get(x, {}).get("infer", {})
-    ]:
-        raise InputError(
-            f"TensorGibbs needs the latent sites of homc.model, but {', '.join(fixed)} "
-            "is missing, observed or fixed in this model."
-        )
-    observed = [site for name, site in sites.items() if name not in LATENT_SITES]
-    if len(observed) != 1 or not isinstance(observed[0]["fn"], HigherOrderMarkov | Responses):
-        raise InputError(
-            "TensorGibbs needs a model that observes its one sequence, unmasked, and nothing "
-            f"else. This one observes {[site['name'] for site in observed]}."
-        )
-    if reshaped := [
-        name
-        for name, site in sites.items()
-        if site["scale"] is not None or site["cond_indep_stack"]
-    ]:
-        raise InputError(
-            f"TensorGibbs cannot sample scaled or plated sites: {', '.join(reshaped)}."
-        )
+def read_problems(call: Call) -> dict[str, Problem]:
+    """By the prefix of its sites, each chain whose law no other block has fixed."""
+    trace, chains = _own_chains(call)
+    return {chain.prefix: problem_of(chain, trace) for chain in chains}
 
-    class_shape = sites["log_class_weights"]["fn"].base_dist.concentration
-    prior = Hyperparameters(
-        kernel_shape=sites["log_kernels"]["fn"].base_dist.concentration[0],
-        concentration=sites["log_kernel_weights"]["fn"].concentration,
-        class_shape=class_shape[0, 0, 0],
-        log_class_prior=sites["num_classes"]["fn"].log_prior,
+
+def check_model(call: Call) -> None:
+    """The checks that cost too much to repeat at each sweep."""
+    trace, chains = _own_chains(call)
+    sites = sample_sites(trace)
+    free = {name: site["value"] for name, site in sites.items() if is_free(site)}
+    for chain in chains:
+        site = sites[chain.name]
+        if isinstance(site["fn"], HigherOrderMarkov):
+            check_codes(site["fn"], None if chain.name in _given(call) else site["value"])
+        if len(sites) > len(chain.declaration.values):
+            others = set(dependents(call, free, chain.law_sites)) - {chain.name}
+            if others:
+                raise InputError(
+                    "TensorGibbs cannot sample a law that other sites depend on, which changes "
+                    f"its prior or its likelihood: {', '.join(sorted(others))}."
+                )
+
+
+def check_codes(chain: HigherOrderMarkov, codes: Any = None) -> None:
+    """For codes that the model could not check, as they were traced or came from a handler."""
+    named = {"codes": codes, "history": chain._history}
+    if chain._known is not None:
+        named["codes"] = chain._known * (chain._known >= 0)
+    if codes is not None and (jnp.shape(codes) != chain.event_shape or not _is_integer(codes)):
+        raise InputError(
+            f"codes must be {chain.event_shape[0]} integers, not {jnp.result_type(codes)} of shape "
+            f"{jnp.shape(codes)}."
+        )
+    for name, values in named.items():
+        if values is not None:
+            when_known(partial(check_range, name, chain.num_states), values)
+
+
+def _is_integer(codes: Any) -> bool:
+    return bool(jnp.issubdtype(jnp.result_type(codes), jnp.integer))
+
+
+def _given(call: Call) -> dict[str, Any]:
+    """The sites of the other blocks."""
+    return (call.kwargs or {}).get(GIBBS_SITES_KWARG, {})
+
+
+def _fill(site: Site) -> Any:
+    distribution = unwrapped(site["fn"])
+    if isinstance(distribution, HigherOrderMarkov):
+        raise InputError(
+            f"The sequence {site['name']!r} is latent, and TensorGibbs cannot sample it. Observe "
+            "it, or give it to homc.HiddenStates in a numpyro.infer.Gibbs."
+        )
+    if not site["name"].endswith(LAW_SITES):
+        raise _foreign(site["name"])
+    return placeholder(site)
+
+
+def _foreign(name: str) -> InputError:
+    return InputError(
+        f"TensorGibbs cannot sample the site {name!r}, which homc.model did not make. Give that "
+        "site to another block of a numpyro.infer.Gibbs, and this one homc.TensorGibbs.sites."
     )
-    data = jax.tree.map(jnp.asarray, observed[0]["fn"].observations(observed[0]["value"]))
-    return Problem(data, prior, class_shape.shape[1], sites["num_classes"]["fn"].capacity)
+
+
+def _own_chains(call: Call) -> tuple[Trace, list[Declared]]:
+    trace = call.trace({}, _fill)
+    chains = [x for x in declared_chains(trace) if not set(x.law_sites) <= set(_given(call))]
+    owned = {name for chain in chains for name in chain.law_sites}
+    if not chains:
+        raise InputError(
+            "TensorGibbs needs a model that calls homc.model, but its sites are missing or hidden."
+        )
+    for name, site in sample_sites(trace).items():
+        if is_free(site) and name not in owned:
+            raise _foreign(name)
+    for chain in chains:
+        _check_unchanged(chain, trace)
+    return trace, chains
+
+
+def _check_unchanged(chain: Declared, trace: Trace) -> None:
+    _, distributions, values = chain.declaration
+    for short, distribution in distributions.items():
+        name = chain.prefix + short
+        site = trace.get(name, {"type": None})
+        if site["type"] != "sample" or (short in LAW_SITES and not is_free(site)):
+            raise InputError(
+                f"TensorGibbs samples {', '.join(chain.law_sites)} together, but {name!r} is "
+                "missing, observed or fixed in this model."
+            )
+        check_plain("TensorGibbs", site)
+        if site["fn"] is not distribution or site["value"] is not values[short]:
+            raise InputError(
+                f"TensorGibbs needs the sites of homc.model unmasked and unchanged, but a handler "
+                f"has altered {name!r}. To change the prior, pass a homc.Prior."
+            )

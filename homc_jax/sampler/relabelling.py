@@ -10,11 +10,11 @@ from jax import Array
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import TINY, at_levels, item, matmul, take
+from homc_jax.modeling.arrays import TINY, at_levels, count_chunks, item, matmul, take
 from homc_jax.modeling.draws import choose_many, gumbels, uniforms
 from homc_jax.modeling.law import Law, class_of_cell
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.cell_sums import CHUNK, count_chunks, weigher
+from homc_jax.sampler.cell_sums import CHUNK, weigher
 from homc_jax.sampler.row_sums import Rows, few_rows
 from homc_jax.sampler.state import MoveInfo, State, tally
 

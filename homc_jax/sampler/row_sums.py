@@ -14,7 +14,15 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import in_front, item, largest_in_batch, matmul, take, totals_at
+from homc_jax.modeling.arrays import (
+    count_chunks,
+    in_front,
+    item,
+    largest_in_batch,
+    matmul,
+    take,
+    totals_at,
+)
 from homc_jax.modeling.law import Law
 
 SHORT_TABLE = 2048
@@ -71,7 +79,7 @@ def total_over_rows(
         return function(merged_rows(law, data, groups, guests, number))
 
     zero = jnp.zeros_like(jax.eval_shape(chunk, groups.size))
-    num_chunks = largest_in_batch((groups.size + ROW_CHUNK - 1) // ROW_CHUNK)
+    num_chunks = count_chunks(groups.size, ROW_CHUNK)
     return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
 
 

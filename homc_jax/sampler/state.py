@@ -35,6 +35,10 @@ def tally(accepted: Array, refused: Array | bool = False) -> MoveInfo:
     return MoveInfo(jnp.sum(accepted), jnp.sum(jnp.asarray(refused)))
 
 
+def total_moves(reports: list[MoveInfo]) -> MoveInfo:
+    return jax.tree.map(lambda *counts: sum(counts), *reports)
+
+
 def cell_counts(state: State, data: Observations) -> Float[Array, "cell state"]:
     """n_h(y): how many observations of each state are allocated to each cell."""
     capacity, num_states = state.law.capacity, state.law.log_kernels.shape[1]

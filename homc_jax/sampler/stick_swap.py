@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import take
+from homc_jax.modeling.arrays import later_totals, take
 from homc_jax.modeling.draws import accepts, uniforms
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.gibbs import cells_of_kernel, later_cells
+from homc_jax.sampler.gibbs import cells_of_kernel
 from homc_jax.sampler.state import MoveInfo, State, tally
 
 
@@ -35,7 +35,7 @@ def swap_sticks(
     labels = jnp.arange(len(cells))
     uniform = uniforms(key, len(labels), each=())["each"]
     log_ratio = log_swap_ratio(
-        cells[:-2], cells[1:-1], later_cells(cells)[1:-1], prior.concentration
+        cells[:-2], cells[1:-1], later_totals(cells)[1:-1], prior.concentration
     )
     tried = labels[:-2] % 2 == (uniform[-1] < 0.5)
     swaps = (tried & accepts(uniform[:-2], log_ratio)).astype(int)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
+from homc_jax.modeling.arrays import select
 from homc_jax.modeling.draws import fast_key, split_key
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler import gibbs
@@ -19,11 +19,14 @@ from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.regrouping import split_merge, swap_levels
 from homc_jax.sampler.relabelling import relabel_cells
 from homc_jax.sampler.relocation import relocate
-from homc_jax.sampler.state import MoveInfo, State, tally
+from homc_jax.sampler.state import MoveInfo, State, tally, total_moves
 from homc_jax.sampler.stick_swap import swap_sticks
 
 # A sweep gives the new state, a count of its moves, and the log likelihood.
 Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo, Array]]
+
+# Without its penalty a core would fill its capacity, and every sweep would pay for that.
+ROAMING_CELLS = 32
 
 
 class Effort(NamedTuple):
@@ -62,7 +65,7 @@ def mixing_sweep(
     state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
     state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets)
     state, total = draw_cells(next(keys), state, data, prior)
-    return state, jax.tree.map(jnp.add, splits, births), total
+    return state, total_moves([splits, births]), total
 
 
 def paper_sweep(
@@ -77,6 +80,17 @@ def paper_sweep(
 
 
 SWEEPS: dict[str, Sweep] = {"mixing": mixing_sweep, "paper": paper_sweep}
+
+
+def warm_sweep(
+    key: Array, state: State, data: Observations, prior: Hyperparameters, name: str, roams: Array
+) -> tuple[State, MoveInfo, Array]:
+    """A sweep which, while the chain `roams`, puts no penalty on classes and counts no refusals."""
+    allowed = jnp.isfinite(prior.log_class_prior)
+    free = prior._replace(log_class_prior=jnp.where(allowed, 0.0, -jnp.inf))
+    in_force = select(roams & (state.law.num_cells <= ROAMING_CELLS), free, prior)
+    state, info, total = SWEEPS[name](key, state, data, in_force)
+    return state, info._replace(refused=info.refused * ~roams), total
 
 
 def check_sampler(name: object) -> str:

@@ -1,38 +1,30 @@
 import itertools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpyro import handlers
+from numpyro.distributions import biject_to
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import homc_jax as homc
 from homc_jax.data.sequences import as_sequences
 from homc_jax.fitting import set_up
-from homc_jax.modeling.distributions import ClassCounts, HigherOrderMarkov, LogStickBreaking
-from homc_jax.modeling.numpyro_model import site_values, table_model
+from homc_jax.modeling.distributions import (
+    ClassCounts,
+    KernelLabels,
+    LogDirichlet,
+    LogStickBreaking,
+    stick_shapes,
+)
+from homc_jax.modeling.numpyro_model import table_model
+from homc_jax.modeling.parameters import site_values
 from homc_jax.modeling.prior import paper_prior
-from tests.oracles import enumerate_law, random_law
+from tests.oracles import assert_draws_follow, enumerate_law, random_law
 
 KEY = jax.random.key(0)
-
-
-def assert_draws_follow(distribution, outcomes, size=40_000):
-    probabilities = np.exp(np.asarray(distribution.log_prob(outcomes), float))
-    assert probabilities.sum() == pytest.approx(1, abs=1e-5)
-    draws = np.asarray(distribution.sample(KEY, (size,)))
-    counts = (draws[:, None] == outcomes).all(axis=-1).sum(axis=0)
-    possible = probabilities > 0
-    assert counts[possible].sum() == size
-    expected = size * probabilities[possible] / probabilities.sum()
-    assert stats.chisquare(counts[possible], expected).pvalue > 1e-4
-
-
-def test_sequences_are_drawn_as_log_prob_says():
-    law = random_law(np.random.default_rng(0), [1, 0], [3, 2])
-    outcomes = np.array(list(itertools.product(range(3), repeat=5)))
-    assert_draws_follow(HigherOrderMarkov(law, (1, 3), 5), outcomes)
 
 
 def test_class_counts_are_drawn_as_log_prob_says():
@@ -43,12 +35,61 @@ def test_class_counts_are_drawn_as_log_prob_says():
 
 
 def test_stick_breaking_has_beta_sticks():
-    distribution = LogStickBreaking(np.array(2.5), 4)
+    distribution = LogStickBreaking(stick_shapes(jnp.zeros(4), 2.5))
     weights = np.exp(np.asarray(distribution.sample(KEY, (5000,)), float))
     sticks = (weights / np.cumsum(weights[:, ::-1], axis=1)[:, ::-1])[:, :-1]
     assert stats.kstest(sticks.ravel(), stats.beta(1, 2.5).cdf).pvalue > 1e-4
     expected = stats.beta(1, 2.5).logpdf(sticks[0]).sum()
     assert distribution.log_prob(np.log(weights[0])) == pytest.approx(expected, abs=1e-4)
+
+
+def test_kernel_labels_are_drawn_as_log_prob_says():
+    outcomes = np.array(list(itertools.product(range(3), repeat=4)))
+    assert_draws_follow(KernelLabels(1.7, 4, 4, 3), outcomes)
+
+
+def sticks_of(logs):
+    weights = jnp.exp(logs)
+    return (weights / jnp.cumsum(weights[::-1])[::-1])[:-1]
+
+
+@pytest.mark.parametrize(
+    ("distribution", "coordinates", "size"),
+    [
+        (lambda: LogDirichlet(np.ones(4)), lambda logs: jnp.exp(logs[1:]), 3),
+        (lambda: LogDirichlet(np.ones(4), np.arange(4) < 3), lambda logs: jnp.exp(logs[1:3]), 2),
+        (lambda: LogStickBreaking(np.ones((3, 2))), sticks_of, 3),
+    ],
+    ids=["simplex", "padded", "sticks"],
+)
+def test_nuts_gets_the_jacobian_of_what_the_density_is_for(distribution, coordinates, size):
+    support, x = distribution().support, jnp.array([0.3, -1.2, 0.7])
+    transform = biject_to(support)
+    assert support(transform(x))
+    assert not support(transform(x) - 0.1)
+    np.testing.assert_allclose(transform.inv(transform(x))[:size], x[:size], atol=1e-5)
+    jacobian = jax.jacobian(lambda x: coordinates(transform(x)))(x)[:, :size]
+    expected = np.linalg.slogdet(jacobian)[1] + stats.norm.logpdf(x[size:]).sum()
+    assert transform.log_abs_det_jacobian(x, transform(x)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_unused_kernels_and_sticks_say_nothing_of_a_learned_hyperparameter():
+    rng = np.random.default_rng(0)
+    law, codes = random_law(rng, [0, 1], [2, 1], num_kernels=100), rng.integers(3, size=20)
+    sites = site_values(law._replace(kernel_of_cell=np.arange(16) + 1), np.zeros(100), 2)
+
+    def density(prior, kernels, weights):
+        given = sites | {"log_kernels": np.log(kernels), "log_kernel_weights": np.log(weights)}
+        return float(log_density(homc.model, (codes, 3, 2), {"prior": prior}, given)[0])
+
+    kernels, weights = np.exp(law.log_kernels), np.full(100, 0.01)
+    others = np.r_[kernels[5:6], kernels[1:3], kernels[:2:-1]]
+    reweighted = np.r_[weights[:3], 0.97 * rng.dirichlet(np.ones(97))]
+    prior = homc.Prior(kernel_shape=np.array([0.2, 2.0, 1.0]), concentration=3.0)
+    assert density(prior, others, reweighted) == pytest.approx(
+        density(prior, kernels, weights), abs=1e-3
+    )
+    assert abs(density(prior, kernels[::-1], weights) - density(prior, kernels, weights)) > 0.1
 
 
 def test_log_density_is_the_papers():

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from homc_jax.modeling import distributions
 from homc_jax.sampler import (
     allocation,
     birth_death,
@@ -102,7 +103,7 @@ def fault(case, module, name, mutation, slow=False):
 # One fault for each move runs in `make test`; `make test-slow` goes through the other terms.
 FAULTS = [
     fault("step 1", gibbs, "kernel_logits", without_kernel_weights),
-    fault("step 2", gibbs, "later_cells", dropped),
+    fault("step 2", distributions, "later_totals", dropped),
     fault("step 3", gibbs, "cell_counts", halved),
     fault("step 4", gibbs, "observed_levels", dropped),
     fault("step 5", allocation, "observed_levels", dropped),
