@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-examples test-ecosystem test-slow test-install lint benchmark clean
+.PHONY: demo test test-examples test-ecosystem test-slow test-install lint benchmark study clean
 
 demo: $(VENV)/has-package
 	$(BIN)/homc demo
@@ -38,6 +38,12 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading
+
+study: $(VENV)/has-benchmark
+	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.consistency
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.held_out
 
 clean:
 	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

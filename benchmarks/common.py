@@ -19,6 +19,7 @@ from homc_jax.cli.runtime import count_cores
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RESULTS = Path(__file__).parent / "results"
+NUM_STRETCHES = 50
 
 
 class Split(NamedTuple):
@@ -34,6 +35,11 @@ SPLITS = {
     "gene-3": Split("preproglucagon.fasta", 1000, 500, 3),
     "gene-10": Split("preproglucagon.fasta", 1000, 500, 10),
     "pewee-whole": Split("pewee.txt", 1327, 0, 10),
+    "alofi": Split("alofi_rain.txt", 796, 300, 5),
+    "brasilia": Split("brasilia_temperature.csv", 4775, 366, 400),
+    "genome": Split("sars_cov_2.fasta", 24_000, 5903, 10),
+    "wind": Split("london_wind.txt", 50_000, 10_000, 6),
+    "novel": Split("pride_prejudice.txt", 100_000, 10_000, 5),
 }
 
 
@@ -43,6 +49,12 @@ def load_codes(split: Split) -> np.ndarray:
         sys.exit("The benchmarks need the folder ../shared, which is not part of the project.")
     codes = homc.read(SHARED / "data" / split.file).codes
     return codes[: split.fitted + split.held_out].astype(np.int64)
+
+
+def standard_error(values: np.ndarray) -> float:
+    """Of the mean, from the means of long stretches, because neighbours are correlated."""
+    means = [x.mean() for x in np.array_split(values, min(len(values) // 25, NUM_STRETCHES))]
+    return float(np.std(means, ddof=1) / np.sqrt(len(means)))
 
 
 def use_all_cores() -> None:

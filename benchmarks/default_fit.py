@@ -30,6 +30,7 @@ def measure(name: str, seed: int) -> dict[str, Any]:
             data.write_text("\n".join(map(str, load_codes(split))))
             options = ["--max-order", str(split.max_order)]
             options += ["--holdout", str(split.held_out)] if split.held_out else []
+            options += ["--prior", "adaptive"] if name == "brasilia" else []
         command = "homc_jax", "fit", data, "--json", "--seed", seed, *options
         run = partial(run_module, *command, cache=str(Path(folder, "cache")))
         return run() | ({"repeated": run()["seconds"]} if name == "pewee" else {})
@@ -37,7 +38,7 @@ def measure(name: str, seed: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    cases = [*SPLITS, *FILES]
+    cases = ["seizure", "pewee", "gene-3", "gene-10", "pewee-whole", "brasilia", *FILES]
     parser.add_argument("data", nargs="*", default=cases, help=str(cases))
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -48,7 +49,9 @@ def main() -> None:
         print(f"{name}: {fit['seconds']:.0f} s, {fit['gigabytes']:.2f} GB, {fit['run']}")
         if "repeated" in fit:
             print(f"  repeated: {fit['repeated']:.0f} s")
-        print("  inclusion:", " ".join(f"{p:.3f}" for p in fit["lag_inclusion"].values()))
+        for key in "lag_inclusion", "order_probabilities":
+            print(f"  {key}:", {lag: round(p, 3) for lag, p in fit[key].items() if p >= 0.01})
+        print("  most probable lags:", fit["lag_sets"][0])
         print(f"  {fit['diagnostics']}\n  held out: {fit['holdout']}", flush=True)
 
 

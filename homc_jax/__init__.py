@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from homc_jax.data.random_chain import random_chain
     from homc_jax.data.reading import read
     from homc_jax.estimation.fitting import fit_map
     from homc_jax.fitting import fit
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from homc_jax.many import fit_many
     from homc_jax.modeling.markov import HigherOrderMarkov
     from homc_jax.modeling.numpyro_model import model
-    from homc_jax.modeling.prior import Prior
+    from homc_jax.modeling.prior_options import Prior
     from homc_jax.posterior.conversion import to_arviz
     from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
     from homc_jax.posterior.latent_states import state_probabilities
@@ -44,6 +45,7 @@ __all__ = [
     "fit_map",
     "load",
     "model",
+    "random_chain",
     "read",
     "state_probabilities",
     "to_arviz",
@@ -57,13 +59,14 @@ _HOMES = {
     "HigherOrderMarkov": "modeling.markov",
     "LagMatters": "posterior.hypotheses",
     "MaximalOrder": "posterior.hypotheses",
-    "Prior": "modeling.prior",
+    "Prior": "modeling.prior_options",
     "TensorGibbs": "sampler.kernel",
     "fit": "fitting",
     "fit_many": "many",
     "fit_map": "estimation.fitting",
     "load": "posterior.result",
     "model": "modeling.numpyro_model",
+    "random_chain": "data.random_chain",
     "read": "data.reading",
     "state_probabilities": "posterior.latent_states",
     "to_arviz": "posterior.conversion",

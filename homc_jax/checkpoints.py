@@ -61,13 +61,25 @@ def _earlier_run(path: Path, setup: Setup, settings: Settings) -> Run:
     changes = [
         f"{name} was {then[name]}, not {now[name]}" for name in now if then[name] != now[name]
     ]
-    arrays = zip([*earlier.data, *earlier.prior], [*setup.data, *setup.prior], strict=True)
-    if changes or not all(a.shape == b.shape and np.allclose(a, b, 1e-12, 0) for a, b in arrays):
+    if (
+        not changes
+        and _are_alike(earlier.data, setup.data)
+        and not _are_alike(earlier.prior, setup.prior)
+    ):
+        changes.append("the prior was another")
+    if changes or not _are_alike(earlier.data, setup.data):
         raise InputError(
             f"Cannot resume {path}: {'; '.join(changes) or 'it was made from other data'}. "
             "Repeat the first command with --resume added, or give another --out."
         )
     return run
+
+
+def _are_alike(one: tuple, other: tuple) -> bool:
+    return all(
+        a is b if a is None or b is None else a.shape == b.shape and np.allclose(a, b, 1e-12, 0)
+        for a, b in zip(one, other, strict=True)
+    )
 
 
 def _options(setup: Setup, settings: Settings) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import choose_predictors, observations_at, positions_to_fit
 from homc_jax.data.sequences import Sequences, as_sequences
 from homc_jax.errors import warn
-from homc_jax.modeling.prior import Hyperparameters, Prior, as_prior, hyperparameters
+from homc_jax.modeling.prior import Hyperparameters, hyperparameters
+from homc_jax.modeling.prior_options import Prior, as_prior
 from homc_jax.posterior.result import Fit, judged
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.sampler.run import Settings
@@ -50,7 +51,8 @@ def fit(
             The value at a position predicts that same position.
         incomplete: For a position whose history is cut by the start or by a missing value:
             `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown.
-        prior: `"paper"`, the settings of Sarkar and Dunson, or a `Prior`.
+        prior: `"paper"`, the settings of Sarkar and Dunson; `"adaptive"`, which learns them and
+            lets distant lags in; or a `Prior`.
         sampler: `"mixing"`, or `"paper"` for the paper's six steps alone, which get stuck.
         num_chains: How many chains to run, each from its own start.
         num_warmup: Sweeps of each chain to discard.
@@ -85,16 +87,20 @@ def set_up(
     prior = as_prior(prior)
     predictors = choose_predictors(sequences, lags, incomplete)
     table = observations_at(sequences, predictors, positions_to_fit(sequences, predictors))
-    arrays = hyperparameters(prior, len(sequences.states), len(lags), predictors.num_levels)
-    _warn_of_negligible_lags(arrays, lags)
+    arrays = hyperparameters(
+        prior, len(sequences.states), lags, tuple(predictors.covariates), predictors.num_levels
+    )
+    if not prior.penalties:
+        _warn_of_negligible_lags(arrays, lags)
     return Setup(sequences, predictors, table, arrays)
 
 
 def _warn_of_negligible_lags(prior: Hyperparameters, lags: tuple[int, ...]) -> None:
-    faint = np.flatnonzero(prior.log_class_prior[:, 1] < np.log(NEGLIGIBLE_PRIOR))
+    faint = np.flatnonzero(prior.log_class_prior[: len(lags), 1] < np.log(NEGLIGIBLE_PRIOR))
     if len(faint):
         warn(
             f"From lag {lags[faint[0]]} on, the prior gives a lag less than one chance in a "
             "million, so only a very strong effect will be found there. The penalty follows a "
-            "lag's rank among the candidates: name fewer, as in lags=[1, 2, 7, 364]."
+            "lag's rank among the candidates: name fewer, as in lags=[1, 2, 7, 364], or use "
+            "prior='adaptive'."
         )

@@ -12,7 +12,7 @@ from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, InputWarning, Warnings, collected_warnings, warn
 from homc_jax.fitting import fit
-from homc_jax.modeling.prior import as_prior
+from homc_jax.modeling.prior_options import as_prior
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.setup import new_bar
 from homc_jax.sampler.run import Settings

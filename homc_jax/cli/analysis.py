@@ -62,7 +62,9 @@ def fit(
     incomplete: Annotated[
         str, typer.Option(help="drop positions without a full history, or give it a level.")
     ] = "drop",
-    prior: Annotated[str, typer.Option(help="The prior.")] = "paper",
+    prior: Annotated[
+        str, typer.Option(help="paper, or adaptive to learn it and let distant lags in.")
+    ] = "paper",
     sampler: Annotated[
         str, typer.Option(help="mixing, or paper for its six steps alone.")
     ] = "mixing",

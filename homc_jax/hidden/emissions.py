@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import jax
@@ -44,11 +45,15 @@ class Emissions:
         return jnp.where(jnp.isclose(found, tabled, rtol=1e-5, atol=1e-5), 0.0, found - tabled)
 
     def check(self, key: Array) -> None:
-        """Refuse a site whose table fails on random sequences."""
+        """Refuse a site whose table fails on random sequences, or whose data has a bare NaN."""
         if not self._sites:
             return
         probes = jax.random.randint(key, (NUM_PROBES, self._length), 0, self._num_states)
-        errors = jax.vmap(self.errors, (None, 0))(self.table(), probes)
+        table, trace = self.table(), self._call.trace(self._values)
+        has_nan = jnp.array([jnp.isnan(jnp.asarray(trace[x]["value"])).any() for x in self._sites])
+        is_void = ~jnp.isfinite(table).any(axis=0).all(axis=1)
+        when_known(partial(_refuse_gaps, self._sites), has_nan & is_void)
+        errors = jax.vmap(self.errors, (None, 0))(table, probes)
         when_known(partial(_refuse, self._name, self._sites), (jnp.abs(errors) > 1e-3).any((0, 2)))
 
     def _by_position(self, site: str, terms: Array) -> Float[Array, " position"]:
@@ -61,6 +66,14 @@ class Emissions:
         return by_position.reshape(self._length, -1).sum(axis=1)
 
 
+def _refuse_gaps(sites: list[str], fails: Any) -> None:
+    if failed := list(compress(sites, fails)):
+        raise InputError(
+            f"The values of {', '.join(failed)} hold NaN. Mask the missing readings, as in "
+            "dist.Normal(...).mask(~np.isnan(x))."
+        )
+
+
 def _refuse(name: str, sites: list[str], fails: Any) -> None:
-    if failed := [site for site, fail in zip(sites, fails, strict=True) if fail]:
+    if failed := list(compress(sites, fails)):
         raise InputError(f"{RULE.format(name=name)}. This is not so for {', '.join(failed)}.")

@@ -11,7 +11,7 @@ from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 
 from homc_jax.errors import InputError
 from homc_jax.hidden.emissions import Emissions
-from homc_jax.hidden.paths import draw_path
+from homc_jax.hidden.paths import check_reachable, draw_path
 from homc_jax.modeling.draws import accepts, choose_log, fast_key, split_key, uniforms
 from homc_jax.modeling.markov import HigherOrderMarkov
 from homc_jax.modeling.traces import (
@@ -83,8 +83,9 @@ class HiddenStates(ModelKernel):
         sites = _own_sites(call.trace({}, _fill))
         values = {name: site["value"] for name, site in sites.items()}
         for name, site in sites.items():
-            check_codes(site["fn"])
-            Emissions(call, values, name, site["fn"].num_states).check(jax.random.key(0))
+            check_codes(chain := site["fn"])
+            check_reachable(name, chain._law, chain.lags, len(chain._template()))
+            Emissions(call, values, name, chain.num_states).check(jax.random.key(0))
         waiting = num_warmup // 8 * (GIBBS_SITES_KWARG in (model_kwargs or {}))
 
         def start(arguments: tuple[Array, dict[str, Array]]) -> HiddenState:

@@ -13,7 +13,9 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from jaxtyping import Float, Int
 
+from homc_jax.errors import InputError
 from homc_jax.modeling.arrays import item, largest_in_batch, take
+from homc_jax.modeling.checks import when_known
 from homc_jax.modeling.draws import choose_log, uniforms
 from homc_jax.modeling.law import Law, probabilities_by_slot
 from homc_jax.modeling.markov import response_log_probs
@@ -58,6 +60,22 @@ def draw_path(key: Array, law: Law, lags: tuple[int, ...], emissions: Table, cod
             is_far, jax.lax.cond(largest_in_batch(is_far), singly, lambda: codes), drawn
         )
     return drawn
+
+
+def check_reachable(name: str, law: Law, lags: tuple[int, ...], length: int) -> None:
+    """One position at a time, a chain cannot get past a transition whose probability is 0."""
+    deepest = max(depths(law.num_states, max(lags), length), default=0)
+
+    def check(is_blocked: Array) -> None:
+        if is_blocked:
+            raise InputError(
+                f"{name!r} has kernels with exact zeros and a lag beyond {deepest}, so "
+                "HiddenStates could not reach every path. Give each transition some chance."
+            )
+
+    when_known(
+        check, (_active_lags(law, lags).max() > deepest) & jnp.isneginf(law.log_kernels).any()
+    )
 
 
 def _active_lags(law: Law, lags: tuple[int, ...]) -> Int[Array, " slot"]:

@@ -27,9 +27,9 @@ def log_beta(shape: Float[Array, "*batch item"], present: Any = True) -> Float[A
     return (gammaln(shape) * present).sum(axis=-1) - gammaln((shape * present).sum(axis=-1))
 
 
-def stick_shapes(cells: Float[Array, "*batch kernel"], concentration: Any) -> Array:
-    """V_l ~ Beta(1 + n_l, alpha_0 + sum of n_m over m > l), for n_l cells with kernel l."""
-    return jnp.stack([1 + cells, concentration + later_totals(cells)], axis=-1)[..., :-1, :]
+def stick_counts(cells: Float[Array, "*batch kernel"]) -> Float[Array, "*batch stick 2"]:
+    """For each stick, how many cells use its kernel and how many use a later one."""
+    return jnp.stack([cells, later_totals(cells)], axis=-1)[..., :-1, :]
 
 
 class _Draws(Distribution):
@@ -92,12 +92,17 @@ class LogStickBreaking(_Draws):
 class KernelLabels(_Draws):
     """The kernels of the first `num_cells` cells, with the sticks summed out."""
 
-    pytree_data_fields = ("concentration", "num_cells")
-    pytree_aux_fields = ("num_kernels",)
+    pytree_data_fields = ("stick_shapes", "num_cells")
 
-    def __init__(self, concentration: Any, num_cells: Any, capacity: int, num_kernels: int) -> None:
-        self.concentration, self.num_cells, self.num_kernels = concentration, num_cells, num_kernels
+    def __init__(
+        self, stick_shapes: Float[Array, "stick 2"], num_cells: Any, capacity: int
+    ) -> None:
+        self.stick_shapes, self.num_cells = stick_shapes, num_cells
         super().__init__((), (capacity,))
+
+    @property
+    def num_kernels(self) -> int:
+        return len(self.stick_shapes) + 1
 
     @constraints.dependent_property(is_discrete=True, event_dim=1)
     def support(self) -> Any:
@@ -111,31 +116,41 @@ class KernelLabels(_Draws):
 
     def _draw(self, key: Array, sample_shape: Shape) -> Array:
         stick_key, label_key = split_key(key)
-        sticks = LogStickBreaking(stick_shapes(jnp.zeros(self.num_kernels), self.concentration))
+        sticks = LogStickBreaking(self.stick_shapes)
         uniform = jax.random.uniform(label_key, self.shape(sample_shape))
         return choose_log(uniform, sticks.sample(stick_key, sample_shape)[..., None, :])
 
     @jax.jit
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        cells = self.counts(value)
-        before, after = (stick_shapes(x, self.concentration) for x in (0 * cells, cells))
-        return (log_beta(after) - log_beta(before)).sum(axis=-1)
+        after = self.stick_shapes + stick_counts(self.counts(value))
+        return (log_beta(after) - log_beta(self.stick_shapes)).sum(axis=-1)
 
 
 class ClassCounts(_Draws):
-    """Independent numbers of classes, restricted to a product of at most `capacity`."""
+    """Independent numbers of classes, restricted to a product of at most `capacity`.
+
+    With `full_order` they are also restricted to stay at 1 after the first that is 1.
+    """
 
     support = constraints.independent(constraints.positive_integer, 1)
     pytree_data_fields = ("log_prior",)
-    pytree_aux_fields = ("capacity",)
+    pytree_aux_fields = ("capacity", "full_order")
 
-    def __init__(self, log_prior: Float[Array, "predictor class"], capacity: int) -> None:
+    def __init__(
+        self, log_prior: Float[Array, "predictor class"], capacity: int, full_order: bool = False
+    ) -> None:
         self.log_prior, self.capacity = jnp.asarray(log_prior), capacity
+        self.full_order = full_order
         super().__init__((), log_prior.shape[:1])
+
+    def _room_left(self, room: Any, count: Any) -> Any:
+        """The largest product that the later predictors may have."""
+        return jnp.where(self.full_order & (count == 1), jnp.minimum(room, 1), room // count)
 
     def _log_fitting(self) -> tuple[Array, Array]:
         """log P(the product is at most c), over all predictors and over those after each one."""
-        left = np.arange(self.capacity + 1)[:, None] // np.arange(1, self.log_prior.shape[1] + 1)
+        classes = np.arange(1, self.log_prior.shape[1] + 1)
+        left = self._room_left(np.arange(self.capacity + 1)[:, None], classes)
 
         def include(later: Array, log_prior: Array) -> tuple[Array, Array]:
             return logsumexp(log_prior + later[left], axis=1), later
@@ -149,8 +164,10 @@ class ClassCounts(_Draws):
 
         def draw(room: Array, item: tuple[Array, ...]) -> tuple[Array, Array]:
             uniform, log_prior, later = item
-            count = 1 + choose_log(uniform, log_prior + later[room[..., None] // classes])
-            return room // count, count
+            count = 1 + choose_log(
+                uniform, log_prior + later[self._room_left(room[..., None], classes)]
+            )
+            return self._room_left(room, count), count
 
         uniform = jax.random.uniform(key, (*self.event_shape, *sample_shape))
         items = uniform, self.log_prior, self._log_fitting()[1]
@@ -162,4 +179,6 @@ class ClassCounts(_Draws):
         terms = self.log_prior[jnp.arange(len(self.log_prior)), value - 1]
         valid = ((value >= 1) & (value <= self.log_prior.shape[1])).all(axis=-1)
         valid &= value.astype(float).prod(axis=-1) <= self.capacity
+        if self.full_order:
+            valid &= ((value[..., :-1] > 1) | (value[..., 1:] == 1)).all(axis=-1)
         return jnp.where(valid, terms.sum(axis=-1) - self._log_fitting()[0][-1], -jnp.inf)

@@ -105,12 +105,13 @@ class HigherOrderMarkov(Distribution):
         self._known: Any = None
         self._history: Any = None if history is None else self._recent(history, validate)
         shapes = [law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2]]
+        shapes.append(() if history is None else np.shape(history)[:-1])
         try:
-            batch_shape = np.broadcast_shapes(*shapes, np.shape(self._history)[:-1])
+            batch_shape = np.broadcast_shapes(*shapes)
         except ValueError:
             raise InputError(
                 f"The batch shapes of class_weights {shapes[0]}, kernels {shapes[1]} and history "
-                f"{np.shape(self._history)[:-1]} do not broadcast."
+                f"{shapes[2]} do not broadcast."
             ) from None
         super().__init__(batch_shape, (whole_number("length", length, 1),), validate_args=validate)
 
@@ -169,7 +170,7 @@ class HigherOrderMarkov(Distribution):
     def _after_opening(self, codes: Array) -> "HigherOrderMarkov":
         """The chain whose samples begin as `codes` do, as far as the law has no say."""
         chain, opening = copy.copy(self), max(self.lags) * (self._history is None)
-        chain._known = jnp.where(jnp.arange(codes.shape[-1]) < opening, codes, -1)
+        chain._known = jnp.where(jnp.arange(codes.shape[-1]) < opening, codes.astype(int), -1)
         return chain
 
     def _table(self, codes: Any) -> Observations:

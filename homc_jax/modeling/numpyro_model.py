@@ -7,25 +7,25 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, MultivariateNormal
 
 from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError, whole_number
-from homc_jax.modeling.arrays import later_totals
 from homc_jax.modeling.checks import as_array, as_codes, check_range, is_traced
 from homc_jax.modeling.distributions import (
     ClassCounts,
     KernelLabels,
     LogDirichlet,
     LogStickBreaking,
-    stick_shapes,
+    stick_counts,
 )
 from homc_jax.modeling.law import MAX_CAPACITY, Law, capacity_for
 from homc_jax.modeling.markov import HigherOrderMarkov, Responses
 from homc_jax.modeling.parameters import LAW_SITES, law_of_sites
-from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters, Prior, as_prior, hyperparameters
+from homc_jax.modeling.prior import Hyperparameters, hyperparameters
+from homc_jax.modeling.prior_options import Prior, as_prior
 
 DEFAULT_CAPACITY = 256
 
@@ -63,7 +63,7 @@ def model(
         lags: Candidate lags, in place of 1 to `max_order`.
         capacity: The most cells that the core may have, a power of two. The prior is restricted
             to numbers of classes whose product is within it.
-        prior: `"paper"`, or a `Prior`, whose fields may be other sites of the model.
+        prior: `"paper"`, `"adaptive"`, or a `Prior`, whose fields may be other sites of the model.
         length: The length of a latent sequence.
         history: The values before the sequence, oldest first. Without them, its values up to the
             largest lag are uniform.
@@ -88,13 +88,13 @@ def model(
         )
     if history is not None and (history := as_codes("history", history)).ndim != 1:
         raise InputError(f"history must be one sequence, not of shape {history.shape}.")
-    settings = hyperparameters(as_prior(prior), num_states, len(candidates))
+    settings = hyperparameters(as_prior(prior), num_states, candidates)
     most_cells = settings.log_class_prior.shape[1] ** len(candidates)
 
     def chain(law: Law) -> HigherOrderMarkov:
         return HigherOrderMarkov._of_law(law, candidates, length, history, known)
 
-    capacity, mask_unused = min(capacity, capacity_for(most_cells)), isinstance(prior, Prior)
+    capacity, mask_unused = min(capacity, capacity_for(most_cells)), prior != "paper"
     return _declare("sequence", chain, codes, settings, num_states, capacity, mask_unused)
 
 
@@ -166,18 +166,23 @@ def _declare(
             )
         return value
 
+    if prior.spreads is not None:
+        factors = MultivariateNormal(0.0, prior.factor_covariance)
+        prior = prior.at(jnp.asarray(sample("log_factors", factors)))
     num_predictors, max_classes = prior.log_class_prior.shape
-    num_classes = jnp.asarray(sample("num_classes", ClassCounts(prior.log_class_prior, capacity)))
-    class_shape = jnp.full((num_predictors, num_levels, max_classes), prior.class_shape)
+    counts = ClassCounts(prior.log_class_prior, capacity, prior.follows is not None)
+    num_classes = jnp.asarray(sample("num_classes", counts))
+    class_shape = prior.class_shape_of(jnp.arange(num_predictors))[:, None, None]
+    class_shape = jnp.broadcast_to(class_shape, (num_predictors, num_levels, max_classes))
     class_exists = jnp.arange(max_classes) < num_classes[:, None, None]
     sample("log_class_weights", LogDirichlet(class_shape, class_exists).to_event(2))
 
-    labels = KernelLabels(prior.concentration, num_classes.prod(), capacity, NUM_KERNELS)
+    labels = KernelLabels(prior.stick_shapes, num_classes.prod(), capacity)
     cells = labels.counts(sample("kernel_of_cell", labels))
-    sticks = stick_shapes(cells, prior.concentration)
-    is_reached = (cells + later_totals(cells))[:-1] > 0
-    sample("log_kernel_weights", LogStickBreaking(sticks, is_reached if mask_unused else True))
-    kernels = LogDirichlet(jnp.tile(prior.kernel_shape, (NUM_KERNELS, 1)))
+    is_reached = stick_counts(cells).any(axis=1) if mask_unused else True
+    sticks = LogStickBreaking(prior.stick_shapes + stick_counts(cells), is_reached)
+    sample("log_kernel_weights", sticks)
+    kernels = LogDirichlet(jnp.tile(prior.kernel_shape, (prior.num_kernels, 1)))
     sample("log_kernels", (kernels.mask(cells > 0) if mask_unused else kernels).to_event(1))
 
     distribution = likelihood(law_of_sites(declared.values))

@@ -1,74 +1,33 @@
-"""The prior's hyperparameters, and the prior probability that a predictor matters."""
+"""The prior as arrays for the sampler."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
-from scipy.special import betaln, logsumexp
+from jaxtyping import Bool, Float, Int
+from scipy.special import logsumexp
 
+from homc_jax.data.labels import listed
 from homc_jax.data.observations import Table
 from homc_jax.errors import InputError
+from homc_jax.modeling.arrays import take
 from homc_jax.modeling.checks import as_array, is_traced
+from homc_jax.modeling.law import Law
+from homc_jax.modeling.prior_options import (
+    LAG_DECAY,
+    LEAST_SHAPE,
+    MAX_CLASSES,
+    MOST_SHAPE,
+    Prior,
+)
 
-NUM_KERNELS = 100
-MAX_CLASSES = 32
 # Every array of class weights is as wide as the widest, so an id must not set that width.
 MAX_COVARIATE_CLASSES = 8
-# Beyond this range, float32 cannot hold the logs of a Dirichlet draw or their density.
-LEAST_SHAPE, MOST_SHAPE = 1e-6, 1e6
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Prior:
-    """The prior's hyperparameters. The defaults are the paper's.
-
-    In `homc.model`, each may be another site of the model, for another block of `Gibbs` to learn.
-
-    Attributes:
-        kernel_shape: alpha, the Dirichlet shape of each kernel: one number, or one for each state.
-            By default 1 / the number of states.
-        concentration: alpha_0. The larger it is, the fewer cells share a kernel.
-        class_shape: gamma, the Dirichlet shape of the class weights. By default 1 / the number of
-            states. The smaller it is, the more nearly each state falls in one class.
-        lag_decay: phi. The candidate of rank j has k classes with a probability that is
-            proportional to exp(-phi j k).
-    """
-
-    kernel_shape: Any = None
-    concentration: Any = 1.0
-    class_shape: Any = None
-    lag_decay: Any = 0.5
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if (value := getattr(self, field.name)) is not None or field.default is not None:
-                _check_field(field.name, value)
-
-
-def _check_field(name: str, value: Any) -> None:
-    array, is_vector = as_array(name, value), name == "kernel_shape"
-    if array.dtype.kind not in "iuf" or array.ndim > is_vector:
-        kind = "a number, or one for each state" if is_vector else "a number"
-        raise InputError(f"{name} must be {kind}, not {value!r}.")
-    # A site may wander to an extreme, where it is held at the limit.
-    is_site = isinstance(value, jax.Array)
-    least = 0 if is_site or name == "lag_decay" else LEAST_SHAPE
-    most = math.inf if is_site else MOST_SHAPE
-    if not is_traced(array) and not ((array >= least) & (array <= most)).all():
-        limits = "be positive" if is_site else f"lie between {least:g} and {most:g}"
-        raise InputError(f"{name} must {limits}, not {array}.")
-
-
-def as_prior(prior: object) -> Prior:
-    if isinstance(prior, Prior):
-        return prior
-    if not isinstance(prior, str) or prior != "paper":
-        raise InputError(f"prior must be 'paper' or a homc.Prior, not {prior!r}.")
-    return Prior()
+# Standard deviations of the logs: alpha_0, gamma, alpha in common, and alpha for each state.
+SPREADS = 2.5, 2.5, 2.0, 1.0
 
 
 class Hyperparameters(NamedTuple):
@@ -76,75 +35,155 @@ class Hyperparameters(NamedTuple):
 
     kernel_shape: Float[Table, " state"]  # alpha
     concentration: Float[Table, ""]  # alpha_0
-    class_shape: Float[Table, ""]  # gamma
+    class_shape: Float[Table, "*predictor"]  # gamma: one for all, or one for each
     log_class_prior: Float[Table, "predictor class"]  # log p_j(k) at [j, k - 1]; -inf past its end
+    discount: Float[Table, " stick"] = np.zeros(99)  # the same at each; it also counts the sticks
+    follows: Bool[Table, " predictor"] | None = None  # active only if the one before it is
+    spreads: Float[Table, " 4"] | None = None  # with these, the first three fields are medians
+
+    @property
+    def num_kernels(self) -> int:
+        return len(self.discount) + 1
+
+    @property
+    def stick_shapes(self) -> Float[Table, "stick 2"]:
+        """V_l ~ Beta(1 - d, alpha_0 + l d)."""
+        rest = self.concentration + self.discount * jnp.arange(1, self.num_kernels)
+        return jnp.stack([1 - self.discount, rest], axis=1)
+
+    def class_shape_of(self, predictor: Any) -> Any:
+        """gamma for one predictor, or for each of several."""
+        if jnp.ndim(self.class_shape):
+            return take(self.class_shape, predictor)
+        return jnp.broadcast_to(self.class_shape, jnp.shape(predictor))
+
+    def allows(self, law: Law) -> Any:
+        """Whether the active predictors keep to a restriction to full order."""
+        if self.follows is None:
+            return True
+        has_leader = ((law.predictor[:, None] - 1 == law.predictor) & law.active).any(axis=1)
+        return (has_leader | ~law.active | ~take(self.follows, law.predictor)).all()
+
+    def at(self, log_factors: Any) -> "Hyperparameters":
+        """With the learned factors applied: for alpha_0, for gamma, and for each state's alpha."""
+        if log_factors is None:
+            return self
+        factors = jnp.exp(log_factors)
+        return self._replace(
+            concentration=self.concentration * factors[0],
+            class_shape=self.class_shape * factors[1],
+            kernel_shape=self.kernel_shape * factors[2:],
+        )
+
+    @property
+    def factor_covariance(self) -> Float[Table, "factor factor"]:
+        assert self.spreads is not None
+        variances, size = jnp.square(self.spreads), len(self.kernel_shape)
+        of_kernels = variances[2] + variances[3] * jnp.eye(size)
+        return jax.scipy.linalg.block_diag(jnp.diag(variances[:2]), of_kernels)
+
+
+def _numbers(*values: Any) -> Any:
+    """NumPy where it can serve, since it keeps the digits of a distant lag's probability."""
+    return jnp if is_traced(values) else np
+
+
+def _normalised(logits: Any) -> Any:
+    log_total = jax.nn.logsumexp if is_traced(logits) else logsumexp
+    return logits - log_total(logits, axis=1, keepdims=True)
 
 
 def penalised_classes(
-    penalties: Float[Table, " predictor"], num_levels: Int[np.ndarray, " predictor"]
+    penalties: Float[Table, " predictor"], most_classes: Int[np.ndarray, " predictor"]
 ) -> Float[Table, "predictor class"]:
-    """log p_j(k), proportional to exp(-penalty_j k) up to the predictor's number of levels."""
-    classes = np.arange(1, min(int(num_levels.max()), MAX_CLASSES) + 1)
-    numbers, log_total = (jnp, jax.nn.logsumexp) if is_traced(penalties) else (np, logsumexp)
-    logits = numbers.where(classes <= num_levels[:, None], -penalties[:, None] * classes, -np.inf)
-    return logits - log_total(logits, axis=1, keepdims=True)
+    """log p_j(k), proportional to exp(-penalty_j k) up to the predictor's most classes."""
+    classes = np.arange(1, min(int(most_classes.max()), MAX_CLASSES) + 1)
+    logits = -penalties[:, None] * classes
+    return _normalised(_numbers(logits).where(classes <= most_classes[:, None], logits, -np.inf))
+
+
+def _flat_classes(chances: Any, most_classes: np.ndarray) -> Float[Table, "predictor class"]:
+    """log p_j(k) that gives each predictor its chance of several classes, each as likely."""
+    numbers = _numbers(chances)
+    further = penalised_classes(np.zeros(len(chances)), most_classes - 1)
+    several = numbers.log(chances)[:, None] + further[:, : MAX_CLASSES - 1]
+    return numbers.concatenate([numbers.log1p(-chances)[:, None], several], axis=1)
+
+
+def _held(value: Any, least: float = LEAST_SHAPE, most: float = MOST_SHAPE) -> Any:
+    """A value within its limits. A negative one becomes NaN, which NUTS turns back from."""
+    value = as_array("prior", value).astype(float)
+    return _numbers(value).where(value < 0, np.nan, _numbers(value).clip(value, least, most))
+
+
+def _by_predictor(
+    field: str, given: Mapping[Any, Any], names: list[Any], default: float, least: float
+) -> Any:
+    if absent := [name for name in given if name not in names]:
+        raise InputError(
+            f"The prior's {field} names {listed(absent)}, which is not among the candidate lags "
+            f"and covariates ({listed(names, 10)})."
+        )
+    values = [_held(given.get(name, default), least) for name in names]
+    return _numbers(values).stack(values)
+
+
+def _class_prior(
+    prior: Prior, names: list[Any], is_lag: np.ndarray, most_classes: np.ndarray
+) -> Float[Table, "predictor class"]:
+    if prior.expected_lags is None:
+        # A lag's penalty follows its rank among the candidates. A covariate has the first lag's.
+        decay = _held(LAG_DECAY if prior.lag_decay is None else prior.lag_decay, 0)
+        logs = penalised_classes(decay * np.where(is_lag, is_lag.cumsum(), 1), most_classes)
+    else:
+        chances = _held(prior.expected_lags) / np.where(is_lag, is_lag.sum(), (~is_lag).sum())
+        logs = _flat_classes(_numbers(chances).minimum(chances, 0.5), most_classes)
+    if not prior.penalties:
+        return logs
+    own = penalised_classes(_by_predictor("penalties", prior.penalties, names, 0, 0), most_classes)
+    return _numbers(own, logs).where(np.array([[x in prior.penalties] for x in names]), own, logs)
 
 
 def hyperparameters(
     prior: Prior,
     num_states: int,
-    num_lags: int,
+    lags: Sequence[int],
+    covariates: Sequence[str] = (),
     num_levels: Int[np.ndarray, " predictor"] | None = None,
 ) -> Hyperparameters:
-    """A prior's arrays, for lags and then any covariates that `num_levels` goes on to list.
+    """A prior's arrays, for the lags and then the covariates."""
+    names: list[Any] = [*lags, *covariates]
+    is_lag = np.arange(len(names)) < len(lags)
+    num_levels = np.full(len(names), num_states) if num_levels is None else num_levels
+    most_classes = min(max(num_levels[0], MAX_COVARIATE_CLASSES), prior.max_classes)
 
-    A lag's penalty follows its rank among the candidates. A covariate has the first lag's.
-    """
-    num_levels = np.full(num_lags, num_states) if num_levels is None else num_levels
-    ranks = np.arange(1, len(num_levels) + 1)
-    ranks[num_lags:] = 1
-    most_classes = np.minimum(num_levels, max(num_levels[0], MAX_COVARIATE_CLASSES))
-
-    def within_limits(value: Any, least: float = LEAST_SHAPE) -> Any:
-        value = as_array("prior", 1 / num_states if value is None else value).astype(float)
-        numbers = jnp if is_traced(value) else np
-        return numbers.where(value < 0, np.nan, numbers.clip(value, least, MOST_SHAPE))
-
-    kernel_shape = within_limits(prior.kernel_shape)
+    usual = 1 / num_states
+    kernel_shape = _held(usual if prior.kernel_shape is None else prior.kernel_shape)
     if kernel_shape.shape not in ((), (num_states,)):
         raise InputError(f"kernel_shape has {len(kernel_shape)} values, for {num_states} states.")
+    if isinstance(prior.class_shape, Mapping):
+        class_shape = _by_predictor("class_shape", prior.class_shape, names, usual, LEAST_SHAPE)
+    else:
+        class_shape = _held(usual if prior.class_shape is None else prior.class_shape)
     return Hyperparameters(
         kernel_shape=kernel_shape * np.ones(num_states),
-        concentration=within_limits(prior.concentration),
-        class_shape=within_limits(prior.class_shape),
-        log_class_prior=penalised_classes(within_limits(prior.lag_decay, 0) * ranks, most_classes),
+        concentration=_held(prior.concentration),
+        class_shape=class_shape,
+        log_class_prior=_class_prior(prior, names, is_lag, np.minimum(num_levels, most_classes)),
+        discount=_held(prior.discount, 0, 1 - 1e-3) * np.ones(prior.num_kernels - 1),
+        follows=is_lag & (np.arange(len(names)) > 0) if prior.full_order else None,
+        spreads=np.array(SPREADS) if prior.learn else None,
     )
 
 
 def paper_prior(
     num_states: int, num_lags: int, num_levels: Int[np.ndarray, " predictor"] | None = None
 ) -> Hyperparameters:
-    return hyperparameters(Prior(), num_states, num_lags, num_levels)
+    """For lags, and then any covariates that `num_levels` goes on to list."""
+    covariates = [""] * (0 if num_levels is None else len(num_levels) - num_lags)
+    return hyperparameters(Prior(), num_states, range(1, num_lags + 1), covariates, num_levels)
 
 
 def most_cells(prior: Hyperparameters) -> int:
     """The size of the largest core that the prior allows."""
     return math.prod(np.isfinite(prior.log_class_prior).sum(axis=1).tolist())
-
-
-def log_prior_inclusion(
-    prior: Hyperparameters, level_counts: Int[np.ndarray, "predictor level"]
-) -> Float[np.ndarray, " predictor"]:
-    """Log prior probability that a predictor's allocations occupy more than one class.
-
-    Given k classes, all n observations of a level fall in a named one with probability
-    B(gamma + n, (k - 1) gamma) / B(gamma, (k - 1) gamma). This is the paper's closed form, summed
-    over k >= 2 in logs, so that a distant lag's tiny probability keeps its digits.
-    """
-    gamma = float(prior.class_shape)
-    classes = np.arange(2, prior.log_class_prior.shape[1] + 1)
-    others = (classes - 1) * gamma
-    named = (betaln(gamma + level_counts[..., None], others) - betaln(gamma, others)).sum(axis=1)
-    several = np.maximum(-np.expm1(np.log(classes) + named), 0.0)
-    with np.errstate(divide="ignore"):
-        return logsumexp(prior.log_class_prior[:, 1:] + np.log(several), axis=1)

@@ -11,7 +11,6 @@ from numpyro.ops.provenance import eval_provenance
 
 from homc_jax.errors import InputError
 from homc_jax.modeling.numpyro_model import Declaration
-from homc_jax.modeling.parameters import LAW_SITES
 
 Site = dict[str, Any]
 Trace = dict[str, Site]
@@ -73,7 +72,7 @@ class Declared(NamedTuple):
 
     @property
     def law_sites(self) -> list[str]:
-        return [self.prefix + name for name in LAW_SITES]
+        return [self.prefix + name for name in self.declaration.distributions][:-1]
 
 
 def declared_chains(trace: Trace) -> list[Declared]:

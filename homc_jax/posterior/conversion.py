@@ -37,9 +37,7 @@ def to_arviz(
     """
     start, seed = whole_number("start", start, 0), whole_number("seed", seed, 0, 2**31 - 2)
     if not isinstance(source, Fit):
-        return as_arviz(
-            mcmc_groups(source, num_draws, start, seed, {"coords": coords, "dims": dims})
-        )
+        return as_arviz(mcmc_groups(source, num_draws, start, seed, coords or {}, dims or {}))
     if coords is not None or dims is not None:
         raise InputError("coords and dims name the sites of an MCMC. A Fit has its own names.")
     setup, run = source._setup, source._run

@@ -3,7 +3,7 @@
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +12,9 @@ import numpy as np
 from homc_jax.data.labels import listed
 from homc_jax.errors import InputError, whole_number
 from homc_jax.posterior.diagnostics import effective_size
+
+# The log prior probability that the lags of one mask matter, and those of another do not.
+LogPrior = Callable[[np.ndarray, np.ndarray], float]
 
 
 class Hypothesis(ABC):
@@ -113,9 +116,9 @@ class Evidence:
 
 
 def _evaluate(
-    hypothesis: Hypothesis, included: np.ndarray, lags: tuple[int, ...], log_prior: np.ndarray
+    hypothesis: Hypothesis, included: np.ndarray, lags: tuple[int, ...], log_prior_of: LogPrior
 ) -> tuple[np.ndarray, float]:
-    """Whether each draw agrees, and the log prior probability. Lags are independent a priori."""
+    """Whether each draw agrees, and the log prior probability."""
     if not isinstance(hypothesis, Hypothesis):
         raise InputError(
             f"{hypothesis!r} is not a hypothesis. "
@@ -129,7 +132,7 @@ def _evaluate(
         )
     on, off = np.isin(lags, list(needed)), np.isin(lags, list(excluded))
     holds = np.asarray(included[..., on].all(axis=-1) & ~included[..., off].any(axis=-1))
-    return holds, float(log_prior[on].sum() + np.log1p(-np.exp(log_prior[off])).sum())
+    return holds, log_prior_of(on, off)
 
 
 def _standard_error(values: np.ndarray) -> float:
@@ -142,15 +145,18 @@ def weigh(
     against: Hypothesis | None,
     included: np.ndarray,
     lags: tuple[int, ...],
-    log_prior_inclusion: np.ndarray,
+    log_prior_of: LogPrior,
     min_ess: float,
 ) -> Evidence:
     """Compare a hypothesis with another, or with its complement, on draws of (chain, draw, lag)."""
-    holds, log_prior = _evaluate(hypothesis, included, lags, log_prior_inclusion)
+    holds, log_prior = _evaluate(hypothesis, included, lags, log_prior_of)
     if against is None:
-        rival, log_rival_prior = ~holds, math.log(-math.expm1(log_prior))
+        rival, log_rival_prior = (
+            ~holds,
+            math.log(max(-math.expm1(log_prior), sys.float_info.epsilon)),
+        )
     else:
-        rival, log_rival_prior = _evaluate(against, included, lags, log_prior_inclusion)
+        rival, log_rival_prior = _evaluate(against, included, lags, log_prior_of)
     share, rival_share = float(holds.mean()), float(rival.mean())
 
     # What n independent draws never show has probability below 1 - 0.05^(1 / n), about 3 / n.

@@ -16,9 +16,18 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz as az
 
-__all__ = ["arviz_groups", "as_arviz", "az", "groups_of", "lag_totals", "maximal_order", "trace_in"]
+__all__ = [
+    "BY_STATE",
+    "arviz_groups",
+    "as_arviz",
+    "az",
+    "lag_totals",
+    "maximal_order",
+    "trace_in",
+]
 
 _SAMPLE_STATS = ("accepted", "refused")
+BY_STATE = "learned_kernel_shape"
 # The sampler keeps lags and covariates on one axis, under the first of these names.
 COVARIATE_NAMES = {"lag_included": "covariate_included", "num_classes": "covariate_num_classes"}
 
@@ -40,13 +49,6 @@ def as_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def groups_of(data: Any) -> dict[str, xr.Dataset]:
-    """The inverse of `as_arviz`."""
-    if isinstance(data, xr.DataTree):
-        return {str(name): node.to_dataset() for name, node in data.children.items()}
-    return dict(data.items())
-
-
 def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[str, xr.Dataset]:
     """The groups that a saved fit has too. They hold nothing whose labels switch."""
     values: dict[str, Any] = {name: (("chain", "draw"), x) for name, x in run.draws.trace.items()}
@@ -57,6 +59,9 @@ def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[
         if sequences.covariates:
             values[of_covariates] = ("chain", "draw", "covariate"), both[..., len(lags) :]
             coords["covariate"] = list(sequences.covariates)
+    if BY_STATE in values:
+        values[BY_STATE] = ("chain", "draw", "state"), run.draws.trace[BY_STATE]
+        coords["state"] = np.arange(len(sequences.states))
     included = values["lag_included"][1]
     values |= {name: (("chain", "draw"), x) for name, x in lag_totals(included, lags).items()}
     draws = xr.Dataset(

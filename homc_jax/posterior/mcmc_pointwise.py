@@ -7,22 +7,10 @@ from jax import Array
 
 from homc_jax.errors import InputError
 from homc_jax.modeling.draws import split_key
-from homc_jax.modeling.traces import (
-    Site,
-    Trace,
-)
+from homc_jax.modeling.markov import HigherOrderMarkov
+from homc_jax.modeling.traces import Site, Trace, log_prob_terms
 from homc_jax.posterior.pointwise import spaced_draws
 from homc_jax.posterior.replay import DRAWS, Replay, chain_at, known_codes
-
-
-def _replicate(key: Array, site: Site) -> tuple[Array, Array]:
-    """A site's log likelihood, position by position for a chain, and a new value for it."""
-    chain, value = chain_at(site), jnp.asarray(site["value"])
-    if chain is None:
-        logs = site["fn"].log_prob(value)
-        return logs, site["fn"].expand(logs.shape).sample(key)
-    copy = chain._after_opening(value).sample(key)
-    return chain.pointwise_log_prob(value), jnp.where(known_codes(site) < 0, -1, copy)
 
 
 def replayed_groups(
@@ -48,14 +36,41 @@ def replayed_groups(
             axes = data[name].dims[: values.ndim - 2]
             group[name] = xr.DataArray(values, coords | {x: data[x] for x in axes}, (*DRAWS, *axes))
         if chain := chain_at(replay.first[name]):
-            first = max(start, 0 if chain._history is not None else max(chain.lags))
-            axis, known = data[name].dims[-1], data[name].to_numpy() >= 0
-            scored = known.reshape(-1, known.shape[-1]).all(axis=0) & (
-                np.arange(known.shape[-1]) >= first
-            )
-            if not scored.any():
-                raise InputError(
-                    f"No position of {name!r} from {start:,} on was fitted. Lower start."
-                )
-            logs[name] = logs[name].isel({axis: scored})
+            logs[name] = _fitted(logs[name], data[name], chain, start)
+        else:
+            logs[name] = _unmasked(logs[name], name)
     return {"log_likelihood": xr.Dataset(logs), "posterior_predictive": xr.Dataset(copies)}
+
+
+def _replicate(key: Array, site: Site) -> tuple[Array, Array]:
+    """A site's log likelihood, in several terms if it has them, and a new value for it."""
+    chain, value = chain_at(site), jnp.asarray(site["value"])
+    if chain is not None:
+        copy = chain._after_opening(value).sample(key)
+        return chain.pointwise_log_prob(value), jnp.where(known_codes(site) < 0, -1, copy)
+    logs = site["fn"].log_prob(value)
+    copy, terms = site["fn"].expand(logs.shape).sample(key), log_prob_terms(site | {"scale": None})
+    return logs if logs.ndim else terms.sum(axis=tuple(range(1, terms.ndim))), copy
+
+
+def _fitted(
+    logs: xr.DataArray, codes: xr.DataArray, chain: HigherOrderMarkov, start: int
+) -> xr.DataArray:
+    """The positions from `start` on that are observed, and that follow the law."""
+    first = max(start, 0 if chain._history is not None else max(chain.lags))
+    known = codes.to_numpy().reshape(-1, codes.shape[-1]).min(axis=0) >= 0
+    scored = known & (np.arange(len(known)) >= first)
+    if not scored.any():
+        raise InputError(
+            f"No position of {codes.name!r} from {start:,} on was fitted. Lower start."
+        )
+    return logs.isel({codes.dims[-1]: scored})
+
+
+def _unmasked(logs: xr.DataArray, name: str) -> xr.DataArray:
+    """Without the terms that a mask has set to 0. The rest go on an axis of their own."""
+    flat = logs.to_numpy().reshape(*logs.shape[:2], -1)
+    if (kept := flat.any(axis=(0, 1))).all():
+        return logs
+    coords = {axis: logs[axis] for axis in DRAWS} | {f"{name}_observed": np.flatnonzero(kept)}
+    return xr.DataArray(flat[..., kept], coords, tuple(coords))

@@ -12,7 +12,6 @@ from homc_jax.data.labels import listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import distinct_columns, level_counts
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
-from homc_jax.modeling.prior import log_prior_inclusion
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
@@ -20,6 +19,7 @@ from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_or
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
 from homc_jax.posterior.prediction import central_interval, effect_draws
 from homc_jax.posterior.predictive import Predictive
+from homc_jax.posterior.prior_odds import InclusionPrior
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.posterior.storage import read_run, write_run
 from homc_jax.posterior.transitions import combinations, transition_draws
@@ -35,7 +35,6 @@ class Fit(Predictive):
         # Predictor axes hold the lags and then the covariates.
         self._of_lags, self._of_covariates = slice(len(self._lags)), slice(len(self._lags), None)
         self._included = run.draws.trace["lag_included"]
-        self._log_prior_inclusion = log_prior_inclusion(setup.prior, level_counts(setup.data))
 
     @cached_property
     def idata(self) -> Any:
@@ -107,7 +106,7 @@ class Fit(Predictive):
             against,
             self._included[..., self._of_lags],
             self._lags,
-            self._log_prior_inclusion[self._of_lags],
+            self._inclusion_prior.log_probability,
             self.diagnostics.min_ess,
         )
 
@@ -166,6 +165,10 @@ class Fit(Predictive):
     @property
     def _inclusion(self) -> np.ndarray:
         return self._included.mean(axis=(0, 1))
+
+    @cached_property
+    def _inclusion_prior(self) -> InclusionPrior:
+        return InclusionPrior(self._setup.prior, level_counts(self._setup.data))
 
     @cached_property
     def _effects(self) -> np.ndarray:

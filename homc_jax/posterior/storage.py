@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -33,7 +34,11 @@ _AXES = {
     "key_data": ("word",),
     "kernel_shape": ("state",),
     "concentration": (),
-    "class_shape": (),
+    "class_shape": ("predictor",),
+    "discount": ("stick",),
+    "follows": ("predictor",),
+    "spreads": ("spread",),
+    "log_factors": ("factor",),
     "log_class_prior": ("predictor", "class"),
     "codes": ("position",),
     "lengths": ("sequence",),
@@ -47,9 +52,10 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
     data = {"codes": sequences.codes, "lengths": sequences.lengths}
     chains: dict[str, Any] = {"log_kernel_weights": state.log_kernel_weights, "cell": state.cell}
     chains |= state.law._asdict() | {"roaming": roaming, "key_data": key_data}
+    chains["log_factors"] = state.log_factors
     groups = {
         "homc_data": _group(data | ({"covariates": covariates} if len(covariates) else {})),
-        "homc_prior": _group(setup.prior._asdict()),
+        "homc_prior": _group(jax.tree.map(np.float64, setup.prior)._asdict()),
         "homc_chains": _group(chains, "chain"),
     }
     record = {
@@ -75,7 +81,7 @@ def read_run(path: Any) -> tuple[Setup, Run]:
     groups, record = read_file(path)
     chains, draws = _arrays(groups["homc_chains"]), None
     law = Law(*(chains[name] for name in Law._fields))
-    state = State(law, chains["log_kernel_weights"], chains["cell"])
+    state = State(law, chains["log_kernel_weights"], chains["cell"], chains.get("log_factors"))
     if "laws" in record:
         draws = Draws(trace_in(groups), Law(**_arrays(groups["homc_laws"])), **record["laws"])
     position = Position(state, chains["roaming"], chains["key_data"])
@@ -85,6 +91,7 @@ def read_run(path: Any) -> tuple[Setup, Run]:
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     table = observations_at(sequences, predictors, predictors.observed(sequences))
     prior = Hyperparameters(**_arrays(groups["homc_prior"]))
+    prior = prior._replace(follows=None if prior.follows is None else prior.follows > 0)
     return Setup(sequences, predictors, table, prior), run
 
 
@@ -105,7 +112,9 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
 
 
 def _group(arrays: dict[str, Any], *leading: str) -> xr.Dataset:
-    return xr.Dataset({name: ((*leading, *_AXES[name]), x) for name, x in arrays.items()})
+    """A field that is None is left out, and a scalar has no axis."""
+    present = {name: x for name, x in arrays.items() if x is not None}
+    return xr.Dataset({k: ((*leading, *_AXES[k])[: np.ndim(x)], x) for k, x in present.items()})
 
 
 def _arrays(group: xr.Dataset) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def _inclusion_lines(
 ) -> list[str]:
     """The finding and the table for the lags, or for the covariates."""
     kind = inclusion.index.name
-    prior = pd.Series(np.exp(fit._log_prior_inclusion[part]), inclusion.index)
+    prior = pd.Series(np.exp(fit._inclusion_prior.log_inclusion[part]), inclusion.index)
     is_listed = inclusion.rank(method="first", ascending=False) <= MAX_TABLE_ROWS
     width = max(5, len(kind), *(len(shown(name)) for name in inclusion.index[is_listed]))
     counts = np.array(list(fit._setup.sequences.counts.values()))

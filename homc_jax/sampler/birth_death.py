@@ -72,7 +72,7 @@ def _move(
     kept = jnp.where(stays, weights - log_staying[:, None], -jnp.inf)
 
     # The candidates for (log(1 - eps), log eps).
-    shape = jnp.stack([jump.fewer * prior.class_shape, prior.class_shape])
+    shape = prior.class_shape_of(jump.predictor) * jnp.append(jump.fewer, 1)
     shares = draw_candidates(noise["share"], shape)
     current = jnp.stack([log_staying, take(weights.T, jump.position)])
     is_current = ~jump.up & (jnp.arange(NUM_CANDIDATES) == 0)

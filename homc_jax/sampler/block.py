@@ -8,12 +8,12 @@ from jax import Array
 
 from homc_jax.modeling.arrays import largest_in_batch, select
 from homc_jax.modeling.draws import fast_key, split_key
-from homc_jax.modeling.parameters import law_of_sites, site_values
+from homc_jax.modeling.parameters import law_of_sites
 from homc_jax.sampler.allocation import draw_cells
 from homc_jax.sampler.gibbs import draw_parameters
 from homc_jax.sampler.problem import Problem
 from homc_jax.sampler.start import initial_state
-from homc_jax.sampler.state import MoveInfo, State, total_moves
+from homc_jax.sampler.state import MoveInfo, State, sites_of, total_moves
 from homc_jax.sampler.summaries import summarise
 from homc_jax.sampler.sweep import warm_sweep
 
@@ -74,7 +74,7 @@ def renewed(key: Array, chain: State, problem: Problem) -> State:
     """Draw what the other blocks summed out: the allocations, and the unused kernels and sticks."""
     cell_key, parameter_key = split_key(key)
     chain, _ = draw_cells(cell_key, chain, problem.data, problem.prior)
-    return draw_parameters(parameter_key, chain, problem.data, problem.prior)
+    return draw_parameters(parameter_key, chain, problem.data, problem.prior.at(chain.log_factors))
 
 
 def _searched(key: Array, chain: State, problem: Problem, is_due: Array) -> State:
@@ -91,10 +91,13 @@ def _searched(key: Array, chain: State, problem: Problem, is_due: Array) -> Stat
 
 def state_of_sites(sites: dict[str, Any], prefix: str, problem: Problem) -> State:
     cell = jnp.zeros(len(problem.data.row), int)
-    return State(law_of_sites(sites, prefix), sites[f"{prefix}log_kernel_weights"], cell)
+    log_factors = None if problem.prior.spreads is None else sites[f"{prefix}log_factors"]
+    return State(
+        law_of_sites(sites, prefix), sites[f"{prefix}log_kernel_weights"], cell, log_factors
+    )
 
 
 def _record(prefix: str, chain: State, problem: Problem, total: Array) -> dict[str, Array]:
     values = summarise(chain, problem.data, problem.prior, total)
-    values |= site_values(chain.law, chain.log_kernel_weights, len(problem.data.levels))
+    values |= sites_of(chain, len(problem.data.levels))
     return {prefix + name: value for name, value in values.items()}

@@ -22,7 +22,7 @@ from homc_jax.modeling.arrays import (
     take,
     totals_at,
 )
-from homc_jax.modeling.distributions import stick_shapes
+from homc_jax.modeling.distributions import stick_counts
 from homc_jax.modeling.draws import break_sticks, choose_log, log_gamma, normalise, uniforms
 from homc_jax.modeling.law import Law, strides
 from homc_jax.modeling.prior import Hyperparameters
@@ -105,9 +105,9 @@ def draw_parameters(
 ) -> State:
     """Steps 2, 3 and 4. Given the labels they are independent, and share one draw of gammas."""
     shapes = {
-        2: stick_shapes(cells_of_kernel(state.law), prior.concentration),
+        2: prior.stick_shapes + stick_counts(cells_of_kernel(state.law)),
         3: prior.kernel_shape + kernel_counts(state, data),
-        4: prior.class_shape + class_counts(state, data),
+        4: prior.class_shape_of(state.law.predictor)[:, None, None] + class_counts(state, data),
     }
     flat, unravel = ravel_pytree({step: shapes[step] for step in steps})
     logs = unravel(log_gamma(key, flat))
@@ -128,7 +128,8 @@ def class_count_logits(
     count_levels = jax.vmap(lambda levels: jnp.bincount(levels, data.count, length=num_levels))
     counts = count_levels(data.levels).astype(float)
     fewer = jnp.arange(1, prior.log_class_prior.shape[1])
-    rises = log_unused_class(counts[..., None], fewer, prior.class_shape).sum(axis=1)
+    shapes = prior.class_shape_of(jnp.arange(len(counts)))[:, None, None]
+    rises = log_unused_class(counts[..., None], fewer, shapes).sum(axis=1)
     return prior.log_class_prior + jnp.pad(jnp.cumsum(rises, axis=1), ((0, 0), (1, 0)))
 
 
@@ -139,8 +140,8 @@ def draw_num_classes(
     """Step 6: each k_j from its largest allocated class upward, one predictor at a time.
 
     It sums out the class weights and the cells' kernels, so steps 1 and 4 must follow it. A draw
-    that the capacity cannot hold is refused, which makes this a Metropolis step on the truncated
-    prior.
+    that the capacity or a full order forbids is refused, which makes this a Metropolis step on the
+    restricted prior.
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
     classes = allocations(state) * data.weight
@@ -151,8 +152,9 @@ def draw_num_classes(
         allowed = jnp.arange(max_classes) >= largest[slot]
         proposed = 1 + choose_log(uniform, jnp.where(allowed, logits, -jnp.inf))
         room, current = fits(law, slot, proposed), law.num_classes[slot]
-        law = with_axis(law, slot, predictor, jnp.where(room, proposed, current))
-        return (law, largest), (room & (proposed != current), ~room)
+        wanted = prior.allows(with_axis(law, slot, predictor, proposed)) & (proposed != current)
+        law = with_axis(law, slot, predictor, jnp.where(wanted & room, proposed, current))
+        return (law, largest), (wanted & room, wanted & ~room)
 
     logits = class_count_logits(data, prior, num_levels)
     items = jnp.arange(len(logits)), uniforms(key, len(logits), each=())["each"], logits

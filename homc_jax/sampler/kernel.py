@@ -15,14 +15,13 @@ from numpyro.util import identity, is_prng_key
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 from homc_jax.modeling.draws import split_key
-from homc_jax.modeling.parameters import site_values
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.modeling.traces import Call, Trace, declared_chains
 from homc_jax.sampler.block import BlockState, advance_block, start_block
 from homc_jax.sampler.cell_sums import log_likelihood
 from homc_jax.sampler.problem import Problem, check_model, read_problems
 from homc_jax.sampler.start import initial_state
-from homc_jax.sampler.state import State, total_moves
+from homc_jax.sampler.state import State, sites_of, total_moves
 from homc_jax.sampler.summaries import summarise
 from homc_jax.sampler.sweep import check_sampler, warm_sweep
 
@@ -46,8 +45,7 @@ class TensorGibbsState(NamedTuple):
     rng_key: Array
 
     def chain(self, prefix: str = "") -> State:
-        law, log_kernel_weights = self.z["parameters"][prefix]
-        return State(law, log_kernel_weights, self.cell[prefix])
+        return self.z["parameters"][prefix]._replace(cell=self.cell[prefix])
 
 
 class ModelKernel(MCMCKernel):
@@ -153,8 +151,8 @@ class TensorGibbs(ModelKernel):
 
         def as_sites(z: dict[str, Any]) -> dict[str, Array]:
             values = {name: value for name, value in z.items() if name != "parameters"}
-            for prefix, (law, log_kernel_weights) in z["parameters"].items():
-                sites = site_values(law, log_kernel_weights, len(z[f"{prefix}num_classes"]))
+            for prefix, chain in z["parameters"].items():
+                sites = sites_of(chain, len(z[f"{prefix}num_classes"]))
                 values |= {prefix + name: value for name, value in sites.items()}
             return self._with_derived(values, model_args, model_kwargs)
 
@@ -177,10 +175,11 @@ def _check_resumed(state: TensorGibbsState, problems: dict[str, Problem]) -> Non
     if set(state.cell) != set(problems):
         raise other_shapes()
     for prefix, (data, _, _, capacity) in problems.items():
-        law, _, cell = state.chain(prefix)
+        law, _, cell, log_factors = state.chain(prefix)
         found = cell.shape[-1], state.z[f"{prefix}num_classes"].shape[-1], law.num_states
         wanted = len(data.row), len(data.levels), len(problems[prefix].prior.kernel_shape)
-        if (*found, law.capacity) != (*wanted, capacity):
+        learns = problems[prefix].prior.spreads is not None
+        if (*found, law.capacity, log_factors is not None) != (*wanted, capacity, learns):
             raise other_shapes()
 
 
@@ -190,8 +189,9 @@ def state_at(
     chains: dict[str, tuple[State, Observations, Hyperparameters, Array]],
 ) -> TensorGibbsState:
     """The kernel's state, with no moves counted, from the arguments of `summarise` by prefix."""
-    z: dict[str, Any] = {"parameters": {prefix: x[0][:2] for prefix, x in chains.items()}}
+    z: dict[str, Any] = {"parameters": {}}
     for prefix, arguments in chains.items():
+        z["parameters"][prefix] = arguments[0]._replace(cell=jnp.zeros(0, int))
         z |= {prefix + name: value for name, value in summarise(*arguments).items()}
     cell, zero = {prefix: x[0].cell for prefix, x in chains.items()}, jnp.zeros((), int)
     return TensorGibbsState(z, cell, zero, zero, zero + roaming, rng_key)

@@ -98,7 +98,7 @@ def _fill(site: Site) -> Any:
             f"The sequence {site['name']!r} is latent, and TensorGibbs cannot sample it. Observe "
             "it, or give it to homc.HiddenStates in a numpyro.infer.Gibbs."
         )
-    if not site["name"].endswith(LAW_SITES):
+    if not site["name"].endswith((*LAW_SITES, "log_factors")):
         raise _foreign(site["name"])
     return placeholder(site)
 
@@ -131,7 +131,7 @@ def _check_unchanged(chain: Declared, trace: Trace) -> None:
     for short, distribution in distributions.items():
         name = chain.prefix + short
         site = trace.get(name, {"type": None})
-        if site["type"] != "sample" or (short in LAW_SITES and not is_free(site)):
+        if site["type"] != "sample" or (name != chain.name and not is_free(site)):
             raise InputError(
                 f"TensorGibbs samples {', '.join(chain.law_sites)} together, but {name!r} is "
                 "missing, observed or fixed in this model."

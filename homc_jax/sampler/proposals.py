@@ -11,7 +11,7 @@ from homc_jax.modeling.arrays import take
 from homc_jax.modeling.draws import choose_below, choose_flag
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
-from homc_jax.sampler.state import slot_for
+from homc_jax.sampler.state import slot_for, with_axis
 
 # The share of proposals that go to an active predictor, however many candidates there are.
 ACTIVE_SHARE = 0.3
@@ -80,4 +80,7 @@ def propose_jump(
     log_odds = log_prior_ratio(prior, predictor, fewer + 1, fewer) + log_reverse_ratio(
         take(visits, predictor), fewer, max_classes, num_active - (current > 1)
     )
+    # Where the prior forbids the other side, these odds turn the move down in either direction.
+    is_allowed = prior.allows(with_axis(law, slot, predictor, fewer + up))
+    log_odds = jnp.where(is_allowed, log_odds, jnp.where(up, -jnp.inf, jnp.inf))
     return Jump(predictor, slot, up, fewer, choose_below(uniform[3], fewer + 1), log_odds)

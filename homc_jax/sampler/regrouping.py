@@ -89,6 +89,7 @@ def split_merge(
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
     classes, visits = jnp.arange(max_classes), visit_probabilities(prior)
+    is_own = jnp.ndim(prior.class_shape) > 0
 
     def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
         law = state.law
@@ -102,14 +103,16 @@ def split_merge(
         own = class_in_slot(law, jump.slot)
         in_pair = take(jnp.where(jump.up, own, take(merged, own)) == partner, state.cell)
         level = observed_levels(data, jump.predictor)
-        leaves = jump.up & in_pair & (noise["leave"] < take(noise["share"], level))
+        shape = prior.class_shape_of(jump.predictor)
+        share = _shares(noise["share"], shape, num_levels) if is_own else noise["share"]
+        leaves = jump.up & in_pair & (noise["leave"] < take(share, level))
         staying = renumber_cells(law, new, jump.slot, jnp.where(jump.up, widened, merged))
         leaving = renumber_cells(law, new, jump.slot, jnp.full(max_classes, jump.position))
         cell = take(jnp.concatenate([staying, leaving]), state.cell + leaves * law.capacity)
 
         counts = totals_at(2 * level + in_pair, data.weight, 2 * num_levels).astype(float)
         log_odds = jump.log_odds + log_split_odds(
-            counts[::2] + counts[1::2], counts[1::2], jump.fewer, prior.class_shape
+            counts[::2] + counts[1::2], counts[1::2], jump.fewer, shape
         )
         return state._replace(law=new, cell=cell), jnp.where(jump.up, log_odds, -log_odds)
 
@@ -117,9 +120,17 @@ def split_merge(
     shapes = {"leave": data.row.shape, "jump": (4,)}
     noise = uniforms(uniform_key, repeats, **shapes, visited=(), partner=(), test=())
     noise["visited"] = choose_many(noise["visited"], visits)
-    shape = jnp.full((repeats, num_levels, 2), prior.class_shape)
-    noise["share"] = jnp.exp(log_dirichlet(share_key, shape)[..., 0])
+    # With one gamma for all predictors, the shares can be drawn in advance, in one call.
+    if is_own:
+        noise["share"] = split_key(share_key, repeats)
+    else:
+        noise["share"] = _shares(share_key, prior.class_shape, repeats, num_levels)
     return _metropolis(propose, noise, state, data)
+
+
+def _shares(key: Array, shape: Array, *sizes: int) -> Array:
+    """Draws from Beta(shape, shape)."""
+    return jnp.exp(log_dirichlet(key, jnp.full((*sizes, 2), shape))[..., 0])
 
 
 @partial(jax.jit, static_argnames="repeats")

@@ -22,7 +22,7 @@ from homc_jax.sampler.candidates import (
 from homc_jax.sampler.cell_sums import class_likelihoods
 from homc_jax.sampler.proposals import log_prior_ratio, visit_probabilities
 from homc_jax.sampler.row_sums import Rows, total_over_rows
-from homc_jax.sampler.state import MoveInfo, State, tally
+from homc_jax.sampler.state import MoveInfo, State, tally, with_axis
 
 # Weights from the prior all but never suit a wider axis, so those are left where they are.
 MOST_CLASSES = 4
@@ -43,7 +43,7 @@ def relocate(
     draws from rho. Each gets candidate weights, the first starting with its current ones, and
     predictor i wins in proportion to
 
-        S_i * p_i(k) / p_i(1) / rho_i,   or to 0 if it holds another axis.
+        S_i * p_i(k) / p_i(1) / rho_i,   or to 0 if it holds another axis or is out of order.
     """
     _, num_levels, max_classes = state.law.log_class_weights.shape
     rivals, visits = 1 + num_targets, visit_probabilities(prior)
@@ -61,6 +61,13 @@ def log_visit(visits: Array, predictor: Array) -> Array:
     return jnp.log(take(visits, predictor))
 
 
+def may_take(law: Law, slot: Array, rivals: Array, prior: Hyperparameters) -> Array:
+    """Whether each rival holds no other axis, and would keep the order that the prior asks for."""
+    others, k = law.active & (jnp.arange(len(law.active)) != slot), take(law.num_classes, slot)
+    is_allowed = jax.vmap(lambda rival: prior.allows(with_axis(law, slot, rival, k)))(rivals)
+    return is_allowed & ~((rivals[:, None] == law.predictor) & others).any(axis=1)
+
+
 def _move(
     law: Law, noise: dict[str, Array], visits: Array, data: Observations, prior: Hyperparameters
 ) -> tuple[Law, Array]:
@@ -69,8 +76,8 @@ def _move(
     slot = choose_flag(noise["slot"], movable)
     rivals, k = jnp.append(take(law.predictor, slot), noise["target"]), take(law.num_classes, slot)
 
-    shape = prior.class_shape * (jnp.arange(width) < k)
-    candidates = draw_candidates(noise["weights"], shape)
+    shape = prior.class_shape_of(rivals)[:, None] * (jnp.arange(width) < k)
+    candidates = jax.vmap(draw_candidates)(noise["weights"], shape)
     current = take(law.log_class_weights, slot).T[:width]
     is_current = (jnp.arange(len(rivals))[:, None] == 0) & (jnp.arange(NUM_CANDIDATES) == 0)
     candidates = jnp.where(is_current[:, None, None], current[..., None], candidates)
@@ -81,13 +88,13 @@ def _move(
         each = jax.vmap(level_gains, (0, 0, None, None, None))
         return each(candidates, rows.guests, likelihoods, baseline, rows.weight)
 
-    by_level = total_over_rows(gains, law, data, rivals) + log_importance(candidates, shape)
+    by_level = total_over_rows(gains, law, data, rivals)
+    by_level += jax.vmap(log_importance)(candidates, shape)
     num_levels = take(data.num_levels, rivals)
     log_gain, pick = jax.vmap(try_candidates)(noise["pick"], by_level, num_levels)
     log_odds = jax.vmap(log_prior_ratio, (None, 0, None, None))(prior, rivals, k, jnp.array(1))
-    others = law.active & (jnp.arange(len(movable)) != slot)
-    is_taken = ((rivals[:, None] == law.predictor) & others).any(axis=1)
-    logits = jnp.where(is_taken, -jnp.inf, log_gain + log_odds - log_visit(visits, rivals))
+    logits = log_gain + log_odds - log_visit(visits, rivals)
+    logits = jnp.where(may_take(law, slot, rivals, prior), logits, -jnp.inf)
     winner = (logits + noise["winner"]).argmax()
 
     weights = picked(take(candidates, winner), take(pick, winner))

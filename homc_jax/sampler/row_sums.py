@@ -83,6 +83,23 @@ def total_over_rows(
     return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
 
 
+def total_unmerged(
+    function: Callable[[Rows], Array], law: Law, data: Observations, guests: Array
+) -> Array:
+    """`total_over_rows` for so many guests that no rows would merge."""
+    if is_short(data):
+        return function(rows_of(law, data, guests))
+
+    def chunk(start: Array) -> Array:
+        levels, response, count = (
+            jax.lax.dynamic_slice_in_dim(x, start, ROW_CHUNK, x.ndim - 1) for x in data[:3]
+        )
+        part = data._replace(levels=levels, response=response, count=count)
+        return function(rows_of(law, part, guests))
+
+    return jax.lax.map(chunk, jnp.arange(0, len(data.count), ROW_CHUNK)).sum(axis=0)
+
+
 def few_rows(law: Law, data: Observations) -> tuple[Rows, Array]:
     """Rows for a move that must hold them all at once, and whether these are the whole table."""
     if is_short(data):

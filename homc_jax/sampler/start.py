@@ -25,7 +25,7 @@ from homc_jax.modeling.arrays import (
 )
 from homc_jax.modeling.draws import accepts, choose, choose_below, normalise, uniforms
 from homc_jax.modeling.law import Law, count_slots, strides
-from homc_jax.modeling.prior import NUM_KERNELS, Hyperparameters
+from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.gibbs import kernel_counts
 from homc_jax.sampler.state import State, slot_for, with_axis
 
@@ -73,7 +73,7 @@ def _score(grouping: Grouping, data: Observations, prior: Hyperparameters) -> Ar
     penalty = jax.vmap(take)(log_prior, law.num_classes - 1) - log_prior[:, 0]
     allowed = (law.num_cells <= law.capacity) & (law.num_classes <= log_prior.shape[1]).all()
     score = log_marginal_likelihood(counts, prior.kernel_shape) + penalty.sum()
-    return jnp.where(allowed, score, -jnp.inf)
+    return jnp.where(allowed & prior.allows(law), score, -jnp.inf)
 
 
 def _split_or_merge(
@@ -147,16 +147,17 @@ def initial_state(
         predictor=jnp.zeros(slots, int),
         num_classes=jnp.ones(slots, int),
         log_class_weights=jnp.zeros((slots, num_levels, max_classes)),
-        kernel_of_cell=jnp.arange(capacity) % NUM_KERNELS,
-        log_kernels=jnp.zeros((NUM_KERNELS, len(prior.kernel_shape))),
+        kernel_of_cell=jnp.arange(capacity) % prior.num_kernels,
+        log_kernels=jnp.zeros((prior.num_kernels, len(prior.kernel_shape))),
     )
     grouping = search(key, empty, data, prior)
     # Cells start with a kernel each: the sampler merges kernels more readily than it finds them.
-    in_use = jnp.arange(NUM_KERNELS) < grouping.law.num_cells
+    in_use = jnp.arange(prior.num_kernels) < grouping.law.num_cells
     state = State(
         grouping.law,
-        normalise(jnp.where(in_use, 0.0, -jnp.log(NUM_KERNELS))),
+        normalise(jnp.where(in_use, 0.0, -jnp.log(prior.num_kernels))),
         take(_row_cells(grouping, data), data.row),
+        None if prior.spreads is None else jnp.zeros(2 + len(prior.kernel_shape)),
     )
     # A sweep draws the class weights before it reads them.
     return state.with_law(

@@ -11,14 +11,19 @@ from jaxtyping import Float, Int
 from homc_jax.data.observations import Observations
 from homc_jax.modeling.arrays import replace_row, take, totals_at
 from homc_jax.modeling.law import Law, class_of_cell, count_slots, strides
+from homc_jax.modeling.parameters import site_values
 
 
 class State(NamedTuple):
-    """All that one chain samples. `cell` holds an observation's allocations as a cell number."""
+    """All that one chain samples. `cell` holds an observation's allocations as a cell number.
+
+    `log_factors` is for `Hyperparameters.at`, under a prior that is learned.
+    """
 
     law: Law
     log_kernel_weights: Float[Array, " kernel"]
     cell: Int[Array, " observation"]
+    log_factors: Float[Array, " factor"] | None = None
 
     def with_law(self, **changes: Any) -> "State":
         return self._replace(law=self.law._replace(**changes))
@@ -120,3 +125,9 @@ def resize(state: State, capacity: int, num_predictors: int) -> State:
         log_class_weights=weights,
         kernel_of_cell=lengthened(law.kernel_of_cell, capacity, 0)[..., :capacity],
     )
+
+
+def sites_of(state: State, num_predictors: int) -> dict[str, Array]:
+    """The model's latent sites at a state."""
+    sites = site_values(state.law, state.log_kernel_weights, num_predictors)
+    return sites if state.log_factors is None else sites | {"log_factors": state.log_factors}

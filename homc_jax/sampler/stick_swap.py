@@ -28,14 +28,14 @@ def swap_sticks(
     has no stick of its own, and stays. Step 2 must follow.
 
     With n cells for a kernel and m for all later ones, the ratio is
-    (alpha_0 + m + n_l+1) / (alpha_0 + m + n_l).
+    (b + m + n_l+1) / (b + m + n_l), where b = alpha_0 + l d is the stick's second shape.
     """
     law = state.law
     cells = cells_of_kernel(law)
     labels = jnp.arange(len(cells))
     uniform = uniforms(key, len(labels), each=())["each"]
     log_ratio = log_swap_ratio(
-        cells[:-2], cells[1:-1], later_totals(cells)[1:-1], prior.concentration
+        cells[:-2], cells[1:-1], later_totals(cells)[1:-1], prior.stick_shapes[:-1, 1]
     )
     tried = labels[:-2] % 2 == (uniform[-1] < 0.5)
     swaps = (tried & accepts(uniform[:-2], log_ratio)).astype(int)

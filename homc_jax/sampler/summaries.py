@@ -21,7 +21,14 @@ def summarise(
     occupied = counts.any(axis=1)
     classes = class_of_cell(law)
     varies = ((classes != classes[:, occupied.argmax(), None]) & occupied).any(axis=1)
-    return {
+    prior, learned = prior.at(state.log_factors), {}
+    if state.log_factors is not None:
+        learned = {
+            "learned_kernel_shape": prior.kernel_shape,
+            "learned_concentration": prior.concentration,
+            "learned_class_shape": prior.class_shape_of(0),
+        }
+    return learned | {
         "lag_included": per_predictor(law, varies, num_predictors, False).astype(int),
         "num_classes": per_predictor(law, law.num_classes, num_predictors, 1),
         "num_cells": law.num_cells,

@@ -16,17 +16,21 @@ from homc_jax.sampler import gibbs
 from homc_jax.sampler.allocation import draw_allocations, draw_cells
 from homc_jax.sampler.birth_death import birth_death
 from homc_jax.sampler.cell_sums import log_likelihood
+from homc_jax.sampler.learning import learn_hyperparameters
 from homc_jax.sampler.regrouping import split_merge, swap_levels
 from homc_jax.sampler.relabelling import relabel_cells
 from homc_jax.sampler.relocation import relocate
 from homc_jax.sampler.state import MoveInfo, State, tally, total_moves
 from homc_jax.sampler.stick_swap import swap_sticks
+from homc_jax.sampler.transfer import transfer
 
 # A sweep gives the new state, a count of its moves, and the log likelihood.
 Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo, Array]]
 
 # Without its penalty a core would fill its capacity, and every sweep would pay for that.
 ROAMING_CELLS = 32
+# Up to this many, relocations alone reach every predictor often.
+FEW_PREDICTORS = 16
 
 
 class Effort(NamedTuple):
@@ -48,22 +52,37 @@ EFFORTS = {
 }
 
 
+def draw_parameters(
+    key: Array, state: State, data: Observations, medians: Hyperparameters
+) -> tuple[State, Hyperparameters]:
+    """Any learned hyperparameters, and then steps 2 to 4. It returns the prior now in force."""
+    if state.log_factors is not None:
+        key, own_key = split_key(key)
+        state, _ = learn_hyperparameters(own_key, state, data, medians)
+    prior = medians.at(state.log_factors)
+    return gibbs.draw_parameters(key, state, data, prior), prior
+
+
 def mixing_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
     """The default sweep. Its report counts the changes to the numbers of classes."""
+    has_many = len(data.levels) > FEW_PREDICTORS
     effort = next(effort for most, effort in EFFORTS.items() if len(data.row) <= most)
-    keys = iter(split_key(fast_key(key), 9))
+    keys, medians = iter(split_key(fast_key(key), 9 + has_many)), prior
+    prior = medians.at(state.log_factors)
     splits = tally(jnp.array(False))
     if effort.splits_and_merges:
         state, splits = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
         state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state, _ = swap_sticks(next(keys), state, data, prior)
-    state = gibbs.draw_parameters(next(keys), state, data, prior)
+    state, prior = draw_parameters(next(keys), state, data, medians)
     state, _ = relabel_cells(next(keys), state, data, prior)
     state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
     state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets)
+    if has_many:
+        state, _ = transfer(next(keys), state, data, prior)
     state, total = draw_cells(next(keys), state, data, prior)
     return state, total_moves([splits, births]), total
 
@@ -72,10 +91,11 @@ def paper_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
     """The paper's cycle, entered at step 6, which leaves the weights and kernels to be redrawn."""
-    keys = iter(split_key(fast_key(key), 4))
+    keys, medians = iter(split_key(fast_key(key), 4)), prior
+    prior = medians.at(state.log_factors)
     state, info = gibbs.draw_num_classes(next(keys), state, data, prior)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
-    state = gibbs.draw_parameters(next(keys), state, data, prior)
+    state, prior = draw_parameters(next(keys), state, data, medians)
     return draw_allocations(next(keys), state, data, prior), info, log_likelihood(state.law, data)
 
 

@@ -1,6 +1,7 @@
 """`TensorGibbs` and `HiddenStates` beside NUTS keep the joint law, and agree with NUTS alone."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -129,9 +130,9 @@ def test_unused_kernels_and_sticks_are_drawn_afresh_under_the_new_prior():
     law = random_law(np.random.default_rng(0), [0], [2], 2, 2, 100)
     law = law._replace(kernel_of_cell=jnp.array([0, 1]))
     data = tabulate(np.array([[0, 1]]), np.array([1, 0]), np.array([2]))
-    prior = hyperparameters(homc.Prior(kernel_shape=[30, 10], concentration=20), 2, 1)
+    prior = hyperparameters(homc.Prior(kernel_shape=[30, 10], concentration=20), 2, [1])
     state = State(law, jnp.zeros(100), jnp.zeros(len(data.row), int))
-    law, log_weights, _ = block.renewed(KEY, state, Problem(data, prior, 2, 2))
+    law, log_weights, *_ = block.renewed(KEY, state, Problem(data, prior, 2, 2))
     weights = np.exp(np.asarray(log_weights, float))
     sticks = weights / np.cumsum(weights[::-1])[::-1]
     assert stats.kstest(np.exp(law.log_kernels[2:, 0]), stats.beta(30, 10).cdf).pvalue > 1e-4
@@ -161,7 +162,7 @@ def summed_out(codes):
 def gibbs_draws(codes, num_chains=4, num_sweeps=10_000):
     data = tabulate(np.array([codes[1:-1], codes[:-2]]), codes[2:], np.array([2, 2]))
     settings = homc.Prior(kernel_shape=SHAPE, class_shape=SHAPE, concentration=CONCENTRATION)
-    prior = hyperparameters(settings, 2, 2)
+    prior = hyperparameters(replace(settings, num_kernels=NUM_KERNELS), 2, [1, 2])
     law = random_law(np.random.default_rng(0), [0, 1], [2, 2], 2, 4, NUM_KERNELS)
 
     def sweep(state, key):

@@ -121,3 +121,19 @@ def test_state_probabilities_of_a_run():
 def test_doubt_is_not_taken_for_switching():
     one, other = RNG.multinomial(50, [1 / 3] * 3, (2, 100)).swapaxes(1, 2) / 50
     assert not has_switched(one, other)
+
+
+@pytest.mark.parametrize("is_one_event", [False, True])
+def test_arviz_gets_a_term_for_each_reading(is_one_event):
+    readings = np.where(np.arange(LENGTH) == 2, np.nan, X[:, 0])
+
+    def own_law():
+        chain = homc.HigherOrderMarkov([np.eye(3)], np.full((3, 3), 1 / 3), LENGTH)
+        noise = dist.Normal(numpyro.sample("states", chain), 2.0).mask(~np.isnan(readings))
+        numpyro.sample("x", noise.to_event(int(is_one_event)), obs=readings)
+
+    mcmc = MCMC(homc.HiddenStates(own_law), num_warmup=0, num_samples=50, progress_bar=False)
+    mcmc.run(KEY)
+    logs = homc.to_arviz(mcmc).log_likelihood["x"]
+    expected = stats.norm.logpdf(readings, mcmc.get_samples()["states"], 2)
+    np.testing.assert_allclose(logs[0], np.delete(expected, 2, axis=1), rtol=1e-5)

@@ -77,10 +77,10 @@ def test_one_model_holds_two_chains():
         with handlers.scope(prefix="song"):
             numpyro.deterministic("total", SMALL(song[2:], history=song[:2]).sum())
         with handlers.scope(prefix="clicks", divider="."):
-            homc.model(clicks, 3, 1)
+            homc.model(clicks, 3, 1, prior=homc.Prior(learn=True, num_kernels=20))
 
     mcmc = runner(model)
-    mcmc.run(KEY, PAIRED, np.arange(90) % 3)
+    mcmc.run(KEY, PAIRED, np.arange(90, dtype=np.uint8) % 3)
     samples = mcmc.get_samples()
     assert samples["song/lag_included"].mean(axis=0).tolist() == [0, 1]
     assert samples["clicks.num_classes"].tolist() == [[3]] * 20
@@ -88,6 +88,9 @@ def test_one_model_holds_two_chains():
 
     with pytest.warns(homc.ConvergenceWarning, match="one chain"):
         idata = homc.to_arviz(mcmc)
-    assert idata.posterior["song/lag_included"].dims == ("chain", "draw", "song/lag")
-    assert idata.log_likelihood["song/sequence"].shape == (1, 20, 58)
+    assert idata.posterior["song.lag_included"].dims == ("chain", "draw", "song.lag")
+    assert idata.log_likelihood["song.sequence"].shape == (1, 20, 58)
     assert idata.log_likelihood["clicks.sequence"].shape == (1, 20, 89)
+    assert idata.posterior["clicks.learned_kernel_shape"].dims[-1] == "clicks.state"
+    assert samples["clicks.log_kernels"].shape == (20, 20, 3)
+    assert np.unique(idata.posterior_predictive["clicks.sequence"]).tolist() == [0, 1, 2]

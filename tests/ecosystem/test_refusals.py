@@ -63,6 +63,7 @@ def in_a_plate():
         (partial(observed, obs_mask=CODES), "True or False"),
         (partial(observed, prior="flat"), "homc.Prior"),
         (partial(observed, prior=homc.Prior(kernel_shape=[1, 1, 1])), "3 values, for 2 states"),
+        (partial(observed, prior=homc.Prior(penalties={4: 1})), "names 4, which is not among"),
         (partial(observed, obs_mask=CODES > 0), "HiddenStates"),
         (latent, "HiddenStates"),
         (handlers.uncondition(observed), "HiddenStates"),
@@ -127,10 +128,21 @@ def emitting(emit):
         (emitting(lambda s: numpyro.factor("x", s.sum())), r"'x' has shape \(\)"),
         (emitting(lambda s: numpyro.factor("x", s[1:])), r"\(199,\), for 200"),
         (emitting(lambda s: numpyro.factor("x", s * jnp.roll(s, 1))), "not so for x"),
+        (
+            emitting(lambda s: numpyro.sample("x", dist.Normal(s), obs=np.where(CODES, 1, np.nan))),
+            "NaN",
+        ),
+        (
+            lambda: numpyro.sample(
+                "s", homc.HigherOrderMarkov([np.eye(2)], np.eye(2), 30, lags=[12])
+            ),
+            "exact zeros and a lag beyond 11",
+        ),
         (handlers.scale(emitting(lambda s: None), 2.0), "scaled"),
         (handlers.mask(emitting(lambda s: None), False), "unmasked"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Out-of-support")
 def test_hidden_states_refuses(model, cause):
     with pytest.raises(homc.InputError, match=cause):
         homc.HiddenStates(model).init(KEY, 0, None, (), {})
@@ -143,8 +155,16 @@ def test_hidden_states_refuses(model, cause):
         ({"concentration": None}, "must be a number"),
         ({"concentration": [1.0, 2.0]}, "must be a number"),
         ({"kernel_shape": "flat"}, "one for each state"),
-        ({"kernel_shape": jnp.array([1.0, -1.0])}, "positive"),
+        ({"kernel_shape": jnp.array([1.0, -1.0])}, "kernel_shape must lie"),
         ({"lag_decay": np.nan}, "lag_decay"),
+        ({"lag_decay": 0.5, "expected_lags": 2}, "not both"),
+        ({"discount": 1}, "discount must lie between 0 and 0.999"),
+        ({"num_kernels": 1}, "at least 2"),
+        ({"max_classes": 33}, "at most 32"),
+        ({"full_order": "yes"}, "True or False"),
+        ({"penalties": [1, 2]}, "dict by lag or covariate"),
+        ({"penalties": {1: -1}}, r"penalties\[1\] must lie"),
+        ({"class_shape": {"dose": 0}}, r"class_shape\['dose'\]"),
     ],
 )
 def test_a_bad_hyperparameter_is_named(options, cause):

@@ -17,7 +17,6 @@ from homc_jax.modeling.distributions import (
     KernelLabels,
     LogDirichlet,
     LogStickBreaking,
-    stick_shapes,
 )
 from homc_jax.modeling.numpyro_model import table_model
 from homc_jax.modeling.parameters import site_values
@@ -27,15 +26,17 @@ from tests.oracles import assert_draws_follow, enumerate_law, random_law
 KEY = jax.random.key(0)
 
 
-def test_class_counts_are_drawn_as_log_prob_says():
+@pytest.mark.parametrize("full_order", [False, True])
+def test_class_counts_are_drawn_as_log_prob_says(full_order):
     log_prior = np.log(np.random.default_rng(0).dirichlet(np.full(3, 5), 3))
     assert_draws_follow(
-        ClassCounts(log_prior, 8), np.array(list(itertools.product([1, 2, 3], repeat=3)))
+        ClassCounts(log_prior, 8, full_order),
+        np.array(list(itertools.product([1, 2, 3], repeat=3))),
     )
 
 
 def test_stick_breaking_has_beta_sticks():
-    distribution = LogStickBreaking(stick_shapes(jnp.zeros(4), 2.5))
+    distribution = LogStickBreaking(jnp.tile(jnp.array([1, 2.5]), (3, 1)))
     weights = np.exp(np.asarray(distribution.sample(KEY, (5000,)), float))
     sticks = (weights / np.cumsum(weights[:, ::-1], axis=1)[:, ::-1])[:, :-1]
     assert stats.kstest(sticks.ravel(), stats.beta(1, 2.5).cdf).pvalue > 1e-4
@@ -45,7 +46,7 @@ def test_stick_breaking_has_beta_sticks():
 
 def test_kernel_labels_are_drawn_as_log_prob_says():
     outcomes = np.array(list(itertools.product(range(3), repeat=4)))
-    assert_draws_follow(KernelLabels(1.7, 4, 4, 3), outcomes)
+    assert_draws_follow(KernelLabels(jnp.array([[0.7, 2.0], [0.7, 2.3]]), 4, 4), outcomes)
 
 
 def sticks_of(logs):

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from homc_jax.modeling.prior import log_prior_inclusion, paper_prior, penalised_classes
+from homc_jax import Prior
+from homc_jax.modeling.prior import hyperparameters, paper_prior, penalised_classes
+from homc_jax.modeling.prior_options import as_prior
 
 
 def test_paper_settings():
@@ -22,20 +24,23 @@ def test_a_predictor_has_no_more_classes_than_levels():
     np.testing.assert_allclose(probabilities, [[0.5, 0.5, 0, 0], [0.25] * 4])
 
 
-def test_closed_form_inclusion_equals_simulation():
-    rng, size = np.random.default_rng(0), 100_000
-    prior, counts = paper_prior(3, 2), np.array([[3, 0, 2], [1, 1, 3]])
-    for lag, expected in enumerate(np.exp(log_prior_inclusion(prior, counts))):
-        draws = rng.multinomial(size, np.exp(prior.log_class_prior[lag]))
-        included = 0
-        for k, times in enumerate(draws, 1):
-            occupancy = sum(
-                rng.multinomial(n, rng.dirichlet([1 / 3] * k, times)) for n in counts[lag]
-            )
-            included += ((occupancy > 0).sum(axis=1) > 1).sum()
-        assert abs(included / size - expected) < 4 * np.sqrt(expected * (1 - expected) / size)
+def test_each_predictor_may_have_its_own_penalty_and_shape():
+    prior = Prior(lag_decay=0.2, penalties={364: 0.1, "id": 3}, class_shape={7: 2}, max_classes=3)
+    arrays = hyperparameters(prior, 4, [1, 7, 364], ["dose", "id"], np.array([4, 4, 4, 2, 50]))
+    logs = arrays.log_class_prior
+    np.testing.assert_allclose(logs[:, 0] - logs[:, 1], [0.2, 0.4, 0.1, 0.2, 3])
+    np.testing.assert_allclose(np.exp(logs).sum(axis=1), 1)
+    assert np.isfinite(logs).sum(axis=1).tolist() == [3, 3, 3, 2, 3]
+    assert arrays.class_shape.tolist() == [0.25, 2, 0.25, 0.25, 0.25]
 
 
-def test_a_distant_lag_keeps_its_digits():
-    log_inclusion = log_prior_inclusion(paper_prior(2, 2000), np.full((2000, 2), 10**9))
-    assert log_inclusion[-1] == pytest.approx(-1000, abs=1e-6)
+@pytest.mark.parametrize(("num_lags", "expected"), [(4, 2), (10, 3), (400, 3)])
+def test_the_adaptive_prior_treats_all_lags_alike(num_lags, expected):
+    logs = hyperparameters(as_prior("adaptive"), 3, range(1, num_lags + 1)).log_class_prior
+    chance = expected / num_lags
+    np.testing.assert_allclose(np.exp(logs), [[1 - chance, chance / 2, chance / 2]] * num_lags)
+
+
+def test_pitman_yor_sticks():
+    arrays = hyperparameters(Prior(concentration=2, discount=0.25, num_kernels=4), 2, [1])
+    np.testing.assert_allclose(arrays.stick_shapes, [[0.75, 2.25], [0.75, 2.5], [0.75, 2.75]])

@@ -9,9 +9,13 @@ PRIOR = np.array([0.5, 0.4, 0.2, 0.1])
 POSTERIOR = np.array([0.9, 0.6, 0.3, 0.2])
 
 
+def log_prior(on, off):
+    return np.log(PRIOR[on].prod() * (1 - PRIOR[off]).prod())
+
+
 def evidence(hypothesis, against=None, posterior=POSTERIOR, seed=0):
     included = (np.random.default_rng(seed).random((4, 1000, 4)) < posterior).astype(np.int8)
-    return weigh(hypothesis, against, included, LAGS, np.log(PRIOR), min_ess=3000)
+    return weigh(hypothesis, against, included, LAGS, log_prior, min_ess=3000)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ statistic. The replicates are independent, which makes the standard errors exact
 The prior is drawn here in NumPy. In the first design its hyperparameters all differ, its predictors
 differ in levels and penalty, and its capacity binds, so that no mistake can hide behind a symmetry.
 The second is a panel with lags and covariates, tabulated and given its prior as `fit` does.
+The third is the first with every option of the prior, and learned hyperparameters.
 """
 
 from collections.abc import Callable
@@ -56,6 +57,14 @@ _PRIOR = Hyperparameters(
     concentration=np.array(1.7),
     class_shape=np.array(0.4),
     log_class_prior=penalised_classes(np.array([-0.3, 0.6, 1.4, 3.0]), np.array([3, 3, 2, 3])),
+    discount=np.zeros(NUM_KERNELS - 1),
+)
+_OPTIONS = _PRIOR._replace(
+    class_shape=np.array([0.4, 1.2, 0.25, 0.7]),
+    log_class_prior=penalised_classes(np.array([-0.3, 0.2, 0.5, 1.0]), np.array([3, 3, 2, 3])),
+    discount=np.full(NUM_KERNELS - 1, 0.4),
+    follows=np.array([False, True, True, False]),
+    spreads=np.array([0.9, 0.6, 0.5, 0.4]),
 )
 
 # Two sequences with lags 1 and 2, a fixed covariate, and a varying one that has a gap.
@@ -79,9 +88,12 @@ DESIGNS = {
         np.array([3, 3, 2, 3]), _PRIOR, lambda y, t: np.tile(_LEVELS[:, t], (len(y), 1))
     ),
     "covariates": Design(
-        _PREDICTORS.num_levels, paper_prior(2, 2, _PREDICTORS.num_levels), _panel_levels
+        _PREDICTORS.num_levels,
+        paper_prior(2, 2, _PREDICTORS.num_levels)._replace(discount=_PRIOR.discount),
+        _panel_levels,
     ),
 }
+DESIGNS["options"] = DESIGNS["table"]._replace(prior=_OPTIONS)
 
 
 def _categorical(rng, probabilities):
@@ -104,17 +116,28 @@ def draw_from_prior(design):
     num_predictors, max_classes = prior.log_class_prior.shape
     assert count_slots(num_predictors, CAPACITY) == num_predictors
     k = 1 + _categorical(rng, np.tile(np.exp(prior.log_class_prior), (4 * n, 1, 1)))
+    factors, log_factors = np.ones((n, 2 + NUM_STATES)), None
+    if prior.follows is not None:
+        k = k[~(prior.follows[1:] & (k[:, 1:] > 1) & (k[:, :-1] == 1)).any(axis=1)]
+    if prior.spreads is not None:
+        log_factors = rng.normal(size=factors.shape) * prior.spreads[[0, 1, 3, 3]]
+        log_factors[:, 2:] += rng.normal(size=(n, 1)) * prior.spreads[2]
+        factors = np.exp(log_factors)
     k = k[k.prod(axis=1) <= CAPACITY][:n]
     predictor = rng.random((n, num_predictors)).argsort(axis=1)
     k = np.take_along_axis(k, predictor, axis=1)
-    shape = np.full((n, num_predictors, num_levels.max(), max_classes), prior.class_shape)
+    shape = np.broadcast_to(prior.class_shape, num_predictors)[predictor] * factors[:, 1:2]
+    shape = np.tile(shape[..., None, None], (num_levels.max(), max_classes))
     log_weights = _log_dirichlet(rng, shape, np.arange(max_classes) < k[..., None, None])
 
-    sticks = rng.beta(1, prior.concentration, (n, NUM_KERNELS))
+    discount, number = prior.discount[0], np.arange(1, NUM_KERNELS + 1)
+    sticks = rng.beta(1 - discount, prior.concentration * factors[:, :1] + discount * number)
     sticks[:, -1] = 1
     kernel_weights = sticks * np.cumprod(np.c_[np.ones(n), 1 - sticks[:, :-1]], axis=1)
     kernel_of_cell = _categorical(rng, np.repeat(kernel_weights[:, None], CAPACITY, axis=1))
-    log_kernels = _log_dirichlet(rng, np.tile(prior.kernel_shape, (n, NUM_KERNELS, 1)))
+    log_kernels = _log_dirichlet(
+        rng, np.tile(prior.kernel_shape * factors[:, None, 2:], (NUM_KERNELS, 1))
+    )
 
     each, strides = np.arange(n)[:, None], k.cumprod(axis=1) // k
     levels = np.zeros((n, num_predictors, len(WEIGHT)), np.int16)
@@ -128,12 +151,14 @@ def draw_from_prior(design):
     # A free slot may name any predictor, even an active one.
     predictor = np.where(k > 1, predictor, rng.integers(num_predictors, size=k.shape))
     law = Law(predictor, k, log_weights, kernel_of_cell, log_kernels)
-    return jax.tree.map(jnp.asarray, (State(law, np.log(kernel_weights), cell), levels, response))
+    return jax.tree.map(
+        jnp.asarray, (State(law, np.log(kernel_weights), cell, log_factors), levels, response)
+    )
 
 
 def statistics(state, design):
     """Statistics of each part of the state, and of how well each pair of parts agrees."""
-    law, log_kernel_weights, cell = jax.tree.map(np.asarray, state)
+    law, log_kernel_weights, cell, log_factors = jax.tree.map(np.asarray, state)
     cell, levels, response = (
         np.asarray(x)[..., WEIGHT > 0] for x in (cell, *draw_from_prior(design)[1:])
     )
@@ -188,6 +213,14 @@ def statistics(state, design):
                 axis=1
             ),
         }
+    if log_factors is not None:
+        active = (law.predictor[..., None] == np.arange(4)) & (k > 1)[..., None]
+        assert (np.diff(active.any(axis=1)[:, :3].astype(int)) <= 0).all(), "not of full order"
+        partners = ["first stick", "weight spread 0", "kernel", "fit squared"]
+        for number, (log, partner) in enumerate(zip(log_factors.T, partners, strict=True)):
+            found |= {f"factor {number}": log, f"factor {number} squared": log**2}
+            found[f"factor {number} and {partner}"] = log * found[partner]
+        found["kernel factors"] = log_factors[:, 2] * log_factors[:, 3]
     return {name: values.astype(float) for name, values in found.items()}
 
 

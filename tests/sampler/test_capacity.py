@@ -49,7 +49,10 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
 def test_a_split_that_only_the_capacity_stops_is_counted():
     """The response is the xor of two predictors, and a core of two cells holds only the first."""
     levels = np.random.default_rng(0).integers(2, size=(2, 256))
-    data, prior = tabulate(levels, levels[0] ^ levels[1], np.array([2, 2])), paper_prior(2, 2)
+    data, prior = (
+        tabulate(levels, levels[0] ^ levels[1], np.array([2, 2])),
+        paper_prior(2, 2)._replace(discount=np.zeros(2)),
+    )
     law = random_law(np.random.default_rng(0), [0, 1], [2, 1], num_states=2, capacity=2)
     law = law._replace(log_kernels=np.log([[0.9, 0.1], [0.1, 0.9], [0.5, 0.5]]))
     state = State(law, np.log(np.full(3, 1 / 3)), levels[0])

@@ -9,12 +9,14 @@ from scipy import stats
 
 from homc_jax.data.observations import tabulate
 from homc_jax.modeling import arrays
+from homc_jax.modeling.law import log_likelihoods
 from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler import cell_sums
 from homc_jax.sampler.allocation import draw_cells
 from homc_jax.sampler.cell_sums import CHUNK, map_cells
-from homc_jax.sampler.row_sums import few_rows, is_short, rows_of, total_over_rows
+from homc_jax.sampler.row_sums import few_rows, is_short, rows_of, total_over_rows, total_unmerged
 from homc_jax.sampler.state import State
+from homc_jax.sampler.transfer import log_gains
 from tests.oracles import enumerate_law, random_law
 
 RNG = np.random.default_rng(0)
@@ -117,3 +119,13 @@ def test_cells_are_drawn_from_their_conditional(num_rows, num_levels):
 
 def test_mapping_reaches_every_cell_in_use():
     assert map_cells(LAW, lambda cells: 2 * cells, int).tolist() == [*range(0, 108, 2), *[0] * 10]
+
+
+def test_a_transfer_weighs_each_guest_on_a_long_table():
+    levels = RNG.integers(3, size=(9, 3000))
+    data, guests = tabulate(levels, RNG.integers(3, size=3000), np.full(9, 3)), np.array([0, 4, 8])
+    assert not is_short(data)
+    found = total_unmerged(lambda rows: log_gains(LAW, 1, rows), LAW, data, guests)
+    laws = [LAW._replace(predictor=LAW.predictor.at[1].set(guest)) for guest in guests]
+    totals = [np.asarray(log_likelihoods(x, *data[:2]), float) @ data.count for x in laws]
+    np.testing.assert_allclose(found, np.array(totals) - totals[0], atol=1e-2)

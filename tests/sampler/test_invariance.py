@@ -14,12 +14,14 @@ from homc_jax.sampler import (
     birth_death,
     candidates,
     gibbs,
+    learning,
     proposals,
     regrouping,
     relabelling,
     relocation,
     stick_swap,
     sweep,
+    transfer,
 )
 from tests.sampler.geweke import THRESHOLD, apply, departure, draw_from_prior
 
@@ -30,6 +32,7 @@ class Case(NamedTuple):
     move: object
     redraw: tuple = ()
     rounds: int = 3
+    design: str = "table"
 
 
 def step(number):
@@ -39,6 +42,11 @@ def step(number):
 
 
 STEP_2, STEP_3, STEP_4 = map(step, (2, 3, 4))
+LEARNED_STEPS = jax.jit(
+    lambda key, state, data, prior: gibbs.draw_parameters(
+        key, state, data, prior.at(state.log_factors)
+    )
+)
 LABELS_AND_WEIGHTS = gibbs.draw_kernel_of_cell, STEP_4
 ALLOCATIONS = (allocation.draw_cells,)
 CASES = {
@@ -52,9 +60,11 @@ CASES = {
     "relabelling": Case(relabelling.relabel_cells, ALLOCATIONS),
     "birth and death": Case(birth_death.birth_death, ALLOCATIONS, 6),
     "relocation": Case(relocation.relocate, ALLOCATIONS, 6),
+    "transfer": Case(transfer.transfer, ALLOCATIONS, 6),
     "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
     "level swap": Case(regrouping.swap_levels, LABELS_AND_WEIGHTS),
     "stick swap": Case(stick_swap.swap_sticks, (STEP_2,)),
+    "learning": Case(learning.learn_hyperparameters, (LEARNED_STEPS,), 2, "options"),
 }
 
 
@@ -119,46 +129,51 @@ FAULTS = [
     fault("relocation", relocation, "log_importance", dropped, slow=True),
     fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
     fault("relocation", relocation, "try_candidates", without_likelihood, slow=True),
+    fault("transfer", transfer, "log_gains", dropped),
+    fault("transfer", transfer, "log_prior_ratio", dropped, slow=True),
     fault("split and merge", regrouping, "log_split_odds", dropped),
     fault("split and merge", regrouping, "log_evidence", dropped, slow=True),
     fault("split and merge", proposals, "log_reverse_ratio", dropped, slow=True),
     fault("split and merge", proposals, "log_prior_ratio", dropped, slow=True),
     fault("level swap", regrouping, "log_evidence", dropped),
     fault("stick swap", stick_swap, "log_swap_ratio", dropped),
+    fault("learning", learning, "log_evidence", halved),
+    fault("learning", learning, "log_hyperprior", halved, slow=True),
 ]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_move_keeps_the_joint_law(name):
-    move, redraw, rounds = CASES[name]
-    before = draw_from_prior("table")[0]
-    after = apply(move, before, seed=0)
+    move, redraw, rounds, design = CASES[name]
+    before = draw_from_prior(design)[0]
+    after = apply(move, before, 0, design)
     moved = sum(
         (a != b).reshape(len(a), -1).any(axis=1)
         for a, b in zip(*map(jax.tree.leaves, (before, after)), strict=True)
     )
     assert (moved > 0).mean() > 0.05, "a move that does nothing is invariant too"
-    statistic, score = departure([move, *redraw], rounds)
+    statistic, score = departure([move, *redraw], rounds, design)
     assert score < THRESHOLD, statistic
 
 
 @pytest.mark.parametrize(("name", "module", "term", "mutation"), FAULTS)
 def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
-    move, redraw, rounds = CASES[name]
+    move, redraw, rounds, design = CASES[name]
     # A new function object, so that the faulty trace is neither read from nor left in a cache.
     faulty = jax.jit(partial(move.__wrapped__))
     with monkeypatch.context() as patch:
         patch.setattr(module, term, mutation(getattr(module, term)))
-        apply(faulty, draw_from_prior("table")[0], seed=0)
-    assert departure([faulty, *redraw], rounds)[1] > THRESHOLD
+        apply(faulty, draw_from_prior(design)[0], 0, design)
+    assert departure([faulty, *redraw], rounds, design)[1] > THRESHOLD
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_chain_is_not_moved_by_its_neighbours_in_the_batch(name):
-    states = draw_from_prior("table")[0]
+    move, design = CASES[name].move, CASES[name].design
+    states = draw_from_prior(design)[0]
     is_odd = np.arange(len(states.cell)) % 2 == 1
     others = jax.tree.map(lambda x: x.at[is_odd].set(x[is_odd][::-1]), states)
-    one, other = (apply(CASES[name].move, batch, seed=0) for batch in (states, others))
+    one, other = (apply(move, batch, 0, design) for batch in (states, others))
     for mine, theirs in zip(*map(jax.tree.leaves, (one, other)), strict=True):
         np.testing.assert_array_equal(np.asarray(mine)[::2], np.asarray(theirs)[::2])
 
@@ -180,6 +195,14 @@ def test_a_panel_with_covariates_keeps_the_joint_law(name, monkeypatch):
     """With the sweep for large data, which the test above does not reach."""
     monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
     statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
+def test_every_option_of_the_prior_keeps_the_joint_law(name, monkeypatch):
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
+    monkeypatch.setattr(sweep, "FEW_PREDICTORS", 0)
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=3, design="options")
     assert score < THRESHOLD, statistic
 
 

@@ -25,5 +25,5 @@ def test_a_sweep_takes_traced_data_and_needs_no_host(sampler):
 
 
 def test_the_program_does_not_grow_with_the_candidates():
-    few, many = (traced_sweep(order).lower().as_text().count("\n") for order in (10, 100))
+    few, many = (traced_sweep(order).lower().as_text().count("\n") for order in (20, 200))
     assert many < 1.02 * few

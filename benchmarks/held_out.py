@@ -1,0 +1,93 @@
+"""Held-out log loss on real data, against the rivals of the simulation study."""
+
+import argparse
+import time
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import homc_jax as homc
+from benchmarks.common import SPLITS, load_codes, measured, standard_error, use_all_cores
+from benchmarks.rivals import RIVALS, Task
+
+# Sweeps of warm-up and of sampling for each of two chains. The novel gets `fit_map` alone.
+LENGTHS = {
+    "pewee": (1000, 3000),
+    "gene-10": (500, 2000),
+    "alofi": (1000, 3000),
+    "brasilia": (400, 600),
+    "genome": (300, 300),
+    "wind": (300, 300),
+    "novel": None,
+}
+
+
+def task_for(name: str) -> Task:
+    """It scores the held-out positions that are observed and have a full history."""
+    split = SPLITS[name]
+    codes = load_codes(split)
+    task = Task(
+        codes,
+        split.fitted,
+        np.arange(split.fitted, len(codes)),
+        int(codes.max()) + 1,
+        split.max_order,
+    )
+    is_whole = (task.past(task.positions) >= 0).all(axis=1) & (codes[task.positions] >= 0)
+    return task._replace(positions=task.positions[is_whole])
+
+
+def log_losses(task: Task, predictions: np.ndarray) -> list[float]:
+    chances = predictions[np.arange(len(task.positions)), task.codes[task.positions]]
+    return (-np.log(chances)).tolist()
+
+
+def own_result(name: str, method: str, seed: int = 0) -> dict[str, Any]:
+    task, start = task_for(name), time.perf_counter()
+    labels = [code if code >= 0 else None for code in task.codes]
+    given, options = (
+        (labels[: task.fitted], task.order),
+        {"states": range(task.num_states), "seed": seed},
+    )
+    if method == "fit_map":
+        fit = homc.fit_map(*given, **options)
+        found = {"lags": fit.lags_used}
+    else:
+        warmup, samples = LENGTHS[name]
+        fit = homc.fit(
+            *given, prior=method, num_chains=2, num_warmup=warmup, num_samples=samples, **options
+        )
+        lags = fit.lag_inclusion().round(2)
+        found = {"lags": lags[lags > 0.2].to_dict(), "converged": fit.diagnostics.converged}
+    found["seconds"] = round(time.perf_counter() - start)
+    table = fit.predict_proba(labels, task.fitted).loc[task.positions]
+    return found | {"losses": log_losses(task, table.to_numpy())}
+
+
+def rival_result(name: str, method: str) -> dict[str, Any]:
+    task = task_for(name)
+    return {"losses": log_losses(task, RIVALS[method](task))}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="*", default=list(LENGTHS), help=str(list(LENGTHS)))
+    use_all_cores()
+    warnings.simplefilter("ignore", homc.ConvergenceWarning)
+    for name in parser.parse_args().data:
+        own = ["adaptive"] if LENGTHS[name] else ["fit_map"]
+        own += ["paper"] if SPLITS[name].fitted <= 1000 else []
+        first = None
+        for method in [*own, *RIVALS]:
+            measure = partial(own_result if method in own else rival_result, name, method)
+            found = measured("held_out", f"{name}-{method}", measure)
+            losses = np.array(found.pop("losses"))
+            first = losses if first is None else first
+            gap = f"{(losses - first).mean():+.4f} ({standard_error(losses - first):.4f})"
+            print(f"{name:<9} {method:<11} {losses.mean():.4f} {gap} {found or ''}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
