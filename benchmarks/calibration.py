@@ -61,7 +61,7 @@ def ranks(prior: str) -> dict[str, list[int]]:
 
 def null_inclusion(prior: str) -> dict[str, Any]:
     seeds = range(NULL_REPLICATES)
-    sequences = [homc.random_chain(NUM_STATES, [], NULL_LENGTH, seed).sequence for seed in seeds]
+    sequences = list(np.random.default_rng(0).integers(NUM_STATES, size=(len(seeds), NULL_LENGTH)))
     tables = short_runs.tables(sequences, NUM_STATES, NULL_ORDER)
     arrays, asked = short_runs.arrays(prior, NUM_STATES, NULL_ORDER), np.zeros((NULL_ORDER, 1), int)
     length = short_runs.SHORT._replace(thinning=10)

@@ -10,7 +10,7 @@ import numpy as np
 
 import homc_jax as homc
 from benchmarks.common import SPLITS, load_codes, measured, standard_error, use_all_cores
-from benchmarks.rivals import RIVALS, Task
+from benchmarks.rivals import RIVALS, Task, tuned
 
 # Sweeps of warm-up and of sampling for each of two chains. The novel gets `fit_map` alone.
 LENGTHS = {
@@ -35,13 +35,7 @@ def task_for(name: str) -> Task:
         int(codes.max()) + 1,
         split.max_order,
     )
-    is_whole = (task.past(task.positions) >= 0).all(axis=1) & (codes[task.positions] >= 0)
-    return task._replace(positions=task.positions[is_whole])
-
-
-def log_losses(task: Task, predictions: np.ndarray) -> list[float]:
-    chances = predictions[np.arange(len(task.positions)), task.codes[task.positions]]
-    return (-np.log(chances)).tolist()
+    return task._replace(positions=task.whole(task.positions))
 
 
 def own_result(name: str, method: str, seed: int = 0) -> dict[str, Any]:
@@ -63,12 +57,12 @@ def own_result(name: str, method: str, seed: int = 0) -> dict[str, Any]:
         found = {"lags": lags[lags > 0.2].to_dict(), "converged": fit.diagnostics.converged}
     found["seconds"] = round(time.perf_counter() - start)
     table = fit.predict_proba(labels, task.fitted).loc[task.positions]
-    return found | {"losses": log_losses(task, table.to_numpy())}
+    return found | {"losses": task.log_losses(table.to_numpy()).tolist()}
 
 
 def rival_result(name: str, method: str) -> dict[str, Any]:
     task = task_for(name)
-    return {"losses": log_losses(task, RIVALS[method](task))}
+    return {"losses": task.log_losses(tuned(task, method)).tolist()}
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import measured, run_module, standard_error
-from benchmarks.held_out import log_losses, own_result, task_for
+from benchmarks.held_out import own_result, task_for
 from benchmarks.rivals import vlmc_tree
 
 DATA = ["novel", "wind"]
@@ -18,7 +18,7 @@ METHODS = ("bct", "bic", "peres_shield")
 def compare(name: str, seed: int) -> dict[str, Any]:
     task, found = task_for(name), own_result(name, "fit_map", seed)
     losses = np.array(found["losses"])
-    others = {method: np.array(log_losses(task, vlmc_tree(task, method))) for method in METHODS}
+    others = {method: task.log_losses(vlmc_tree(task, method)) for method in METHODS}
     return {
         "fit_seconds": found["seconds"],
         "lags": found["lags"],

@@ -26,12 +26,17 @@ class Task(NamedTuple):
     def past(self, positions: np.ndarray) -> np.ndarray:
         return self.codes[positions[:, None] - np.arange(1, self.order + 1)]
 
+    def whole(self, positions: np.ndarray) -> np.ndarray:
+        """Those that are observed and have a full history."""
+        return positions[(self.past(positions) >= 0).all(axis=1) & (self.codes[positions] >= 0)]
+
+    def log_losses(self, predictions: np.ndarray) -> np.ndarray:
+        return -np.log(predictions[np.arange(len(self.positions)), self.codes[self.positions]])
+
     @property
     def training(self) -> tuple[np.ndarray, np.ndarray]:
-        positions = np.arange(self.order, self.fitted)
-        past, now = self.past(positions), self.codes[positions]
-        is_whole = (past >= 0).all(axis=1) & (now >= 0)
-        return past[is_whole], now[is_whole]
+        positions = self.whole(np.arange(self.order, self.fitted))
+        return self.past(positions), self.codes[positions]
 
     @property
     def runs(self) -> list[np.ndarray]:
@@ -60,21 +65,22 @@ def _classified(task: Task, classifier: Any, one_hot: bool) -> np.ndarray:
     return (found * len(now) + 0.5) / (len(now) + task.num_states / 2)
 
 
-def logit(task: Task) -> np.ndarray:
-    return _classified(task, LogisticRegression(max_iter=500), one_hot=True)
+def logit(task: Task, strength: float = 1.0) -> np.ndarray:
+    return _classified(task, LogisticRegression(C=1 / strength, max_iter=500), one_hot=True)
 
 
-def forest(task: Task) -> np.ndarray:
-    classifier = RandomForestClassifier(50, min_samples_leaf=3, max_features=0.5, random_state=0)
+def forest(task: Task, leaf: int = 3) -> np.ndarray:
+    classifier = RandomForestClassifier(50, min_samples_leaf=leaf, max_features=0.5, random_state=0)
     return _classified(task, classifier, one_hot=True)
 
 
-def boosting(task: Task) -> np.ndarray:
+def boosting(task: Task, depth: int | None = None) -> np.ndarray:
     """Stopped on a tenth of the data; with under 2,000 values, after a fixed 30 rounds."""
     is_long = task.fitted >= 2000
     classifier = HistGradientBoostingClassifier(
         max_iter=500 if is_long else 30,
         min_samples_leaf=20 if is_long else 5,
+        max_depth=depth,
         l2_regularization=1.0,
         categorical_features=np.ones(task.order, bool),
         early_stopping=is_long,
@@ -155,7 +161,7 @@ def lag_search(task: Task) -> np.ndarray:
     return smoothed / smoothed.sum(axis=1, keepdims=True)
 
 
-RIVALS: dict[str, Callable[[Task], np.ndarray]] = {
+RIVALS: dict[str, Callable[..., np.ndarray]] = {
     "logit": logit,
     "forest": forest,
     "boosting": boosting,
@@ -164,3 +170,17 @@ RIVALS: dict[str, Callable[[Task], np.ndarray]] = {
     "mixture": mixture_transition,
     "lag search": lag_search,
 }
+SETTINGS = {"logit": (1.0, 30.0, 1000.0), "forest": (3, 25, 200), "boosting": (None, 3, 1)}
+
+
+def tuned(task: Task, name: str) -> np.ndarray:
+    """A rival, with any setting chosen by its log loss on the last fifth of the fitted data."""
+    if name not in SETTINGS:
+        return RIVALS[name](task)
+    cut = task.fitted * 4 // 5
+    trial = task._replace(fitted=cut, positions=task.whole(np.arange(cut, task.fitted)))
+
+    def loss(setting: Any) -> float:
+        return trial.log_losses(RIVALS[name](trial, setting)).mean()
+
+    return RIVALS[name](task, min(SETTINGS[name], key=loss))

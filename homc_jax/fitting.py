@@ -1,6 +1,7 @@
 """`fit`: data and options in, checked before anything is compiled, and a `Fit` out."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from homc_jax.data.sequences import Sequences, as_sequences
 from homc_jax.errors import warn
 from homc_jax.modeling.prior import Hyperparameters, hyperparameters
 from homc_jax.modeling.prior_options import Prior, as_prior
+from homc_jax.posterior.prior_odds import log_chance_of_classes
 from homc_jax.posterior.result import Fit, judged
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.sampler.run import Settings
@@ -90,17 +92,22 @@ def set_up(
     arrays = hyperparameters(
         prior, len(sequences.states), lags, tuple(predictors.covariates), predictors.num_levels
     )
-    if not prior.penalties:
-        _warn_of_negligible_lags(arrays, lags)
+    _warn_of_negligible_lags(prior, arrays, lags)
     return Setup(sequences, predictors, table, arrays)
 
 
-def _warn_of_negligible_lags(prior: Hyperparameters, lags: tuple[int, ...]) -> None:
-    faint = np.flatnonzero(prior.log_class_prior[: len(lags), 1] < np.log(NEGLIGIBLE_PRIOR))
-    if len(faint):
-        warn(
-            f"From lag {lags[faint[0]]} on, the prior gives a lag less than one chance in a "
-            "million, so only a very strong effect will be found there. The penalty follows a "
-            "lag's rank among the candidates: name fewer, as in lags=[1, 2, 7, 364], or use "
-            "prior='adaptive'."
-        )
+def _warn_of_negligible_lags(prior: Prior, arrays: Hyperparameters, lags: tuple[int, ...]) -> None:
+    is_faint = log_chance_of_classes(arrays)[: len(lags)] < np.log(NEGLIGIBLE_PRIOR)
+    faint = [lag for lag in compress(lags, is_faint) if lag not in (prior.penalties or {})]
+    if not faint:
+        return
+    cure = (
+        "At full order a lag also pays for every nearer one: lower lag_decay, or set expected_lags."
+        if prior.full_order
+        else "The penalty follows a lag's rank among the candidates: name fewer, as in "
+        "lags=[1, 2, 7, 364], or use prior='adaptive'."
+    )
+    warn(
+        f"From lag {faint[0]} on, the prior gives a lag less than one chance in a million, so only "
+        f"a very strong effect will be found there. {cure}"
+    )

@@ -52,3 +52,15 @@ def test_full_order_holds_in_every_draw_and_after_saving(weekly, tmp_path):
     fit.save(tmp_path / "fit.nc")
     claim = homc.LagMatters(35)
     assert homc.load(tmp_path / "fit.nc").test(claim).prior == fit.test(claim).prior
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (homc.Prior(penalties={28: 50, 40: 0}), "From lag 29 on.*name fewer"),
+        (homc.Prior(full_order=True), "From lag 7 on.*full order"),
+    ],
+)
+def test_lags_that_a_prior_all_but_rules_out_get_a_warning(prior, message):
+    with pytest.raises(homc.InputWarning, match=message):
+        homc.fit("ab" * 100, 40, prior=prior)

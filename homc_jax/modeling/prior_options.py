@@ -39,7 +39,8 @@ class Prior:
             classes, so that this many are expected to have them, or at most half.
         penalties: By lag or covariate name, a number c that makes the probability of k classes
             proportional to exp(-c k), whatever the two settings above say.
-        max_classes: The most classes of any predictor.
+        max_classes: The most classes of any predictor. A covariate has at most eight anyway, or as
+            many as a lag if that is more.
         full_order: Allow a lag several classes only if every nearer candidate has several.
         learn: Learn `kernel_shape`, `concentration` and `class_shape`, under log-normal priors
             whose medians are the values given.

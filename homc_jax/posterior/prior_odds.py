@@ -25,8 +25,7 @@ class InclusionPrior:
         self._log_weights = log_softmax(-(points**2) / 2)
         logs = np.asarray(prior.log_class_prior, float)
         self._inactive, self._active = logs[:, 0], logsumexp(logs[:, 1:], axis=1)
-        # The lags that a restriction to full order ties together; the first follows none.
-        self._tied = 0 if prior.follows is None else 1 + int(np.sum(prior.follows))
+        self._prior = prior
 
         shapes = np.broadcast_to(np.asarray(prior.class_shape, float), len(logs))
         alone = np.array([_log_one_class(x * shapes, level_counts, logs.shape[1]) for x in factors])
@@ -46,20 +45,34 @@ class InclusionPrior:
 
     @property
     def log_inclusion(self) -> Float[np.ndarray, " predictor"]:
-        logs = logsumexp(self._log_weights[:, None] + self._included, axis=0)
-        orders = log_softmax(self._orders(self._active, self._inactive))
-        reached = np.logaddexp.accumulate(orders[::-1])[::-1][1:]
-        logs[: self._tied] += reached - self._active[: self._tied]
-        return logs
-
-    def _orders(self, active: np.ndarray, inactive: np.ndarray) -> np.ndarray:
-        """For each m, the log weight of the first m tied lags being active and the rest not."""
-        before = np.insert(active[..., : self._tied], 0, 0.0, axis=-1).cumsum(axis=-1)
-        return before + np.append(inactive[: self._tied], 0.0)[::-1].cumsum()[::-1]
+        given_classes = (
+            logsumexp(self._log_weights[:, None] + self._included, axis=0) - self._active
+        )
+        return given_classes + log_chance_of_classes(self._prior)
 
     def _total(self, active: np.ndarray, inactive: np.ndarray) -> np.ndarray:
-        free = np.logaddexp(active, inactive)[..., self._tied :].sum(axis=-1)
-        return free + logsumexp(self._orders(active, inactive), axis=-1)
+        tied = _count_tied(self._prior)
+        free = np.logaddexp(active, inactive)[..., tied:].sum(axis=-1)
+        return free + logsumexp(_orders(active[..., :tied], inactive[:tied]), axis=-1)
+
+
+def log_chance_of_classes(prior: Hyperparameters) -> Float[np.ndarray, " predictor"]:
+    """log P(k_j > 1), after any restriction to full order."""
+    logs, tied = np.asarray(prior.log_class_prior, float), _count_tied(prior)
+    active = logsumexp(logs[:, 1:], axis=1)
+    orders = log_softmax(_orders(active[:tied], logs[:tied, 0]))
+    return np.append(np.logaddexp.accumulate(orders[::-1])[::-1][1:], active[tied:])
+
+
+def _count_tied(prior: Hyperparameters) -> int:
+    """The lags that a restriction to full order ties together; the first follows none."""
+    return 0 if prior.follows is None else 1 + int(np.sum(prior.follows))
+
+
+def _orders(active: np.ndarray, inactive: np.ndarray) -> np.ndarray:
+    """For each m from 0, the log weight of the first m lags being active and the rest not."""
+    before = np.insert(active, 0, 0.0, axis=-1).cumsum(axis=-1)
+    return before + np.append(inactive, 0.0)[::-1].cumsum()[::-1]
 
 
 def _log_one_class(

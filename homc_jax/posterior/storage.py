@@ -55,7 +55,7 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
     chains["log_factors"] = state.log_factors
     groups = {
         "homc_data": _group(data | ({"covariates": covariates} if len(covariates) else {})),
-        "homc_prior": _group(jax.tree.map(np.float64, setup.prior)._asdict()),
+        "homc_prior": _group(jax.tree.map(lambda x: np.asarray(x, float), setup.prior)._asdict()),
         "homc_chains": _group(chains, "chain"),
     }
     record = {

@@ -31,23 +31,24 @@ def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) ->
         )
 
 
-def draw_bytes(num_predictors: int) -> int:
-    """The size of one draw's summaries: two bytes for each predictor, and six numbers."""
-    return 2 * num_predictors + 24
+def draw_bytes(prior: Hyperparameters) -> int:
+    """The size of one draw's summaries: two bytes for each predictor, and some numbers."""
+    learned = 0 if prior.spreads is None else 2 + len(prior.kernel_shape)
+    return 2 * len(prior.log_class_prior) + 4 * (6 + learned)
 
 
-def check_draws(num_draws: int, num_predictors: int) -> None:
+def check_draws(num_draws: int, prior: Hyperparameters) -> None:
     """Refuse a run whose summaries could not be kept."""
-    if (size := num_draws * draw_bytes(num_predictors)) > MAX_TRACE_BYTES:
+    if (size := num_draws * draw_bytes(prior)) > MAX_TRACE_BYTES:
         raise InputError(
             f"{num_draws:,} draws in all would take {size / 2**30:,.0f} GB, beyond the memory "
             f"limit of {MAX_TRACE_BYTES // 2**30} GB for draws. Raise thinning, or ask for fewer."
         )
 
 
-def growing_draws(num_chains: int, num_predictors: int) -> int:
+def growing_draws(num_chains: int, prior: Hyperparameters) -> int:
     """The most draws of each chain in a growing run, which copies them whenever it takes stock."""
-    return max(MAX_TRACE_BYTES // 8 // num_chains // draw_bytes(num_predictors), 4)
+    return max(MAX_TRACE_BYTES // 8 // num_chains // draw_bytes(prior), 4)
 
 
 def capacity_limit(prior: Hyperparameters) -> int:

@@ -42,6 +42,7 @@ class Chains:
     ) -> None:
         budget.check_memory(data, prior, placement.num_chains // placement.num_processes)
         self._placement, self._limit = placement, budget.capacity_limit(prior)
+        self._draw_bytes = budget.draw_bytes(prior)
         self._data, self._arrays = data, placement.share((data, prior))
         self._program = _Program(placement.mesh, sampler, int(data.num_levels.max()))
 
@@ -107,7 +108,7 @@ class Chains:
         # A CPU takes its chains one after the other, and an accelerator many at once.
         turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
         longest = BLOCK_WORK / turns / budget.sweep_work(self._data, 1)
-        draw_bytes = law_bytes + placement.num_chains * budget.draw_bytes(len(self._data.levels))
+        draw_bytes = law_bytes + placement.num_chains * self._draw_bytes
         size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
         count = min(most, size, max(int(BLOCK_WORK / turns / self.work / thinning), 1))
         self._position, records = _run_block(

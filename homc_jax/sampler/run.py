@@ -137,8 +137,8 @@ class Runner:
         self._may_stop = may_stop
         placement = Placement(settings.num_chains, devices)
         placement.require_same(lambda: _digest(data, prior, start))
-        budget.check_draws(self._draws_asked() * settings.num_chains, len(data.levels))
-        self._room = budget.growing_draws(settings.num_chains, len(data.levels))
+        budget.check_draws(self._draws_asked() * settings.num_chains, prior)
+        self._room = budget.growing_draws(settings.num_chains, prior)
         self._chains = Chains(data, prior, settings.sampler, placement)
         if isinstance(start, Run):
             self.progress, self._store = replace(start.progress), DrawStore(start.kept)

@@ -62,8 +62,8 @@ def test_a_split_that_only_the_capacity_stops_is_counted():
 
 
 def test_a_growing_run_of_many_chains_stays_within_the_memory_limit():
-    budget.check_draws(512 * budget.growing_draws(512, 400), 400)
-    assert budget.growing_draws(4, 10) > budget.MAX_SWEEPS
+    budget.check_draws(512 * budget.growing_draws(512, paper_prior(2, 400)), paper_prior(2, 400))
+    assert budget.growing_draws(4, paper_prior(2, 10)) > budget.MAX_SWEEPS
 
 
 def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
