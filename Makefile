@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-examples test-ecosystem test-slow test-install lint benchmark study clean
+.PHONY: demo test test-heavy test-ecosystem test-slow test-install lint benchmark study clean
 
 demo: $(VENV)/has-package
 	$(BIN)/homc demo
@@ -12,12 +12,13 @@ demo: $(VENV)/has-package
 test: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-test-examples: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses 2 -m example
+test-heavy: $(VENV)/has-test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m heavy
 
 test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/ecosystem tests/posterior/test_storage.py
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow' tests/ecosystem \
+		tests/posterior/test_storage.py tests/test_examples.py::test_arviz_workflow
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 -m slow -rsP

@@ -16,7 +16,12 @@ from benchmarks.common import measured
 
 PRIORS = "paper", "adaptive"
 NUM_STATES, ORDER, LENGTH, REPLICATES = 3, 3, 60, 300
-THINNED, NUM_BINS = short_runs.Length(warmup=200, draws=19, thinning=25), 10
+NUM_DRAWS, NUM_BINS = 19, 10
+# Ranks are uniform only for draws that are nearly independent, and a learned alpha_0 moves slowly.
+THINNED = {
+    "paper": short_runs.Length(200, NUM_DRAWS, thinning=25),
+    "adaptive": short_runs.Length(400, NUM_DRAWS, thinning=100),
+}
 NULL_ORDER, NULL_LENGTH, NULL_REPLICATES = 10, 500, 100
 
 
@@ -51,11 +56,11 @@ def ranks(prior: str) -> dict[str, list[int]]:
     (sequences, truth), rng = true_values(prior), np.random.default_rng(0)
     arrays, found = short_runs.arrays(prior, NUM_STATES, ORDER), {name: [] for name in truth}
     for number, table in enumerate(short_runs.tables(list(sequences), NUM_STATES, ORDER)):
-        draws = short_runs.run(number, table, arrays, np.zeros((ORDER, 1), int), THINNED)
+        draws = short_runs.run(number, table, arrays, np.zeros((ORDER, 1), int), THINNED[prior])
         for name, values in truth.items():
-            own = draws[name].reshape(THINNED.draws, -1)[:, 0]
+            own = draws[name].reshape(NUM_DRAWS, -1)[:, 0]
             below, above = ((sign * (values[number] - own) > 1e-4).sum() for sign in (1, -1))
-            found[name].append(int(rng.integers(below, THINNED.draws - above + 1)))
+            found[name].append(int(rng.integers(below, NUM_DRAWS - above + 1)))
     return found
 
 
@@ -75,7 +80,7 @@ def main() -> None:
     for prior in parser.parse_args().priors:
         print(f"{prior}: ranks in {NUM_BINS} bins, and the p-value of Pearson's test")
         for name, found in measured("calibration", f"ranks-{prior}", partial(ranks, prior)).items():
-            counts = np.bincount(np.array(found) * NUM_BINS // (THINNED.draws + 1), None, NUM_BINS)
+            counts = np.bincount(np.array(found) * NUM_BINS // (NUM_DRAWS + 1), None, NUM_BINS)
             print(f"  {name:<22} {counts} {stats.chisquare(counts).pvalue:.3f}", flush=True)
         found = measured("calibration", f"null-{prior}", partial(null_inclusion, prior))
         inclusion = pd.DataFrame(found["inclusion"], columns=range(1, NULL_ORDER + 1))

@@ -12,7 +12,7 @@ FOLDER = Path(__file__).parents[1] / "examples"
 
 # A short run may rightly say that it has not converged.
 pytestmark = [
-    pytest.mark.example,
+    pytest.mark.heavy,
     pytest.mark.filterwarnings("default::homc_jax.ConvergenceWarning"),
 ]
 

@@ -24,7 +24,7 @@ from homc_jax.modeling.traces import (
     sample_sites,
     unwrapped,
 )
-from homc_jax.sampler.kernel import Kwargs, ModelKernel, other_shapes, over_chains
+from homc_jax.sampler.model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
 from homc_jax.sampler.problem import check_codes
 
 

@@ -19,7 +19,7 @@ from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.arrays import TINY, take
 from homc_jax.modeling.checks import as_codes, check_range, is_traced
 from homc_jax.modeling.draws import choose_below, split_key
-from homc_jax.modeling.law import Law, at_response, log_likelihoods, probabilities_by_slot
+from homc_jax.modeling.law import Law, at_response, probabilities_by_slot
 from homc_jax.modeling.parameters import law_of_parameters, law_of_sites
 from homc_jax.modeling.simulation import fill_in
 
@@ -255,20 +255,3 @@ def _sample(chain: HigherOrderMarkov, key: Array, sample_shape: tuple[int, ...])
 
     numbers = jnp.arange(np.prod(shape, dtype=int)).reshape(shape)
     return _over_batch(one, "(t),()->(t)", law, template, numbers)[..., -chain.event_shape[0] :]
-
-
-class Responses(Distribution):
-    """The responses of a table given its predictors. It can be observed, but not sampled."""
-
-    support = constraints.independent(constraints.nonnegative_integer, 1)
-    pytree_data_fields = ("_law", "table")
-
-    def __init__(self, law: Law, table: Observations) -> None:
-        self._law, self.table = law, table
-        super().__init__((), table.response.shape)
-
-    def _table(self, response: Any) -> Observations:
-        return self.table._replace(response=response)
-
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return (log_likelihoods(self._law, self.table.levels, value) * self.table.count).sum()

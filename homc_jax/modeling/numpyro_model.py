@@ -22,10 +22,11 @@ from homc_jax.modeling.distributions import (
     stick_counts,
 )
 from homc_jax.modeling.law import MAX_CAPACITY, Law, capacity_for
-from homc_jax.modeling.markov import HigherOrderMarkov, Responses
+from homc_jax.modeling.markov import HigherOrderMarkov
 from homc_jax.modeling.parameters import LAW_SITES, law_of_sites
 from homc_jax.modeling.prior import Hyperparameters, hyperparameters
 from homc_jax.modeling.prior_options import Prior, as_prior
+from homc_jax.modeling.responses import Responses
 
 DEFAULT_CAPACITY = 256
 

@@ -1,16 +1,13 @@
 """The sweeps as a NumPyro `MCMCKernel`."""
 
-import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.gibbs import GIBBS_SITES_KWARG
-from numpyro.infer.mcmc import MCMCKernel
-from numpyro.util import identity, is_prng_key
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
@@ -19,13 +16,12 @@ from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.modeling.traces import Call, Trace, declared_chains
 from homc_jax.sampler.block import BlockState, advance_block, start_block
 from homc_jax.sampler.cell_sums import log_likelihood
+from homc_jax.sampler.model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
 from homc_jax.sampler.problem import Problem, check_model, read_problems
 from homc_jax.sampler.start import initial_state
 from homc_jax.sampler.state import State, sites_of, total_moves
 from homc_jax.sampler.summaries import summarise
 from homc_jax.sampler.sweep import check_sampler, warm_sweep
-
-Kwargs = dict[str, Any] | None
 
 
 class TensorGibbsState(NamedTuple):
@@ -46,39 +42,6 @@ class TensorGibbsState(NamedTuple):
 
     def chain(self, prefix: str = "") -> State:
         return self.z["parameters"][prefix]._replace(cell=self.cell[prefix])
-
-
-class ModelKernel(MCMCKernel):
-    """A kernel that reads all it needs from its model at each step, and so caches nothing."""
-
-    sample_field = "z"
-
-    def __init__(self, model: Callable[..., Any]) -> None:
-        if not callable(model):
-            raise InputError(f"model must be a NumPyro model such as homc.model, not {model!r}.")
-        self._model = model
-
-    @property
-    def model(self) -> Callable[..., Any]:
-        return self._model
-
-    def wrap_model(self, wrapper: Callable[..., Any]) -> Self:
-        kernel = copy.copy(self)
-        kernel._model = wrapper(self._model)
-        return kernel
-
-    def refresh(self, state: Any, model_args: tuple, model_kwargs: Kwargs) -> Any:
-        return state
-
-    def get_constrain_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
-        return identity
-
-    def _with_derived(
-        self, values: dict[str, Array], args: tuple, kwargs: Kwargs
-    ) -> dict[str, Any]:
-        """Add the model's deterministic sites."""
-        trace = Call(self._model, args, kwargs).trace(values)
-        return values | {k: x["value"] for k, x in trace.items() if x["type"] == "deterministic"}
 
 
 class TensorGibbs(ModelKernel):
@@ -157,18 +120,6 @@ class TensorGibbs(ModelKernel):
             return self._with_derived(values, model_args, model_kwargs)
 
         return as_sites
-
-
-def over_chains(function: Callable[[Any], Any], rng_key: Array) -> Callable[[Any], Any]:
-    """NumPyro hands vectorized chains over as a batch, and leaves the mapping to the kernel."""
-    return function if is_prng_key(rng_key) else jax.vmap(function)
-
-
-def other_shapes() -> InputError:
-    return InputError(
-        "The state to resume from was made for other sizes of data or model. "
-        "Set mcmc.post_warmup_state = None, or call mcmc.warmup again."
-    )
 
 
 def _check_resumed(state: TensorGibbsState, problems: dict[str, Problem]) -> None:

@@ -30,6 +30,8 @@ from tests.ecosystem.conftest import KEY
 from tests.oracles import random_law
 from tests.sampler.geweke import THRESHOLD
 
+pytestmark = pytest.mark.heavy
+
 BATCH, LENGTH, ROUNDS = 2500, 10, 3
 BATCHES = {"no fault": 4, "allocations that are not drawn": 1, "a prior that stays fixed": 1}
 LEARNED = "kernel_shape", "concentration", "class_shape", "lag_decay"
@@ -137,6 +139,29 @@ def test_unused_kernels_and_sticks_are_drawn_afresh_under_the_new_prior():
     sticks = weights / np.cumsum(weights[::-1])[::-1]
     assert stats.kstest(np.exp(law.log_kernels[2:, 0]), stats.beta(30, 10).cdf).pvalue > 1e-4
     assert stats.kstest(sticks[2:-1], stats.beta(1, 20).cdf).pvalue > 1e-4
+
+
+def test_gaps_are_imputed_from_both_sides_by_parallel_chains():
+    codes = np.tile([0, 0, 1, 1], 30)
+    seen = np.random.default_rng(0).random(120) > 0.15
+    seen[[0, 60, 61, 62, 63, 119]] = False
+
+    def gappy(codes):
+        homc.model(codes, 2, 3, prior="adaptive", obs_mask=codes >= 0)
+
+    kernel = Gibbs([(kind(gappy), kind.sites) for kind in (homc.TensorGibbs, homc.HiddenStates)])
+    mcmc = MCMC(kernel, num_warmup=100, num_samples=100, num_chains=2, progress_bar=False)
+    mcmc.run(KEY, np.where(seen, codes, -1))
+    right = homc.state_probabilities(mcmc).to_numpy()[np.arange(120), codes]
+    assert (right[seen] == 1).all()
+    assert (right[~seen] > 0.8).all()
+
+    with pytest.warns(homc.ConvergenceWarning, match="below 400"):
+        idata = homc.to_arviz(mcmc)
+    assert idata.posterior["lag_included"].sel(lag=2).all()
+    assert "learned_class_shape" in idata.posterior
+    assert ((idata.posterior_predictive["sequence"] >= 0) == seen).all()
+    assert idata.log_likelihood.sizes["position"] == seen[3:].sum()
 
 
 SHAPE, CONCENTRATION, NUM_KERNELS = 0.8, 1.5, 3
