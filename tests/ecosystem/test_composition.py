@@ -144,7 +144,8 @@ def test_unused_kernels_and_sticks_are_drawn_afresh_under_the_new_prior():
 def test_gaps_are_imputed_from_both_sides_by_parallel_chains():
     codes = np.tile([0, 0, 1, 1], 30)
     seen = np.random.default_rng(0).random(120) > 0.15
-    seen[[0, 60, 61, 62, 63, 119]] = False
+    seen[[1, 60, 61, 62, 63, 119]] = False
+    seen[0] = True  # only the idle lag 3 ever reads it
 
     def gappy(codes):
         homc.model(codes, 2, 3, prior="adaptive", obs_mask=codes >= 0)
