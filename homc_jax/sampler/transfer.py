@@ -4,13 +4,15 @@ Among hundreds of candidates, a relocation seldom tries the right one, and on lo
 weights seldom suit. Lags that carry the same signal, as those near a season do, suit the same ones.
 """
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import TINY, matmul, replace_row, take
+from homc_jax.modeling.arrays import FEW_LEVELS, TINY, matmul, replace_row, take
 from homc_jax.modeling.draws import choose_below, choose_flag, gumbels, uniforms
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.prior import Hyperparameters
@@ -53,5 +55,10 @@ def log_gains(law: Law, slot: Array, rows: Rows) -> Float[Array, " guest"]:
     """The log likelihood with each guest in the slot, less that with the first."""
     weights = jnp.exp(take(law.log_class_weights, slot))
     by_level = matmul(weights, class_likelihoods(law, slot, rows, weights.shape[1]))
-    logs = jnp.take_along_axis(jnp.log(jnp.maximum(by_level, TINY)), rows.guests, 0, mode="clip")
-    return matmul(logs - logs[0], rows.weight)
+    logs = jnp.log(jnp.maximum(by_level, TINY))
+    if len(logs) > FEW_LEVELS:
+        at_guests = jnp.take_along_axis(logs, rows.guests, 0, mode="clip")
+    else:
+        terms = (jnp.where(rows.guests == level, x, 0.0) for level, x in enumerate(logs))
+        at_guests = reduce(jnp.add, terms)
+    return matmul(at_guests - at_guests[0], rows.weight)

@@ -75,7 +75,7 @@ def test_a_second_run_without_traced_arguments_uses_its_own_data():
 def test_one_model_holds_two_chains():
     def model(song, clicks):
         with handlers.scope(prefix="song"):
-            numpyro.deterministic("total", SMALL(song[2:], history=song[:2]).sum())
+            numpyro.deterministic("total", SMALL(song[2:], history=song[:2], capacity=4).sum())
         with handlers.scope(prefix="clicks", divider="."):
             homc.model(clicks, 3, 1, prior=homc.Prior(learn=True, num_kernels=20))
 
