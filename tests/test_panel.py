@@ -73,7 +73,7 @@ def test_the_covariate_that_matters_is_found_and_the_others_are_dropped(fit):
     assert list(inclusion.index) == ["dose", "noise", "group"]
     assert inclusion["dose"] > 0.99
     assert fit.lag_inclusion()[1] > 0.99
-    prior = np.exp(fit._log_prior_inclusion[-2:])
+    prior = np.exp(fit._inclusion_prior.log_inclusion[-2:])
     assert (inclusion[["noise", "group"]] < prior).all()
     assert (effects[["noise", "group"]] < np.sqrt(0.25 / fit.num_positions)).all()
     assert "Very likely: dose." in str(fit)

@@ -21,6 +21,8 @@ from homc_jax.posterior.latent_states import has_switched
 from tests.ecosystem.conftest import KEY
 from tests.oracles import enumerate_law, fit_of_draws, random_law
 
+pytestmark = pytest.mark.heavy
+
 RNG, CHAINS, LENGTH = np.random.default_rng(0), 20_000, 6
 LAW = random_law(RNG, [2, 1, 0], [3, 1, 2], capacity=32, num_kernels=100)  # lags 1 and 3
 SITES = site_values(LAW, np.log(np.full(100, 0.01)), 3)

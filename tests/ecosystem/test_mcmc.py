@@ -13,6 +13,8 @@ from numpyro.infer import MCMC
 import homc_jax as homc
 from tests.ecosystem.conftest import KEY
 
+pytestmark = pytest.mark.heavy
+
 ALTERNATING, PAIRED = np.array([0, 1] * 30), np.array([0, 0, 1, 1] * 15)
 SMALL = partial(homc.model, num_states=2, lags=[1, 2], capacity=np.int64(2))
 
