@@ -33,7 +33,7 @@ from tests.sampler.geweke import THRESHOLD
 pytestmark = pytest.mark.heavy
 
 BATCH, LENGTH, ROUNDS = 2500, 10, 3
-BATCHES = {"no fault": 4, "allocations that are not drawn": 1, "a prior that stays fixed": 1}
+BATCHES = {"no fault": 4, "a prior that stays fixed": 1}
 LEARNED = "kernel_shape", "concentration", "class_shape", "lag_decay"
 
 
@@ -87,8 +87,7 @@ def departures():
     @jax.jit
     def run(fault, key, sites, x):
         def faulty(key, chain, data, prior, *options):
-            chain = select(fault == 1, chain._replace(cell=0 * chain.cell), chain)
-            prior = select(fault == 2, paper_prior(2, 3), prior)
+            prior = select(fault == 1, paper_prior(2, 3), prior)
             return warm_sweep(key, chain, data, prior, *options)
 
         def one(arguments):
@@ -126,6 +125,16 @@ def test_the_composed_sampler_keeps_the_joint_law():
 def test_a_fault_in_the_coupling_is_caught(fault):
     print(departures()[fault].max())
     assert departures()[fault].max() > THRESHOLD
+
+
+def test_allocations_are_drawn_afresh_for_the_new_sequence():
+    """On ten values the rest of a sweep repairs stale ones, so the joint test cannot see them."""
+    law = random_law(np.random.default_rng(0), [0], [2], 2, 2, 100)
+    law = law._replace(log_class_weights=jnp.log(jnp.eye(2))[None])
+    levels, response = np.random.default_rng(1).integers(2, size=(2, 40))
+    problem = Problem(tabulate(levels[None], response, np.array([2])), paper_prior(2, 1), 2, 2)
+    stale = State(law, jnp.zeros(100), jnp.zeros(len(problem.data.row), int))
+    np.testing.assert_array_equal(block.renewed(KEY, stale, problem).cell[:40], levels)
 
 
 def test_unused_kernels_and_sticks_are_drawn_afresh_under_the_new_prior():
