@@ -72,3 +72,8 @@ def test_hidden_markov(run):
     assert (abs(errors) < 4).all()
     assert (means.std(["chain", "draw"]) < 0.1).all()
     assert found["accuracy"]["higher_order"] > found["accuracy"]["first_order"]
+
+
+def test_make_commute(run, capsys):
+    run()
+    assert capsys.readouterr().out == (FOLDER / "commute.csv").read_text()
