@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from homc_jax import plots
     from homc_jax.data.random_chain import random_chain
     from homc_jax.data.reading import read
     from homc_jax.estimation.fitting import fit_map
@@ -45,6 +46,7 @@ __all__ = [
     "fit_map",
     "load",
     "model",
+    "plots",
     "random_chain",
     "read",
     "state_probabilities",
@@ -74,6 +76,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(f"{__name__}.plots")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

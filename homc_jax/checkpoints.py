@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from homc_jax.errors import InputError
-from homc_jax.posterior.netcdf import check_writable
+from homc_jax.modeling.arrays import are_alike
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.posterior.storage import read_run, write_run
 from homc_jax.sampler.run import Run, Runner, Settings
@@ -33,7 +33,6 @@ class Stopped(Exception):
 
 def sample_to_file(setup: Setup, settings: Settings, out: Path, resume: bool) -> Run:
     """Sample, and save the run as `out`. Until it is complete, an earlier `out` stays as it is."""
-    check_writable(out)
     checkpoint = out.with_name(out.name + ".checkpoint")
     start: Settings | Run = settings
     if checkpoint.exists() and not resume:
@@ -63,23 +62,16 @@ def _earlier_run(path: Path, setup: Setup, settings: Settings) -> Run:
     ]
     if (
         not changes
-        and _are_alike(earlier.data, setup.data)
-        and not _are_alike(earlier.prior, setup.prior)
+        and are_alike(earlier.data, setup.data)
+        and not are_alike(earlier.prior, setup.prior)
     ):
         changes.append("the prior was another")
-    if changes or not _are_alike(earlier.data, setup.data):
+    if changes or not are_alike(earlier.data, setup.data):
         raise InputError(
             f"Cannot resume {path}: {'; '.join(changes) or 'it was made from other data'}. "
             "Repeat the first command with --resume added, or give another --out."
         )
     return run
-
-
-def _are_alike(one: tuple, other: tuple) -> bool:
-    return all(
-        a is b if a is None or b is None else a.shape == b.shape and np.allclose(a, b, 1e-12, 0)
-        for a, b in zip(one, other, strict=True)
-    )
 
 
 def _options(setup: Setup, settings: Settings) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from homc_jax.checkpoints import Stopped, sample_to_file
 from homc_jax.data.sequences import Sequences, first_values
 from homc_jax.errors import InputError
 from homc_jax.fitting import set_up
-from homc_jax.posterior.prediction import Score
+from homc_jax.posterior.held_out import held_out_at
 from homc_jax.posterior.result import Fit, judged
 from homc_jax.posterior.setup import sample
 from homc_jax.sampler.run import Settings
@@ -23,8 +23,8 @@ def run_job(
     holdout: int | None,
     out: Path | None,
     resume: bool,
-) -> tuple[Fit, Score | None]:
-    """Fit all but the last `holdout` values, and score those."""
+) -> Fit:
+    """Fit all but the last `holdout` values, which the fit keeps to be scored."""
     kept = len(sequences.codes) - (holdout or 0)
     if holdout and kept <= (1 if incomplete == "level" else lags[-1] + 1):
         raise InputError(
@@ -39,6 +39,6 @@ def run_job(
             raise InputError(
                 f"None of the last {holdout:,} values has a full history. Hold out more."
             )
+        setup = setup._replace(held_out=held_out_at(sequences, setup.predictors, index))
     run = sample(setup, settings) if out is None else sample_to_file(setup, settings, out, resume)
-    result = judged(Fit(setup, run))
-    return result, result._score(sequences, index) if holdout else None
+    return judged(Fit(setup, run))

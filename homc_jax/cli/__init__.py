@@ -21,6 +21,7 @@ app.command()(analysis.fit)
 app.command()(prediction.predict)
 app.command()(prediction.forecast)
 app.command()(prediction.simulate)
+app.command()(prediction.report)
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,7 +9,7 @@ import typer
 
 import homc_jax as homc
 from homc_jax.cli import options as option
-from homc_jax.cli.options import items, plain_messages, read_file
+from homc_jax.cli.options import check_output, items, plain_messages, read_file
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
@@ -19,7 +19,7 @@ from homc_jax.report.reading import describe_sequences, sequences_record
 def demo(seed: option.Seed = 0) -> None:
     """Fit a simulated sequence, and print the result beside the true lags."""
     with plain_messages():
-        from homc_jax.report.summary import lag_set
+        from homc_jax.report.findings import lag_set
 
         print("Fitting a simulated song. Most of the wait is compilation.", file=sys.stderr)
         result = homc.fit(demo_sequence(), max_order=6, seed=seed)
@@ -88,12 +88,18 @@ def fit(
     resume: Annotated[
         bool, typer.Option("--resume", help="Carry on from the checkpoint of --out.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="REPORT.html", help="Write the result as one page.")
+    ] = None,
     as_json: option.Json = False,
 ) -> None:
     """Find which lags matter in a file, and what comes next."""
     with plain_messages():
         candidates = _lags(max_order, lags)
-        _check_out(out, file, resume)
+        if out is None and resume:
+            raise homc.InputError("--resume needs the --out of the run that was stopped.")
+        check_output("--out", out, {"the data": file})
+        check_output("--report", report, {"the data": file, "the fit": out})
         sequences = read_file(file, column, id, time, covariate, wide, states, missing)
         from homc_jax.jobs import Stopped, run_job
         from homc_jax.report.summary import fit_record, summarise_fit
@@ -101,25 +107,18 @@ def fit(
 
         settings = Settings(sampler, chains, warmup, samples, seed=seed).checked()
         try:
-            result, score = run_job(
+            result = run_job(
                 sequences, candidates, incomplete, prior, settings, holdout, out, resume
             )
         except Stopped as stop:
             print(stop, file=sys.stderr)
             raise typer.Exit(128 + stop.signal_number) from None
         if as_json:
-            print(_dump(sequences_record(sequences) | fit_record(result, score)))
+            print(_dump(sequences_record(sequences) | fit_record(result)))
         else:
-            print(summarise_fit(result, score))
-
-
-def _check_out(out: Path | None, file: str, resume: bool) -> None:
-    if out is None and resume:
-        raise homc.InputError("--resume needs the --out of the run that was stopped.")
-    if out is not None and str(out) == "-":
-        raise homc.InputError("--out takes a file name: a fit cannot go to standard output.")
-    if out is not None and out.exists() and Path(file).exists() and out.samefile(file):
-        raise homc.InputError(f"--out {out} would overwrite the data. Give another name.")
+            print(summarise_fit(result))
+        if report is not None:
+            result.report(report, title=None if file == "-" else Path(file).name)
 
 
 def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +15,7 @@ import typer
 import homc_jax as homc
 from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences
+from homc_jax.files import are_same, check_writable
 
 
 def _reading(text: str, metavar: str, *names: str) -> Any:
@@ -86,6 +88,18 @@ def read_file(
         states=items(states),
         missing=items(missing),
     )
+
+
+def check_output(option: str, path: Path | None, kept: dict[str, str | Path | None]) -> None:
+    """Fail before any work if a file cannot be written, or would replace one that is to be kept."""
+    if path is None:
+        return
+    if str(path) == "-":
+        raise homc.InputError(f"{option} takes a file name: this cannot go to standard output.")
+    for name, other in kept.items():
+        if other and are_same(path, other):
+            raise homc.InputError(f"{option} {path} would overwrite {name}. Give another name.")
+    check_writable(path)
 
 
 @contextmanager

@@ -1,13 +1,14 @@
-"""The commands that start from a saved fit: `predict`, `forecast` and `simulate`."""
+"""The commands that start from a saved fit: `predict`, `forecast`, `simulate` and `report`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import homc_jax as homc
 from homc_jax.cli import options as option
-from homc_jax.cli.options import Layout, items, plain_messages, read_file
+from homc_jax.cli.options import Layout, check_output, items, plain_messages, read_file
 from homc_jax.data.sequences import Sequences
 from homc_jax.report.tables import write_labels, write_table
 
@@ -88,6 +89,46 @@ def simulate(
     with plain_messages():
         given = _covariates(values)
         write_labels(_load(saved).simulate(length, seed, covariates=given or None), sys.stdout)
+
+
+def report(
+    saved: Saved,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="REPORT.html", help="The page to write.", show_default="FIT.html"),
+    ] = None,
+    title: Annotated[
+        str | None, typer.Option(help="The page's heading.", show_default="the fit's file name")
+    ] = None,
+    score: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Held-out data to score on the page.")
+    ] = None,
+    start: Annotated[
+        int | None, typer.Option(min=0, help="The first position to score, counted from 0.")
+    ] = None,
+    values: Values = None,
+    column: option.Column = None,
+    id: option.Id = None,
+    time: option.Time = None,
+    covariate: option.Covariates = None,
+    wide: option.Wide = None,
+    states: option.States = None,
+    missing: option.Missing = None,
+) -> None:
+    """Write a fit as one HTML page, which needs neither Python nor a network to be read."""
+    with plain_messages():
+        layout, given = (column, id, time, covariate, wide, states, missing), _covariates(values)
+        if score is None and (any(layout) or given or start is not None):
+            raise homc.InputError(
+                "--start, --set and the options for reading a file need --score FILE."
+            )
+        out = out or Path(saved).parent / f"{Path(saved).stem}.html"
+        check_output("--out", out, {"the fit": saved, "the data": score})
+        fit = _load(saved)
+        data = None if score is None else _read_for(fit, score, layout)
+        title = Path(saved).name if title is None else title
+        fit.report(out, title=title, holdout=data, start=start, covariates=given or None)
+        print(f"Wrote {out}", file=sys.stderr)
 
 
 def _load(path: str) -> "homc.Fit":

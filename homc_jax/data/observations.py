@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 # NumPy arrays when the table is built, JAX arrays or tracers inside the sampler.
 Table = Any
@@ -68,3 +68,14 @@ def level_counts(data: Observations) -> Int[np.ndarray, "predictor level"]:
     """How many observations each predictor has at each of its levels."""
     size = int(data.num_levels.max())
     return np.array([np.bincount(row, data.count, size) for row in data.levels]).astype(np.int64)
+
+
+def systematic_rows(
+    data: Observations, most: int
+) -> tuple[Int[np.ndarray, "predictor row"], Float[np.ndarray, " row"]]:
+    """The rows and their shares of the observations, or a systematic sample where they are many."""
+    share = data.count / data.count.sum()
+    if len(share) <= most:
+        return data.levels, share
+    rows = np.searchsorted(share.cumsum(), (np.arange(most) + 0.5) / most)
+    return data.levels[:, rows], np.full(most, 1 / most)

@@ -153,3 +153,11 @@ def _largest_in_batch(size: int, is_batched: list[bool], value: Array) -> tuple[
 def count_chunks(count: Array, size: int) -> Array:
     """How many turns a loop needs to cover `count` items, `size` at a time."""
     return largest_in_batch(jax.lax.div(count + size - 1, size))
+
+
+def are_alike(one: tuple, other: tuple) -> bool:
+    """Whether two tuples hold the same arrays, and None in the same places."""
+    return all(
+        a is b if a is None or b is None else a.shape == b.shape and np.allclose(a, b, 1e-12, 0)
+        for a, b in zip(one, other, strict=True)
+    )

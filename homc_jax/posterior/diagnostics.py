@@ -79,6 +79,22 @@ def _uncertain(
     }
 
 
+def measure(
+    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
+) -> dict[str, tuple[float, float, bool]]:
+    """For each watched quantity that varies: R-hat, effective size, and whether it is frozen."""
+    watched = {
+        "the log likelihood": trace["log_likelihood_total"],
+        "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
+    } | _uncertain(trace, lags, covariates)
+    frozen = {name: (math.inf, float(len(x)), True) for name, x in watched.items() if _is_frozen(x)}
+    return frozen | {
+        name: (_r_hat(values), effective_size(values), False)
+        for name, values in watched.items()
+        if name not in frozen and (values != values[0, 0]).any()
+    }
+
+
 def diagnose(
     trace: dict[str, np.ndarray],
     lags: tuple[int, ...],
@@ -92,15 +108,9 @@ def diagnose(
     if not np.isfinite(trace["log_likelihood_total"]).all():
         return Diagnostics(math.nan, math.nan, ("the log likelihood is not finite",), truncated)
 
-    watched = {
-        "the log likelihood": trace["log_likelihood_total"],
-        "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
-    } | _uncertain(trace, lags, covariates)
-    frozen = [name for name, values in watched.items() if _is_frozen(values)]
-    r_hats, sizes = dict.fromkeys(frozen, math.inf), dict.fromkeys(frozen, float(num_chains))
-    for name, values in watched.items():
-        if name not in frozen and (values != values[0, 0]).any():
-            r_hats[name], sizes[name] = _r_hat(values), effective_size(values)
+    measures = measure(trace, lags, covariates)
+    r_hats, sizes = ({name: x[part] for name, x in measures.items()} for part in (0, 1))
+    frozen = [name for name, (*_, is_frozen) in measures.items() if is_frozen]
     if not r_hats:
         return Diagnostics(math.nan, math.nan, ("no chain has moved",), truncated)
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)

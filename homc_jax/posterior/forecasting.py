@@ -3,18 +3,16 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
 from homc_jax.data.continuation import Continuation
 from homc_jax.data.observations import pad_last_axis, padded_size
-from homc_jax.modeling.arrays import take
-from homc_jax.modeling.draws import choose
-from homc_jax.modeling.law import Law, transition_probabilities
-from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use
+from homc_jax.modeling.law import Law
+from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use, some
 from homc_jax.posterior.prediction import probability_blocks
+from homc_jax.posterior.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
 MAX_WINDOWS = 1024
@@ -69,14 +67,14 @@ def _exact(
     result = np.zeros((num_laws, num_steps, num_states))
     group = max(MAX_VALUES // (8 * num_windows * num_states), 1)
     for start in range(0, num_laws, group):
-        some = Law(*(leaf[start : start + group] for leaf in laws))
-        table = np.zeros((len(some.predictor), num_windows, num_states))
+        part = some(laws, slice(start, start + group))
+        table = np.zeros((len(part.predictor), num_windows, num_states))
         weights, tabled = np.eye(1, num_windows), None
         for step in range(num_steps):
             levels = _window_levels(lags, ahead, step, depth, num_states)
             if tabled is None or (levels[used] != tabled[used]).any():
                 tabled = levels
-                for index, columns, values in probability_blocks(some, levels):
+                for index, columns, values in probability_blocks(part, levels):
                     table[index, columns] = values.swapaxes(1, 2)
                 table /= table.sum(axis=2, keepdims=True)
             joint = weights[..., None] * table
@@ -95,23 +93,8 @@ def _walk(
     covariates: Int[Array, "step covariate"],
 ) -> tuple[Int[Array, "step path"], Float[Array, "step state"]]:
     """Simulated paths, and for each step the mean over them of its distribution."""
-    num_steps, num_paths = uniform.shape
-    by_slot = law._replace(predictor=jnp.arange(len(law.predictor)))
-    is_lag, lag = law.predictor < len(lags), take(lags, law.predictor)
-    given = take(jnp.pad(covariates, ((0, 0), (1, 0))).T, law.predictor - len(lags) + 1).T
-
-    def advance(values: Array, step: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        now, uniform, given = step
-        levels = jnp.where(is_lag[:, None], take(values, now - lag), given[:, None])
-        probabilities = transition_probabilities(by_slot, levels).T
-        drawn = choose(uniform, probabilities).astype(values.dtype)
-        values = jax.lax.dynamic_update_index_in_dim(values, drawn, now, 0)
-        return values, probabilities.mean(axis=0)
-
-    values = jnp.tile(jnp.pad(past, (0, num_steps))[:, None], num_paths)
-    steps = len(past) + jnp.arange(num_steps), uniform, given
-    values, means = jax.lax.scan(advance, values, steps)
-    return values[len(past) :], means
+    given = covariates.T[..., None]
+    return walk(law, uniform, lags, past[:, None], given, lambda each: each.mean(axis=1))
 
 
 def _walk_arguments(lags: tuple[int, ...], ahead: Continuation) -> tuple[np.ndarray, ...]:
@@ -140,7 +123,7 @@ def simulate_path(
     """A path from one of the laws, picked at random."""
     laws, num_steps = evenly(laws), len(ahead.covariates)
     pick = rng.integers(len(laws.predictor), size=1)
-    law, _ = next(batches(Law(*(leaf[pick] for leaf in laws)), 1))
+    law, _ = next(batches(some(laws, pick), 1))
     ahead = ahead._replace(covariates=pad_last_axis(ahead.covariates.T).T)
     uniform = rng.random((1, len(ahead.covariates), 1))
     values, _ = _walk(law, uniform, *_walk_arguments(lags, ahead))

@@ -1,6 +1,7 @@
 """Stored laws in batches for compiled code, each cut down to the cells and slots that it uses."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -24,13 +25,21 @@ def evenly(laws: Law, most: int | None = None) -> Law:
     if most is None or most >= total:
         return jax.tree.map(lambda leaf: leaf.reshape(total, *leaf.shape[2:]), laws)
     where = np.divmod(np.linspace(0, total - 1, most).round().astype(int), num_draws)
-    return Law(*(leaf[where] for leaf in laws))
+    return some(laws, where)
+
+
+def some(laws: Law, index: Any) -> Law:
+    return Law(*(leaf[index] for leaf in laws))
+
+
+def mean_cells(laws: Law) -> float:
+    """The cells that evaluating one of these laws costs."""
+    return np.maximum(np.asarray(laws.num_classes).prod(axis=-1), CAPACITIES[0]).mean()
 
 
 def affordable(laws: Law, num_rows: int, most: int | None = None) -> Law:
     """`evenly`, with no more laws than are quick to evaluate on this many rows."""
-    cells = np.maximum(np.asarray(laws.num_classes).prod(axis=-1), CAPACITIES[0]).mean()
-    count = max(int(WORK / cells / num_rows), LEAST_LAWS)
+    count = max(int(WORK / mean_cells(laws) / num_rows), LEAST_LAWS)
     return evenly(laws, min(count, most or count))
 
 

@@ -3,10 +3,7 @@
 import hashlib
 import io
 import json
-import os
-import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +12,7 @@ import xarray as xr
 
 from homc_jax import __version__
 from homc_jax.errors import InputError
+from homc_jax.files import file_name, write_whole
 
 # Raise this when an older release could misread a new file, and keep reading the older formats.
 FORMAT = 1
@@ -22,7 +20,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_file(path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, Any]) -> None:
-    """Write groups of arrays, and a JSON record, beside `path`; then move them into its place."""
+    """Write groups of arrays, and a JSON record."""
     text = json.dumps(record, allow_nan=False)
     attrs = {
         "homc_format": FORMAT,
@@ -44,41 +42,12 @@ def write_file(path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, An
     # xarray's own buffer comes as a view, which can crash Python 3.12.1's garbage collector.
     content = io.BytesIO()
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    with _beside(path) as (draft, target):
-        with draft.open("wb") as file:
-            file.write(content.getvalue())
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-
-
-def check_writable(path: Any) -> None:
-    """Fail now, and not after a long run."""
-    with _beside(path) as (draft, _):
-        draft.touch()
-
-
-@contextmanager
-def _beside(path: Any) -> Iterator[tuple[Path, Path]]:
-    """A scratch name in the target's folder, and the target with its links followed."""
-    target = Path(os.path.realpath(_file_name(path)))
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write {os.fspath(path)}: it is not a file. Give a file name.")
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
-    try:
-        try:
-            yield draft, target
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from None
+    write_whole(path, content.getvalue())
 
 
 def read_file(path: Any) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     """What `write_file` wrote. Nothing is left open."""
-    name = _file_name(path)
+    name = file_name(path)
     not_ours = InputError(f"{name} is not a saved fit. Write one with Fit.save or homc fit --out.")
     damaged = f"{name} is damaged or cut short"
     try:
@@ -108,12 +77,6 @@ def read_file(path: Any) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
             "Restore it from a copy, or fit again."
         )
     return groups, json.loads(text)
-
-
-def _file_name(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"path must be a file name, not {path!r}.")
-    return os.path.expanduser(path)
 
 
 def _digest(groups: Mapping[str, xr.Dataset], text: str) -> str:

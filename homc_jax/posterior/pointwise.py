@@ -1,6 +1,7 @@
 """The groups that `loo` and predictive checks read: a value for each draw and each position."""
 
 import math
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -62,9 +63,12 @@ def pointwise_groups(
         return xr.Dataset(variables, coords | {"position": position})
 
     everywhere = np.arange(len(sequences.codes))
+    copies = np.empty((len(laws.predictor), len(everywhere)), sequences.codes.dtype)
+    for members, values in replicates(laws, setup, seed):
+        copies[members] = values
     return {
         "log_likelihood": group(_log_likelihoods(laws, setup, scored), scored),
-        "posterior_predictive": group(_replicates(laws, setup, seed), everywhere),
+        "posterior_predictive": group(copies, everywhere),
     }
 
 
@@ -82,8 +86,13 @@ def _log_likelihoods(laws: Law, setup: Setup, index: np.ndarray) -> Float[np.nda
 _fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None)))
 
 
-def _replicates(laws: Law, setup: Setup, seed: int) -> Int[np.ndarray, "law position"]:
-    """The fitted positions are drawn in turn. The others, the gaps and the covariates stay."""
+def replicates(
+    laws: Law, setup: Setup, seed: int
+) -> Iterator[tuple[np.ndarray, Int[np.ndarray, "law position"]]]:
+    """Copies of the data, a batch at a time, with the numbers of their laws.
+
+    The fitted positions are drawn in turn. The others, the gaps and the covariates stay.
+    """
     sequences, predictors = setup.sequences, setup.predictors
     index, num_lags = predictors.observed(sequences), len(predictors.lags)
     fixed = predictors.levels(sequences, index)
@@ -95,9 +104,8 @@ def _replicates(laws: Law, setup: Setup, seed: int) -> Int[np.ndarray, "law posi
     steps = np.pad(index, (0, padded_size(len(index)) - len(index)), "edge")
     arrays = jax.device_put((lags, pad_last_axis(codes), steps, pad_last_axis(fixed)))
 
-    copies = np.empty((len(laws.predictor), len(codes)), codes.dtype)
     rng = np.random.default_rng(seed)
     for batch, members in batches(laws, max(len(steps) // 8, 1)):
         keys = jax.random.split(jax.random.key(rng.integers(2**31)), len(batch.predictor))
-        copies[members] = np.asarray(_fill_in(keys, batch, *arrays))[: len(members), : len(codes)]
-    return np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)
+        copies = np.asarray(_fill_in(keys, batch, *arrays))[: len(members), : len(codes)]
+        yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

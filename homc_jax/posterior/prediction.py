@@ -15,6 +15,7 @@ from homc_jax.data.observations import (
     level_counts,
     pad_last_axis,
     padded_size,
+    systematic_rows,
 )
 from homc_jax.errors import check_probability
 from homc_jax.modeling.arrays import matmul, replace_row, take
@@ -47,12 +48,18 @@ class Score:
     count: int
 
 
+def log_losses(
+    probabilities: Float[np.ndarray, "position state"], response: Int[np.ndarray, " position"]
+) -> Float[np.ndarray, " position"]:
+    observed = probabilities[np.arange(len(response)), response]
+    return -np.log(np.maximum(observed, np.finfo(np.float32).tiny))
+
+
 def score_predictions(
     probabilities: Float[np.ndarray, "position state"], response: Int[np.ndarray, " position"]
 ) -> Score:
-    observed = probabilities[np.arange(len(response)), response]
     return Score(
-        log_loss=float(-np.log(np.maximum(observed, np.finfo(np.float32).tiny)).mean()),
+        log_loss=float(log_losses(probabilities, response).mean()),
         error_rate=float((probabilities.argmax(axis=1) != response).mean()),
         count=len(response),
     )
@@ -129,10 +136,7 @@ def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predi
 
     The mean is over the fitted positions, or over a sample of them where they have many rows.
     """
-    levels, share = data.levels, data.count / data.count.sum()
-    if len(share) > MAX_ROWS:
-        rows = np.searchsorted(share.cumsum(), (np.arange(MAX_ROWS) + 0.5) / MAX_ROWS)
-        levels, share = levels[:, rows], np.full(MAX_ROWS, 1 / MAX_ROWS)
+    levels, share = systematic_rows(data, MAX_ROWS)
     frequencies = level_counts(data) / data.count.sum()
     laws = affordable(laws, len(share) * len(in_use(laws)) + 1, EFFECT_DRAWS)
     effects = np.zeros((len(laws.predictor), len(levels)))

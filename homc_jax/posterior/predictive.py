@@ -65,7 +65,7 @@ class Predictive:
         read with those of the fit's columns and covariates that it has.
         """
         sequences, index = self._positions(data, start, covariates)
-        rows = _row_index(sequences, *locate(sequences, index), "position")
+        rows = row_index(sequences, *locate(sequences, index), "position")
         return pd.DataFrame(self._predict(sequences, index), rows, self._state_index())
 
     def score(self, data: Any, start: int | None = None, *, covariates: Any = None) -> Score:
@@ -73,7 +73,8 @@ class Predictive:
 
         For a held-out score, pass the whole sequence and set `start` to the length fitted.
         """
-        return self._score(*self._positions(data, start, covariates))
+        sequences, index = self._scored(data, start, covariates)
+        return score_predictions(self._predict(sequences, index), sequences.codes[index])
 
     def forecast(
         self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
@@ -98,7 +99,7 @@ class Predictive:
         summaries = [self._forecast(ahead, level, 1 / len(found)) for ahead in found.values()]
         numbers, step = np.repeat(list(found), steps), np.tile(np.arange(steps) + 1, len(found))
         columns = {name: np.concatenate([x[name] for x in summaries]) for name in summaries[0]}
-        table = self._side_by_side(columns, _row_index(history, numbers, step, "step"))
+        table = self._side_by_side(columns, row_index(history, numbers, step, "step"))
         return table["mean"] if prob is None else table
 
     def simulate(
@@ -160,11 +161,14 @@ class Predictive:
     def _predict(self, sequences: Sequences, index: np.ndarray) -> np.ndarray:
         return mean_probabilities(self._laws, self._setup.predictors.levels(sequences, index))
 
-    def _score(self, sequences: Sequences, index: np.ndarray) -> Score:
+    def _scored(
+        self, data: Any, start: int | None, covariates: Any
+    ) -> tuple[Sequences, np.ndarray]:
+        sequences, index = self._positions(data, start, covariates)
         index = index[sequences.codes[index] != MISSING]
         if not len(index):
             raise InputError("Every value to be scored is missing.")
-        return score_predictions(self._predict(sequences, index), sequences.codes[index])
+        return sequences, index
 
     def _continuations(
         self, history: Sequences, carrier: Sequences, steps: int, covariates: Any
@@ -208,7 +212,7 @@ class Predictive:
             return None
 
 
-def _row_index(sequences: Sequences, number: np.ndarray, within: np.ndarray, name: str) -> pd.Index:
+def row_index(sequences: Sequences, number: np.ndarray, within: np.ndarray, name: str) -> pd.Index:
     if sequences.num_sequences == 1:
         return pd.Index(within, name=name)
     ids = number if sequences.ids is None else pd.Index(sequences.ids, tupleize_cols=False)[number]

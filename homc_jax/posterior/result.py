@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from homc_jax.data.labels import listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import distinct_columns, level_counts
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
+from homc_jax.files import check_writable, write_whole
 from homc_jax.posterior.advice import problems
+from homc_jax.posterior.descriptive import Descriptive, indices_of
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
+from homc_jax.posterior.held_out import held_out_at, score_table
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
 from homc_jax.posterior.prediction import central_interval, effect_draws
-from homc_jax.posterior.predictive import Predictive
 from homc_jax.posterior.prior_odds import InclusionPrior
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.posterior.storage import read_run, write_run
@@ -26,7 +27,7 @@ from homc_jax.posterior.transitions import combinations, transition_draws
 from homc_jax.sampler.run import Run, is_truncated
 
 
-class Fit(Predictive):
+class Fit(Descriptive):
     """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
 
     def __init__(self, setup: Setup, run: Run) -> None:
@@ -129,17 +130,7 @@ class Fit(Predictive):
                 `lags` is given.
         """
         check_probability("prob", prob)
-        likely = np.flatnonzero(self._inclusion >= 0.5)
-        chosen = likely[likely < len(self._lags)].tolist()
-        if lags is not None:
-            chosen = _indices("candidate lags", distinct_lags(lags), self.lags)
-        if covariates is not None:
-            single = isinstance(covariates, str) or not isinstance(covariates, Iterable)
-            names = [covariates] if single else list(covariates)
-            found = _indices("covariates", names, list(self.covariates))
-            chosen += [len(self._lags) + number for number in dict.fromkeys(found)]
-        elif lags is None:
-            chosen = likely.tolist()
+        chosen = self._chosen(lags, covariates)
         draws, counts = transition_draws(self._laws, self._setup.data, chosen)
         rows = combinations(self._setup.predictors, chosen)
         return self._side_by_side(central_interval(draws, prob) | {"count": counts}, rows)
@@ -157,10 +148,62 @@ class Fit(Predictive):
         """
         write_run(path, self._setup, self._run)
 
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        holdout: Any = None,
+        start: int | None = None,
+        covariates: Any = None,
+    ) -> None:
+        """Write one HTML page, which needs neither Python nor a network to be read.
+
+        Args:
+            title: The page's heading.
+            holdout: Data to score, with `start` and `covariates` as in `score`. By default, any
+                positions that `homc fit --holdout` kept back.
+        """
+        from homc_jax.report.page import render_page
+
+        check_writable(path)
+        if holdout is not None:
+            sequences, index = self._scored(holdout, start, covariates)
+            held_out = held_out_at(sequences, self._setup.predictors, index)
+            scores = score_table(self._laws, self._setup.sequences, held_out)
+        elif start is not None or covariates is not None:
+            raise InputError("start and covariates describe the data to score. Give holdout too.")
+        else:
+            scores = self._held_out_scores
+        write_whole(path, render_page(self, title, scores).encode(errors="backslashreplace"))
+
     def __repr__(self) -> str:
         from homc_jax.report.summary import summarise_fit
 
         return summarise_fit(self)
+
+    def _repr_html_(self) -> str:
+        from homc_jax.report.card import render_card
+
+        return render_card(self)
+
+    def _chosen(self, lags: Iterable[int] | None, covariates: Iterable[str] | None) -> list[int]:
+        """The predictors that `transition_table`'s arguments name."""
+        likely = np.flatnonzero(self._inclusion >= 0.5)
+        chosen = likely[likely < len(self._lags)].tolist()
+        if lags is not None:
+            chosen = indices_of("candidate lags", distinct_lags(lags), self.lags)
+        if covariates is None:
+            return likely.tolist() if lags is None else chosen
+        single = isinstance(covariates, str) or not isinstance(covariates, Iterable)
+        names = [covariates] if single else list(covariates)
+        found = indices_of("covariates", names, list(self.covariates))
+        return chosen + [len(self._lags) + number for number in dict.fromkeys(found)]
+
+    @cached_property
+    def _held_out_scores(self) -> pd.DataFrame | None:
+        sequences, held_out = self._setup.sequences, self._setup.held_out
+        return None if held_out is None else score_table(self._laws, sequences, held_out)
 
     @property
     def _inclusion(self) -> np.ndarray:
@@ -179,14 +222,6 @@ class Fit(Predictive):
 
     def _covariate_index(self) -> pd.Index:
         return pd.Index(list(self.covariates), name="covariate")
-
-
-def _indices(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:
-    if absent := [item for item in wanted if item not in available]:
-        raise InputError(
-            f"{listed(absent)} is not among the fit's {kind} ({listed(available, 10) or 'none'})."
-        )
-    return [available.index(item) for item in wanted]
 
 
 def judged(fit: Fit) -> Fit:

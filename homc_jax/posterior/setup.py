@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+from jaxtyping import Int
 from tqdm.auto import tqdm
 
 from homc_jax.data.observations import Observations
@@ -15,6 +17,14 @@ from homc_jax.sampler.placement import check_devices
 from homc_jax.sampler.run import Run, Runner, Settings
 
 
+class HeldOut(NamedTuple):
+    """Observed positions that are scored and not fitted."""
+
+    levels: Int[np.ndarray, "predictor position"]
+    response: Int[np.ndarray, " position"]
+    previous: Int[np.ndarray, " position"]  # the value before each, which may be missing
+
+
 class Setup(NamedTuple):
     """The data as it was read, its predictors, the table that they make, and the prior."""
 
@@ -22,6 +32,7 @@ class Setup(NamedTuple):
     predictors: Predictors
     data: Observations
     prior: Hyperparameters
+    held_out: HeldOut | None = None
 
 
 def new_bar(wanted: bool | None, **options: Any) -> tqdm:

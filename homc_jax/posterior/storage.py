@@ -15,7 +15,7 @@ from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.posterior.inference_data import arviz_groups, trace_in
 from homc_jax.posterior.netcdf import read_file, write_file
 from homc_jax.posterior.saved_labels import from_json, to_json
-from homc_jax.posterior.setup import Setup
+from homc_jax.posterior.setup import HeldOut, Setup
 from homc_jax.sampler.chains import Position
 from homc_jax.sampler.run import Progress, Run, Settings
 from homc_jax.sampler.state import State
@@ -43,6 +43,9 @@ _AXES = {
     "codes": ("position",),
     "lengths": ("sequence",),
     "covariates": ("covariate", "position"),
+    "levels": ("predictor", "position"),
+    "response": ("position",),
+    "previous": ("position",),
 }
 
 
@@ -70,6 +73,8 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
         "settings": run.settings._asdict(),
         "progress": asdict(run.progress),
     }
+    if setup.held_out is not None:
+        groups["homc_held_out"] = _group(setup.held_out._asdict())
     if run.kept is not None:
         groups |= arviz_groups(run, sequences, setup.predictors.lags)
         groups["homc_laws"] = _group(run.kept.laws._asdict(), "chain", "draw")
@@ -92,7 +97,8 @@ def read_run(path: Any) -> tuple[Setup, Run]:
     table = observations_at(sequences, predictors, predictors.observed(sequences))
     prior = Hyperparameters(**_arrays(groups["homc_prior"]))
     prior = prior._replace(follows=None if prior.follows is None else prior.follows > 0)
-    return Setup(sequences, predictors, table, prior), run
+    held_out = HeldOut(**_arrays(groups["homc_held_out"])) if "homc_held_out" in groups else None
+    return Setup(sequences, predictors, table, prior, held_out), run
 
 
 def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:

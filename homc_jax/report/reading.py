@@ -35,7 +35,7 @@ def joined(items: Iterable[str], most: int = MAX_LISTED) -> str:
     )
 
 
-def _describe_covariate(name: str, sequences: Sequences) -> str:
+def describe_covariate(name: str, sequences: Sequences) -> str:
     levels, codes = sequences.covariates[name]
     _, fixed = sequence_codes(codes, sequences.lengths)
     missing = int((codes == MISSING).sum())
@@ -46,17 +46,21 @@ def _describe_covariate(name: str, sequences: Sequences) -> str:
     )
 
 
-def describe_sequences(sequences: Sequences) -> str:
+def describe_size(sequences: Sequences) -> str:
     lengths = sequences.lengths
     size = plural(int(lengths.sum()), "value")
     if sequences.num_sequences > 1:
         size += f" in all, {lengths.min():,} to {lengths.max():,} in each"
     missing = f", {sequences.num_missing:,} missing" if sequences.num_missing else ""
+    return f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}."
+
+
+def describe_sequences(sequences: Sequences) -> str:
     counts = joined(f"{shown(state)} ({count:,})" for state, count in sequences.counts.items())
     lines = [
-        f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}.",
+        describe_size(sequences),
         f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
-        *(_describe_covariate(name, sequences) for name in sequences.covariates),
+        *(describe_covariate(name, sequences) for name in sequences.covariates),
         *sequences.notes,
     ]
     return "\n".join(["Data", *map(paragraph, lines)])

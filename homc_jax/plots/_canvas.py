@@ -1,0 +1,91 @@
+"""Axes, panels and legends."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.gridspec import GridSpec
+
+from homc_jax.errors import InputError
+from homc_jax.plots._text import literal
+from homc_jax.posterior.advice import problems
+from homc_jax.posterior.result import Fit
+
+ALARM = "#b3261e"
+
+
+def checked_fit(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"This plot needs a Fit, from homc.fit or homc.load, not {type(fit).__name__}."
+        )
+    return fit
+
+
+def axes(ax: Any, width: float, height: float) -> Axes:
+    """The user's axes, or those of a new figure of this many inches."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(
+            f"ax must be one matplotlib Axes, not {type(ax).__name__}. "
+            "A plot with several panels divides it by itself."
+        )
+    return ax
+
+
+def in_rows(count: int, most: int) -> list[int]:
+    return [min(most, count - start) for start in range(0, count, most)]
+
+
+def panels(ax: Axes, rows: list[int]) -> list[Axes]:
+    """Rows of so many panels each, in the place of `ax`, which is then left blank."""
+    if rows == [1]:
+        return [ax]
+    ax.set_axis_off()
+    ax.set_navigate(False)
+    place = ax.get_subplotspec()
+    is_managed = place is not None and ax.figure.figure.get_constrained_layout()
+    across, down = (None, None) if is_managed else (0.4, 0.7)
+    if place is None:
+        left, bottom, right, top = ax.get_position().extents
+        place = GridSpec(1, 1, None, left, bottom, right, top)[0]
+    grid = place.subgridspec(len(rows), 1, hspace=down)
+    lines = [grid[row].subgridspec(1, count, wspace=across) for row, count in enumerate(rows)]
+    return [ax.figure.add_subplot(line[x]) for line in lines for x in range(line.ncols)]
+
+
+def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], columns: int) -> None:
+    # The texts are set afterwards, since a legend may drop a label that starts with "_".
+    legend = ax.legend(
+        handles,
+        ["x"] * len(handles),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        alignment="left",
+        borderaxespad=0,
+        columnspacing=1.0,
+        handlelength=1.3,
+        handletextpad=0.4,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **literal(label))
+
+
+def flag(ax: Axes, fit: Fit) -> None:
+    """A picture travels without its warnings, so it says for itself when it is in doubt."""
+    if not problems(fit.diagnostics, fit._run):
+        return
+    note = "Unreliable: see print(fit)" if fit.diagnostics.converged else "Not converged"
+    if (legend := ax.get_legend()) is not None:
+        legend.set_title(note, {"weight": "bold", "size": "small"})
+        legend.get_title().set_color(ALARM)
+    else:
+        lines = "\n" * (ax.get_title().count("\n") + 1 if ax.get_title() else 0)
+        ax.set_title(note + lines, loc="left", color=ALARM, weight="bold", size="small")

@@ -1,0 +1,169 @@
+"""What the chains did, each in its own colour."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from homc_jax.errors import check_probability
+from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
+from homc_jax.plots._lags import lag_bars
+from homc_jax.plots._text import label_columns, literal, short_labels
+from homc_jax.posterior.batch_means import standard_error
+from homc_jax.posterior.inference_data import lag_totals
+from homc_jax.posterior.result import Fit
+from homc_jax.posterior.running import Followed, follow
+
+MAX_POINTS = 600  # of each chain's trace
+MAX_NAMED_CHAINS = 8
+MAX_BINS = 16
+RUNNING_POINTS = 60
+POOLED = "0.6"
+
+
+def quantities(fit: Fit) -> dict[str, np.ndarray]:
+    return fit._run.draws.trace | lag_totals(fit._included[..., fit._of_lags], tuple(fit.lags))
+
+
+def _colour(chain: int) -> str:
+    return f"C{chain}"
+
+
+def name_chains(ax: Axes, num_chains: int) -> None:
+    named = num_chains if num_chains <= MAX_NAMED_CHAINS else 1
+    labels = [f"chain {number}" for number in range(named)]
+    handles = [Line2D([], [], color=_colour(number)) for number in range(named)]
+    legend_above(ax, handles, labels if named == num_chains else [f"{num_chains} chains"], 4)
+
+
+def draw_trace(ax: Axes, values: Float[np.ndarray, "chain draw"], name: str) -> None:
+    """Whole numbers are set a little apart, or one chain would hide the others."""
+    stride, is_whole = -(-values.shape[1] // MAX_POINTS), values.dtype.kind in "iu"
+    shifts = is_whole * 0.3 * (np.arange(len(values)) - (len(values) - 1) / 2) / len(values)
+    draws = np.arange(0, values.shape[1], stride)
+    for chain, own in enumerate(values):
+        ax.plot(draws, own[draws] + shifts[chain], color=_colour(chain), linewidth=0.7, alpha=0.75)
+    ax.set(xlabel="draw" if stride == 1 else f"draw (one in {stride} shown)", ylabel=name)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.ticklabel_format(useOffset=False)
+    if is_whole:
+        ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.set_ylim(values.min() - 0.5, values.max() + 0.5)
+
+
+def _chain_dots(ax: Axes, shares: Float[np.ndarray, "chain bar"]) -> None:
+    shifts = 0.6 * (np.arange(len(shares)) - (len(shares) - 1) / 2) / len(shares)
+    size = 3.5 if len(shares) <= MAX_NAMED_CHAINS else 1.5
+    for chain, own in enumerate(shares):
+        x = np.arange(len(own)) + shifts[chain]
+        ax.plot(x, own, "o", color=_colour(chain), markersize=size, clip_on=False)
+
+
+def draw_inclusion_by_chain(ax: Axes, fit: Fit) -> None:
+    shown, _ = lag_bars(fit, ax, POOLED)
+    _chain_dots(ax, fit._included[..., shown].mean(axis=1))
+    ax.set_ylabel("P(matters)")
+
+
+def _bins(values: Int[np.ndarray, "chain draw"]) -> tuple[np.ndarray, list[str]]:
+    """Each bin's least value, and its label: single values if they are few, or else ranges."""
+    distinct = np.unique(values)
+    if distinct[-1] - distinct[0] < MAX_BINS:
+        distinct = np.arange(distinct[0], distinct[-1] + 1)
+    if len(distinct) <= MAX_BINS:
+        return distinct, [str(value) for value in distinct]
+    groups = np.array_split(distinct, MAX_BINS * 3 // 4)
+    labels = [f"{x[0]}" if len(x) == 1 else f"{x[0]}\u2013{x[-1]}" for x in groups]
+    return np.array([x[0] for x in groups]), labels
+
+
+def _draw_distribution(ax: Axes, values: Int[np.ndarray, "chain draw"], name: str) -> None:
+    starts, labels = _bins(values)
+    numbers = np.searchsorted(starts, values, side="right") - 1
+    shares = np.array([np.bincount(own, minlength=len(starts)) / len(own) for own in numbers])
+    ax.bar(range(len(starts)), shares.mean(axis=0), 0.75, color=POOLED, alpha=0.55)
+    _chain_dots(ax, shares)
+    ax.set(xlabel=name, ylabel="probability", ylim=(0, None), xlim=(-0.6, len(starts) - 0.4))
+    label_columns(ax, labels)
+
+
+def summary(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The paper's seven panels. Bars pool the chains, and lines and dots show each chain.
+
+    They are the traces of (a) the marginal likelihood given the allocations and (b) the number of
+    lags; and the distributions of (c) the maximal order, (d) the number of lags, (e) the lags,
+    (f) the number of kernels and (g) the number of cells.
+    """
+    values = quantities(checked_fit(fit))
+    ax = axes(ax, 11, 8)
+    a, b, c, d, e, f, g = parts = panels(ax, [2, 3, 2])
+    draw_trace(a, values["log_likelihood_given_allocations"], "log p(y | z)")
+    draw_trace(b, values["num_lags"], "lags that matter")
+    _draw_distribution(c, values["maximal_order"], "maximal order")
+    _draw_distribution(d, values["num_lags"], "lags that matter")
+    draw_inclusion_by_chain(e, fit)
+    _draw_distribution(f, values["num_kernels"], "kernels")
+    _draw_distribution(g, values["num_cells"], "cells")
+    for letter, part in zip("abcdefg", parts, strict=True):
+        part.set_title(f"({letter})", loc="right")
+    name_chains(a, len(fit._included))
+    flag(a, fit)
+    return ax
+
+
+def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
+    size, tail = followed.values.shape[1], (1 - prob) / 2
+    ends = np.unique(np.linspace(0, size - 1, RUNNING_POINTS + 1).round().astype(int))
+    ends = ends[1:] if len(ends) > RUNNING_POINTS else ends
+    for chain, own in enumerate(followed.values):
+        so_far, x = pd.Series(own, dtype=float).expanding(), followed.draws[ends]
+        ax.plot(x, so_far.mean()[ends], color=_colour(chain), linewidth=1.4)
+        for share in tail, 1 - tail:
+            ax.plot(x, so_far.quantile(share)[ends], "--", color=_colour(chain), linewidth=0.8)
+    (state,) = short_labels([followed.state])
+    given = [f"{short_labels([k])[0]} = {short_labels([x])[0]}" for k, x in followed.given.items()]
+    lines = [", ".join(given[start : start + 2]) for start in range(0, len(given), 2)]
+    title = f"P({state} | " + ",\n".join(lines) + ")" if lines else f"P({state})"
+    ax.set_title(title, size="medium", **literal(title))
+    error = standard_error(followed.values)
+    estimate = f"mean {followed.values.mean():.3f}"
+    estimate += "" if np.isnan(error) else f", batch-means error {error:.2g}"
+    ax.set(xlabel=f"draw\n{estimate}", ylabel=f"running mean, {100 * prob:g}% interval")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.ticklabel_format(useOffset=False)
+
+
+def running_means(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    transitions: Iterable[tuple[Any, Any]] | None = None,
+    lags: Iterable[int] | None = None,
+    covariates: Iterable[str] | None = None,
+    prob: float = 0.9,
+) -> Axes:
+    """Each chain's running mean and quantiles of some transition probabilities, one to a panel.
+
+    Under each panel is the Monte Carlo error of its mean, by batch means.
+
+    Args:
+        transitions: Pairs of a row of `fit.transition_table(lags, covariates=covariates)` and a
+            next state, as in `[(("a", "b"), "c")]`. By default, the four commonest rows, each with
+            its commonest next state.
+        prob: The probability between the two quantiles.
+    """
+    check_probability("prob", prob)
+    chosen = checked_fit(fit)._chosen(lags, covariates)
+    followed = follow(fit._run.draws, fit._setup, chosen, transitions)
+    rows = in_rows(len(followed), 2)
+    ax = axes(ax, 4.4 * rows[0], 3.3 * len(rows))
+    parts = panels(ax, rows)
+    for part, one in zip(parts, followed, strict=True):
+        draw_running(part, one, prob)
+    flag(parts[0], fit)
+    return ax

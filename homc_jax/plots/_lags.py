@@ -1,0 +1,100 @@
+"""Which lags matter, after the data and before it."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from homc_jax.data.labels import MAX_STATES
+from homc_jax.data.lagged import candidate_lags
+from homc_jax.errors import InputError, whole_number
+from homc_jax.modeling.prior import hyperparameters
+from homc_jax.modeling.prior_options import Prior
+from homc_jax.plots._canvas import axes, checked_fit, flag, legend_above, panels
+from homc_jax.plots._text import label_columns, short_labels
+from homc_jax.posterior.prediction import central_interval
+from homc_jax.posterior.prior_odds import log_chance_of_classes
+from homc_jax.posterior.result import Fit
+
+# Past this many lags, only the notable ones have a bar of their own.
+MAX_BARS, MAX_NOTABLE, NOTABLE = 24, 11, 0.05
+PROBABILITY_LIMITS = 0, 1.04
+
+
+def lag_bars(fit: Fit, ax: Axes, colour: str) -> tuple[list[int], Any]:
+    """Draw the inclusion probabilities, and return the predictor that each bar stands for."""
+    lags, shares = fit.lags, fit._inclusion
+    alone = np.arange(len(lags))
+    if len(lags) > MAX_BARS:
+        ranked = np.argsort(-shares[: len(lags)], kind="stable")[:MAX_NOTABLE]
+        alone = ranked[shares[ranked] >= NOTABLE]
+    spans = list(pairwise(sorted({0, len(lags), *alone.tolist(), *(alone + 1).tolist()})))
+    shown = [first + int(shares[first:end].argmax()) for first, end in spans]
+    labels = [f"{lags[a]}" if b - a == 1 else f"{lags[a]}\u2013{lags[b - 1]}" for a, b in spans]
+    shown += range(len(lags), len(shares))
+    labels += short_labels(fit.covariates)
+
+    bars = ax.bar(range(len(shown)), shares[shown], 0.75, color=colour, alpha=0.55)
+    ax.set(xlim=(-0.6, len(shown) - 0.4), ylim=PROBABILITY_LIMITS)
+    label_columns(ax, labels)
+    name = "lag or covariate" if fit.covariates else "lag"
+    ax.set_xlabel(name + ("\n(a range shows its most probable lag)" * (len(spans) < len(lags))))
+    if fit.covariates:
+        ax.axvline(len(spans) - 0.5, color="0.6", linewidth=0.8, linestyle=":")
+    return shown, bars
+
+
+def inclusion(fit: Fit, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
+    """Each lag's and covariate's probability of mattering, its prior, and its effect.
+
+    Effects have central intervals of probability `prob`. Past 24 lags, each stretch of improbable
+    ones shares a bar.
+    """
+    effects = central_interval(checked_fit(fit)._effects, prob)
+    ax = axes(ax, 6.4, 3.6)
+    shown, bars = lag_bars(fit, ax, "C0")
+    x, before = np.arange(len(shown)), np.exp(fit._inclusion_prior.log_inclusion)[shown]
+    marks = ax.hlines(before, x - 0.375, x + 0.375, color="0.25", linewidth=1.3)
+    ax.vlines(x, effects["lower"][shown], effects["upper"][shown], color="C1", linewidth=1.6)
+    (dots,) = ax.plot(x, effects["mean"][shown], "o", color="C1", markersize=4, clip_on=False)
+    ax.set_ylabel("probability, or effect")
+    labels = "P(matters)", "prior", f"effect, {100 * prob:g}% interval"
+    legend_above(ax, [bars, marks, dots], labels, 3)
+    flag(ax, fit)
+    return ax
+
+
+def prior(
+    num_states: int,
+    max_order: int = 10,
+    ax: Axes | None = None,
+    *,
+    decays: Iterable[float] = (0.1, 0.25, 0.5, 1.0),
+) -> Axes:
+    """The paper's prior for several values of `lag_decay`, in two panels.
+
+    They show each lag's chance of having several classes, and the number of lags that have.
+    """
+    num_states = whole_number("num_states", num_states, 2, MAX_STATES)
+    lags = candidate_lags(max_order, None)
+    if isinstance(decays, str) or not isinstance(decays, Iterable) or not (decays := list(decays)):
+        raise InputError(f"decays must be a list of numbers such as [0.25, 0.5], not {decays!r}.")
+    priors = [hyperparameters(Prior(lag_decay=decay), num_states, lags) for decay in decays]
+    ax = axes(ax, 8, 3.2)
+    by_lag, by_count = panels(ax, [2])
+    style: dict[str, Any] = {"marker": "o" if len(lags) <= MAX_BARS else "", "markersize": 3.5}
+    for arrays in priors:
+        chances, counts = np.exp(log_chance_of_classes(arrays)), np.ones(1)
+        for chance in chances:
+            counts = np.convolve(counts, [1 - chance, chance])
+        by_lag.plot(lags, chances, **style)
+        by_count.plot(counts[: max(np.flatnonzero(counts > 1e-4)[-1] + 2, 11)], **style)
+    by_lag.set(xlabel="lag", ylabel="prior P(several classes)", ylim=PROBABILITY_LIMITS)
+    by_count.set(xlabel="lags with several classes", ylabel="prior probability", ylim=(0, None))
+    for panel in by_lag, by_count:
+        panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    legend_above(by_lag, by_lag.lines, [f"decay {decay}" for decay in decays], 2)
+    return ax

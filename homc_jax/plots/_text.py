@@ -1,0 +1,93 @@
+"""Users' labels in pictures: as text, in any script, and short enough to fit."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.ft2font import FT2Font
+
+from homc_jax.report.reading import shown
+
+MAX_WIDTH = 18  # in Latin letters
+LETTER = 0.62  # a letter's width, over the size of its font
+
+
+def width_of(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+
+
+def short_labels(labels: Iterable[Any], most: int = MAX_WIDTH) -> list[str]:
+    """Long labels lose their middle. Those that then look alike get their number, from 1."""
+    texts = []
+    for text in map(shown, labels):
+        half = (most - 1) * len(text) // (2 * width_of(text))
+        texts.append(text if width_of(text) <= most else f"{text[:half]}…{text[-half:]}")
+    times = Counter(texts)
+    return [f"{x} ({number})" if times[x] > 1 else x for number, x in enumerate(texts, 1)]
+
+
+def literal(*texts: str) -> dict[str, Any]:
+    """Text properties that turn off mathematics and TeX, and add fonts for any other script."""
+    families = tuple(matplotlib.rcParams["font.family"])
+    unusual = frozenset(ord(letter) for text in texts for letter in text if not letter.isascii())
+    extra = _fonts_for(unusual, families) if unusual else []
+    return {"parse_math": False, "usetex": False, "fontfamily": [*families, *extra]}
+
+
+@lru_cache(maxsize=64)
+def _fonts_for(points: frozenset[int], families: tuple[str, ...]) -> list[str]:
+    """Installed families that have the letters which the first of `families` lacks."""
+
+    def lacked(points: Iterable[int], file: str) -> set[int]:
+        try:
+            font = FT2Font(file)
+        except (OSError, RuntimeError):  # matplotlib's list can outlive a font
+            return set(points)
+        return {point for point in points if not font.get_char_index(point)}
+
+    usual = font_manager.findfont(font_manager.FontProperties(family=list(families)))
+    missing, names = lacked(points, usual), []
+    upright = (
+        x for x in font_manager.fontManager.ttflist if (x.style, x.weight) == ("normal", 400)
+    )
+    for font in sorted(upright, key=lambda font: ("Sans" not in font.name, font.name)):
+        if not missing:
+            break
+        if "Last Resort" not in font.name and (left := lacked(missing, font.fname)) != missing:
+            missing, names = left, [*names, font.name]
+    return names
+
+
+def _points_for_each(ax: Axes, side: str, count: int) -> float:
+    return getattr(ax.bbox, side) * 72 / ax.figure.dpi / count
+
+
+def _font_size(room: float) -> float:
+    usual = font_manager.FontProperties(size=matplotlib.rcParams["xtick.labelsize"]).get_size()
+    return min(usual, max(0.85 * room, 4))
+
+
+def label_columns(ax: Axes, labels: Sequence[str]) -> None:
+    """Labels at 0, 1, ... on the x axis, turned and made smaller as the room demands."""
+    room = _points_for_each(ax, "width", len(labels))
+    size, widths = _font_size(room), [width_of(label) for label in labels]
+    neighbours = max(map(sum, zip(widths, [*widths[1:], widths[-1]], strict=True)))
+    is_tight = (neighbours / 2 + 0.3) * LETTER * size > room
+    turn = {"rotation": 90} if is_tight and max(widths) > 1 else {}
+    ax.set_xticks(range(len(labels)), labels, size=size, **turn, **literal(*labels))
+
+
+def label_rows(ax: Axes, labels: Sequence[str], notes: Sequence[str] = (), title: str = "") -> None:
+    """Labels at 0, 1, ... on the y axis, and any notes on the right under their title."""
+    size = _font_size(_points_for_each(ax, "height", len(labels)))
+    ax.set_yticks(range(len(labels)), labels, size=size, **literal(*labels))
+    if notes:
+        right = ax.secondary_yaxis("right")
+        right.set_yticks(range(len(notes)), notes, size=size)
+        right.tick_params(length=0)
+        right.set_ylabel(title)

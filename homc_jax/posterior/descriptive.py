@@ -1,0 +1,175 @@
+"""What the laws say of the process as a whole, in the user's own labels."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.data.labels import listed
+from homc_jax.data.lagged import locate
+from homc_jax.data.sequences import Sequences
+from homc_jax.errors import InputError, check_probability, whole_number
+from homc_jax.modeling.law import Law
+from homc_jax.posterior import predictive_checks as checks
+from homc_jax.posterior.likeness import level_distances
+from homc_jax.posterior.long_run import LongRun, held_levels, long_run_draws
+from homc_jax.posterior.prediction import central_interval
+from homc_jax.posterior.predictive import Predictive, row_index
+from homc_jax.posterior.setup import Setup
+from homc_jax.posterior.surprises import Surprises
+
+
+class Descriptive(Predictive):
+    """The methods of a fit that describe the process, and check the model against the data."""
+
+    def __init__(self, setup: Setup, laws: Law) -> None:
+        super().__init__(setup, laws)
+        self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
+
+    def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:
+        """The share of the time that the process would spend in each state, if it ran for ever.
+
+        The columns are `mean`, `lower` and `upper` of a central interval of probability `prob`,
+        and `simulation_error`: the noise in one draw's value, which is 0 where all are exact.
+
+        Args:
+            covariates: By name, the value at which to hold each. One that varies in time needs a
+                value. The others are by default averaged over the fitted positions.
+        """
+        return self._long_run(covariates, prob).iloc[:-1].set_axis(self._state_index())
+
+    def entropy_rate(self, *, covariates: Any = None, prob: float = 0.9) -> pd.Series:
+        """How unpredictable the next value is in the long run, in nats. For bits, divide by log 2.
+
+        The entries and the arguments are those of `long_run_frequencies`.
+        """
+        return self._long_run(covariates, prob).iloc[-1].rename("entropy rate")
+
+    def surprising_positions(
+        self,
+        data: Any = None,
+        start: int | None = None,
+        *,
+        covariates: Any = None,
+        top: int = 10,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """The `top` positions whose value was least probable, the most surprising first.
+
+        The columns are the `state` observed, the state most `expected`, and `mean`, `lower` and
+        `upper` of the probability of what was observed. `data` is by default the fitted data, and
+        is otherwise read as `score` reads it.
+        """
+        sequences, index, surprises = self._surprises(data, start, covariates, top, prob)
+        worst, expected, draws = surprises.positions()
+        labels = self._state_index()
+        columns = {"state": labels[sequences.codes[index[worst]]], "expected": labels[expected]}
+        rows = row_index(sequences, *locate(sequences, index[worst]), "position")
+        return pd.DataFrame(columns | central_interval(draws, prob), rows)
+
+    def surprising_sequences(
+        self,
+        data: Any = None,
+        start: int | None = None,
+        *,
+        covariates: Any = None,
+        top: int = 10,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """The `top` sequences with the largest log loss, the most surprising first.
+
+        The columns are the `count` of positions scored, and `mean`, `lower` and `upper` of the
+        loss in nats for each position. The arguments are those of `surprising_positions`.
+        """
+        sequences, index, surprises = self._surprises(data, start, covariates, top, prob)
+        numbers, counts, draws = surprises.sequences(locate(sequences, index)[0])
+        ids = numbers if sequences.ids is None else [sequences.ids[x] for x in numbers]
+        rows = pd.Index(ids, name="sequence", tupleize_cols=False)
+        return pd.DataFrame({"count": counts} | central_interval(draws, prob), rows)
+
+    def state_distances(self, lag: int) -> pd.DataFrame:
+        """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
+
+        An entry is the mean total-variation distance between the predictions with one state and
+        with the other at that lag, and everything else as it was at the fitted positions.
+        """
+        (number,) = indices_of("candidate lags", [whole_number("lag", lag, 1)], self.lags)
+        table = level_distances(self._laws, self._setup.data, number, len(self.states))
+        return pd.DataFrame(table, self._state_index(), self._state_index())
+
+    def check_runs(self, *, prob: float = 0.9, seed: int = 0) -> pd.DataFrame:
+        """A posterior predictive check on how long each state lasts.
+
+        Rows are indexed by (statistic, state). The columns are the `observed` value; `mean`,
+        `lower` and `upper` over copies of the data drawn from the fit; the two-sided `p_value`;
+        and `p_adjusted`, which allows for the number of rows.
+        """
+        return self._checks(True, None, prob, seed)[0]
+
+    def check_patterns(
+        self, length: int | None = None, *, prob: float = 0.9, seed: int = 0
+    ) -> pd.DataFrame:
+        """A posterior predictive check on how often each pattern of consecutive values occurs.
+
+        The index holds tuples of `length` states, by default 3, or 2 past 34 states. The worst
+        matched come first, and the columns are those of `check_runs`.
+        """
+        return self._checks(False, self._pattern_length(length), prob, seed)[0]
+
+    def _long_run(self, covariates: Any, prob: float) -> pd.DataFrame:
+        check_probability("prob", prob)
+        held = held_levels(self._setup, covariates)
+        if (key := frozenset(held.items())) not in self._long_runs:
+            self._long_runs[key] = long_run_draws(self._laws, self._setup, held)
+        values, variances = self._long_runs[key]
+        noise = {"simulation_error": np.sqrt(variances.mean(axis=0))}
+        return pd.DataFrame(central_interval(values, prob) | noise)
+
+    def _surprises(
+        self, data: Any, start: int | None, covariates: Any, top: int, prob: float
+    ) -> tuple[Sequences, np.ndarray, Surprises]:
+        top, _ = whole_number("top", top, 1), check_probability("prob", prob)
+        data = self._setup.sequences if data is None else data
+        sequences, index = self._scored(data, start, covariates)
+        levels = self._setup.predictors.levels(sequences, index)
+        return sequences, index, Surprises(self._laws, levels, sequences.codes[index], top)
+
+    def _pattern_length(self, length: int | None) -> int:
+        num_states = len(self.states)
+        longest = max(n for n in range(1, 20) if num_states**n <= checks.MAX_PATTERNS)
+        if length is not None and whole_number("length", length, 1) > longest:
+            raise InputError(
+                f"With {num_states} states, length can be at most {longest}, which keeps the "
+                f"patterns within the limit of {checks.MAX_PATTERNS:,}."
+            )
+        return min(3, longest) if length is None else int(length)
+
+    def _checks(self, runs: bool, length: int | None, prob: float, seed: int) -> list[pd.DataFrame]:
+        """Either check or both, on one set of copies."""
+        prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)
+        fitted, states = self._setup.sequences, self._state_index()
+        statistics = [checks.run_statistics(fitted)] if runs else []
+        statistics += [checks.pattern_counts(fitted, length)] if length else []
+        values, tables = checks.replicated(self._laws, self._setup, statistics, seed), []
+        if runs:
+            rows = pd.MultiIndex.from_product([checks.RUN_STATISTICS, states])
+            is_whole, occurs = rows.get_level_values(0) != "mean length", values[0].any(axis=0)
+            columns = checks.compared(values[0][:, occurs], is_whole[occurs], prob)
+            tables.append(pd.DataFrame(columns, rows[occurs].set_names(["statistic", "state"])))
+        if length:
+            occurs = np.flatnonzero(values[-1].any(axis=0))
+            codes = np.transpose(np.unravel_index(occurs, (len(states),) * length)).tolist()
+            patterns: list[Hashable] = [tuple(fitted.states[x] for x in row) for row in codes]
+            columns = checks.compared(values[-1][:, occurs], True, prob)
+            table = pd.DataFrame(columns, pd.Index(patterns, name="pattern", tupleize_cols=False))
+            tables.append(checks.worst_first(table))
+        return tables
+
+
+def indices_of(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:
+    if absent := [item for item in wanted if item not in available]:
+        raise InputError(
+            f"{listed(absent)} is not among the fit's {kind} ({listed(available, 10) or 'none'})."
+        )
+    return [available.index(item) for item in wanted]

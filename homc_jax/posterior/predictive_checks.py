@@ -1,0 +1,112 @@
+"""Run lengths and short patterns in the data, beside those in copies drawn from the laws."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from homc_jax.data.columns import starts_of
+from homc_jax.data.labels import MISSING
+from homc_jax.data.sequences import Sequences
+from homc_jax.modeling.law import Law
+from homc_jax.posterior.law_batches import LEAST_LAWS, evenly
+from homc_jax.posterior.pointwise import USUAL_VALUES, replicates
+from homc_jax.posterior.prediction import central_interval
+from homc_jax.posterior.setup import Setup
+
+MOST_COPIES = 1000
+MAX_PATTERNS = 40_000
+# Runs are counted in bands of length that end here, and in one more for longer runs.
+BAND_ENDS = (1, 2, 4, 8, 16, 32)
+RUN_STATISTICS = (
+    "mean length",
+    "longest",
+    *("runs of 1", "runs of 2", "runs of 3-4", "runs of 5-8", "runs of 9-16", "runs of 17-32"),
+    "runs of 33+",
+)
+
+Statistic = Callable[[Int[np.ndarray, " position"]], np.ndarray]
+
+
+def _follows(sequences: Sequences) -> Bool[np.ndarray, " position"]:
+    """Whether a value is present, and so is the one before it in the same sequence."""
+    present = sequences.codes != MISSING
+    follows = present & np.roll(present, 1)
+    follows[starts_of(sequences.lengths)[sequences.lengths > 0]] = False
+    return follows
+
+
+def run_statistics(sequences: Sequences) -> Statistic:
+    """`RUN_STATISTICS` by state. A gap or the end of a sequence ends a run."""
+    breaks, num_states = ~_follows(sequences), len(sequences.states)
+
+    def statistic(codes: np.ndarray) -> np.ndarray:
+        starts = np.flatnonzero(breaks | (codes != np.roll(codes, 1)))
+        lengths, state = np.diff(starts, append=len(codes)), codes[starts]
+        lengths, state = lengths[state != MISSING], state[state != MISSING]
+        slot = np.searchsorted(BAND_ENDS, lengths) * num_states + state
+        bands = np.bincount(slot, minlength=(len(BAND_ENDS) + 1) * num_states)
+        runs = np.maximum(np.bincount(state, minlength=num_states), 1)
+        longest = np.zeros(num_states, lengths.dtype)
+        np.maximum.at(longest, state, lengths)
+        return np.concatenate([np.bincount(state, lengths, num_states) / runs, longest, bands])
+
+    return statistic
+
+
+def pattern_counts(sequences: Sequences, length: int) -> Statistic:
+    """How often each pattern occurs, overlaps included. The last value varies fastest."""
+    follows, num_states = _follows(sequences), len(sequences.states)
+    whole = sequences.codes != MISSING
+    for back in range(length - 1):
+        whole &= np.roll(follows, back)
+    ends = np.flatnonzero(whole)
+
+    def statistic(codes: np.ndarray) -> np.ndarray:
+        pattern = np.zeros(len(ends), np.int32)
+        for back in reversed(range(length)):
+            pattern = pattern * num_states + codes[ends - back]
+        return np.bincount(pattern, minlength=num_states**length)
+
+    return statistic
+
+
+def replicated(
+    laws: Law, setup: Setup, statistics: Sequence[Statistic], seed: int
+) -> list[Float[np.ndarray, "1+copy quantity"]]:
+    """Each statistic of the data, and then of each copy."""
+    codes = setup.sequences.codes
+    laws = evenly(laws, int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, MOST_COPIES)))
+    found = [[statistic(codes).astype(np.float32)] for statistic in statistics]
+    for _, copies in replicates(laws, setup, seed):
+        for rows, statistic in zip(found, statistics, strict=True):
+            rows += [statistic(copy).astype(np.float32) for copy in copies]
+    return [np.array(rows) for rows in found]
+
+
+def compared(
+    values: Float[np.ndarray, "1+copy quantity"], is_whole: np.ndarray | bool, prob: float
+) -> dict[str, np.ndarray]:
+    """The data among its copies, with tail probabilities for each quantity alone and among all.
+
+    The second is the share of rows whose largest standardised gap is as large as this quantity's
+    (Westfall and Young's maximum). Whole numbers get one more unit of variance, or else the rarest
+    would give every copy its largest gap.
+    """
+    observed, copies = values[0], values[1:]
+    tails = np.minimum((values <= observed).mean(axis=0), (values >= observed).mean(axis=0))
+    spread = np.sqrt(values.var(axis=0, dtype=float) + np.where(is_whole, 1, 1e-12))
+    gaps = np.abs(values - values.mean(axis=0, dtype=float)) / spread
+    alone = np.minimum(2 * tails, 1)
+    among_all = (gaps.max(axis=1, keepdims=True, initial=0) >= gaps[0]).mean(axis=0)
+    return (
+        {"observed": observed.astype(float)}
+        | central_interval(copies.astype(float), prob)
+        | {"p_value": alone, "p_adjusted": np.maximum(among_all, alone)}
+    )
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    gap = (table["observed"] - table["mean"]).abs() / (table["upper"] - table["lower"] + 1)
+    return table.iloc[np.lexsort([-gap, table["p_value"], table["p_adjusted"]])]

@@ -1,0 +1,84 @@
+"""Single transition probabilities, followed along each chain."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.labels import identity, listed
+from homc_jax.errors import InputError
+from homc_jax.posterior.law_batches import evenly, some
+from homc_jax.posterior.pointwise import spaced_draws
+from homc_jax.posterior.setup import Setup
+from homc_jax.posterior.transitions import Rows, commonest, level_labels, predictor_names
+from homc_jax.sampler.store import Draws
+
+USUAL, MOST = 4, 12
+
+
+class Followed(NamedTuple):
+    given: dict[str, Hashable]
+    state: Hashable
+    draws: Int[np.ndarray, " draw"]
+    values: Float[np.ndarray, "chain draw"]
+
+
+def follow(
+    draws: Draws, setup: Setup, chosen: list[int], transitions: Any, count: int = USUAL
+) -> list[Followed]:
+    """The pairs of (row, next state) given, or the `count` commonest rows with their commonest."""
+    predictors, data = setup.predictors, setup.data
+    labels = [level_labels(predictors, number) for number in chosen]
+    names = [predictor_names(predictors)[number] for number in chosen]
+    if transitions is None:
+        wanted, states = commonest(data, chosen, count)[0], None
+    else:
+        codes = _codes(transitions, [*names, "the next state"], [*labels, list(predictors.states)])
+        wanted, states = codes[:-1], codes[-1]
+
+    num_chains, available = draws.laws.num_classes.shape[:2]
+    followed = []
+    for number, column in enumerate(wanted.T):
+        row = Rows(draws.laws, data, chosen, column[:, None])
+        kept = spaced_draws(num_chains, available, 1, len(row.affordable(draws.laws).predictor))
+        tables = row.tables(evenly(some(draws.laws, np.s_[:, kept])))
+        state = row.counts.argmax() if states is None else states[number]
+        given = {name: own[code] for name, own, code in zip(names, labels, column, strict=True)}
+        values = tables[:, 0, state].reshape(num_chains, -1)
+        followed.append(
+            Followed(given, predictors.states[state], draws.first + draws.stride * kept, values)
+        )
+    return followed
+
+
+def _codes(transitions: Any, names: list[str], labels: list[list[Hashable]]) -> np.ndarray:
+    """A column for each pair: the levels of its row, and then its next state."""
+    pairs = list(transitions) if isinstance(transitions, Iterable) else []
+    row = ", ".join(names[:-1])
+    malformed = InputError(
+        f"transitions must list 1 to {MOST} pairs of a row and a next state, where a row is a "
+        f"tuple of values for ({row}). To name other lags, give lags too."
+    )
+    if not 1 <= len(pairs) <= MOST:
+        raise malformed
+    columns = []
+    for pair in pairs:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise malformed
+        history, state = pair
+        is_bare = not isinstance(history, tuple | list) or (
+            len(names) == 2 and history in labels[0]
+        )
+        values = [*([history][: len(names) - 1] if is_bare else history), state]
+        if len(values) != len(names):
+            raise malformed
+        columns.append([_code(*each) for each in zip(names, values, labels, strict=True)])
+    return np.array(columns, np.int16).T
+
+
+def _code(name: str, value: Any, labels: list[Hashable]) -> int:
+    known = [identity(label) for label in labels]
+    if identity(value) not in known:
+        raise InputError(f"{value!r} is not a value of {name}, which takes {listed(labels)}.")
+    return known.index(identity(value))

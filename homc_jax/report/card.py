@@ -1,0 +1,139 @@
+"""The opening of the page, which is also how a notebook shows a fit. It needs no picture."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from homc_jax.posterior.result import Fit
+from homc_jax.report import findings
+from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE
+from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
+from homc_jax.report.reading import describe_size, plural
+
+MAX_ROWS = 10
+DISPUTED = "Chains disagree"
+
+
+class Opening(NamedTuple):
+    headline: str
+    details: list[str]
+    status: str
+    reasons: list[str]
+    is_trusted: bool
+
+
+def judged_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`predictor_tables`, with no verdict where chains that have not converged disagree on one."""
+    ranges, tables = findings.chain_ranges(fit), []
+    is_disputed = ranges["differs"] & (ranges["least"] < 0.5) & (not fit.diagnostics.converged)
+    parts = fit._of_lags, fit._of_covariates
+    for table, part in zip(findings.predictor_tables(fit), parts, strict=True):
+        verdict = table["verdict"].mask(is_disputed.to_numpy()[part], DISPUTED)
+        tables.append(table.assign(verdict=verdict))
+    return tables[0], tables[1]
+
+
+def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
+    return table.index[table["verdict"].isin(verdicts)].tolist()
+
+
+def _steps_back(lags: list[int], noun: str) -> str:
+    steps = "step" if lags == [1] else "steps"
+    return f"the {noun}{'s' * (len(lags) > 1)} {in_words(lags)} {steps} back"
+
+
+def _named(lags: list[int], covariates: list[str]) -> str:
+    names = [f"lag {lag}" for lag in lags] + covariates
+    return f"lags {in_words(lags)}" if len(lags) > 1 and not covariates else in_words(names)
+
+
+def _headline(lags: pd.DataFrame, is_trusted: bool) -> str:
+    sure, probable = _having(lags, SURE), _having(lags, PROBABLE)
+    depends = "depends" if is_trusted else "seems to depend"
+    if sure:
+        also = f", and probably on {_steps_back(probable, 'one')}" if probable else ""
+        return f"The next value {depends} on {_steps_back(sure, 'value')}{also}."
+    if probable:
+        depends = "probably depends" if is_trusted else "may depend"
+        return f"The next value {depends} on {_steps_back(probable, 'value')}."
+    if _having(lags, DISPUTED):
+        return "This run does not settle which earlier values matter."
+    return f"No earlier value {'has' if is_trusted else 'shows'} a clear effect on the next one."
+
+
+def _details(lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
+    candidates, lines = lags.index.tolist(), []
+    is_range = candidates == list(range(1, len(candidates) + 1)) and len(candidates) > 2
+    tried = f"lags 1 to {candidates[-1]:,}" if is_range else _named(candidates, [])
+    lines.append(f"A distance back is called a lag, and the fit considered {tried}.")
+    if len(clear := _having(lags, SURE, PROBABLE)) > 1:
+        lines.append(f"Lag {lags['mean'][clear].idxmax()} has the largest effect.")
+    if candidates[-1] in clear:
+        lines.append("The farthest of those considered matters, so farther ones may matter too.")
+    for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
+        if names := _having(covariates, verdict):
+            many = len(names) > 1
+            lines.append(
+                f"The covariate{'s' * many} {in_words(names)} {words} matter{'s' * (not many)}."
+            )
+    if len(covariates) and not _having(covariates, SURE, PROBABLE):
+        lines.append("No covariate has a clear effect.")
+    for verdict, sentence in {
+        POSSIBLE: "There is some sign of {}, but less than an even chance.",
+        IDLE: "The model includes {}, but with a negligible effect.",
+        DISPUTED: "The chains disagree on {}.",
+    }.items():
+        if any(named := (_having(lags, verdict), _having(covariates, verdict))):
+            lines.append(sentence.format(_named(*named)))
+    return lines
+
+
+def opening(fit: Fit) -> Opening:
+    (lags, covariates), doubts = judged_tables(fit), findings.doubts(fit)
+    chains = fit._run.settings.num_chains
+    if not doubts:
+        status = "The chains converged."
+        reasons = [
+            f"{chains} separate runs of the sampler, called chains, reached the same answer."
+        ]
+    elif fit.diagnostics.converged:
+        status, reasons = "The chains converged, but the result is in doubt.", doubts
+    else:
+        status = "Not converged: treat every figure as provisional."
+        meaning = "A chain is one run of the sampler, and several must agree before it is believed."
+        reasons = [meaning, *doubts]
+    return Opening(
+        _headline(lags, not doubts), _details(lags, covariates), status, reasons, not doubts
+    )
+
+
+def inclusion_table(table: pd.DataFrame, most: int) -> Table:
+    listed, rest = findings.most_probable(table, most)
+    words = {IDLE: "Negligible effect"}
+    rows = [
+        [
+            label(name),
+            Cell(chance(row["probability"]), bar=row["probability"]),
+            chance(row["prior"]),
+            interval(row),
+            Cell(
+                words.get(row["verdict"], row["verdict"]),
+                is_label=True,
+                is_alarming=row["verdict"] == DISPUTED,
+            ),
+        ]
+        for name, row in listed.iterrows()
+    ]
+    effect = Cell("Effect", "90% interval")
+    header = [label(table.index.name.capitalize()), "P(matters)", "Prior", effect, label("Verdict")]
+    return Table(header, rows, rest)
+
+
+def render_card(fit: Fit) -> str:
+    size = f"{describe_size(fit._setup.sequences)} {plural(len(fit.states), 'state')}."
+    return render(
+        "card.html",
+        opening=opening(fit),
+        tables=[inclusion_table(table, MAX_ROWS) for table in judged_tables(fit) if len(table)],
+        footer=" ".join([size, *fit._setup.sequences.notes, *findings.run_lines(fit)]),
+    )

@@ -1,0 +1,135 @@
+"""What a fit found and how far to trust it, for the text summary, the page and the notebook."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.modeling.arrays import are_alike
+from homc_jax.modeling.prior import hyperparameters
+from homc_jax.modeling.prior_options import as_prior
+from homc_jax.posterior.advice import problems
+from homc_jax.posterior.result import Fit
+from homc_jax.report.reading import joined, plural, shown
+
+AGREEMENT = 0.1
+LIKELY, UNSURE = 0.9, 0.1
+# A lag that fixed the next value would have an effect of 1 - sum of squared state frequencies.
+# Effects are judged as a share of that, which keeps them visible where one state is rare.
+NEGLIGIBLE_SHARE = 0.04
+SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
+IDLE = "Included, but with a negligible effect"
+
+
+def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
+    """Each predictor's verdict, or "", given how often each state occurs."""
+    small = effects < NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
+    tests = [small & (inclusion >= 0.5), small, inclusion >= LIKELY, inclusion >= 0.5]
+    found = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
+    return pd.Series(found, inclusion.index)
+
+
+def predictor_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For the lags and for the covariates: probability, prior, effect and verdict."""
+    counts = np.array(list(fit._setup.sequences.counts.values()))
+    prior = np.exp(fit._inclusion_prior.log_inclusion)
+
+    def table(inclusion: pd.Series, effects: pd.DataFrame, part: slice) -> pd.DataFrame:
+        verdict = verdicts(inclusion, effects["mean"], counts)
+        return effects.assign(probability=inclusion, prior=prior[part], verdict=verdict)
+
+    return (
+        table(fit.lag_inclusion(), fit.lag_effects(), fit._of_lags),
+        table(fit.covariate_inclusion(), fit.covariate_effects(), fit._of_covariates),
+    )
+
+
+def most_probable(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    """The rows to list, in their order, and a sentence on any others."""
+    is_listed = table["probability"].rank(method="first", ascending=False) <= most
+    rest = table["probability"][~is_listed]
+    others = plural(len(rest), f"other {table.index.name}")
+    return table[is_listed], f"{others}: P(matters) at most {rest.max():.3f}." if len(rest) else ""
+
+
+def finding(verdict: pd.Series, kind: str = "lag") -> str:
+    """Which predictors matter, by verdict."""
+    found = [
+        f"{name}: {joined(map(shown, verdict.index[verdict == name]))}."
+        for name in (SURE, PROBABLE, POSSIBLE, IDLE)
+        if (verdict == name).any()
+    ]
+    clear = verdict.isin([SURE, PROBABLE]).any()
+    return " ".join(found if clear else [f"No {kind} has a clear effect.", *found])
+
+
+def lag_set(lags: Any) -> str:
+    return "{" + ", ".join(map(str, lags)) + "}" if len(lags) else "none"
+
+
+def leading(probabilities: pd.Series, most: int = 3) -> list[tuple[Any, float]]:
+    first, *others = probabilities.nlargest(most).items()
+    return [first, *(item for item in others if item[1] >= 0.005)]
+
+
+def set_lines(fit: Fit) -> list[str]:
+    sets = (f"{lag_set(lags)} {p:.2f}" for lags, p in leading(fit.lag_sets()))
+    orders = (f"{order} ({p:.2f})" for order, p in leading(fit.order_probabilities()))
+    return [
+        f"Most probable sets of lags: {'; '.join(sets)}",
+        f"Most probable maximal order: {', '.join(orders)}",
+    ]
+
+
+def prior_name(fit: Fit) -> str:
+    """A fit keeps its prior as arrays, so a named one is known by its values."""
+    _, predictors, _, own = fit._setup[:4]
+    shape = len(fit.states), predictors.lags, tuple(predictors.covariates), predictors.num_levels
+    for option, name in ("paper", "the paper's prior"), ("adaptive", "the adaptive prior"):
+        if are_alike(own, hyperparameters(as_prior(option), *shape)):
+            return name
+    return "a custom prior"
+
+
+def doubts(fit: Fit) -> list[str]:
+    return problems(fit.diagnostics, fit._run)
+
+
+def run_lines(fit: Fit) -> list[str]:
+    """How long the run was, and how well its chains agree."""
+    diagnostics, run = fit.diagnostics, fit._run
+    lines = [
+        f"{plural(run.settings.num_chains, 'chain')} of {plural(run.num_samples, 'sweep')} after "
+        f"{run.progress.num_warmup:,} of warm-up, on {plural(fit.num_positions, 'position')}, "
+        f"under {prior_name(fit)}."
+    ]
+    if not math.isnan(diagnostics.max_r_hat):
+        lines.append(
+            f"Largest R-hat {diagnostics.max_r_hat:.3f}, "
+            f"smallest effective size {diagnostics.min_ess:,.0f}."
+        )
+    return lines
+
+
+def chain_ranges(fit: Fit) -> pd.DataFrame:
+    """Each predictor's least and greatest probability of mattering, over the chains."""
+    names = [f"lag {lag}" for lag in fit.lags] + [repr(name) for name in fit.covariates]
+    by_chain = fit._included.mean(axis=1)
+    ranges = pd.DataFrame({"least": by_chain.min(axis=0), "most": by_chain.max(axis=0)}, names)
+    return ranges.assign(differs=ranges["most"] - ranges["least"] > AGREEMENT)
+
+
+def agreement(fit: Fit) -> list[str]:
+    """If the chains have not converged, the predictors whose probability depends on the chain."""
+    if fit.diagnostics.converged or fit._run.settings.num_chains == 1:
+        return []
+    table = chain_ranges(fit)
+    ranges = [
+        f"{name} ({least:.2f} to {most:.2f})"
+        for name, least, most, _ in table[table["differs"]].itertuples()
+    ]
+    differ = f"Chain by chain, P(matters) differs for {joined(ranges, 6)}. " if ranges else ""
+    kind = "lag and covariate" if fit.covariates else "lag"
+    rest = f"On every {'other ' if ranges else ''}{kind} the chains agree within {AGREEMENT}."
+    return [differ + (rest if len(ranges) < len(table) else "")]
