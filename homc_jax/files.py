@@ -3,11 +3,13 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from homc_jax.errors import InputError
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def file_name(path: Any) -> str:
@@ -32,6 +34,16 @@ def check_writable(path: Any) -> None:
     """Fail now, and not after a long run."""
     with _beside(path) as (draft, _):
         draft.touch()
+
+
+def check_page(path: Any) -> None:
+    """The same for a page, which must not take the place of a fit that may have run for hours."""
+    check_writable(path)
+    with suppress(OSError), open(file_name(path), "rb") as file:
+        if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+            raise InputError(
+                f"A page named {os.fspath(path)} would overwrite a saved fit. Give another name."
+            )
 
 
 def are_same(one: str | Path, other: str | Path) -> bool:

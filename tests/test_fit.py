@@ -170,6 +170,8 @@ def test_command_gives_the_librarys_answer(xor_fit, song, tmp_path):
     path = tmp_path / "song.txt"
     path.write_text("\n".join(song))
     options = f"--max-order {ORDER} --states low,high --holdout 500 --json".split()
+    saved, page = tmp_path / "fit.nc", tmp_path / "page.html"
+    options += ["--out", str(saved), "--report", str(page)]
     result = CliRunner().invoke(app, ["fit", str(path), *options])
     assert result.exit_code == 0, result.output
     record = json.loads(result.stdout)
@@ -179,6 +181,12 @@ def test_command_gives_the_librarys_answer(xor_fit, song, tmp_path):
     assert list(record["order_probabilities"]) == list("0123456")
     assert record["diagnostics"]["converged"] is True
     assert record["holdout"] == vars(xor_fit.score(song, start=LENGTH))
+
+    # The saved fit has the held-out positions, so that it gives the same page later.
+    assert "On 500 held-out positions" in page.read_text(encoding="utf-8")
+    result = CliRunner().invoke(app, ["report", str(saved), "--title", "song.txt"])
+    assert result.exit_code == 0, result.output
+    assert saved.with_suffix(".html").read_bytes() == page.read_bytes()
 
 
 @pytest.mark.filterwarnings("always::homc_jax.ConvergenceWarning")

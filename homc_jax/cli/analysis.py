@@ -99,7 +99,7 @@ def fit(
         if out is None and resume:
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
         check_output("--out", out, {"the data": file})
-        check_output("--report", report, {"the data": file, "the fit": out})
+        check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         sequences = read_file(file, column, id, time, covariate, wide, states, missing)
         from homc_jax.jobs import Stopped, run_job
         from homc_jax.report.summary import fit_record, summarise_fit

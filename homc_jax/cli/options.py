@@ -15,7 +15,7 @@ import typer
 import homc_jax as homc
 from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences
-from homc_jax.files import are_same, check_writable
+from homc_jax.files import are_same, check_page, check_writable
 
 
 def _reading(text: str, metavar: str, *names: str) -> Any:
@@ -90,7 +90,9 @@ def read_file(
     )
 
 
-def check_output(option: str, path: Path | None, kept: dict[str, str | Path | None]) -> None:
+def check_output(
+    option: str, path: Path | None, kept: dict[str, str | Path | None], is_page: bool = False
+) -> None:
     """Fail before any work if a file cannot be written, or would replace one that is to be kept."""
     if path is None:
         return
@@ -99,7 +101,7 @@ def check_output(option: str, path: Path | None, kept: dict[str, str | Path | No
     for name, other in kept.items():
         if other and are_same(path, other):
             raise homc.InputError(f"{option} {path} would overwrite {name}. Give another name.")
-    check_writable(path)
+    (check_page if is_page else check_writable)(path)
 
 
 @contextmanager

@@ -123,7 +123,7 @@ def report(
                 "--start, --set and the options for reading a file need --score FILE."
             )
         out = out or Path(saved).parent / f"{Path(saved).stem}.html"
-        check_output("--out", out, {"the fit": saved, "the data": score})
+        check_output("--out", out, {"the fit": saved, "the data": score}, is_page=True)
         fit = _load(saved)
         data = None if score is None else _read_for(fit, score, layout)
         title = Path(saved).name if title is None else title

@@ -39,8 +39,8 @@ def pad_last_axis(array: np.ndarray, size: int | None = None) -> np.ndarray:
 
 def distinct_columns(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct columns of a table, which of them each column is, and how often each occurs."""
-    records = np.ascontiguousarray(table.T)
-    keys = records.view(f"V{len(table) * records.itemsize}").ravel()
+    records = np.ascontiguousarray(table.T) if len(table) else np.zeros((table.shape[1], 1), bool)
+    keys = records.view(f"V{records.shape[1] * records.itemsize}").ravel()
     _, first, inverse, count = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
     )

@@ -38,7 +38,9 @@ def axes(ax: Any, width: float, height: float) -> Axes:
 
 
 def in_rows(count: int, most: int) -> list[int]:
-    return [min(most, count - start) for start in range(0, count, most)]
+    """As few rows as will do, as even as can be."""
+    rows = -(-count // most)
+    return [count // rows + (row < count % rows) for row in range(rows)]
 
 
 def panels(ax: Axes, rows: list[int]) -> list[Axes]:
@@ -49,7 +51,7 @@ def panels(ax: Axes, rows: list[int]) -> list[Axes]:
     ax.set_navigate(False)
     place = ax.get_subplotspec()
     is_managed = place is not None and ax.figure.figure.get_constrained_layout()
-    across, down = (None, None) if is_managed else (0.4, 0.7)
+    across, down = (None, 0.06) if is_managed else (0.4, 0.7)
     if place is None:
         left, bottom, right, top = ax.get_position().extents
         place = GridSpec(1, 1, None, left, bottom, right, top)[0]
@@ -83,9 +85,10 @@ def flag(ax: Axes, fit: Fit) -> None:
     if not problems(fit.diagnostics, fit._run):
         return
     note = "Unreliable: see print(fit)" if fit.diagnostics.converged else "Not converged"
+    style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}
     if (legend := ax.get_legend()) is not None:
-        legend.set_title(note, {"weight": "bold", "size": "small"})
-        legend.get_title().set_color(ALARM)
+        legend.set_title(note)
+        legend.get_title().set(**style)
     else:
-        lines = "\n" * (ax.get_title().count("\n") + 1 if ax.get_title() else 0)
-        ax.set_title(note + lines, loc="left", color=ALARM, weight="bold", size="small")
+        rise = 5 + 1.3 * float(ax.title.get_fontsize()) * len(ax.get_title().splitlines())
+        ax.annotate(note, (0, 1), (0, rise), "axes fraction", "offset points", va="bottom", **style)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from homc_jax.errors import check_probability
 from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
 from homc_jax.plots._lags import lag_bars
-from homc_jax.plots._text import label_columns, literal, short_labels
+from homc_jax.plots._text import label_columns, literal, short_labels, width_of
 from homc_jax.posterior.batch_means import standard_error
 from homc_jax.posterior.inference_data import lag_totals
 from homc_jax.posterior.result import Fit
@@ -23,6 +23,7 @@ MAX_POINTS = 600  # of each chain's trace
 MAX_NAMED_CHAINS = 8
 MAX_BINS = 16
 RUNNING_POINTS = 60
+TITLE_WIDTH = 38
 POOLED = "0.6"
 
 
@@ -127,13 +128,17 @@ def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
             ax.plot(x, so_far.quantile(share)[ends], "--", color=_colour(chain), linewidth=0.8)
     (state,) = short_labels([followed.state])
     given = [f"{short_labels([k])[0]} = {short_labels([x])[0]}" for k, x in followed.given.items()]
-    lines = [", ".join(given[start : start + 2]) for start in range(0, len(given), 2)]
-    title = f"P({state} | " + ",\n".join(lines) + ")" if lines else f"P({state})"
+    lines = [f"P({state}" + " |" * bool(given)]
+    for part in [f"{text}," for text in given[:-1]] + given[-1:]:
+        if width_of(f"{lines[-1]} {part}") <= TITLE_WIDTH:
+            part = f"{lines.pop()} {part}"
+        lines.append(part)
+    title = "\n".join(lines) + ")"
     ax.set_title(title, size="medium", **literal(title))
     error = standard_error(followed.values)
     estimate = f"mean {followed.values.mean():.3f}"
     estimate += "" if np.isnan(error) else f", batch-means error {error:.2g}"
-    ax.set(xlabel=f"draw\n{estimate}", ylabel=f"running mean, {100 * prob:g}% interval")
+    ax.set(xlabel=f"draws so far\n{estimate}", ylabel=f"mean, {100 * prob:g}% interval")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.ticklabel_format(useOffset=False)
 

@@ -35,11 +35,10 @@ def lag_bars(fit: Fit, ax: Axes, colour: str) -> tuple[list[int], Any]:
     shown = [first + int(shares[first:end].argmax()) for first, end in spans]
     labels = [f"{lags[a]}" if b - a == 1 else f"{lags[a]}\u2013{lags[b - 1]}" for a, b in spans]
     shown += range(len(lags), len(shares))
-    labels += short_labels(fit.covariates)
 
     bars = ax.bar(range(len(shown)), shares[shown], 0.75, color=colour, alpha=0.55)
     ax.set(xlim=(-0.6, len(shown) - 0.4), ylim=PROBABILITY_LIMITS)
-    label_columns(ax, labels)
+    label_columns(ax, labels, short_labels(fit.covariates))
     name = "lag or covariate" if fit.covariates else "lag"
     ax.set_xlabel(name + ("\n(a range shows its most probable lag)" * (len(spans) < len(lags))))
     if fit.covariates:

@@ -36,7 +36,7 @@ def _of_how_many(shown: int, total: int, name: str) -> str:
 def _write_cells(ax: Axes, texts: np.ndarray, darkness: np.ndarray) -> bool:
     """Write a text in each cell, if there is room."""
     lines = str(texts[0, 0]).split("\n")
-    width, height = ax.bbox.size * 72 / ax.figure.dpi / texts.shape[::-1]
+    width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi / texts.shape[::-1]
     if width < 6.5 * max(map(len, lines)) or height < 10 * len(lines):
         return False
     for (row, column), text in np.ndenumerate(texts):
@@ -98,10 +98,10 @@ def transitions(
     return ax
 
 
-def draw_distances(ax: Axes, fit: Fit, lag: int, table: pd.DataFrame, most: int) -> None:
+def draw_distances(ax: Axes, fit: Fit, lag: int, most: int) -> None:
     """States are ordered so that those which are alike stand together."""
     states = commonest_states(fit, most)
-    distances = table.to_numpy()[np.ix_(states, states)]
+    distances = fit.state_distances(lag).to_numpy()[np.ix_(states, states)]
     tree = hierarchy.linkage(squareform(distances), "average", optimal_ordering=True)
     order = hierarchy.leaves_list(tree)
     order = order[::-1] if order[0] > order[-1] else order
@@ -144,7 +144,7 @@ def similar_states(fit: Fit, ax: Axes | None = None, *, lags: Iterable[int] | No
     ax = axes(ax, 1.1 * side * rows[0], side * len(rows))
     parts = panels(ax, rows)
     for part, lag in zip(parts, lags, strict=True):
-        draw_distances(part, fit, lag, fit.state_distances(lag), MAX_STATES_SHOWN)
+        draw_distances(part, fit, lag, MAX_STATES_SHOWN)
     flag(parts[0], fit)
     return ax
 

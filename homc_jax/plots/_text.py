@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice, pairwise
 from typing import Any
 
 import matplotlib
@@ -13,7 +14,7 @@ from matplotlib.ft2font import FT2Font
 
 from homc_jax.report.reading import shown
 
-MAX_WIDTH = 18  # in Latin letters
+MAX_WIDTH = 16  # in Latin letters
 LETTER = 0.62  # a letter's width, over the size of its font
 
 
@@ -51,7 +52,8 @@ def _fonts_for(points: frozenset[int], families: tuple[str, ...]) -> list[str]:
         return {point for point in points if not font.get_char_index(point)}
 
     usual = font_manager.findfont(font_manager.FontProperties(family=list(families)))
-    missing, names = lacked(points, usual), []
+    missing = lacked(points, usual)
+    names: list[str] = []
     upright = (
         x for x in font_manager.fontManager.ttflist if (x.style, x.weight) == ("normal", 400)
     )
@@ -72,14 +74,26 @@ def _font_size(room: float) -> float:
     return min(usual, max(0.85 * room, 4))
 
 
-def label_columns(ax: Axes, labels: Sequence[str]) -> None:
-    """Labels at 0, 1, ... on the x axis, turned and made smaller as the room demands."""
+def label_columns(ax: Axes, *groups: Sequence[str]) -> None:
+    """Labels at 0, 1, ... on the x axis. A group that lacks the room is turned on its side."""
+    labels = [label for group in groups for label in group]
     room = _points_for_each(ax, "width", len(labels))
-    size, widths = _font_size(room), [width_of(label) for label in labels]
-    neighbours = max(map(sum, zip(widths, [*widths[1:], widths[-1]], strict=True)))
-    is_tight = (neighbours / 2 + 0.3) * LETTER * size > room
-    turn = {"rotation": 90} if is_tight and max(widths) > 1 else {}
-    ax.set_xticks(range(len(labels)), labels, size=size, **turn, **literal(*labels))
+    ax.set_xticks(range(len(labels)), labels, size=(size := _font_size(room)), **literal(*labels))
+    texts = iter(ax.get_xticklabels())
+    for group in filter(None, groups):
+        widths = [width_of(label) for label in group]
+        neighbours = max(map(sum, pairwise([*widths, widths[-1]])))
+        is_tight = max(widths) > 1 and (neighbours / 2 + 0.3) * LETTER * size > room
+        for text in islice(texts, len(group)):
+            text.set_rotation(90 * is_tight)
+
+
+def inches_turned(ax: Axes) -> float:
+    """About how much height the labels that were turned take up."""
+    turned = (x for x in ax.get_xticklabels() if x.get_rotation())
+    return max(
+        (width_of(x.get_text()) * LETTER * float(x.get_fontsize()) / 72 for x in turned), default=0
+    )
 
 
 def label_rows(ax: Axes, labels: Sequence[str], notes: Sequence[str] = (), title: str = "") -> None:

@@ -1,6 +1,5 @@
 """What the laws say of the process as a whole, in the user's own labels."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.modeling.law import Law
 from homc_jax.posterior import predictive_checks as checks
-from homc_jax.posterior.likeness import level_distances
+from homc_jax.posterior.effects import level_distances
 from homc_jax.posterior.long_run import LongRun, held_levels, long_run_draws
 from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.predictive import Predictive, row_index
@@ -105,7 +104,7 @@ class Descriptive(Predictive):
         `lower` and `upper` over copies of the data drawn from the fit; the two-sided `p_value`;
         and `p_adjusted`, which allows for the number of rows.
         """
-        return self._checks(True, None, prob, seed)[0]
+        return self._checked([checks.runs(self._setup.sequences)], prob, seed)[0]
 
     def check_patterns(
         self, length: int | None = None, *, prob: float = 0.9, seed: int = 0
@@ -115,7 +114,8 @@ class Descriptive(Predictive):
         The index holds tuples of `length` states, by default 3, or 2 past 34 states. The worst
         matched come first, and the columns are those of `check_runs`.
         """
-        return self._checks(False, self._pattern_length(length), prob, seed)[0]
+        check = checks.patterns(self._setup.sequences, length)
+        return checks.worst_first(self._checked([check], prob, seed)[0])
 
     def _long_run(self, covariates: Any, prob: float) -> pd.DataFrame:
         check_probability("prob", prob)
@@ -135,36 +135,9 @@ class Descriptive(Predictive):
         levels = self._setup.predictors.levels(sequences, index)
         return sequences, index, Surprises(self._laws, levels, sequences.codes[index], top)
 
-    def _pattern_length(self, length: int | None) -> int:
-        num_states = len(self.states)
-        longest = max(n for n in range(1, 20) if num_states**n <= checks.MAX_PATTERNS)
-        if length is not None and whole_number("length", length, 1) > longest:
-            raise InputError(
-                f"With {num_states} states, length can be at most {longest}, which keeps the "
-                f"patterns within the limit of {checks.MAX_PATTERNS:,}."
-            )
-        return min(3, longest) if length is None else int(length)
-
-    def _checks(self, runs: bool, length: int | None, prob: float, seed: int) -> list[pd.DataFrame]:
-        """Either check or both, on one set of copies."""
+    def _checked(self, wanted: list[checks.Check], prob: float, seed: int) -> list[pd.DataFrame]:
         prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)
-        fitted, states = self._setup.sequences, self._state_index()
-        statistics = [checks.run_statistics(fitted)] if runs else []
-        statistics += [checks.pattern_counts(fitted, length)] if length else []
-        values, tables = checks.replicated(self._laws, self._setup, statistics, seed), []
-        if runs:
-            rows = pd.MultiIndex.from_product([checks.RUN_STATISTICS, states])
-            is_whole, occurs = rows.get_level_values(0) != "mean length", values[0].any(axis=0)
-            columns = checks.compared(values[0][:, occurs], is_whole[occurs], prob)
-            tables.append(pd.DataFrame(columns, rows[occurs].set_names(["statistic", "state"])))
-        if length:
-            occurs = np.flatnonzero(values[-1].any(axis=0))
-            codes = np.transpose(np.unravel_index(occurs, (len(states),) * length)).tolist()
-            patterns: list[Hashable] = [tuple(fitted.states[x] for x in row) for row in codes]
-            columns = checks.compared(values[-1][:, occurs], True, prob)
-            table = pd.DataFrame(columns, pd.Index(patterns, name="pattern", tupleize_cols=False))
-            tables.append(checks.worst_first(table))
-        return tables
+        return checks.tables(self._laws, self._setup, wanted, prob, seed)
 
 
 def indices_of(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:

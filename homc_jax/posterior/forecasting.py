@@ -1,17 +1,13 @@
-"""Many steps ahead: each law's distribution of every step, and simulated paths."""
+"""Many steps ahead: each law's distribution of every step."""
 
-from functools import partial
-
-import jax
 import numpy as np
-from jax import Array
 from jaxtyping import Float, Int
 
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.observations import pad_last_axis, padded_size
+from homc_jax.data.observations import padded_size
 from homc_jax.modeling.law import Law
-from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use, some
-from homc_jax.posterior.prediction import probability_blocks
+from homc_jax.posterior.evaluation import evaluators, probabilities
+from homc_jax.posterior.law_batches import affordable, in_use, reaches, some
 from homc_jax.posterior.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
@@ -61,70 +57,54 @@ def _window_levels(
 def _exact(
     laws: Law, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
-    """Carry the joint distribution of the last `depth` values forward."""
-    num_laws, _, num_states = laws.log_kernels.shape
-    num_windows, used = num_states**depth, in_use(laws)
-    result = np.zeros((num_laws, num_steps, num_states))
-    group = max(MAX_VALUES // (8 * num_windows * num_states), 1)
-    for start in range(0, num_laws, group):
-        part = some(laws, slice(start, start + group))
-        table = np.zeros((len(part.predictor), num_windows, num_states))
-        weights, tabled = np.eye(1, num_windows), None
-        for step in range(num_steps):
-            levels = _window_levels(lags, ahead, step, depth, num_states)
-            if tabled is None or (levels[used] != tabled[used]).any():
-                tabled = levels
-                for index, columns, values in probability_blocks(part, levels):
-                    table[index, columns] = values.swapaxes(1, 2)
-                table /= table.sum(axis=2, keepdims=True)
-            joint = weights[..., None] * table
-            result[start : start + group, step] = joint.sum(axis=1)
-            weights = joint.reshape(len(joint), num_states, num_windows).sum(axis=1)
+    """Each law carries only as many values as it looks back on, and at most `depth`."""
+    depths = np.minimum(reaches(laws, lags), depth)
+    result = np.zeros((len(depths), num_steps, laws.num_states))
+    for own in np.unique(depths).tolist():
+        members = np.flatnonzero(depths == own)
+        size = max(MAX_VALUES // (8 * laws.num_states ** (own + 1)), 1)
+        for part in np.split(members, range(size, len(members), size)):
+            result[part] = _carried(some(laws, part), lags, ahead, own, num_steps)
     return result
 
 
-@jax.jit
-@partial(jax.vmap, in_axes=(0, 0, None, None, None))
-def _walk(
-    law: Law,
-    uniform: Float[Array, "step path"],
-    lags: Int[Array, " lag"],
-    past: Int[Array, " value"],
-    covariates: Int[Array, "step covariate"],
-) -> tuple[Int[Array, "step path"], Float[Array, "step state"]]:
-    """Simulated paths, and for each step the mean over them of its distribution."""
-    given = covariates.T[..., None]
-    return walk(law, uniform, lags, past[:, None], given, lambda each: each.mean(axis=1))
-
-
-def _walk_arguments(lags: tuple[int, ...], ahead: Continuation) -> tuple[np.ndarray, ...]:
-    """Histories of like length share compiled code. A lag past their start reads `past[0]`."""
-    past = np.pad(ahead.past, (padded_size(len(ahead.past)) - len(ahead.past), 0), "edge")
-    return np.minimum(lags, len(past) + len(ahead.covariates)), past, ahead.covariates
+def _carried(
+    laws: Law, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
+) -> Float[np.ndarray, "law step state"]:
+    """Carry the joint distribution of the last `depth` new values forward."""
+    num_laws, num_states, used = len(laws.predictor), laws.num_states, in_use(laws)
+    result = np.zeros((num_laws, num_steps, num_states))
+    weights, tabled = np.ones((num_laws, 1)), None
+    for step in range(num_steps):
+        levels = _window_levels(lags, ahead, step, min(step, depth), num_states)
+        if tabled is None or not np.array_equal(levels[used], tabled[used]):
+            tabled, table = levels, probabilities(laws, levels).astype(float)
+            table /= table.sum(axis=1, keepdims=True)
+        joint = weights[:, None] * table
+        result[:, step] = joint.sum(axis=2)
+        windows = num_states ** min(step + 1, depth)
+        weights = joint.swapaxes(1, 2).reshape(num_laws, -1, windows).sum(axis=1)
+    return result
 
 
 def _simulated(
     laws: Law, lags: tuple[int, ...], ahead: Continuation
 ) -> Float[np.ndarray, "law step state"]:
+    """For each step, the mean of its distribution over simulated paths."""
     num_steps, rng = len(ahead.covariates), np.random.default_rng(0)
-    result = np.zeros((len(laws.predictor), num_steps, laws.log_kernels.shape[-1]))
-    for batch, index in batches(laws, NUM_PATHS * max(num_steps // 32, 1)):
-        # One uniform from each of equal strata, in random order, leaves less noise than free ones.
-        strata = np.tile(np.arange(NUM_PATHS), (len(batch.predictor), num_steps, 1))
-        uniform = (rng.permuted(strata, axis=2) + rng.random(strata.shape)) / NUM_PATHS
-        _, means = _walk(batch, uniform, *_walk_arguments(lags, ahead))
-        result[index] = np.asarray(means)[: len(index)]
+    result = np.zeros((len(laws.predictor), num_steps, laws.num_states))
+    constants = np.arange(ahead.covariates.max(initial=0) + 1, dtype=np.int16)
+    group = max(MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS), 1)
+    for start in range(0, len(result), group):
+        part = some(laws, slice(start, start + group))
+        for batch in evaluators(part, NUM_PATHS, NUM_PATHS * num_steps):
+            # One uniform from each of equal strata, in random order, has less noise than free ones.
+            strata = np.tile(np.arange(NUM_PATHS), (len(batch.members), 1))
+            uniforms = (
+                (rng.permuted(strata, axis=1) + rng.random(strata.shape)) / NUM_PATHS
+                for _ in range(num_steps)
+            )
+            past, given = (np.tile(x[:, None, None], strata.shape) for x in (ahead.past, constants))
+            steps = walk(batch, np.array(lags), past, given, ahead.covariates, uniforms)
+            result[start + batch.members] = np.stack([x.mean(axis=2) for x in steps], axis=1)
     return result / result.sum(axis=2, keepdims=True)
-
-
-def simulate_path(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
-) -> Int[np.ndarray, " step"]:
-    """A path from one of the laws, picked at random."""
-    laws, num_steps = evenly(laws), len(ahead.covariates)
-    pick = rng.integers(len(laws.predictor), size=1)
-    law, _ = next(batches(some(laws, pick), 1))
-    ahead = ahead._replace(covariates=pad_last_axis(ahead.covariates.T).T)
-    uniform = rng.random((1, len(ahead.covariates), 1))
-    values, _ = _walk(law, uniform, *_walk_arguments(lags, ahead))
-    return np.asarray(values)[0, ahead.gap : num_steps, 0]

@@ -48,6 +48,12 @@ def in_use(laws: Law) -> Int[np.ndarray, " predictor"]:
     return np.unique(np.asarray(laws.predictor)[np.asarray(laws.num_classes) > 1])
 
 
+def reaches(laws: Law, lags: tuple[int, ...]) -> Int[np.ndarray, " law"]:
+    """The largest lag that has several classes in each law, or 0."""
+    distance = np.append(lags, 0).take(laws.predictor, mode="clip")
+    return np.where(laws.num_classes > 1, distance, 0).max(axis=1)
+
+
 def batches(laws: Law, num_rows: int) -> Iterator[tuple[Law, np.ndarray]]:
     """Batches of laws, each with the numbers of its laws. Past those, a batch is padding."""
     tiers = np.searchsorted(CAPACITIES, np.asarray(laws.num_classes).prod(axis=-1))

@@ -1,21 +1,18 @@
 """The groups that `loo` and predictive checks read: a value for each draw and each position."""
 
 import math
-from collections.abc import Iterator
 
-import jax
 import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 
-from homc_jax.data.labels import MISSING
-from homc_jax.data.observations import pad_last_axis, padded_size
 from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.arrays import TINY
 from homc_jax.modeling.law import Law
-from homc_jax.modeling.simulation import fill_in
-from homc_jax.posterior.law_batches import batches, evenly
-from homc_jax.posterior.prediction import distinct_histories, probability_blocks
+from homc_jax.posterior.evaluation import probability_blocks
+from homc_jax.posterior.law_batches import evenly
+from homc_jax.posterior.prediction import distinct_histories
+from homc_jax.posterior.replicates import replicates
 from homc_jax.posterior.setup import Setup
 from homc_jax.sampler.store import Draws
 
@@ -81,31 +78,3 @@ def _log_likelihoods(laws: Law, setup: Setup, index: np.ndarray) -> Float[np.nda
         found = values[:, response[here], column[here] - block.start]
         logs[np.ix_(members, here)] = np.log(np.maximum(found, TINY))
     return logs
-
-
-_fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None)))
-
-
-def replicates(
-    laws: Law, setup: Setup, seed: int
-) -> Iterator[tuple[np.ndarray, Int[np.ndarray, "law position"]]]:
-    """Copies of the data, a batch at a time, with the numbers of their laws.
-
-    The fitted positions are drawn in turn. The others, the gaps and the covariates stay.
-    """
-    sequences, predictors = setup.sequences, setup.predictors
-    index, num_lags = predictors.observed(sequences), len(predictors.lags)
-    fixed = predictors.levels(sequences, index)
-    fixed[:num_lags][fixed[:num_lags] < len(sequences.states)] = MISSING
-    # A drawn position reads no gap, so gaps and padding can pass for known values.
-    codes = np.maximum(sequences.codes, 0)
-    codes[index] = MISSING
-    lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
-    steps = np.pad(index, (0, padded_size(len(index)) - len(index)), "edge")
-    arrays = jax.device_put((lags, pad_last_axis(codes), steps, pad_last_axis(fixed)))
-
-    rng = np.random.default_rng(seed)
-    for batch, members in batches(laws, max(len(steps) // 8, 1)):
-        keys = jax.random.split(jax.random.key(rng.integers(2**31)), len(batch.predictor))
-        copies = np.asarray(_fill_in(keys, batch, *arrays))[: len(members), : len(codes)]
-        yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

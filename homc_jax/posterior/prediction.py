@@ -1,36 +1,15 @@
-"""Averages of the transition law over the draws: predictions, scores and effects."""
+"""Averages of the transition law over the draws: predictions, scores and intervals."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import (
-    Observations,
-    distinct_columns,
-    level_counts,
-    pad_last_axis,
-    padded_size,
-    systematic_rows,
-)
+from homc_jax.data.observations import distinct_columns
 from homc_jax.errors import check_probability
-from homc_jax.modeling.arrays import matmul, replace_row, take
-from homc_jax.modeling.law import (
-    Law,
-    mix_kernels,
-    per_predictor,
-    row_class_weights,
-    transition_probabilities,
-)
-from homc_jax.posterior.law_batches import affordable, batches, evenly, in_use
-
-MAX_ROWS = 2048
-MAX_WEIGHTS = 2**23  # cells x rows for one law
-EFFECT_DRAWS = 2000
+from homc_jax.modeling.law import Law
+from homc_jax.posterior.evaluation import probability_blocks
+from homc_jax.posterior.law_batches import evenly, in_use
 
 
 @dataclass(frozen=True)
@@ -65,21 +44,6 @@ def score_predictions(
     )
 
 
-_probabilities = jax.jit(jax.vmap(transition_probabilities, (0, None)))
-
-
-def probability_blocks(
-    laws: Law, levels: Int[np.ndarray, "predictor row"]
-) -> Iterator[tuple[np.ndarray, slice, Float[np.ndarray, "law state row"]]]:
-    """P(y | w) for every law and every column w of `levels`, as (laws, columns, values)."""
-    size = min(padded_size(levels.shape[1]), MAX_ROWS, MAX_WEIGHTS // laws.capacity)
-    for batch, index in batches(laws, size):
-        for start in range(0, levels.shape[1], size):
-            rows = levels[:, start : start + size].astype(np.int16)
-            values = np.asarray(_probabilities(batch, pad_last_axis(rows, size)))
-            yield index, slice(start, start + size), values[: len(index), :, : rows.shape[1]]
-
-
 def distinct_histories(
     laws: Law, levels: Int[np.ndarray, "predictor position"]
 ) -> tuple[Int[np.ndarray, "predictor row"], Int[np.ndarray, " position"]]:
@@ -107,39 +71,3 @@ def central_interval(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
     tail = (1 - check_probability("prob", prob)) / 2
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
     return {"mean": draws.mean(axis=0, dtype=np.float64), "lower": lower, "upper": upper}
-
-
-def _effects_of(
-    law: Law,
-    levels: Int[Array, "predictor row"],
-    share: Float[Array, " row"],
-    frequencies: Float[Array, "predictor level"],
-) -> Float[Array, " predictor"]:
-    factors = row_class_weights(law, levels)
-    prediction = mix_kernels(law, factors)
-
-    def effect(slot: Array) -> Array:
-        # The law is linear in each predictor's class weights, so averaging those averages it.
-        weights = jnp.exp(law.log_class_weights[slot])
-        average = matmul(take(frequencies, law.predictor[slot]), weights)
-        blind = mix_kernels(law, replace_row(factors, slot, average[:, None]))
-        return (jnp.abs(prediction - blind) * share).sum() / 2
-
-    return per_predictor(law, jax.lax.map(effect, jnp.arange(len(factors))), len(levels), 0.0)
-
-
-_effects = jax.jit(jax.vmap(_effects_of, (0, None, None, None)))
-
-
-def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predictor"]:
-    """How far a prediction moves, in total variation, when one predictor is averaged out.
-
-    The mean is over the fitted positions, or over a sample of them where they have many rows.
-    """
-    levels, share = systematic_rows(data, MAX_ROWS)
-    frequencies = level_counts(data) / data.count.sum()
-    laws = affordable(laws, len(share) * len(in_use(laws)) + 1, EFFECT_DRAWS)
-    effects = np.zeros((len(laws.predictor), len(levels)))
-    for batch, index in batches(laws, len(share)):
-        effects[index] = np.asarray(_effects(batch, levels, share, frequencies))[: len(index)]
-    return effects

@@ -15,7 +15,7 @@ from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences, as_sequences, is_frame
 from homc_jax.errors import InputError, check_probability, warn, whole_number
 from homc_jax.modeling.law import Law
-from homc_jax.posterior.forecasting import forecast_draws, simulate_path
+from homc_jax.posterior.forecasting import forecast_draws
 from homc_jax.posterior.prediction import (
     Score,
     central_interval,
@@ -23,6 +23,7 @@ from homc_jax.posterior.prediction import (
     score_predictions,
 )
 from homc_jax.posterior.setup import Setup
+from homc_jax.posterior.simulating import simulate_path
 
 MAX_STEPS = 10_000
 MAX_LENGTH = 10_000_000

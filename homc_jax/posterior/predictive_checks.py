@@ -1,6 +1,8 @@
 """Run lengths and short patterns in the data, beside those in copies drawn from the laws."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,12 @@ from jaxtyping import Bool, Float, Int
 from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import MISSING
 from homc_jax.data.sequences import Sequences
+from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.law_batches import LEAST_LAWS, evenly
-from homc_jax.posterior.pointwise import USUAL_VALUES, replicates
+from homc_jax.posterior.pointwise import USUAL_VALUES
 from homc_jax.posterior.prediction import central_interval
+from homc_jax.posterior.replicates import replicates
 from homc_jax.posterior.setup import Setup
 
 MOST_COPIES = 1000
@@ -26,7 +30,13 @@ RUN_STATISTICS = (
     "runs of 33+",
 )
 
-Statistic = Callable[[Int[np.ndarray, " position"]], np.ndarray]
+
+class Check(NamedTuple):
+    """Some quantities of a sequence of codes, and their names."""
+
+    statistic: Callable[[Int[np.ndarray, " position"]], np.ndarray]
+    rows: pd.Index
+    is_whole: Bool[np.ndarray, " quantity"]
 
 
 def _follows(sequences: Sequences) -> Bool[np.ndarray, " position"]:
@@ -37,7 +47,7 @@ def _follows(sequences: Sequences) -> Bool[np.ndarray, " position"]:
     return follows
 
 
-def run_statistics(sequences: Sequences) -> Statistic:
+def runs(sequences: Sequences) -> Check:
     """`RUN_STATISTICS` by state. A gap or the end of a sequence ends a run."""
     breaks, num_states = ~_follows(sequences), len(sequences.states)
 
@@ -47,42 +57,58 @@ def run_statistics(sequences: Sequences) -> Statistic:
         lengths, state = lengths[state != MISSING], state[state != MISSING]
         slot = np.searchsorted(BAND_ENDS, lengths) * num_states + state
         bands = np.bincount(slot, minlength=(len(BAND_ENDS) + 1) * num_states)
-        runs = np.maximum(np.bincount(state, minlength=num_states), 1)
+        count = np.maximum(np.bincount(state, minlength=num_states), 1)
         longest = np.zeros(num_states, lengths.dtype)
         np.maximum.at(longest, state, lengths)
-        return np.concatenate([np.bincount(state, lengths, num_states) / runs, longest, bands])
+        return np.concatenate([np.bincount(state, lengths, num_states) / count, longest, bands])
 
-    return statistic
+    states = pd.Index(sequences.states, tupleize_cols=False)
+    rows = pd.MultiIndex.from_product([RUN_STATISTICS, states], names=["statistic", "state"])
+    return Check(statistic, rows, rows.get_level_values("statistic") != "mean length")
 
 
-def pattern_counts(sequences: Sequences, length: int) -> Statistic:
+def patterns(sequences: Sequences, length: int | None) -> Check:
     """How often each pattern occurs, overlaps included. The last value varies fastest."""
     follows, num_states = _follows(sequences), len(sequences.states)
+    longest = max(n for n in range(1, 20) if num_states**n <= MAX_PATTERNS)
+    size = min(3, longest) if length is None else whole_number("length", length, 1)
+    if size > longest:
+        raise InputError(
+            f"With {num_states} states, length can be at most {longest}, which keeps the patterns "
+            f"within the limit of {MAX_PATTERNS:,}."
+        )
     whole = sequences.codes != MISSING
-    for back in range(length - 1):
+    for back in range(size - 1):
         whole &= np.roll(follows, back)
     ends = np.flatnonzero(whole)
 
     def statistic(codes: np.ndarray) -> np.ndarray:
         pattern = np.zeros(len(ends), np.int32)
-        for back in reversed(range(length)):
+        for back in reversed(range(size)):
             pattern = pattern * num_states + codes[ends - back]
-        return np.bincount(pattern, minlength=num_states**length)
+        return np.bincount(pattern, minlength=num_states**size)
 
-    return statistic
+    rows = pd.Index([*product(sequences.states, repeat=size)], name="pattern", tupleize_cols=False)
+    return Check(statistic, rows, np.ones(len(rows), bool))
 
 
-def replicated(
-    laws: Law, setup: Setup, statistics: Sequence[Statistic], seed: int
-) -> list[Float[np.ndarray, "1+copy quantity"]]:
-    """Each statistic of the data, and then of each copy."""
+def tables(
+    laws: Law, setup: Setup, checks: Sequence[Check], prob: float, seed: int
+) -> list[pd.DataFrame]:
+    """Several checks on one set of copies. A quantity that is always 0 has no row."""
     codes = setup.sequences.codes
     laws = evenly(laws, int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, MOST_COPIES)))
-    found = [[statistic(codes).astype(np.float32)] for statistic in statistics]
+    found = [[check.statistic(codes).astype(np.float32)] for check in checks]
     for _, copies in replicates(laws, setup, seed):
-        for rows, statistic in zip(found, statistics, strict=True):
-            rows += [statistic(copy).astype(np.float32) for copy in copies]
-    return [np.array(rows) for rows in found]
+        for values, check in zip(found, checks, strict=True):
+            values += [check.statistic(copy).astype(np.float32) for copy in copies]
+
+    def table(check: Check, values: np.ndarray) -> pd.DataFrame:
+        occurs = values.any(axis=0)
+        columns = compared(values[:, occurs], check.is_whole[occurs], prob)
+        return pd.DataFrame(columns, check.rows[occurs])
+
+    return [table(check, np.array(values)) for check, values in zip(checks, found, strict=True)]
 
 
 def compared(

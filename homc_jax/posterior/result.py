@@ -11,15 +11,16 @@ import pandas as pd
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import distinct_columns, level_counts
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
-from homc_jax.files import check_writable, write_whole
+from homc_jax.files import check_page, write_whole
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.descriptive import Descriptive, indices_of
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
+from homc_jax.posterior.effects import effect_draws
 from homc_jax.posterior.held_out import held_out_at, score_table
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
-from homc_jax.posterior.prediction import central_interval, effect_draws
+from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.prior_odds import InclusionPrior
 from homc_jax.posterior.setup import Setup, sample
 from homc_jax.posterior.storage import read_run, write_run
@@ -166,7 +167,7 @@ class Fit(Descriptive):
         """
         from homc_jax.report.page import render_page
 
-        check_writable(path)
+        check_page(path)
         if holdout is not None:
             sequences, index = self._scored(holdout, start, covariates)
             held_out = held_out_at(sequences, self._setup.predictors, index)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.labels import identity, listed
+from homc_jax.data.observations import distinct_columns
 from homc_jax.errors import InputError
 from homc_jax.posterior.law_batches import evenly, some
 from homc_jax.posterior.pointwise import spaced_draws
@@ -15,6 +16,7 @@ from homc_jax.posterior.transitions import Rows, commonest, level_labels, predic
 from homc_jax.sampler.store import Draws
 
 USUAL, MOST = 4, 12
+MOST_LAWS = 2000
 
 
 class Followed(NamedTuple):
@@ -37,19 +39,23 @@ def follow(
         codes = _codes(transitions, [*names, "the next state"], [*labels, list(predictors.states)])
         wanted, states = codes[:-1], codes[-1]
 
+    distinct, row_of, _ = distinct_columns(wanted)
+    rows = Rows(draws.laws, data, chosen, distinct)
     num_chains, available = draws.laws.num_classes.shape[:2]
-    followed = []
-    for number, column in enumerate(wanted.T):
-        row = Rows(draws.laws, data, chosen, column[:, None])
-        kept = spaced_draws(num_chains, available, 1, len(row.affordable(draws.laws).predictor))
-        tables = row.tables(evenly(some(draws.laws, np.s_[:, kept])))
-        state = row.counts.argmax() if states is None else states[number]
-        given = {name: own[code] for name, own, code in zip(names, labels, column, strict=True)}
-        values = tables[:, 0, state].reshape(num_chains, -1)
-        followed.append(
-            Followed(given, predictors.states[state], draws.first + draws.stride * kept, values)
+    kept = spaced_draws(
+        num_chains, available, 1, len(rows.affordable(draws.laws, MOST_LAWS).predictor)
+    )
+    tables = rows.tables(evenly(some(draws.laws, np.s_[:, kept])))
+    states = rows.counts[row_of].argmax(axis=1) if states is None else states
+    return [
+        Followed(
+            {name: own[code] for name, own, code in zip(names, labels, column, strict=True)},
+            predictors.states[state],
+            draws.first + draws.stride * kept,
+            tables[:, row, state].reshape(num_chains, -1),
         )
-    return followed
+        for column, row, state in zip(wanted.T, row_of, states, strict=True)
+    ]
 
 
 def _codes(transitions: Any, names: list[str], labels: list[list[Hashable]]) -> np.ndarray:

@@ -13,8 +13,9 @@ from homc_jax.data.observations import Observations, distinct_columns, level_cou
 from homc_jax.data.predictors import Predictors
 from homc_jax.errors import InputError
 from homc_jax.modeling.law import Law
+from homc_jax.posterior.evaluation import probability_blocks
 from homc_jax.posterior.law_batches import LEAST_LAWS, affordable, with_average_level
-from homc_jax.posterior.prediction import central_interval, distinct_histories, probability_blocks
+from homc_jax.posterior.prediction import central_interval, distinct_histories
 from homc_jax.posterior.setup import Setup
 
 MAX_ENTRIES = 500_000  # combinations x states
@@ -41,15 +42,10 @@ def commonest(
     data: Observations, chosen: list[int], most: int
 ) -> tuple[Int[np.ndarray, "chosen combination"], int]:
     """The combinations that occur most often, the commonest first, and how many occur at all."""
-    distinct, combination, _ = distinct_columns(_keyed(data.levels[chosen]))
+    distinct, combination, _ = distinct_columns(data.levels[chosen])
     counts = np.bincount(combination, data.count)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return distinct[1:, order[:most]], len(order)
-
-
-def _keyed(levels: np.ndarray) -> np.ndarray:
-    """A first row of zeros gives the columns something to be compared by, if they are empty."""
-    return np.pad(levels.astype(np.int16), ((1, 0), (0, 0)))
+    return distinct[:, order[:most]], len(order)
 
 
 class Rows:
@@ -67,7 +63,7 @@ class Rows:
         wanted: Int[np.ndarray, "chosen combination"],
     ) -> None:
         size = wanted.shape[1]
-        _, key, _ = distinct_columns(_keyed(np.hstack([wanted, data.levels[chosen]])))
+        _, key, _ = distinct_columns(np.hstack([wanted, data.levels[chosen]]))
         number = np.full(key.max() + 1, -1)
         number[key[:size]] = np.arange(size)
         rows = np.flatnonzero(number[key[size:]] >= 0)
@@ -85,13 +81,14 @@ class Rows:
         where = history, np.concatenate([combination, unseen])
         self._mixing = sparse.csr_array((weight, where), (self._histories.shape[1], size))
 
-    def affordable(self, laws: Law) -> Law:
-        most = min(max(MAX_VALUES // self.counts.size, LEAST_LAWS), MOST_LAWS)
+    def affordable(self, laws: Law, most: int = MOST_LAWS) -> Law:
+        most = min(max(MAX_VALUES // self.counts.size, LEAST_LAWS), most)
         return affordable(laws, self._histories.shape[1], most)
 
     def tables(self, laws: Law) -> Float[np.ndarray, "law combination state"]:
         """For laws along one axis."""
-        laws = with_average_level(laws, self._frequencies)
+        if not self.counts.any(axis=1).all():
+            laws = with_average_level(laws, self._frequencies)
         tables = np.zeros((len(laws.predictor), *self.counts.T.shape), np.float32)
         for index, columns, values in probability_blocks(laws, self._histories):
             mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
@@ -136,7 +133,7 @@ class CommonRows(NamedTuple):
 
 def common_rows(laws: Law, setup: Setup, chosen: list[int], most: int, prob: float) -> CommonRows:
     wanted, num_seen = commonest(setup.data, chosen, most)
-    wanted = wanted[:, np.lexsort(_keyed(wanted)[::-1])]
+    wanted = wanted[:, np.lexsort(wanted[::-1])] if chosen else wanted
     rows, names = Rows(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)
     return CommonRows(
         [names[number] for number in chosen],

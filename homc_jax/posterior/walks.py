@@ -1,40 +1,41 @@
-"""Paths simulated side by side from one law."""
+"""Paths simulated side by side from many laws, a step at a time."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.modeling.arrays import take
-from homc_jax.modeling.draws import choose
-from homc_jax.modeling.law import Law, transition_probabilities
+from homc_jax.posterior.evaluation import Batch
+
+
+def drawn(
+    distributions: Float[np.ndarray, "law state path"], uniform: Float[np.ndarray, "law path"]
+) -> Int[np.ndarray, "law path"]:
+    """The state that each uniform picks."""
+    left, states = uniform * distributions.sum(axis=1), np.zeros(uniform.shape, np.int16)
+    for state in range(distributions.shape[1] - 1):  # far quicker than `cumsum` on a short axis
+        left -= distributions[:, state]
+        states += left >= 0
+    return states
 
 
 def walk(
-    law: Law,
-    uniform: Float[Array, "step path"],
-    lags: Int[Array, " lag"],
-    past: Int[Array, " value #path"],
-    covariates: Int[Array, " covariate #step #path"],
-    record: Callable[[Float[Array, "state path"]], Array],
-) -> tuple[Int[Array, "step path"], Array]:
-    """The values drawn, and what `record` makes of the distributions at each step."""
-    num_steps, num_paths = uniform.shape
-    by_slot = law._replace(predictor=jnp.arange(len(law.predictor)))
-    is_lag, lag = law.predictor < len(lags), take(lags, law.predictor)
-    given = take(jnp.pad(covariates, ((1, 0), (0, 0), (0, 0))), law.predictor - len(lags) + 1)
+    batch: Batch,
+    lags: Int[np.ndarray, " lag"],
+    past: Int[np.ndarray, "value law path"],
+    given: Int[np.ndarray, "place law path"],
+    covariates: Int[np.ndarray, "step covariate"],
+    uniforms: Iterable[Float[np.ndarray, "law path"]],
+) -> Iterator[Float[np.ndarray, "law state path"]]:
+    """Yield the distributions of each step after a history, and go on with a draw from them.
 
-    def advance(values: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        number, uniform = step
-        now = len(past) + number
-        own = given[:, jnp.minimum(number, given.shape[1] - 1)]
-        levels = jnp.where(is_lag[:, None], take(values, now - lag), own)
-        probabilities = transition_probabilities(by_slot, levels)
-        drawn = choose(uniform, probabilities.T).astype(values.dtype)
-        return jax.lax.dynamic_update_index_in_dim(values, drawn, now, 0), record(probabilities)
-
-    values = jnp.pad(jnp.broadcast_to(past, (len(past), num_paths)), ((0, num_steps), (0, 0)))
-    values, records = jax.lax.scan(advance, values, (jnp.arange(num_steps), uniform))
-    return values[len(past) :], records
+    `covariates` names the place in `given` that holds each one's level. A lag that reaches past
+    the history's start reads its first value.
+    """
+    values = np.concatenate([given, past, np.zeros((len(covariates), *past.shape[1:]), np.int16)])
+    laws, first = np.arange(len(batch.members))[:, None], len(given) + len(past)
+    for now, (places, uniform) in enumerate(zip(covariates, uniforms, strict=True), first):
+        sources = np.concatenate([np.maximum(now - lags, len(given)), places])
+        distributions = batch.at(values[sources[batch.predictor], laws])
+        values[now] = drawn(distributions, uniform)
+        yield distributions

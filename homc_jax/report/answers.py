@@ -1,6 +1,7 @@
 """The sections of the page that say what was read and what the fit found."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,16 +11,16 @@ from scipy.special import entr
 from homc_jax.data.labels import MISSING
 from homc_jax.errors import InputError
 from homc_jax.plots import inclusion
-from homc_jax.plots._canvas import flag
 from homc_jax.plots._predictions import (
     commonest_states,
     draw_distances,
     draw_forecast,
     leading_lags,
 )
+from homc_jax.plots._text import width_of
 from homc_jax.posterior.long_run import varying_covariates
 from homc_jax.posterior.result import Fit
-from homc_jax.posterior.transitions import common_rows
+from homc_jax.posterior.transitions import CommonRows, common_rows
 from homc_jax.report import findings
 from homc_jax.report.card import inclusion_table, judged_tables
 from homc_jax.report.markup import (
@@ -27,18 +28,19 @@ from homc_jax.report.markup import (
     Block,
     Cell,
     Heading,
-    Picture,
     Table,
     in_words,
     inline,
     interval,
     label,
 )
-from homc_jax.report.reading import describe_covariate, describe_size, joined, plural
+from homc_jax.report.pictures import picture
+from homc_jax.report.reading import describe_covariate, describe_size, joined, plural, shown
 
 MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATES, MAX_ALIKE = 12, 20, 20, 4
 MAX_INTERVAL_COLUMNS = 8
 STEPS = 10
+FINE = 10_000  # from this many positions on, a transition probability has a third decimal
 # Simulation is worth a remark when it makes up this much of a posterior standard deviation.
 NOISY = 0.5
 
@@ -61,32 +63,31 @@ def data(fit: Fit) -> list[Block]:
 
 
 def lags(fit: Fit) -> list[Block]:
-    of_lags, of_covariates = judged_tables(fit)
+    (of_lags, of_covariates), (sets, orders) = judged_tables(fit), findings.set_lines(fit)
     caption = (
         "Bars give the probability that a lag matters, and dark lines that probability before the "
-        "data. A dot is its effect: how far a prediction moves when the lag is ignored, from 0 to 1."
+        "data. A dot is its effect: how far a prediction moves without the lag, from 0 to 1."
     )
     blocks: list[Block] = [
-        [Picture(partial(inclusion, fit), caption, 3.7), inclusion_table(of_lags, MAX_LAG_ROWS)],
-        ". ".join(findings.set_lines(fit))
-        + ". The maximal order is the farthest lag that matters.",
+        [
+            picture(fit, partial(inclusion, fit), caption, 3.5),
+            inclusion_table(of_lags, MAX_LAG_ROWS),
+        ],
+        f"{sets}.",
+        f"{orders}. That is the farthest lag that matters.",
     ]
     if fit.covariates:
         blocks += [Heading("Covariates"), inclusion_table(of_covariates, MAX_LAG_ROWS)]
     if len(fit.states) > 2 and (chosen := leading_lags(fit, MAX_ALIKE)):
-        height = min(2.2 + 0.15 * len(fit.states), 4.2)
+        draw = partial(draw_distances, fit=fit, most=MAX_STATES)
+        height = min(2.2 + 0.12 * len(fit.states), 4.0)
         blocks += [
             Heading("Which states each lag treats alike"),
-            "Each cell is how far the prediction moves, from 0 to 1, when one state takes the place "
-            "of the other at that lag. Each lag has its own scale of colour.",
-            [Picture(partial(_alike, fit, x, fit.state_distances(x)), "", height) for x in chosen],
+            "Each cell is how far the prediction moves, from 0 to 1, when one state takes the "
+            "other's place at that lag. Each lag has its own scale of colour.",
+            [picture(fit, partial(draw, lag=lag), height=height) for lag in chosen],
         ]
     return blocks
-
-
-def _alike(fit: Fit, lag: int, table: Any, ax: Any) -> None:
-    draw_distances(ax, fit, lag, table, MAX_STATES)
-    flag(ax, fit)
 
 
 def _held(fit: Fit) -> tuple[dict[str, Any], str]:
@@ -99,16 +100,28 @@ def _held(fit: Fit) -> tuple[dict[str, Any], str]:
     return held, f" This holds {in_words(values)}, the commonest case." if held else ""
 
 
+def _histories(table: CommonRows) -> list[Cell]:
+    """The heading and then each row's history, with the labels in line."""
+    columns = [
+        [shown(name), *(shown(labels[code]) for code in codes)]
+        for name, labels, codes in zip(table.names, table.labels, table.levels, strict=True)
+    ] or [["", "any"]]
+    widths = [min(max(map(width_of, column)) + 1, 20) for column in columns]
+    return [Cell("", parts=[*zip(row, widths, strict=True)]) for row in zip(*columns, strict=True)]
+
+
 def _transition_table(fit: Fit) -> list[Block]:
     table = common_rows(fit._laws, fit._setup, fit._chosen(None, None), MAX_HISTORIES, PROB)
     states = commonest_states(fit, MAX_STATES)
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
+    style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"
     for row, count in enumerate(table.counts):
-        given = [label(x[code]) for x, code in zip(table.labels, table.levels[:, row], strict=True)]
         values = [{name: x[row, state] for name, x in table.values.items()} for state in states]
-        cells = [interval(x, ".2f", shade=x["mean"]) for x in values]
-        cells = cells if has_room else [Cell(x.text, shade=x.shade) for x in cells]
-        rows.append([*(given or [label("any")]), f"{count:,}", *cells])
+        cells = [interval(x, style, shade=x["mean"]) for x in values]
+        rows.append(
+            [Cell(f"{count:,}"), *(cells if has_room else [replace(x, note="") for x in cells])]
+        )
+    heading, *histories = _histories(table)
 
     words = "The probability of each next state" + ", with its 90% interval" * has_room
     words += (
@@ -126,10 +139,9 @@ def _transition_table(fit: Fit) -> list[Block]:
         words += " Histories that never occur are left out."
     if len(states) < len(fit.states):
         words += f" Only the {len(states)} commonest states have a column."
-    given = [label(name) for name in table.names or ["Any"]]
-    header = [*given, "Seen", *(Cell(label(fit.states[state]).text) for state in states)]
-    groups = ("History", len(given) + 1), ("Next state", len(states))
-    return [words, Table(header, rows, groups=groups)]
+    header = [heading, Cell("Seen"), *(Cell(shown(fit.states[state])) for state in states)]
+    rows = [[history, *row] for history, row in zip(histories, rows, strict=True)]
+    return [words, Table(header, rows, groups=[("History", 2), ("Next state", len(states))])]
 
 
 def transitions(fit: Fit) -> list[Block]:
@@ -139,17 +151,17 @@ def transitions(fit: Fit) -> list[Block]:
     except InputError as error:
         return [*blocks, f"There is no forecast from the end of the data. {error}"]
 
-    def draw(ax: Any) -> None:
-        draw_forecast(ax, table, PROB)
-        flag(ax, fit)
-
     last = "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
     first = table.iloc[0].unstack(0, sort=False).nlargest(6, "mean")
-    rows = [[label(state), interval(x, ".2f", bar=x["mean"])] for state, x in first.iterrows()]
+    rows = [[label(state), interval(x, bar=x["mean"])] for state, x in first.iterrows()]
     return [
         *blocks,
         [
-            Picture(draw, f"The {STEPS} steps after the last {last}.{holding}"),
+            picture(
+                fit,
+                partial(draw_forecast, table=table, prob=PROB),
+                f"The {STEPS} steps after the last {last}.{holding}",
+            ),
             Table([label("State"), Cell("At the next step", "90% interval")], rows),
         ],
     ]
@@ -163,7 +175,7 @@ def long_run(fit: Fit) -> list[Block]:
     rows = [
         [
             label(fit.states[state]),
-            f"{counts[state] / counts.sum():.3f}",
+            Cell(f"{counts[state] / counts.sum():.3f}"),
             interval(shares.iloc[state], bar=shares["mean"].iloc[state]),
         ]
         for state in states
@@ -184,5 +196,5 @@ def long_run(fit: Fit) -> list[Block]:
     both = [rate, *(row for _, row in shares.iloc[states].iterrows())]
     if any(x["simulation_error"] > NOISY * (x["upper"] - x["lower"]) / 3.29 for x in both):
         notes.append("The figures are simulated, and that noise has widened some intervals.")
-    header = [label("State"), "Observed", Cell("Long run", "90% interval")]
+    header = [label("State"), Cell("Observed"), Cell("Long run", "90% interval")]
     return [words, Table(header, rows, " ".join(notes)), entropy]

@@ -43,8 +43,9 @@ def _steps_back(lags: list[int], noun: str) -> str:
 
 
 def _named(lags: list[int], covariates: list[str]) -> str:
-    names = [f"lag {lag}" for lag in lags] + covariates
-    return f"lags {in_words(lags)}" if len(lags) > 1 and not covariates else in_words(names)
+    kinds: dict[str, list[Any]] = {"lag": lags, "the covariate": covariates}
+    names = [f"{kind}{'s' * (len(x) > 1)} {in_words(x)}" for kind, x in kinds.items() if x]
+    return ", and ".join(names)
 
 
 def _headline(lags: pd.DataFrame, is_trusted: bool) -> str:
@@ -63,24 +64,23 @@ def _headline(lags: pd.DataFrame, is_trusted: bool) -> str:
 
 def _details(lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
     candidates, lines = lags.index.tolist(), []
-    is_range = candidates == list(range(1, len(candidates) + 1)) and len(candidates) > 2
-    tried = f"lags 1 to {candidates[-1]:,}" if is_range else _named(candidates, [])
+    is_range = candidates[-1] == len(candidates)
+    tried = (
+        f"lags 1 to {candidates[-1]:,}" if is_range and len(lags) > 2 else _named(candidates, [])
+    )
     lines.append(f"A distance back is called a lag, and the fit considered {tried}.")
     if len(clear := _having(lags, SURE, PROBABLE)) > 1:
         lines.append(f"Lag {lags['mean'][clear].idxmax()} has the largest effect.")
-    if candidates[-1] in clear:
+    if is_range and candidates[-1] in clear:
         lines.append("The farthest of those considered matters, so farther ones may matter too.")
     for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
         if names := _having(covariates, verdict):
-            many = len(names) > 1
-            lines.append(
-                f"The covariate{'s' * many} {in_words(names)} {words} matter{'s' * (not many)}."
-            )
-    if len(covariates) and not _having(covariates, SURE, PROBABLE):
+            lines.append(f"The next value {words} depends on {_named([], names)}.")
+    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE):
         lines.append("No covariate has a clear effect.")
     for verdict, sentence in {
         POSSIBLE: "There is some sign of {}, but less than an even chance.",
-        IDLE: "The model includes {}, but with a negligible effect.",
+        IDLE: "The model also uses {}, with very little effect on a typical prediction.",
         DISPUTED: "The chains disagree on {}.",
     }.items():
         if any(named := (_having(lags, verdict), _having(covariates, verdict))):
@@ -101,7 +101,10 @@ def opening(fit: Fit) -> Opening:
     else:
         status = "Not converged: treat every figure as provisional."
         meaning = "A chain is one run of the sampler, and several must agree before it is believed."
-        reasons = [meaning, *doubts]
+        reasons = [
+            meaning,
+            *(x.replace("The chains have not converged: ", "Here ") for x in doubts),
+        ]
     return Opening(
         _headline(lags, not doubts), _details(lags, covariates), status, reasons, not doubts
     )
@@ -109,12 +112,12 @@ def opening(fit: Fit) -> Opening:
 
 def inclusion_table(table: pd.DataFrame, most: int) -> Table:
     listed, rest = findings.most_probable(table, most)
-    words = {IDLE: "Negligible effect"}
+    words = {IDLE: "Tiny effect"}
     rows = [
         [
             label(name),
             Cell(chance(row["probability"]), bar=row["probability"]),
-            chance(row["prior"]),
+            Cell(chance(row["prior"])),
             interval(row),
             Cell(
                 words.get(row["verdict"], row["verdict"]),
@@ -125,7 +128,8 @@ def inclusion_table(table: pd.DataFrame, most: int) -> Table:
         for name, row in listed.iterrows()
     ]
     effect = Cell("Effect", "90% interval")
-    header = [label(table.index.name.capitalize()), "P(matters)", "Prior", effect, label("Verdict")]
+    kind = label(table.index.name.capitalize())
+    header = [kind, Cell("P(matters)"), Cell("Prior"), effect, label("Verdict")]
     return Table(header, rows, rest)
 
 

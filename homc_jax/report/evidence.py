@@ -1,12 +1,12 @@
 """The sections of the page that say how far the fit can be believed."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from homc_jax.plots._canvas import flag
 from homc_jax.plots._chains import (
     draw_inclusion_by_chain,
     draw_running,
@@ -14,8 +14,8 @@ from homc_jax.plots._chains import (
     name_chains,
     quantities,
 )
+from homc_jax.posterior import predictive_checks
 from homc_jax.posterior.diagnostics import MAX_R_HAT, MIN_ESS, measure
-from homc_jax.posterior.predictive_checks import worst_first
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.running import follow
 from homc_jax.report import findings
@@ -32,6 +32,7 @@ from homc_jax.report.markup import (
     interval,
     label,
 )
+from homc_jax.report.pictures import picture
 from homc_jax.report.reading import plural
 
 MAX_ROWS, MAX_MEASURES = 6, 12
@@ -40,19 +41,18 @@ CLEAR = 2  # standard errors
 RULES = {"fit": "This fit", "first order": "Previous value alone", "frequencies": "No history"}
 
 
-def held_out(fit: Fit, scores: pd.DataFrame | None) -> list[Block]:
+def held_out(scores: pd.DataFrame | None) -> list[Block]:
     if scores is None:
         return [
-            "No data was held out, so the predictions are untested. To test them, fit with "
-            "--holdout N, or give the report some new data to score."
+            "This fit has no held-out data, so its predictions are not tested here. To test them, "
+            "fit with --holdout, or give the report new data with --score."
         ]
     rows = []
     for name, score in scores.iterrows():
         error = "" if math.isnan(score["error"]) else f"± {score['error']:.3f}"
-        excess = "" if name == "fit" else Cell(f"{score['excess']:+.3f}", error)
-        rows.append(
-            [label(RULES[name]), f"{score['log_loss']:.3f}", excess, f"{score['error_rate']:.1%}"]
-        )
+        excess = Cell("") if name == "fit" else Cell(f"{score['excess']:+.3f}", error)
+        loss, wrong = Cell(f"{score['log_loss']:.3f}"), Cell(f"{score['error_rate']:.1%}")
+        rows.append([label(RULES[name]), loss, excess, wrong])
     rival = scores.loc[scores["log_loss"].drop("fit").idxmin()]
     verdict = "is not clearly better or worse than the better of two simple rules"
     if abs(rival["excess"]) > CLEAR * rival["error"]:
@@ -60,84 +60,85 @@ def held_out(fit: Fit, scores: pd.DataFrame | None) -> list[Block]:
     header = [
         label("Prediction from"),
         Cell("Log loss", "nats"),
-        Cell("Over the fit", "± standard error"),
-        "Wrong guesses",
+        Cell("Loss above the fit's", "± standard error"),
+        Cell("Wrong guesses"),
     ]
     return [
-        f"On {plural(int(rival['count']), 'held-out position')}, each predicted one step ahead, the "
-        f"fit {verdict}. Log loss is the mean surprise at what happened, so lower is better.",
+        f"On {plural(int(rival['count']), 'held-out position')}, each predicted one step ahead, "
+        f"the fit {verdict}. Log loss is the mean surprise at what happened, so lower is better.",
         Table(header, rows),
     ]
 
 
-def _check_table(table: pd.DataFrame, names: list[Cell], heading: str) -> Table:
+def _check_table(table: pd.DataFrame, heading: str, name: Callable[[Any], Cell]) -> Table:
     rows = []
-    for name, (_, row) in zip(names, table.iterrows(), strict=True):
-        style = ",.0f" if row["observed"].is_integer() and row["mean"] >= 10 else ",.1f"
-        observed = f"{row['observed']:,.{0 if row['observed'].is_integer() else 2}f}"
-        style = style if row["observed"].is_integer() else ",.2f"
+    for key, row in table.head(MAX_ROWS).iterrows():
+        is_whole = row["observed"].is_integer() and key[0] != "mean length"
+        observed = Cell(f"{row['observed']:,.{0 if is_whole else 2}f}")
+        copies = interval(row, ",.2f" if not is_whole else ",.0f" if row["mean"] >= 10 else ".1f")
         p = Cell(chance(row["p_adjusted"]), is_alarming=row["p_adjusted"] < MISFIT)
-        rows.append([name, observed, interval(row, style), p])
-    return Table(
-        [label(heading), "Data", Cell("Copies", "90% interval"), Cell("p", "adjusted")], rows
-    )
+        rows.append([name(key), observed, copies, p])
+    header = [label(heading), Cell("Data"), Cell("Copies", "90% interval"), Cell("p", "adjusted")]
+    return Table(header, rows)
 
 
 def checks(fit: Fit) -> list[Block]:
-    runs, patterns = fit._checks(True, fit._pattern_length(None), PROB, 0)
-    tables = {"run lengths": worst_first(runs), "short patterns": patterns}
-    failed = [name for name, table in tables.items() if (table["p_adjusted"] < MISFIT).any()]
+    fitted = fit._setup.sequences
+    wanted = [predictive_checks.runs(fitted), predictive_checks.patterns(fitted, None)]
+    runs, patterns = map(predictive_checks.worst_first, fit._checked(wanted, PROB, 0))
+    named = {"run lengths": runs, "short patterns": patterns}
     verdict: Block = "The data looks like its copies, in run lengths and in short patterns."
-    if failed:
+    if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
-    runs, patterns = (table.head(MAX_ROWS) for table in tables.values())
-    of_runs = [Cell(inline(state), statistic, is_label=True) for statistic, state in runs.index]
-    of_patterns = [Cell(" → ".join(map(inline, x)), is_label=True) for x in patterns.index]
-    both = (
-        _check_table(runs, of_runs, "Runs of a state"),
-        _check_table(patterns, of_patterns, "Pattern"),
-    )
+    elif 2 / (1 + fit._laws.predictor[..., 0].size) >= MISFIT:
+        verdict = "This run has too few draws for the check to find a misfit."
+    tables = [
+        _check_table(runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),
+        _check_table(
+            patterns, "Pattern", lambda x: Cell(" → ".join(map(inline, x)), is_label=True)
+        ),
+    ]
     return [
         verdict,
         "Copies of the data were drawn from the fit. The tables give the worst matches, of "
-        f"{len(tables['run lengths']):,} figures on runs and {len(tables['short patterns']):,} "
-        f"patterns. Each p allows for that many, and one below {MISFIT} counts as a misfit.",
-        [table for table in both if table.rows],
+        f"{len(runs):,} figures on runs and {len(patterns):,} patterns. Each p allows for that "
+        f"many, and one below {MISFIT} counts as a misfit.",
+        [table for table in tables if table.rows],
     ]
 
 
-def misfit(blocks: list[Block]) -> str:
-    return next((block.text for block in blocks if isinstance(block, Alert)), "")
+def _surprising_positions(fit: Fit, is_panel: bool) -> Table:
+    rows = []
+    for found in fit.surprising_positions(top=MAX_ROWS).itertuples():
+        *sequence, position = found.Index if is_panel else [found.Index]
+        digits = min(max(1 - math.floor(math.log10(found.mean)), 2), 6)
+        where = [*map(label, sequence), Cell(f"{position:,}")]
+        probability = interval(found._asdict(), f".{digits}f")
+        rows.append([*where, label(found.state), label(found.expected), probability])
+    header = [
+        Cell("Position"),
+        label("State"),
+        label("Expected"),
+        Cell("Probability", "90% interval"),
+    ]
+    return Table([label("Sequence")] * is_panel + header, rows)
 
 
 def surprises(fit: Fit) -> list[Block]:
-    is_panel, rows = fit._setup.sequences.num_sequences > 1, []
-    positions = fit.surprising_positions(top=MAX_ROWS)
-    # One column at a time, since a row would give whole-number labels the type of its floats.
-    for place, state, expected, (_, row) in zip(
-        positions.index,
-        positions["state"],
-        positions["expected"],
-        positions[["mean", "lower", "upper"]].iterrows(),
-        strict=True,
-    ):
-        where = [label(place[0]), f"{place[1]:,}"] if is_panel else [f"{place:,}"]
-        digits = min(max(1 - math.floor(math.log10(max(row["mean"], 1e-9))), 2), 6)
-        rows.append([*where, label(state), label(expected), interval(row, f".{digits}f")])
-    header = [label("Sequence")] * is_panel + ["Position", label("State"), label("Expected")]
-    tables: list[Picture | Table] = [Table([*header, Cell("Probability", "90% interval")], rows)]
-    words = "The fitted values that the model finds least probable. Positions count from 0."
+    fitted = fit._setup.sequences
+    is_panel = fitted.num_sequences > 1
+    tables: list[Picture | Table] = [_surprising_positions(fit, is_panel)]
+    words = "The fitted values that the model finds least probable."
     if is_panel:
-        found = fit.surprising_sequences(top=MAX_ROWS)
         rows = [
-            [label(name), f"{x['count']:,.0f}", interval(x, ".2f")] for name, x in found.iterrows()
+            [label(name), Cell(f"{row['count']:,.0f}"), interval(row, ".2f")]
+            for name, row in fit.surprising_sequences(top=MAX_ROWS).iterrows()
         ]
-        tables.append(
-            Table([label("Sequence"), "Positions", Cell("Log loss", "90% interval")], rows)
-        )
-        words += " So do sequences that have no id." * (fit._setup.sequences.ids is None)
+        header = [label("Sequence"), Cell("Positions"), Cell("Log loss", "90% interval")]
+        tables.append(Table(header, rows))
         words += " The second table has the sequences that it predicts worst."
-    return [words, tables]
+    counted = "Sequences and positions" if is_panel and fitted.ids is None else "Positions"
+    return [f"{words} {counted} count from 0.", tables]
 
 
 def _measures(fit: Fit) -> list[Block]:
@@ -168,9 +169,8 @@ def diagnostics(fit: Fit) -> list[Block]:
         def both(ax: Any) -> None:
             draw(ax)
             name_chains(ax, settings.num_chains)
-            flag(ax, fit)
 
-        return Picture(both, caption, height)
+        return picture(fit, both, caption, height)
 
     pictures: list[Picture | Table] = [
         by_chain(
@@ -191,5 +191,5 @@ def diagnostics(fit: Fit) -> list[Block]:
         Heading("Running means"),
         "For the commonest histories, each chain's running mean of one transition probability, and "
         "its running 5% and 95% quantiles. They should settle, and meet.",
-        [Picture(partial(draw_running, followed=one, prob=PROB), "", 3.2) for one in followed],
+        [picture(fit, partial(draw_running, followed=x, prob=PROB), height=3.3) for x in followed],
     ]

@@ -24,6 +24,9 @@ IDLE = "Included, but with a negligible effect"
 
 def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
     """Each predictor's verdict, or "", given how often each state occurs."""
+    # An effect is averaged over the draws that leave the predictor out too, which would hide one
+    # that is large but less likely than not.
+    effects = effects / inclusion.where(inclusion.between(UNSURE, 0.5, "left"), 1)
     small = effects < NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
     tests = [small & (inclusion >= 0.5), small, inclusion >= LIKELY, inclusion >= 0.5]
     found = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
@@ -105,9 +108,9 @@ def run_lines(fit: Fit) -> list[str]:
         f"under {prior_name(fit)}."
     ]
     if not math.isnan(diagnostics.max_r_hat):
+        r_hat = "infinite" if math.isinf(diagnostics.max_r_hat) else f"{diagnostics.max_r_hat:.3f}"
         lines.append(
-            f"Largest R-hat {diagnostics.max_r_hat:.3f}, "
-            f"smallest effective size {diagnostics.min_ess:,.0f}."
+            f"Largest R-hat {r_hat}, smallest effective size {math.floor(diagnostics.min_ess):,}."
         )
     return lines
 

@@ -1,7 +1,8 @@
 """The blocks that a page is made of, and their HTML. The templates escape all text."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,28 +15,29 @@ PROB = 0.9  # of every interval on the page
 
 @dataclass(frozen=True)
 class Cell:
+    """A figure, which is set to the right, or else a label."""
+
     text: str
     note: str = ""  # in small type
     bar: float | None = None  # from 0 to 1
     shade: float | None = None
     is_label: bool = False
     is_alarming: bool = False
+    parts: Sequence[tuple[str, int]] = ()  # in place of `text`: labels, and their widths in letters
 
 
 @dataclass(frozen=True)
 class Table:
-    header: Sequence[str | Cell]
-    rows: Sequence[Sequence[str | Cell]]
+    header: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
     caption: str = ""
     groups: Sequence[tuple[str, int]] = ()  # headings over so many columns
 
 
-@dataclass
+@dataclass(frozen=True)
 class Picture:
-    draw: Callable[[Any], Any]  # on a matplotlib Axes
-    caption: str
-    height: float = 3.1  # in inches
-    svg: str = ""
+    svg: str
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals["kind"] = lambda block: type(block).__name__
+_TEMPLATES.globals["split_at_flags"] = re.compile(r"(--[a-z-]+)").split
 
 
 def render(template: str, **values: Any) -> str:

@@ -3,16 +3,23 @@
 import io
 import re
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import matplotlib.style
-from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
+from homc_jax.plots._canvas import flag
+from homc_jax.plots._text import inches_turned
+from homc_jax.posterior.result import Fit
 from homc_jax.report.markup import Picture
 
 WIDTH = 4.3  # inches: one picture fills a phone's width, and two a desktop's
 STYLE = {
-    "axes.prop_cycle": cycler(  # Okabe and Ito's colours, which the colour-blind can tell apart
+    # Okabe and Ito's colours, which the colour-blind can tell apart
+    "axes.prop_cycle": cycler(
         color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
     ),
     "axes.spines.right": False,
@@ -25,12 +32,16 @@ STYLE = {
 }
 
 
-def as_svg(picture: Picture) -> str:
+def picture(
+    fit: Fit, draw: Callable[[Axes], Any], caption: str = "", height: float = 3.1
+) -> Picture:
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((WIDTH, picture.height), layout="constrained")
-        picture.draw(figure.add_subplot())
+        figure = Figure((WIDTH, height), layout="constrained")
+        draw(ax := figure.add_subplot())
+        flag(ax, fit)
+        figure.set_figheight(height + inches_turned(ax))
         figure.savefig(text := io.StringIO(), format="svg")
     # A page needs no XML header, no date, and no names for groups, which its pictures would share.
     svg = re.sub(r"<metadata>.*?</metadata>", "", text.getvalue(), count=1, flags=re.S)
-    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    return Picture(re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :]), caption)

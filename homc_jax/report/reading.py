@@ -50,7 +50,8 @@ def describe_size(sequences: Sequences) -> str:
     lengths = sequences.lengths
     size = plural(int(lengths.sum()), "value")
     if sequences.num_sequences > 1:
-        size += f" in all, {lengths.min():,} to {lengths.max():,} in each"
+        ends = dict.fromkeys([f"{lengths.min():,}", f"{lengths.max():,}"])
+        size += f" in all, {' to '.join(ends)} in each"
     missing = f", {sequences.num_missing:,} missing" if sequences.num_missing else ""
     return f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}."
 

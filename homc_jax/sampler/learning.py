@@ -10,7 +10,7 @@ from jax.scipy.special import betaln
 from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
-from homc_jax.modeling.arrays import later_totals
+from homc_jax.modeling.distributions import stick_counts
 from homc_jax.modeling.draws import accepts, uniforms
 from homc_jax.modeling.prior import Hyperparameters
 from homc_jax.sampler.gibbs import cells_of_kernel, class_counts, kernel_counts
@@ -56,7 +56,7 @@ def learn_hyperparameters(
     """
     spreads, first = jnp.asarray(prior.spreads), jnp.asarray(state.log_factors)
     law, cells = state.law, cells_of_kernel(state.law)
-    of_sticks = jnp.stack([cells, later_totals(cells)], axis=1)[:-1]
+    of_sticks = stick_counts(cells)
     of_classes, of_kernels = class_counts(state, data), kernel_counts(state, data)
     group = jnp.minimum(jnp.arange(2 + law.num_states), 2)
 

@@ -17,6 +17,8 @@ from homc_jax.posterior.predictive import Predictive
 from homc_jax.posterior.transitions import transition_draws
 from tests.oracles import enumerate_law, random_law
 
+pytestmark = pytest.mark.usefixtures("either_evaluation")
+
 RNG = np.random.default_rng(0)
 LAGS, STATES = (1, 3), "abc"
 # The predictors are lag 1, lag 3 and a covariate. A fourth level serves as "unknown".

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from homc_jax.data.observations import tabulate
-from homc_jax.posterior import law_batches, prediction
+from homc_jax.posterior import effects, evaluation, law_batches, prediction
 from tests.oracles import enumerate_law, random_law
+
+pytestmark = pytest.mark.usefixtures("either_evaluation")
 
 RNG = np.random.default_rng(0)
 LAWS = [random_law(RNG, RNG.permutation(5)[:3], k) for k in [(2, 1, 3), (1, 1, 1), (2, 3, 2)] * 2]
@@ -14,7 +16,8 @@ LEVELS = RNG.choice(3, size=(5, 150), p=[0.5, 0.3, 0.2])
 
 def test_mean_prediction_equals_enumeration(monkeypatch):
     # Small limits, so that both the rows and the draws end in a part-filled batch.
-    monkeypatch.setattr(prediction, "MAX_ROWS", 64)
+    monkeypatch.setattr(evaluation, "ROW_SIZES", (64,))
+    monkeypatch.setattr(evaluation, "TABLE_BATCH", 100)
     monkeypatch.setattr(law_batches, "BATCH_ELEMENTS", 4 * 16 * 64)
     expected = [np.mean([enumerate_law(law, w) for law in LAWS], axis=0) for w in LEVELS.T]
     np.testing.assert_allclose(prediction.mean_probabilities(STACKED, LEVELS), expected, atol=1e-6)
@@ -22,8 +25,8 @@ def test_mean_prediction_equals_enumeration(monkeypatch):
 
 def test_effects_equal_their_definition():
     data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
-    for law, effects in zip(LAWS, prediction.effect_draws(STACKED, data), strict=True):
-        for j, effect in enumerate(effects):
+    for law, found in zip(LAWS, effects.effect_draws(STACKED, data), strict=True):
+        for j, effect in enumerate(found):
             distances = []
             for history in LEVELS.T[:40]:
                 swapped = [np.where(np.arange(5) == j, level, history) for level in range(3)]
@@ -31,3 +34,18 @@ def test_effects_equal_their_definition():
                 blind = frequencies @ [enumerate_law(law, other) for other in swapped]
                 distances.append(np.abs(enumerate_law(law, history) - blind).sum() / 2)
             assert effect == pytest.approx(np.mean(distances), abs=1e-6)
+
+
+def test_level_distances_equal_their_definition():
+    data = tabulate(LEVELS[:, :20], np.zeros(20, int), np.full(5, 3))
+    j = int(LAWS[0].predictor[0])
+    swapped = np.array(
+        [
+            [enumerate_law(law, np.where(np.arange(5) == j, level, w)) for level in range(3)]
+            for law in LAWS
+            for w in LEVELS.T[:20]
+        ]
+    )
+    expected = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1).mean(axis=0) / 2
+    assert expected[0, 1] > 0.01
+    np.testing.assert_allclose(effects.level_distances(STACKED, data, j, 3), expected, atol=1e-6)

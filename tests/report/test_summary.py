@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 
-from homc_jax.report.reading import shown
+import homc_jax as homc
 from homc_jax.report.findings import finding, verdicts
+from homc_jax.report.reading import shown
+from tests.known_fits import known_fit, table_law
 
 
 def test_an_effect_is_judged_against_what_the_frequencies_allow():
@@ -15,3 +18,17 @@ def test_an_effect_is_judged_against_what_the_frequencies_allow():
 
 def test_labels_cannot_control_the_terminal():
     assert [shown(label) for label in ("雨", " ", "\x1b[2J")] == ["雨", "' '", r"'\x1b[2J'"]
+
+
+def test_a_large_effect_is_named_though_its_lag_is_less_likely_than_not():
+    inclusion, effects = pd.Series({1: 0.3, 2: 0.3}), pd.Series({1: 0.015, 2: 0.002})
+    assert finding(verdicts(inclusion, effects, np.array([50, 50]))).endswith("Possibly: 1.")
+
+
+@pytest.mark.parametrize(
+    ("prior", "name"),
+    [("paper", "the paper's"), ("adaptive", "the adaptive"), (homc.Prior(lag_decay=1), "a custom")],
+)
+def test_the_summary_names_the_prior(prior, name):
+    fit = known_fit("abbaab", [1], [[table_law([], [0.5, 0.5])]], prior=prior)
+    assert f"under {name} prior" in " ".join(str(fit).split())

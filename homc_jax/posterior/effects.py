@@ -1,0 +1,64 @@
+"""How far predictions move, in total variation, when one predictor is changed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+from scipy.spatial.distance import pdist, squareform
+
+from homc_jax.data.observations import Observations, level_counts, systematic_rows
+from homc_jax.modeling.law import Law
+from homc_jax.posterior.evaluation import probabilities
+from homc_jax.posterior.law_batches import LEAST_LAWS, affordable, in_use, some
+
+EFFECT_LAWS, EFFECT_ROWS = 2000, 2048
+DISTANCE_LAWS, DISTANCE_ROWS, LEAST_ROWS = 500, 512, 16
+MAX_VALUES = 2**22  # laws x rows x states at once
+
+
+def _parts(laws: Law, num_rows: int) -> Iterator[tuple[int, Law]]:
+    size = max(MAX_VALUES // (num_rows * laws.num_states), 1)
+    for start in range(0, len(laws.predictor), size):
+        yield start, some(laws, slice(start, start + size))
+
+
+def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predictor"]:
+    """When the predictor is averaged over its observed frequencies.
+
+    The mean is over the fitted positions, or over a sample of them where they have many rows.
+    """
+    levels, share = systematic_rows(data, EFFECT_ROWS)
+    frequencies = level_counts(data) / data.count.sum()
+    laws = affordable(laws, len(share) * len(in_use(laws)) + 1, EFFECT_LAWS)
+    effects = np.zeros((len(laws.predictor), len(levels)))
+    for start, part in _parts(laws, len(share)):
+        predictions, is_active = probabilities(part, levels), part.num_classes > 1
+        for slot in np.flatnonzero(is_active.any(axis=0)):
+            members = np.flatnonzero(is_active[:, slot])
+            blind = some(part, members)
+            predictor, logs = blind.predictor[:, slot], blind.log_class_weights[:, slot]
+            # The law is linear in each predictor's class weights, so averaging those averages it.
+            with np.errstate(divide="ignore"):
+                logs[:] = np.log(frequencies[predictor][:, None] @ np.exp(logs))
+            gaps = np.abs(probabilities(blind, levels) - predictions[members]).sum(axis=1)
+            effects[start + members, predictor] = gaps @ share / 2
+    return effects
+
+
+def level_distances(
+    laws: Law, data: Observations, predictor: int, num_levels: int
+) -> Float[np.ndarray, "level level"]:
+    """When one level is put in place of another: the mean over laws and fitted positions."""
+    each = num_levels * laws.num_states
+    num_rows = int(np.clip(MAX_VALUES // (LEAST_LAWS * each), LEAST_ROWS, DISTANCE_ROWS))
+    levels, share = systematic_rows(data, num_rows)
+    levels = np.tile(levels, num_levels)
+    levels[predictor] = np.arange(num_levels).repeat(len(share))
+    most = int(np.clip(MAX_VALUES // (len(share) * each), LEAST_LAWS, DISTANCE_LAWS))
+    laws = affordable(laws, levels.shape[1], most)
+
+    totals = np.zeros(num_levels * (num_levels - 1) // 2)
+    for _, part in _parts(laws, levels.shape[1]):
+        table = probabilities(part, levels).reshape(-1, num_levels, len(share)) * share
+        totals += pdist(table.swapaxes(0, 1).reshape(num_levels, -1), "cityblock")
+    return squareform(totals / (2 * len(laws.predictor)))

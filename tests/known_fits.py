@@ -1,0 +1,94 @@
+"""Fits whose draws are laws that the test chose, so that nothing is sampled or compiled."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+import homc_jax as homc
+from homc_jax.data.covariates import with_covariates
+from homc_jax.data.sequences import as_sequences
+from homc_jax.fitting import set_up
+from homc_jax.modeling.law import Law
+from homc_jax.sampler.chains import Position
+from homc_jax.sampler.run import Progress, Run, Settings
+from homc_jax.sampler.state import State
+from homc_jax.sampler.store import Draws
+
+SLOTS, CAPACITY = 4, 32
+
+
+def table_law(predictors, table, num_levels=None):
+    """The law with P(y | w) = table[w][y], for the levels w of the numbered predictors."""
+    table = np.asarray(table, float)
+    *shape, num_states = table.shape
+    size = num_levels or num_states
+    weights = np.zeros((SLOTS, size, size))
+    weights[:, :, 0] = 1
+    for slot, levels in enumerate(shape):
+        weights[slot, :levels] = np.eye(levels, size)
+    kernels = np.resize(table.reshape(-1, num_states, order="F"), (CAPACITY, num_states))
+    free = SLOTS - len(shape)
+    with np.errstate(divide="ignore"):
+        logs = [np.log(x).astype(np.float32) for x in (weights, kernels)]
+    slots = np.array([*predictors, *[0] * free]), np.array([*shape, *[1] * free])
+    return Law(*slots, logs[0], np.arange(CAPACITY), logs[1])
+
+
+def known_fit(
+    data, lags, chains, *, states=None, covariates=None, incomplete="drop", prior="paper"
+):
+    """`chains` lists each chain's laws. The log likelihoods in the trace are independent noise."""
+    sequences = with_covariates(as_sequences(data, states), covariates)
+    setup = set_up(sequences, tuple(lags), incomplete, prior)
+    shape = len(chains), len(chains[0])
+    flat = [law for chain in chains for law in chain]
+    laws = jax.tree.map(lambda *x: np.reshape(x, (*shape, *x[0].shape)), *flat)
+    holds = laws.predictor[..., None] == np.arange(len(setup.data.levels))
+    classes = np.where(holds, laws.num_classes[..., None], 1).max(axis=2)
+    noise = np.random.default_rng(0).normal(-100, 1, (2, *shape))
+    trace = {
+        "lag_included": (classes > 1).astype(int),
+        "num_classes": classes,
+        "num_cells": classes.prod(axis=-1),
+        "num_kernels": classes.prod(axis=-1),
+        "log_likelihood_total": noise[0],
+        "log_likelihood_given_allocations": noise[1],
+        "accepted": np.zeros(shape, int),
+        "refused": np.zeros(shape, int),
+    }
+    last = State(Law(*(leaf[:, -1] for leaf in laws)), None, None)
+    progress = Progress(num_warmup=100, sweep_cap=10_000, finished=True)
+    draws = Draws(trace, laws, 0, 1)
+    return homc.Fit(
+        setup, Run(Settings(num_chains=shape[0]), progress, Position(last, None, None), draws)
+    )
+
+
+def simulated(table, lags, length, seed):
+    """Codes from a table that is indexed by the values at these lags."""
+    rng, table = np.random.default_rng(seed), np.asarray(table)
+    codes = [0] * max(lags)
+    while len(codes) < length:
+        codes.append(int(rng.choice(table.shape[-1], p=table[tuple(codes[-x] for x in lags)])))
+    return codes
+
+
+def labelled_fit(states, covariate="dose", levels=("low", "high"), *, ids=None, stuck=False):
+    """A panel that follows lags 1 and 3 and a covariate. If `stuck`, one chain has lag 2 for 3."""
+    rng, count = np.random.default_rng(0), len(states)
+    table = 0.8 * rng.dirichlet(np.full(count, 0.3), (2, 2, 2)) + 0.2 / count
+    whole = table[np.ix_(np.arange(count) % 2, np.arange(count) % 2)]
+    panel = [
+        [states[code] for code in simulated(whole[:, :, number % 2], (1, 3), 80, number)]
+        for number in range(6)
+    ]
+
+    def law(far):
+        found = table_law([0, far, 4], 0.95 * table + 0.05 * rng.dirichlet(np.ones(count)), count)
+        found.log_class_weights[:3] = found.log_class_weights[:3, np.arange(count) % 2]
+        return found
+
+    chains = [[law(1 if stuck and not chain else 2) for _ in range(200)] for chain in range(4)]
+    data = replace(as_sequences(panel, states), ids=ids)
+    return known_fit(data, range(1, 5), chains, covariates={covariate: list(levels) * 3})

@@ -1,0 +1,164 @@
+"""What the page and the notebook's card say, and the commands that write the page."""
+
+import html
+import re
+import shutil
+
+import matplotlib
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import homc_jax as homc
+from homc_jax.cli import app
+from tests.fixtures.write_fixture import FOLDER
+from tests.known_fits import known_fit, labelled_fit, simulated, table_law
+
+STICKY = [[0.8, 0.2], [0.3, 0.7]]
+DATA = simulated(STICKY, [1], 900, seed=0)
+
+
+def words(markup):
+    text = re.sub(r"<style.*?</style>|<[^>]+>", " ", markup, flags=re.S)
+    return " ".join(html.unescape(text).split())
+
+
+@pytest.fixture
+def page(tmp_path):
+    def page(fit, **options):
+        fit.report(tmp_path / "page.html", **options)
+        return (tmp_path / "page.html").read_text(encoding="utf-8")
+
+    return page
+
+
+def test_it_opens_with_the_finding_and_goes_on_in_order(page):
+    markup = page(labelled_fit("abc"), title="Panel")
+    assert words(markup).startswith(
+        "Panel Panel The next value depends on the values 1 and 3 steps back. The chains converged."
+    )
+    assert "very likely depends on the covariate dose" in words(markup)
+    assert "provisional" not in markup
+    assert re.findall("<h2>(.*?)</h2>", markup) == [
+        "What was read",
+        "Which lags matter",
+        "What comes next",
+        "In the long run",
+        "Held-out scores",
+        "Does the model fit?",
+        "Surprises",
+        "Diagnostics",
+    ]
+
+
+def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
+    fit = labelled_fit("abc", stuck=True)
+    markup = page(fit)
+    for text in words(markup), words(fit._repr_html_()):
+        assert "seems to depend on the value 1 step back. Not converged" in text
+        assert "The chains disagree on lags 2 and 3." in text
+        assert "Likely" not in text
+    pictures = re.findall("<svg.*?</svg>", markup, re.S)
+    assert len(pictures) > 5
+    assert all("Not converged" in svg for svg in pictures)
+
+
+def test_independence_and_its_misfit_are_stated_at_the_top(page):
+    fit = known_fit(DATA[:500], [1, 2], [[table_law([], [0.5, 0.5])] * 200] * 4)
+    top, rest = words(page(fit, holdout=DATA, start=500)).split("What was read", 1)
+    assert "No earlier value has a clear effect" in top
+    assert "does not reproduce some of the data's run lengths and short patterns" in top
+    assert "On 400 held-out positions, each predicted one step ahead, the fit loses to" in rest
+    assert f"This fit {np.log(2):.3f}" in rest
+
+
+def test_the_figures_are_the_fits(page):
+    fit = known_fit(DATA[:500], [1], [[table_law([0], STICKY)] * 200] * 4)
+    text = words(page(fit, holdout=DATA, start=500))
+    assert "farther ones may matter too" in text
+    assert "0.80 0.80\u20130.80 0.20 0.20\u20130.20" in text
+    assert "0.600 0.600\u20130.600" in text
+    assert f"is {fit.entropy_rate()['mean']:.3f} nats" in text
+    assert f"This fit {fit.score(DATA, 500).log_loss:.3f}" in text
+
+
+def test_a_single_draw_of_a_single_chain_has_a_page(page):
+    text = words(page(known_fit([*DATA[:50], None], [1], [[table_law([0], STICKY)]])))
+    assert "too few draws to judge" in text
+    assert not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_the_users_style_neither_changes_the_page_nor_is_changed(page):
+    fit = labelled_fit("ab")
+    plain = page(fit)
+    with matplotlib.rc_context({"text.usetex": True, "svg.fonttype": "path", "font.size": 30}):
+        assert page(fit) == plain
+        assert matplotlib.rcParams["font.size"] == 30
+
+
+def test_the_card_escapes_labels_and_keeps_a_notebook_from_typesetting_them():
+    card = labelled_fit("ab", "<i>$x$")._repr_html_()
+    assert "&lt;i&gt;$x$" in card
+    assert "<i>" not in card
+    assert "tex2jax_ignore mathjax_ignore" in card
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"start": 5}, "Give holdout too"),
+        ({"title": 3}, "title must be text"),
+        ({"holdout": "xyzxyz"}, "'x'"),
+    ],
+)
+def test_a_refusal_leaves_the_earlier_page(tmp_path, options, cause):
+    (path := tmp_path / "page.html").write_text("earlier")
+    with pytest.raises(homc.InputError, match=cause):
+        labelled_fit("ab").report(path, **options)
+    assert path.read_text() == "earlier"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(FOLDER / "format-1.nc", "fit.nc")
+    (tmp_path / "data.txt").write_text("rest walk walk rest =run " * 8)
+    return lambda line: CliRunner().invoke(app, line.split())
+
+
+@pytest.mark.filterwarnings("default::homc_jax.ConvergenceWarning")
+def test_the_command_reports_a_fit_of_the_first_format(command, tmp_path):
+    result = command(
+        "report fit.nc --score data.txt --start 10 --set dose=low --set noise=1 --set group=a"
+    )
+    assert (result.exit_code, result.stdout) == (0, ""), result.output
+    assert "have not converged" in result.stderr
+    text = words((tmp_path / "fit.html").read_text(encoding="utf-8"))
+    assert "On 30 held-out positions" in text
+    assert "This holds dose at" in text
+    assert "under the paper's prior" in text
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("report fit.nc --out ./fit.nc", "would overwrite the fit"),
+        ("report fit.nc --out data.txt --score data.txt", "would overwrite the data"),
+        ("report fit.nc --out absent/page.html", "No such file"),
+        ("report fit.nc --out -", "takes a file name"),
+        ("report fit.nc --start 3", "need --score"),
+        ("report data.txt", "not a saved fit"),
+        ("fit data.txt --report data.txt", "would overwrite the data"),
+        ("fit data.txt --out new.nc --report new.nc", "would overwrite the fit"),
+        ("fit data.txt --report fit.nc", "would overwrite a saved fit"),
+        ("fit data.txt --report absent/page.html", "No such file"),
+    ],
+)
+def test_a_bad_command_is_refused_at_once_and_changes_no_file(
+    command, tmp_path, compilations, line, cause
+):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    result = command(line)
+    assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert not compilations
