@@ -39,6 +39,7 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.report
 
 study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.simulation

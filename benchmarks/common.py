@@ -68,7 +68,7 @@ def gigabytes(usage: Any) -> float:
 
 
 def run_module(*arguments: Any, cache: str = "") -> dict[str, Any]:
-    """Run a module that prints JSON in a new process, and add its time and peak memory.
+    """Run a module in a new process, and add its time and peak memory to any JSON it prints.
 
     It keeps compiled code in the folder `cache`, and by default starts cold.
     """
@@ -83,7 +83,10 @@ def run_module(*arguments: Any, cache: str = "") -> dict[str, Any]:
         if status:
             sys.exit(f"This failed: {' '.join(command)}")
         output.seek(0)
-        return json.load(output) | {"seconds": seconds, "gigabytes": gigabytes(usage)}
+        return json.loads(output.read() or "{}") | {
+            "seconds": seconds,
+            "gigabytes": gigabytes(usage),
+        }
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import homc_jax as homc
 from benchmarks.common import SHARED, SPLITS, load_codes, measured, run_module
 
 # Whole files, as people have them. The long ones get a short run, which shows their cost.
@@ -19,19 +20,24 @@ FILES = {
 }
 
 
+def fit_arguments(name: str, folder: Path) -> list[str]:
+    """The file and the options for `homc fit`. A split of a file is written to `folder`."""
+    if name in FILES:
+        file, *options = FILES[name].split()
+        return [str(SHARED / "data" / file), *options]
+    split, data = SPLITS[name], folder / f"{name}.txt"
+    labels = homc.read(SHARED / "data" / split.file).states
+    data.write_text("\n".join(str(labels[code]) for code in load_codes(split)))
+    options = ["--max-order", str(split.max_order)]
+    options += ["--holdout", str(split.held_out)] if split.held_out else []
+    options += ["--prior", "adaptive"] if name == "brasilia" else []
+    return [str(data), *options]
+
+
 def measure(name: str, seed: int) -> dict[str, Any]:
     """A cold run, and for the pewee split a second that finds its compiled code."""
     with tempfile.TemporaryDirectory() as folder:
-        if name in FILES:
-            file, *options = FILES[name].split()
-            data = SHARED / "data" / file
-        else:
-            split, data = SPLITS[name], Path(folder, "data.txt")
-            data.write_text("\n".join(map(str, load_codes(split))))
-            options = ["--max-order", str(split.max_order)]
-            options += ["--holdout", str(split.held_out)] if split.held_out else []
-            options += ["--prior", "adaptive"] if name == "brasilia" else []
-        command = "homc_jax", "fit", data, "--json", "--seed", seed, *options
+        command = "homc_jax", "fit", *fit_arguments(name, Path(folder)), "--json", "--seed", seed
         run = partial(run_module, *command, cache=str(Path(folder, "cache")))
         return run() | ({"repeated": run()["seconds"]} if name == "pewee" else {})
 
