@@ -50,10 +50,15 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def _briefly(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else f"this {type(value).__name__}"
+
+
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     """Check an integer option."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, not {_briefly(value)}.")
     if int(value) < least:
         raise InputError(f"{name} must be at least {least}, not {value}.")
     if most is not None and int(value) > most:
@@ -64,5 +69,5 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 def check_probability(name: str, value: object) -> float:
     """Check an option that lies strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, not {value!r}.")
+        raise InputError(f"{name} must lie between 0 and 1, not {_briefly(value)}.")
     return float(value)

@@ -3,13 +3,11 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from homc_jax.errors import InputError
-
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def file_name(path: Any) -> str:
@@ -37,13 +35,11 @@ def check_writable(path: Any) -> None:
 
 
 def check_page(path: Any) -> None:
-    """The same for a page, which must not take the place of a fit that may have run for hours."""
+    """The same for an HTML page, which must never take the place of data or of a fit."""
     check_writable(path)
-    with suppress(OSError), open(file_name(path), "rb") as file:
-        if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
-            raise InputError(
-                f"A page named {os.fspath(path)} would overwrite a saved fit. Give another name."
-            )
+    file = Path(file_name(path))
+    if file.suffix.lower() not in (".html", ".htm") and (file.suffix or file.exists()):
+        raise InputError(f"The report is an HTML page, so end its name in .html, not {file.name}.")
 
 
 def are_same(one: str | Path, other: str | Path) -> bool:

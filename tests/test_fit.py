@@ -184,7 +184,7 @@ def test_command_gives_the_librarys_answer(xor_fit, song, tmp_path):
 
     # The saved fit has the held-out positions, so that it gives the same page later.
     assert "On 500 held-out positions" in page.read_text(encoding="utf-8")
-    result = CliRunner().invoke(app, ["report", str(saved), "--title", "song.txt"])
+    result = CliRunner().invoke(app, ["report", str(saved), "--title", "song"])
     assert result.exit_code == 0, result.output
     assert saved.with_suffix(".html").read_bytes() == page.read_bytes()
 

@@ -118,7 +118,7 @@ def fit(
         else:
             print(summarise_fit(result))
         if report is not None:
-            result.report(report, title=None if file == "-" else Path(file).name)
+            result.report(report, title=None if file == "-" else Path(file).stem)
 
 
 def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:

@@ -98,7 +98,7 @@ def report(
         typer.Option(metavar="REPORT.html", help="The page to write.", show_default="FIT.html"),
     ] = None,
     title: Annotated[
-        str | None, typer.Option(help="The page's heading.", show_default="the fit's file name")
+        str | None, typer.Option(help="The page's heading.", show_default="the fit's name")
     ] = None,
     score: Annotated[
         str | None, typer.Option(metavar="FILE", help="Held-out data to score on the page.")
@@ -126,7 +126,7 @@ def report(
         check_output("--out", out, {"the fit": saved, "the data": score}, is_page=True)
         fit = _load(saved)
         data = None if score is None else _read_for(fit, score, layout)
-        title = Path(saved).name if title is None else title
+        title = Path(saved).stem if title is None else title
         fit.report(out, title=title, holdout=data, start=start, covariates=given or None)
         print(f"Wrote {out}", file=sys.stderr)
 

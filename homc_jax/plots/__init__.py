@@ -1,6 +1,7 @@
-"""Pictures of a fit. Each function draws on a matplotlib `ax`, or on a new one, and returns it.
+"""Pictures of a fit. Each function draws on a matplotlib `ax`, or on a new one, and returns that.
 
-A picture with several panels divides the space of its `ax`, and adds the panels to its figure.
+Save one with `.figure.savefig(path)`. A picture with several panels divides the space of its `ax`,
+and adds the panels to its figure.
 """
 
 from homc_jax.plots._chains import running_means, summary

@@ -32,7 +32,7 @@ def axes(ax: Any, width: float, height: float) -> Axes:
     if not isinstance(ax, Axes):
         raise InputError(
             f"ax must be one matplotlib Axes, not {type(ax).__name__}. "
-            "A plot with several panels divides it by itself."
+            "A plot with several panels divides it, and other options go by name, as in steps=5."
         )
     return ax
 

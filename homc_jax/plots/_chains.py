@@ -53,6 +53,7 @@ def draw_trace(ax: Axes, values: Float[np.ndarray, "chain draw"], name: str) -> 
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.ticklabel_format(useOffset=False)
     if is_whole:
+        ax.set_ylabel(f"{name}\n(chains set apart)")
         ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         ax.set_ylim(values.min() - 0.5, values.max() + 0.5)
 
@@ -127,7 +128,7 @@ def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
         for share in tail, 1 - tail:
             ax.plot(x, so_far.quantile(share)[ends], "--", color=_colour(chain), linewidth=0.8)
     (state,) = short_labels([followed.state])
-    given = [f"{short_labels([k])[0]} = {short_labels([x])[0]}" for k, x in followed.given.items()]
+    given = [f"{short_labels([k])[0]} = {short_labels([x])[0]}" for k, x in followed.given]
     lines = [f"P({state}" + " |" * bool(given)]
     for part in [f"{text}," for text in given[:-1]] + given[-1:]:
         if width_of(f"{lines[-1]} {part}") <= TITLE_WIDTH:

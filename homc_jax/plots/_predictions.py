@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from homc_jax.data.labels import number_in
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
 from homc_jax.plots._text import label_columns, label_rows, literal, short_labels, width_of
@@ -21,7 +22,7 @@ MAX_STATES_SHOWN = 30
 MAX_LINES = 6
 MAX_PANELS = 6
 LEAST_SCALE = 0.2  # so that small distances do not look large
-DARK = 0.55  # the share of a colour scale from which text is white
+DARK = 0.62  # the share of a colour scale from which text is white
 
 
 def commonest_states(fit: Fit, most: int) -> np.ndarray:
@@ -99,11 +100,11 @@ def transitions(
 
 
 def draw_distances(ax: Axes, fit: Fit, lag: int, most: int) -> None:
-    """States are ordered so that those which are alike stand together."""
+    """Past three states, those which are alike are put side by side."""
     states = commonest_states(fit, most)
     distances = fit.state_distances(lag).to_numpy()[np.ix_(states, states)]
     tree = hierarchy.linkage(squareform(distances), "average", optimal_ordering=True)
-    order = hierarchy.leaves_list(tree)
+    order = hierarchy.leaves_list(tree) if len(states) > 3 else np.arange(len(states))
     order = order[::-1] if order[0] > order[-1] else order
     distances, labels = (
         distances[np.ix_(order, order)],
@@ -167,6 +168,7 @@ def draw_forecast(ax: Axes, table: pd.DataFrame, prob: float) -> None:
     ax.set_ylim(top=min(ax.get_ylim()[1], 1.04))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     labels = np.array(short_labels(table["mean"].columns))[states].tolist()
+    labels = [f"state {x}" if number_in(x) is not None else x for x in labels]
     legend_above(ax, lines, labels, max(44 // (max(map(width_of, labels)) + 4), 1))
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 from homc_jax.data.labels import listed
 from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
-from homc_jax.errors import InputError, check_probability, whole_number
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.modeling.law import Law
 from homc_jax.posterior import predictive_checks as checks
 from homc_jax.posterior.effects import level_distances
-from homc_jax.posterior.long_run import LongRun, held_levels, long_run_draws
+from homc_jax.posterior.long_run import LongRun, long_run_draws
+from homc_jax.posterior.population import held_levels
 from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.predictive import Predictive, row_index
 from homc_jax.posterior.setup import Setup
@@ -122,7 +123,13 @@ class Descriptive(Predictive):
         held = held_levels(self._setup, covariates)
         if (key := frozenset(held.items())) not in self._long_runs:
             self._long_runs[key] = long_run_draws(self._laws, self._setup, held)
-        values, variances = self._long_runs[key]
+        values, variances, is_settled = self._long_runs[key]
+        if not is_settled:
+            warn(
+                "The process forgets its start more slowly than it could be simulated, so its "
+                "long-run figures lean toward the data's, by more than their intervals show.",
+                ConvergenceWarning,
+            )
         noise = {"simulation_error": np.sqrt(variances.mean(axis=0))}
         return pd.DataFrame(central_interval(values, prob) | noise)
 
@@ -130,6 +137,8 @@ class Descriptive(Predictive):
         self, data: Any, start: int | None, covariates: Any, top: int, prob: float
     ) -> tuple[Sequences, np.ndarray, Surprises]:
         top, _ = whole_number("top", top, 1), check_probability("prob", prob)
+        if isinstance(data, int):
+            raise InputError(f"The first argument is the data. To list {data}, give top={data}.")
         data = self._setup.sequences if data is None else data
         sequences, index = self._scored(data, start, covariates)
         levels = self._setup.predictors.levels(sequences, index)

@@ -7,7 +7,7 @@ from homc_jax.data.continuation import Continuation
 from homc_jax.data.observations import padded_size
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.evaluation import evaluators, probabilities
-from homc_jax.posterior.law_batches import affordable, in_use, reaches, some
+from homc_jax.posterior.law_batches import active_lags, affordable, in_use, some
 from homc_jax.posterior.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
@@ -58,7 +58,7 @@ def _exact(
     laws: Law, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Each law carries only as many values as it looks back on, and at most `depth`."""
-    depths = np.minimum(reaches(laws, lags), depth)
+    depths = np.minimum(active_lags(laws, lags).max(axis=1), depth)
     result = np.zeros((len(depths), num_steps, laws.num_states))
     for own in np.unique(depths).tolist():
         members = np.flatnonzero(depths == own)
@@ -94,10 +94,12 @@ def _simulated(
     num_steps, rng = len(ahead.covariates), np.random.default_rng(0)
     result = np.zeros((len(laws.predictor), num_steps, laws.num_states))
     constants = np.arange(ahead.covariates.max(initial=0) + 1, dtype=np.int16)
+    of_lags = np.full(len(lags), min(laws.num_states + 1, laws.log_class_weights.shape[-2]))
+    num_levels = np.append(of_lags, ahead.covariates.max(axis=0) + 1)
     group = max(MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS), 1)
     for start in range(0, len(result), group):
         part = some(laws, slice(start, start + group))
-        for batch in evaluators(part, NUM_PATHS, NUM_PATHS * num_steps):
+        for batch in evaluators(part, num_levels, NUM_PATHS, NUM_PATHS * num_steps):
             # One uniform from each of equal strata, in random order, has less noise than free ones.
             strata = np.tile(np.arange(NUM_PATHS), (len(batch.members), 1))
             uniforms = (

@@ -48,10 +48,9 @@ def in_use(laws: Law) -> Int[np.ndarray, " predictor"]:
     return np.unique(np.asarray(laws.predictor)[np.asarray(laws.num_classes) > 1])
 
 
-def reaches(laws: Law, lags: tuple[int, ...]) -> Int[np.ndarray, " law"]:
-    """The largest lag that has several classes in each law, or 0."""
-    distance = np.append(lags, 0).take(laws.predictor, mode="clip")
-    return np.where(laws.num_classes > 1, distance, 0).max(axis=1)
+def active_lags(laws: Law, lags: tuple[int, ...]) -> Int[np.ndarray, "law slot"]:
+    """The lag in each slot, or 0 where the slot is free or holds a covariate."""
+    return np.where(laws.active, np.append(lags, 0).take(laws.predictor, mode="clip"), 0)
 
 
 def batches(laws: Law, num_rows: int) -> Iterator[tuple[Law, np.ndarray]]:

@@ -15,12 +15,12 @@ from homc_jax.data.lagged import locate
 from homc_jax.data.observations import pad_last_axis, padded_size
 from homc_jax.modeling.law import Law
 from homc_jax.modeling.simulation import fill_in
-from homc_jax.posterior.evaluation import evaluators, suits_tables
+from homc_jax.posterior.evaluation import Batch, count_tabled, evaluators
 from homc_jax.posterior.law_batches import batches
 from homc_jax.posterior.setup import Setup
 from homc_jax.posterior.walks import drawn
 
-MAX_WALKED = 30_000  # on a longer sequence, compiled code wins back its time to compile
+MAX_WALKED = 30_000  # steps, over all batches; past that, compiled code wins back its compilation
 
 Copies = Iterator[tuple[np.ndarray, Int[np.ndarray, "law position"]]]
 
@@ -47,8 +47,12 @@ def replicates(laws: Law, setup: Setup, seed: int) -> Copies:
     codes[index] = MISSING
     lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
     blank = _Blank(lags, codes, index, fixed)
-    if sequences.lengths.max() <= MAX_WALKED and suits_tables(laws, len(index)):
-        found = _side_by_side(laws, blank, locate(sequences, index)[1], rng)
+    position = locate(sequences, index)[1]
+    order = np.argsort(position, kind="stable")
+    sizes = predictors.num_levels, max(np.bincount(position).max(), len(codes) // 64), len(index)
+    if 0 < count_tabled(laws, *sizes) * sequences.lengths.max() <= MAX_WALKED:
+        turns = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
+        found = _side_by_side(evaluators(laws, *sizes), blank, turns, rng)
     else:
         found = _compiled(laws, blank, rng)
     for members, copies in found:
@@ -56,13 +60,10 @@ def replicates(laws: Law, setup: Setup, seed: int) -> Copies:
 
 
 def _side_by_side(
-    laws: Law, blank: _Blank, position: np.ndarray, rng: np.random.Generator
+    tabled: Iterator[Batch], blank: _Blank, turns: list[np.ndarray], rng: np.random.Generator
 ) -> Copies:
-    """All of the sequences take each step together."""
-    order = np.argsort(position, kind="stable")
-    turns = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
-    rows_at_once = max(*map(len, turns), len(blank.codes) // 64)
-    for batch in evaluators(laws, rows_at_once, len(order)):
+    """All of the sequences take each step together. A turn lists the steps at one position."""
+    for batch in tabled:
         copies = np.tile(blank.codes, (len(batch.members), 1))
         starts = np.arange(len(copies))[:, None] * copies.shape[1] - blank.lags[batch.predictor]
         for turn in turns:

@@ -16,7 +16,7 @@ from homc_jax.posterior.advice import problems
 from homc_jax.posterior.descriptive import Descriptive, indices_of
 from homc_jax.posterior.diagnostics import Diagnostics, diagnose
 from homc_jax.posterior.effects import effect_draws
-from homc_jax.posterior.held_out import held_out_at, score_table
+from homc_jax.posterior.held_out import held_out_at, score_table, unfitted
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
@@ -162,14 +162,21 @@ class Fit(Descriptive):
 
         Args:
             title: The page's heading.
-            holdout: Data to score, with `start` and `covariates` as in `score`. By default, any
+            holdout: Data to score, with `start` and `covariates` as in `score`, less any positions
+                that were fitted. By default, any
                 positions that `homc fit --holdout` kept back.
         """
         from homc_jax.report.page import render_page
 
         check_page(path)
+        if isinstance(holdout, int):
+            raise InputError(
+                "holdout takes data, not a count. Fit the first N values, and then give all of "
+                "them, as in holdout=data, start=N."
+            )
         if holdout is not None:
             sequences, index = self._scored(holdout, start, covariates)
+            index = unfitted(self._setup.sequences, sequences, index)
             held_out = held_out_at(sequences, self._setup.predictors, index)
             scores = score_table(self._laws, self._setup.sequences, held_out)
         elif start is not None or covariates is not None:

@@ -20,7 +20,7 @@ MOST_LAWS = 2000
 
 
 class Followed(NamedTuple):
-    given: dict[str, Hashable]
+    given: list[tuple[str, Hashable]]
     state: Hashable
     draws: Int[np.ndarray, " draw"]
     values: Float[np.ndarray, "chain draw"]
@@ -49,7 +49,7 @@ def follow(
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         Followed(
-            {name: own[code] for name, own, code in zip(names, labels, column, strict=True)},
+            [(name, own[code]) for name, own, code in zip(names, labels, column, strict=True)],
             predictors.states[state],
             draws.first + draws.stride * kept,
             tables[:, row, state].reshape(num_chains, -1),

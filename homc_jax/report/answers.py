@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from homc_jax.data.labels import MISSING
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, collected_warnings
 from homc_jax.plots import inclusion
 from homc_jax.plots._predictions import (
     commonest_states,
@@ -18,17 +17,19 @@ from homc_jax.plots._predictions import (
     leading_lags,
 )
 from homc_jax.plots._text import width_of
-from homc_jax.posterior.long_run import varying_covariates
+from homc_jax.posterior.population import varying_covariates
 from homc_jax.posterior.result import Fit
-from homc_jax.posterior.transitions import CommonRows, common_rows
+from homc_jax.posterior.transitions import CommonRows, common_rows, commonest
 from homc_jax.report import findings
 from homc_jax.report.card import inclusion_table, judged_tables
 from homc_jax.report.markup import (
     PROB,
+    Alert,
     Block,
     Cell,
     Heading,
     Table,
+    chance,
     in_words,
     inline,
     interval,
@@ -53,7 +54,10 @@ def data(fit: Fit) -> list[Block]:
         also = ", or a covariate" if fit.covariates else ""
         fitted += f" The others lack a value at some lag{also}, and serve only as history."
     if (held_out := fit._setup.held_out) is not None:
-        fitted += f" Another {len(held_out.response):,} were held out, to test predictions."
+        fitted += (
+            f" The data goes on past these values: {len(held_out.response):,} more were held out "
+            "to test the predictions, and are not counted here."
+        )
     return [
         f"{describe_size(sequences)} {fitted}",
         f"{plural(len(fit.states), 'state')}, with counts: {counts}.",
@@ -63,7 +67,9 @@ def data(fit: Fit) -> list[Block]:
 
 
 def lags(fit: Fit) -> list[Block]:
-    (of_lags, of_covariates), (sets, orders) = judged_tables(fit), findings.set_lines(fit)
+    of_lags, of_covariates = judged_tables(fit)
+    sets = [f"{findings.lag_set(x)} ({chance(p)})" for x, p in findings.leading(fit.lag_sets())]
+    orders = [f"{x} ({chance(p)})" for x, p in findings.leading(fit.order_probabilities())]
     caption = (
         "Bars give the probability that a lag matters, and dark lines that probability before the "
         "data. A dot is its effect: how far a prediction moves without the lag, from 0 to 1."
@@ -73,8 +79,8 @@ def lags(fit: Fit) -> list[Block]:
             picture(fit, partial(inclusion, fit), caption, 3.5),
             inclusion_table(of_lags, MAX_LAG_ROWS),
         ],
-        f"{sets}.",
-        f"{orders}. That is the farthest lag that matters.",
+        f"The likeliest sets of lags, with their probabilities: {'; '.join(sets)}.",
+        f"The farthest lag that matters, or maximal order: {in_words(orders, last='or')}.",
     ]
     if fit.covariates:
         blocks += [Heading("Covariates"), inclusion_table(of_covariates, MAX_LAG_ROWS)]
@@ -91,13 +97,18 @@ def lags(fit: Fit) -> list[Block]:
 
 
 def _held(fit: Fit) -> tuple[dict[str, Any], str]:
-    """Each covariate that varies in time at its commonest level, and words that say so."""
-    held = {}
-    for name in varying_covariates(fit._setup):
-        levels, codes = fit._setup.sequences.covariates[name]
-        held[name] = levels[np.bincount(codes[codes != MISSING]).argmax()]
+    """The commonest values of the covariates that vary in time, and words that say so."""
+    names, predictors, data = varying_covariates(fit._setup), fit._setup.predictors, fit._setup.data
+    if not names:
+        return {}, ""
+    chosen = fit._chosen([], names)
+    cases = commonest(data, chosen, len(data.count))[0].T
+    sizes = [len(predictors.labels[number]) for number in chosen]
+    # A level that is unknown cannot be held.
+    case = np.minimum(cases[(cases < sizes).all(axis=1).argmax()], np.subtract(sizes, 1))
+    held = {name: predictors.covariates[name][code] for name, code in zip(names, case, strict=True)}
     values = [f"{inline(name)} at {inline(level)}" for name, level in held.items()]
-    return held, f" This holds {in_words(values)}, the commonest case." if held else ""
+    return held, f" This holds {joined(values, 8)}, the commonest case."
 
 
 def _histories(table: CommonRows) -> list[Cell]:
@@ -125,7 +136,7 @@ def _transition_table(fit: Fit) -> list[Block]:
 
     words = "The probability of each next state" + ", with its 90% interval" * has_room
     words += (
-        ", given whatever is more likely to matter than not. Lag 1 is the latest value."
+        f", after each history of {in_words(table.names)}. Lag 1 is the latest value."
         if table.names
         else ". No lag is more likely to matter than not, so one row serves for every history."
     )
@@ -154,6 +165,8 @@ def transitions(fit: Fit) -> list[Block]:
     last = "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
     first = table.iloc[0].unstack(0, sort=False).nlargest(6, "mean")
     rows = [[label(state), interval(x, bar=x["mean"])] for state, x in first.iterrows()]
+    if fit._setup.held_out is not None:
+        blocks.append("This starts where the held-out data starts, and not at the end of the file.")
     return [
         *blocks,
         [
@@ -169,7 +182,8 @@ def transitions(fit: Fit) -> list[Block]:
 
 def long_run(fit: Fit) -> list[Block]:
     held, holding = _held(fit)
-    shares, rate = fit.long_run_frequencies(covariates=held), fit.entropy_rate(covariates=held)
+    with collected_warnings() as doubts:
+        shares, rate = fit.long_run_frequencies(covariates=held), fit.entropy_rate(covariates=held)
     counts = np.array(list(fit._setup.sequences.counts.values()))
     states = commonest_states(fit, MAX_STATES)
     rows = [
@@ -185,10 +199,10 @@ def long_run(fit: Fit) -> list[Block]:
     if len(held) < len(fit.covariates):
         words += " It is averaged over the covariates that are fixed for each sequence."
     entropy = (
-        f"The entropy rate, which is how unpredictable each value is given the past, is "
-        f"{rate['mean']:.3f} nats (90% interval {rate['lower']:.3f} to {rate['upper']:.3f}), or "
-        f"{rate['mean'] / math.log(2):.3f} bits. Independent values with the same long-run shares "
-        f"would have {entr(shares['mean']).sum():.3f} nats."
+        f"The entropy rate is how unpredictable each value is, given the past: {rate['mean']:.3f} "
+        f"nats (90% interval {rate['lower']:.3f} to {rate['upper']:.3f}). Without the past it "
+        f"would be {entr(shares['mean']).sum():.3f}. On this scale certainty is 0, and a coin "
+        "toss, or one bit, is 0.693."
     )
     notes = [f"{len(counts) - len(states):,} rarer states are left out."] * (
         len(states) < len(counts)
@@ -197,4 +211,9 @@ def long_run(fit: Fit) -> list[Block]:
     if any(x["simulation_error"] > NOISY * (x["upper"] - x["lower"]) / 3.29 for x in both):
         notes.append("The figures are simulated, and that noise has widened some intervals.")
     header = [label("State"), Cell("Observed"), Cell("Long run", "90% interval")]
-    return [words, Table(header, rows, " ".join(notes)), entropy]
+    return [
+        *(Alert(text) for text, _ in doubts[:1]),
+        words,
+        Table(header, rows, " ".join(notes)),
+        entropy,
+    ]

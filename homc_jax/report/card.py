@@ -6,11 +6,11 @@ import pandas as pd
 
 from homc_jax.posterior.result import Fit
 from homc_jax.report import findings
-from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE
+from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.reading import describe_size, plural
 
-MAX_ROWS = 10
+MAX_ROWS, MAX_NAMED = 10, 8
 DISPUTED = "Chains disagree"
 
 
@@ -39,7 +39,9 @@ def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
 
 def _steps_back(lags: list[int], noun: str) -> str:
     steps = "step" if lags == [1] else "steps"
-    return f"the {noun}{'s' * (len(lags) > 1)} {in_words(lags)} {steps} back"
+    if len(lags) > MAX_NAMED:
+        return f"{len(lags)} {noun}s from {lags[0]} to {lags[-1]} steps back"
+    return f"the {noun}{'s' * (len(lags) > 1)} {in_words(lags, MAX_NAMED)} {steps} back"
 
 
 def _named(lags: list[int], covariates: list[str]) -> str:
@@ -48,7 +50,7 @@ def _named(lags: list[int], covariates: list[str]) -> str:
     return ", and ".join(names)
 
 
-def _headline(lags: pd.DataFrame, is_trusted: bool) -> str:
+def _headline(fit: Fit, lags: pd.DataFrame, is_trusted: bool) -> str:
     sure, probable = _having(lags, SURE), _having(lags, PROBABLE)
     depends = "depends" if is_trusted else "seems to depend"
     if sure:
@@ -59,10 +61,12 @@ def _headline(lags: pd.DataFrame, is_trusted: bool) -> str:
         return f"The next value {depends} on {_steps_back(probable, 'value')}."
     if _having(lags, DISPUTED):
         return "This run does not settle which earlier values matter."
+    if findings.has_effect_among(fit, fit.lags):
+        return f"The next value {depends} on the past, but the data does not say on which values."
     return f"No earlier value {'has' if is_trusted else 'shows'} a clear effect on the next one."
 
 
-def _details(lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
+def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
     candidates, lines = lags.index.tolist(), []
     is_range = candidates[-1] == len(candidates)
     tried = (
@@ -85,6 +89,10 @@ def _details(lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
     }.items():
         if any(named := (_having(lags, verdict), _having(covariates, verdict))):
             lines.append(sentence.format(_named(*named)))
+    if len(unsure := _having(lags, PROBABLE, POSSIBLE)) > 1 and findings.has_effect_among(
+        fit, unsure
+    ):
+        lines.append(f"At least one of {_named(unsure, [])} very likely matters.")
     return lines
 
 
@@ -106,27 +114,31 @@ def opening(fit: Fit) -> Opening:
             *(x.replace("The chains have not converged: ", "Here ") for x in doubts),
         ]
     return Opening(
-        _headline(lags, not doubts), _details(lags, covariates), status, reasons, not doubts
+        _headline(fit, lags, not doubts),
+        _details(fit, lags, covariates),
+        status,
+        reasons,
+        not doubts,
     )
 
 
 def inclusion_table(table: pd.DataFrame, most: int) -> Table:
     listed, rest = findings.most_probable(table, most)
-    words = {IDLE: "Tiny effect"}
-    rows = [
-        [
-            label(name),
-            Cell(chance(row["probability"]), bar=row["probability"]),
-            Cell(chance(row["prior"])),
-            interval(row),
-            Cell(
-                words.get(row["verdict"], row["verdict"]),
-                is_label=True,
-                is_alarming=row["verdict"] == DISPUTED,
-            ),
-        ]
-        for name, row in listed.iterrows()
-    ]
+    rows = []
+    for name, row in listed.iterrows():
+        verdict = row["verdict"] or ("Unlikely" if row["probability"] < UNSURE else IDLE)
+        words = "Tiny effect" if verdict == IDLE else verdict
+        # A predictor that is in too few draws has an interval of 0 to 0, below its mean.
+        effect = interval(row)
+        rows.append(
+            [
+                label(name),
+                Cell(chance(row["probability"]), bar=row["probability"]),
+                Cell(chance(row["prior"])),
+                effect if row["mean"] < row["upper"] else Cell(effect.text),
+                Cell(words, is_label=True, is_alarming=verdict == DISPUTED),
+            ]
+        )
     effect = Cell("Effect", "90% interval")
     kind = label(table.index.name.capitalize())
     header = [kind, Cell("P(matters)"), Cell("Prior"), effect, label("Verdict")]

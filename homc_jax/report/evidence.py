@@ -87,7 +87,7 @@ def checks(fit: Fit) -> list[Block]:
     wanted = [predictive_checks.runs(fitted), predictive_checks.patterns(fitted, None)]
     runs, patterns = map(predictive_checks.worst_first, fit._checked(wanted, PROB, 0))
     named = {"run lengths": runs, "short patterns": patterns}
-    verdict: Block = "The data looks like its copies, in run lengths and in short patterns."
+    verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
     elif 2 / (1 + fit._laws.predictor[..., 0].size) >= MISFIT:
@@ -100,9 +100,10 @@ def checks(fit: Fit) -> list[Block]:
     ]
     return [
         verdict,
-        "Copies of the data were drawn from the fit. The tables give the worst matches, of "
-        f"{len(runs):,} figures on runs and {len(patterns):,} patterns. Each p allows for that "
-        f"many, and one below {MISFIT} counts as a misfit.",
+        "The data is set beside copies that were simulated from the model. A run is a stretch of "
+        f"one state. These are the worst matches among {len(runs):,} figures on runs and "
+        f"{len(patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
+        f"below {MISFIT} counts as a misfit.",
         [table for table in tables if table.rows],
     ]
 
@@ -114,12 +115,12 @@ def _surprising_positions(fit: Fit, is_panel: bool) -> Table:
         digits = min(max(1 - math.floor(math.log10(found.mean)), 2), 6)
         where = [*map(label, sequence), Cell(f"{position:,}")]
         probability = interval(found._asdict(), f".{digits}f")
-        rows.append([*where, label(found.state), label(found.expected), probability])
+        rows.append([*where, label(found.state), probability, label(found.expected)])
     header = [
         Cell("Position"),
-        label("State"),
+        label("Seen"),
+        Cell("Its probability", "90% interval"),
         label("Expected"),
-        Cell("Probability", "90% interval"),
     ]
     return Table([label("Sequence")] * is_panel + header, rows)
 
@@ -128,7 +129,7 @@ def surprises(fit: Fit) -> list[Block]:
     fitted = fit._setup.sequences
     is_panel = fitted.num_sequences > 1
     tables: list[Picture | Table] = [_surprising_positions(fit, is_panel)]
-    words = "The fitted values that the model finds least probable."
+    words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:
         rows = [
             [label(name), Cell(f"{row['count']:,.0f}"), interval(row, ".2f")]
@@ -184,6 +185,8 @@ def diagnostics(fit: Fit) -> list[Block]:
     ]
     followed = follow(fit._run.draws, fit._setup, fit._chosen(None, None), None, 2)
     return [
+        "For specialists. A sweep is one step of a chain. R-hat is near 1 when the chains agree, "
+        "and the effective size is how many independent draws they are worth.",
         " ".join([*findings.run_lines(fit), f"The seed was {settings.seed}."]),
         *findings.agreement(fit),
         *_measures(fit),

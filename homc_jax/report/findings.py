@@ -22,12 +22,26 @@ SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
 
 
+def _least_effect(counts: np.ndarray) -> float:
+    return NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
+
+
+def _counts(fit: Fit) -> np.ndarray:
+    return np.array(list(fit._setup.sequences.counts.values()))
+
+
+def has_effect_among(fit: Fit, lags: list[int]) -> bool:
+    """Whether some one of these lags very likely has an effect, though it is not known which."""
+    effects = fit._effects[:, np.flatnonzero(np.isin(fit.lags, lags))]
+    return bool((effects >= _least_effect(_counts(fit))).any(axis=1).mean() >= LIKELY)
+
+
 def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
     """Each predictor's verdict, or "", given how often each state occurs."""
     # An effect is averaged over the draws that leave the predictor out too, which would hide one
     # that is large but less likely than not.
     effects = effects / inclusion.where(inclusion.between(UNSURE, 0.5, "left"), 1)
-    small = effects < NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
+    small = effects < _least_effect(counts)
     tests = [small & (inclusion >= 0.5), small, inclusion >= LIKELY, inclusion >= 0.5]
     found = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
     return pd.Series(found, inclusion.index)
@@ -35,11 +49,10 @@ def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd
 
 def predictor_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For the lags and for the covariates: probability, prior, effect and verdict."""
-    counts = np.array(list(fit._setup.sequences.counts.values()))
     prior = np.exp(fit._inclusion_prior.log_inclusion)
 
     def table(inclusion: pd.Series, effects: pd.DataFrame, part: slice) -> pd.DataFrame:
-        verdict = verdicts(inclusion, effects["mean"], counts)
+        verdict = verdicts(inclusion, effects["mean"], _counts(fit))
         return effects.assign(probability=inclusion, prior=prior[part], verdict=verdict)
 
     return (

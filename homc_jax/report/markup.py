@@ -93,5 +93,5 @@ def interval(row: Any, style: str = ".3f", **options: Any) -> Cell:
 def in_words(items: Sequence[object], most: int = 8, last: str = "and") -> str:
     texts = [inline(item) for item in items]
     if len(texts) > most:
-        texts = [*texts[: most - 1], f"{len(texts) - most + 1:,} others"]
+        texts = [*texts[: most - 1], f"{len(texts) - most + 1:,} more"]
     return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} {last} {texts[-1]}"

@@ -86,12 +86,42 @@ def test_simulation_is_within_the_error_that_it_states(monkeypatch, either_evalu
     assert (abs(scores.std(axis=0) - 1) < 4 / np.sqrt(400)).all()
 
 
+def far_laws(with_lag_1):
+    """Laws of the second candidate alone, near (0.1, 0.1). Lag 1 may be active, to no effect."""
+    chances = np.random.default_rng(0).normal(0.1, 0.005, (40, 2))
+    tables = [two_states(*x) for x in chances]
+    laws = [table_law([0, 1], [x, x]) if with_lag_1 else table_law([1], x) for x in tables]
+    return laws, np.mean([closed_form(*x) for x in chances], axis=0)
+
+
+def test_lags_with_a_common_divisor_are_exact_at_any_distance():
+    laws, expected = far_laws(with_lag_1=False)
+    fit = known_fit(list("b" * 1200 + "a"), [1, 1000], [laws])
+    np.testing.assert_allclose(found(fit), expected, atol=1e-6)
+    spaced = known_fit(list("abcabbcacb" * 3), [7 * lag for lag in LAGS], [LAWS])
+    np.testing.assert_allclose(found(spaced), EXACT.mean(axis=0), atol=1e-6)
+
+
 def test_a_distant_lag_is_simulated_for_as_long_as_it_needs():
-    """Lag 20 alone makes twenty first-order chains, which forget their start slowly."""
-    fit = known_fit(list("b" * 60 + "a"), [1, 20], [[table_law([1], two_states(0.03, 0.09))] * 16])
+    laws, expected = far_laws(with_lag_1=True)
+    fit = known_fit(list("b" * 200 + "a"), [1, 60], [laws])
     errors = np.array(found(fit, "simulation_error"))
-    assert (abs(np.subtract(found(fit), closed_form(0.03, 0.09))) < 4 * errors / np.sqrt(16)).all()
+    assert (abs(found(fit) - expected) < 4 * errors / np.sqrt(len(laws)) + 1e-6).all()
     assert 0 < errors.max() < 0.01
+
+
+@pytest.mark.parametrize("lag", [1000, 50_000], ids=["drifting", "beyond the paths"])
+def test_paths_that_cannot_forget_their_start_give_a_warning(lag):
+    fit = known_fit(list("b" * (lag + 200) + "a"), [1, lag], [far_laws(with_lag_1=True)[0]])
+    with pytest.warns(homc.ConvergenceWarning, match="lean toward the data's"):
+        fit.long_run_frequencies()
+
+
+def test_hundreds_of_groups_are_exact():
+    law = table_law([0], two_states(0.1, 0.3), num_levels=300)
+    law.predictor[1], law.num_classes[1] = 1, 2  # the id is active, though all are in one class
+    fit = known_fit([DATA] * 300, [1], [[law]], covariates={"id": [f"p{x}" for x in range(300)]})
+    np.testing.assert_allclose(found(fit), closed_form(0.1, 0.3), atol=1e-6)
 
 
 @pytest.mark.parametrize("most_windows", [1024, 1])

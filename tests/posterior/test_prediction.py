@@ -49,3 +49,12 @@ def test_level_distances_equal_their_definition():
     expected = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1).mean(axis=0) / 2
     assert expected[0, 1] > 0.01
     np.testing.assert_allclose(effects.level_distances(STACKED, data, j, 3), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("few_rows", [0, 1024])
+def test_rows_that_have_only_some_levels_equal_enumeration(monkeypatch, few_rows):
+    monkeypatch.setattr(evaluation, "FEW_ROWS", few_rows)
+    levels = np.array([[2, 2, 2], [0, 2, 0], [1, 0, 2], [1, 2, 1], [0, 0, 0]])
+    expected = [[enumerate_law(law, w) for w in levels.T] for law in LAWS]
+    found = evaluation.probabilities(law_batches.evenly(STACKED), levels)
+    np.testing.assert_allclose(found.swapaxes(1, 2), expected, atol=1e-6)

@@ -78,8 +78,41 @@ def test_the_figures_are_the_fits(page):
     assert "farther ones may matter too" in text
     assert "0.80 0.80\u20130.80 0.20 0.20\u20130.20" in text
     assert "0.600 0.600\u20130.600" in text
-    assert f"is {fit.entropy_rate()['mean']:.3f} nats" in text
+    assert f"the past: {fit.entropy_rate()['mean']:.3f} nats" in text
     assert f"This fit {fit.score(DATA, 500).log_loss:.3f}" in text
+
+
+def test_positions_that_were_fitted_are_never_called_held_out(page):
+    law = [[table_law([0], STICKY)]]
+    for fitted, whole in (
+        (DATA[:500], DATA),
+        ([DATA[:100], DATA[450:850]], [DATA[:450], DATA[450:]]),
+    ):
+        fit = known_fit(fitted, [1], law)
+        with pytest.warns(homc.InputWarning, match="were fitted, and are left out"):
+            assert "On 400 held-out positions" in words(page(fit, holdout=whole))
+        with pytest.raises(homc.InputError, match="none is held out"):
+            page(fit, holdout=fitted)
+    assert "On 399 held-out" in words(page(known_fit(DATA[:500], [1], law), holdout=DATA[500:]))
+
+
+def test_lags_that_share_a_role_are_not_called_no_effect():
+    chain = [table_law([1 + draw % 3], [[0.95, 0.05], [0.05, 0.95]]) for draw in range(300)]
+    chains = [np.random.default_rng(seed).permutation(300) for seed in range(4)]
+    fit = known_fit(DATA, range(1, 6), [[chain[draw] for draw in order] for order in chains])
+    text = words(fit._repr_html_())
+    assert text.startswith("The next value depends on the past, but the data does not say on which")
+    assert "At least one of lags 2, 3 and 4 very likely matters." in text
+
+
+def test_covariates_are_held_at_a_combination_that_occurs(page):
+    values = {"A": list("xxxxxyyyyzzz"), "B": [*"qqqrr", *["שלום"] * 7]}
+    fit = known_fit(
+        DATA[:12], [1], [[table_law([0], STICKY, 3)]], covariates=values, incomplete="level"
+    )
+    assert f"This holds A at y, B at \u2068{values['B'][-1]}\u2069, the commonest" in words(
+        page(fit)
+    )
 
 
 def test_a_single_draw_of_a_single_chain_has_a_page(page):
@@ -107,6 +140,7 @@ def test_the_card_escapes_labels_and_keeps_a_notebook_from_typesetting_them():
     ("options", "cause"),
     [
         ({"start": 5}, "Give holdout too"),
+        ({"holdout": 200}, "holdout=data, start="),
         ({"title": 3}, "title must be text"),
         ({"holdout": "xyzxyz"}, "'x'"),
     ],
@@ -150,7 +184,9 @@ def test_the_command_reports_a_fit_of_the_first_format(command, tmp_path):
         ("report data.txt", "not a saved fit"),
         ("fit data.txt --report data.txt", "would overwrite the data"),
         ("fit data.txt --out new.nc --report new.nc", "would overwrite the fit"),
-        ("fit data.txt --report fit.nc", "would overwrite a saved fit"),
+        ("fit data.txt --report fit.nc", "end its name in .html"),
+        ("report fit.nc --out data.txt", "end its name in .html"),
+        ("report fit.nc --out page.pdf", "end its name in .html"),
         ("fit data.txt --report absent/page.html", "No such file"),
     ],
 )
