@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import homc_jax as homc
 from benchmarks.common import RESULTS, measured, run_module
 from benchmarks.default_fit import fit_arguments
+from homc_jax.cli.runtime import spare_the_collector
 from homc_jax.report.pictures import STYLE
 
 FOLDER = RESULTS / "report"
@@ -60,6 +61,7 @@ def main() -> None:
     parser.add_argument("--open", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.open:
+        spare_the_collector()
         homc.load(options.open)
     elif options.picture:
         draw_picture()

@@ -45,4 +45,5 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     runtime.configure(os.environ)
+    runtime.spare_the_collector()
     app(prog_name="homc")

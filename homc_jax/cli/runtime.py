@@ -1,5 +1,7 @@
-"""JAX's settings for a process that the command owns. What the user has set is kept."""
+"""Settings for a process that the command owns. What the user has set is kept."""
 
+import atexit
+import gc
 import os
 from collections.abc import MutableMapping
 from pathlib import Path
@@ -12,6 +14,12 @@ def configure(environment: MutableMapping[str, str]) -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in environment and (folder := _cache(environment)):
         environment["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     environment.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def spare_the_collector() -> None:
+    """The libraries' objects live until the end. Searching them for garbage costs a second."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def count_cores() -> int:

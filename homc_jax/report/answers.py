@@ -48,7 +48,9 @@ NOISY = 0.5
 
 def data(fit: Fit) -> list[Block]:
     sequences = fit._setup.sequences
-    counts = joined(f"{inline(state)} ({count:,})" for state, count in sequences.counts.items())
+    counts = joined(
+        f"{inline(state)}\u00a0({count:,})" for state, count in sequences.counts.items()
+    )
     fitted = f"{plural(fit.num_positions, 'position')} were fitted."
     if fit.num_positions < len(sequences.codes) - sequences.num_missing:
         also = ", or a covariate" if fit.covariates else ""

@@ -34,19 +34,22 @@ def judged_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
-    return table.index[table["verdict"].isin(verdicts)].tolist()
+    """In their order; or, if they are too many to name, the most probable first."""
+    found = table["probability"][table["verdict"].isin(verdicts)]
+    return (found.nlargest(len(found)) if len(found) > MAX_NAMED else found).index.tolist()
 
 
-def _steps_back(lags: list[int], noun: str) -> str:
-    steps = "step" if lags == [1] else "steps"
+def _steps_back(lags: list[int]) -> str:
     if len(lags) > MAX_NAMED:
-        return f"{len(lags)} {noun}s from {lags[0]} to {lags[-1]} steps back"
-    return f"the {noun}{'s' * (len(lags) > 1)} {in_words(lags, MAX_NAMED)} {steps} back"
+        return f"at {len(lags)} distances from {min(lags)} to {max(lags)} steps back"
+    return f"{in_words(lags, MAX_NAMED)} {'step' if lags == [1] else 'steps'} back"
 
 
 def _named(lags: list[int], covariates: list[str]) -> str:
     kinds: dict[str, list[Any]] = {"lag": lags, "the covariate": covariates}
-    names = [f"{kind}{'s' * (len(x) > 1)} {in_words(x)}" for kind, x in kinds.items() if x]
+    names = [
+        f"{kind}{'s' * (len(x) > 1)} {in_words(x, MAX_NAMED)}" for kind, x in kinds.items() if x
+    ]
     return ", and ".join(names)
 
 
@@ -54,11 +57,11 @@ def _headline(fit: Fit, lags: pd.DataFrame, is_trusted: bool) -> str:
     sure, probable = _having(lags, SURE), _having(lags, PROBABLE)
     depends = "depends" if is_trusted else "seems to depend"
     if sure:
-        also = f", and probably on {_steps_back(probable, 'one')}" if probable else ""
-        return f"The next value {depends} on {_steps_back(sure, 'value')}{also}."
+        also = f", and probably {_steps_back(probable)}" if probable else ""
+        return f"The next value {depends} on what happened {_steps_back(sure)}{also}."
     if probable:
         depends = "probably depends" if is_trusted else "may depend"
-        return f"The next value {depends} on {_steps_back(probable, 'value')}."
+        return f"The next value {depends} on what happened {_steps_back(probable)}."
     if _having(lags, DISPUTED):
         return "This run does not settle which earlier values matter."
     if findings.has_effect_among(fit, fit.lags):

@@ -35,7 +35,8 @@ def page(tmp_path):
 def test_it_opens_with_the_finding_and_goes_on_in_order(page):
     markup = page(labelled_fit("abc"), title="Panel")
     assert words(markup).startswith(
-        "Panel Panel The next value depends on the values 1 and 3 steps back. The chains converged."
+        "Panel Panel The next value depends on what happened 1 and 3 steps back. "
+        "The chains converged."
     )
     assert "very likely depends on the covariate dose" in words(markup)
     assert "provisional" not in markup
@@ -55,7 +56,7 @@ def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
     fit = labelled_fit("abc", stuck=True)
     markup = page(fit)
     for text in words(markup), words(fit._repr_html_()):
-        assert "seems to depend on the value 1 step back. Not converged" in text
+        assert "seems to depend on what happened 1 step back. Not converged" in text
         assert "The chains disagree on lags 2 and 3." in text
         assert "Likely" not in text
     pictures = re.findall("<svg.*?</svg>", markup, re.S)
