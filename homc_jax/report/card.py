@@ -83,7 +83,7 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
     for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
         if names := _having(covariates, verdict):
             lines.append(f"The next value {words} depends on {_named([], names)}.")
-    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE):
+    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE, DISPUTED):
         lines.append("No covariate has a clear effect.")
     for verdict, sentence in {
         POSSIBLE: "There is some sign of {}, but less than an even chance.",
