@@ -11,6 +11,8 @@ from homc_jax.posterior.inference_data import az
 from tests.ecosystem.conftest import CODES, KEY
 from tests.fixtures.write_fixture import FOLDER
 
+pytestmark = pytest.mark.heavy
+
 IS_OLD = az.__version__.startswith("0.")
 WATCHED = ["num_lags", "log_likelihood_total"]
 
