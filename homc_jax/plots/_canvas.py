@@ -9,7 +9,6 @@ from matplotlib.gridspec import GridSpec
 
 from homc_jax.errors import InputError
 from homc_jax.plots._text import literal
-from homc_jax.posterior.advice import problems
 from homc_jax.posterior.result import Fit
 
 ALARM = "#b3261e"
@@ -82,7 +81,7 @@ def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], col
 
 def flag(ax: Axes, fit: Fit) -> None:
     """A picture travels without its warnings, so it says for itself when it is in doubt."""
-    if not problems(fit.diagnostics, fit._run):
+    if not fit._doubts:
         return
     note = "Unreliable: see print(fit)" if fit.diagnostics.converged else "Not converged"
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}

@@ -27,12 +27,12 @@ TITLE_WIDTH = 38
 POOLED = "0.6"
 
 
-def quantities(fit: Fit) -> dict[str, np.ndarray]:
-    return fit._run.draws.trace | lag_totals(fit._included[..., fit._of_lags], tuple(fit.lags))
-
-
 def _colour(chain: int) -> str:
     return f"C{chain}"
+
+
+def _set_apart(num_chains: int, width: float) -> np.ndarray:
+    return width * (np.arange(num_chains) - (num_chains - 1) / 2) / num_chains
 
 
 def name_chains(ax: Axes, num_chains: int) -> None:
@@ -45,7 +45,7 @@ def name_chains(ax: Axes, num_chains: int) -> None:
 def draw_trace(ax: Axes, values: Float[np.ndarray, "chain draw"], name: str) -> None:
     """Whole numbers are set a little apart, or one chain would hide the others."""
     stride, is_whole = -(-values.shape[1] // MAX_POINTS), values.dtype.kind in "iu"
-    shifts = is_whole * 0.3 * (np.arange(len(values)) - (len(values) - 1) / 2) / len(values)
+    shifts = _set_apart(len(values), 0.3 * is_whole)
     draws = np.arange(0, values.shape[1], stride)
     for chain, own in enumerate(values):
         ax.plot(draws, own[draws] + shifts[chain], color=_colour(chain), linewidth=0.7, alpha=0.75)
@@ -59,7 +59,7 @@ def draw_trace(ax: Axes, values: Float[np.ndarray, "chain draw"], name: str) -> 
 
 
 def _chain_dots(ax: Axes, shares: Float[np.ndarray, "chain bar"]) -> None:
-    shifts = 0.6 * (np.arange(len(shares)) - (len(shares) - 1) / 2) / len(shares)
+    shifts = _set_apart(len(shares), 0.6)
     size = 3.5 if len(shares) <= MAX_NAMED_CHAINS else 1.5
     for chain, own in enumerate(shares):
         x = np.arange(len(own)) + shifts[chain]
@@ -101,7 +101,8 @@ def summary(fit: Fit, ax: Axes | None = None) -> Axes:
     lags; and the distributions of (c) the maximal order, (d) the number of lags, (e) the lags,
     (f) the number of kernels and (g) the number of cells.
     """
-    values = quantities(checked_fit(fit))
+    values = checked_fit(fit)._run.draws.trace
+    values = values | lag_totals(fit._included[..., fit._of_lags], tuple(fit.lags))
     ax = axes(ax, 11, 8)
     a, b, c, d, e, f, g = parts = panels(ax, [2, 3, 2])
     draw_trace(a, values["log_likelihood_given_allocations"], "log p(y | z)")

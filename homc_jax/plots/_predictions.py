@@ -26,8 +26,7 @@ DARK = 0.62  # the share of a colour scale from which text is white
 
 
 def commonest_states(fit: Fit, most: int) -> np.ndarray:
-    counts = np.array(list(fit._setup.sequences.counts.values()))
-    return np.sort(np.argsort(-counts, kind="stable")[:most])
+    return np.sort(np.argsort(-fit._state_counts, kind="stable")[:most])
 
 
 def _of_how_many(shown: int, total: int, name: str) -> str:

@@ -17,6 +17,9 @@ HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
+# For each watched quantity that varies: R-hat, effective size, and whether it is frozen.
+Measures = dict[str, tuple[float, float, bool]]
+
 
 @dataclass(frozen=True)
 class Diagnostics:
@@ -79,10 +82,9 @@ def _uncertain(
     }
 
 
-def measure(
+def _measure(
     trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
-) -> dict[str, tuple[float, float, bool]]:
-    """For each watched quantity that varies: R-hat, effective size, and whether it is frozen."""
+) -> Measures:
     watched = {
         "the log likelihood": trace["log_likelihood_total"],
         "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
@@ -102,17 +104,31 @@ def diagnose(
     truncated: bool = False,
 ) -> Diagnostics:
     """Judge summaries whose leading axes are (chain, draw)."""
+    return assess(trace, lags, covariates, truncated)[0]
+
+
+def assess(
+    trace: dict[str, np.ndarray],
+    lags: tuple[int, ...],
+    covariates: tuple[str, ...],
+    truncated: bool,
+) -> tuple[Diagnostics, Measures]:
+    """`diagnose`, with the figures that it rests on."""
+
+    def unjudged(reason: str) -> tuple[Diagnostics, Measures]:
+        return Diagnostics(math.nan, math.nan, (reason,), truncated), {}
+
     num_chains, num_draws = trace["log_likelihood_total"].shape
     if num_draws < MIN_DRAWS * (2 if num_chains == 1 else 1):
-        return Diagnostics(math.nan, math.nan, ("there are too few draws to judge",), truncated)
+        return unjudged("there are too few draws to judge")
     if not np.isfinite(trace["log_likelihood_total"]).all():
-        return Diagnostics(math.nan, math.nan, ("the log likelihood is not finite",), truncated)
+        return unjudged("the log likelihood is not finite")
 
-    measures = measure(trace, lags, covariates)
+    measures = _measure(trace, lags, covariates)
     r_hats, sizes = ({name: x[part] for name, x in measures.items()} for part in (0, 1))
     frozen = [name for name, (*_, is_frozen) in measures.items() if is_frozen]
     if not r_hats:
-        return Diagnostics(math.nan, math.nan, ("no chain has moved",), truncated)
+        return unjudged("no chain has moved")
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
 
     reasons = []
@@ -127,7 +143,7 @@ def diagnose(
         reasons.append(f"the effective size for {scarcest} is {size:.0f}, below {MIN_ESS}")
     if num_chains == 1:
         reasons.append("one chain cannot show that it is not stuck")
-    return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated)
+    return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated), measures
 
 
 def is_enough(

@@ -1,7 +1,5 @@
 """How far predictions move, in total variation, when one predictor is changed."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from jaxtyping import Float
 from scipy.spatial.distance import pdist, squareform
@@ -9,17 +7,11 @@ from scipy.spatial.distance import pdist, squareform
 from homc_jax.data.observations import Observations, level_counts, systematic_rows
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.evaluation import probabilities
-from homc_jax.posterior.law_batches import LEAST_LAWS, affordable, in_use, some
+from homc_jax.posterior.law_batches import LEAST_LAWS, affordable, averaged, in_use, parts, some
 
 EFFECT_LAWS, EFFECT_ROWS = 2000, 2048
 DISTANCE_LAWS, DISTANCE_ROWS, LEAST_ROWS = 500, 512, 16
 MAX_VALUES = 2**22  # laws x rows x states at once
-
-
-def _parts(laws: Law, num_rows: int) -> Iterator[tuple[int, Law]]:
-    size = max(MAX_VALUES // (num_rows * laws.num_states), 1)
-    for start in range(0, len(laws.predictor), size):
-        yield start, some(laws, slice(start, start + size))
 
 
 def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predictor"]:
@@ -31,15 +23,13 @@ def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predi
     frequencies = level_counts(data) / data.count.sum()
     laws = affordable(laws, len(share) * len(in_use(laws)) + 1, EFFECT_LAWS)
     effects = np.zeros((len(laws.predictor), len(levels)))
-    for start, part in _parts(laws, len(share)):
+    for start, part in parts(laws, MAX_VALUES // (len(share) * laws.num_states)):
         predictions, is_active = probabilities(part, levels), part.num_classes > 1
         for slot in np.flatnonzero(is_active.any(axis=0)):
             members = np.flatnonzero(is_active[:, slot])
             blind = some(part, members)
             predictor, logs = blind.predictor[:, slot], blind.log_class_weights[:, slot]
-            # The law is linear in each predictor's class weights, so averaging those averages it.
-            with np.errstate(divide="ignore"):
-                logs[:] = np.log(frequencies[predictor][:, None] @ np.exp(logs))
+            logs[:] = averaged(np.asarray(logs), frequencies[predictor])
             gaps = np.abs(probabilities(blind, levels) - predictions[members]).sum(axis=1)
             effects[start + members, predictor] = gaps @ share / 2
     return effects
@@ -58,7 +48,7 @@ def level_distances(
     laws = affordable(laws, levels.shape[1], most)
 
     totals = np.zeros(num_levels * (num_levels - 1) // 2)
-    for _, part in _parts(laws, levels.shape[1]):
+    for _, part in parts(laws, MAX_VALUES // (len(share) * each)):
         table = probabilities(part, levels).reshape(-1, num_levels, len(share)) * share
         totals += pdist(table.swapaxes(0, 1).reshape(num_levels, -1), "cityblock")
     return squareform(totals / (2 * len(laws.predictor)))

@@ -7,7 +7,7 @@ from homc_jax.data.continuation import Continuation
 from homc_jax.data.observations import padded_size
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.evaluation import evaluators, probabilities
-from homc_jax.posterior.law_batches import active_lags, affordable, in_use, some
+from homc_jax.posterior.law_batches import active_lags, affordable, in_use, parts, some
 from homc_jax.posterior.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
@@ -32,11 +32,11 @@ def forecast_draws(
     exact = num_steps if depth == reach else depth + 1
     most = max(MAX_VALUES // (num_steps * num_states), 1)
     rows = padded_size(num_states**depth) * min(exact, depth + 1)
-    parts = [_exact(affordable(laws, int(rows / share), most), lags, ahead, depth, exact)]
+    found = [_exact(affordable(laws, int(rows / share), most), lags, ahead, depth, exact)]
     if exact < num_steps:
         few = affordable(laws, int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
-        parts.append(_simulated(few, lags, ahead)[:, exact:])
-    return parts
+        found.append(_simulated(few, lags, ahead)[:, exact:])
+    return found
 
 
 def _window_levels(
@@ -96,9 +96,7 @@ def _simulated(
     constants = np.arange(ahead.covariates.max(initial=0) + 1, dtype=np.int16)
     of_lags = np.full(len(lags), min(laws.num_states + 1, laws.log_class_weights.shape[-2]))
     num_levels = np.append(of_lags, ahead.covariates.max(axis=0) + 1)
-    group = max(MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS), 1)
-    for start in range(0, len(result), group):
-        part = some(laws, slice(start, start + group))
+    for start, part in parts(laws, MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS)):
         for batch in evaluators(part, num_levels, NUM_PATHS, NUM_PATHS * num_steps):
             # One uniform from each of equal strata, in random order, has less noise than free ones.
             strata = np.tile(np.arange(NUM_PATHS), (len(batch.members), 1))

@@ -32,6 +32,12 @@ def some(laws: Law, index: Any) -> Law:
     return Law(*(leaf[index] for leaf in laws))
 
 
+def parts(laws: Law, most: int) -> Iterator[tuple[int, Law]]:
+    """At most so many laws at a time, but at least one, each with the number of the first."""
+    for start in range(0, len(laws.predictor), size := max(most, 1)):
+        yield start, some(laws, slice(start, start + size))
+
+
 def mean_cells(laws: Law) -> float:
     """The cells that evaluating one of these laws costs."""
     return np.maximum(np.asarray(laws.num_classes).prod(axis=-1), CAPACITIES[0]).mean()
@@ -79,14 +85,19 @@ def _trimmed(laws: Law, index: np.ndarray, capacity: int) -> Law:
     )
 
 
-def with_average_level(laws: Law, frequencies: Float[np.ndarray, "predictor level"]) -> Law:
-    """Give every predictor a last level, which averages the others by their frequencies.
+def averaged(
+    logs: Float[np.ndarray, "*slot level class"], frequencies: Float[np.ndarray, "*slot level"]
+) -> Float[np.ndarray, "*slot 1 class"]:
+    """Log class weights, averaged over the levels by their frequencies.
 
     The law is linear in each predictor's class weights, so averaging those averages it.
     """
-    logs = np.asarray(laws.log_class_weights)
-    average = frequencies[laws.predictor][..., None, :] @ np.exp(logs)
     with np.errstate(divide="ignore"):
-        extra = np.log(average).astype(logs.dtype)
-    widened: Table = np.concatenate([logs, extra], axis=-2)
+        return np.log(frequencies[..., None, :] @ np.exp(logs)).astype(logs.dtype)
+
+
+def with_average_level(laws: Law, frequencies: Float[np.ndarray, "predictor level"]) -> Law:
+    """Give every predictor a last level, which averages the others."""
+    logs = np.asarray(laws.log_class_weights)
+    widened: Table = np.concatenate([logs, averaged(logs, frequencies[laws.predictor])], axis=-2)
     return laws._replace(log_class_weights=widened)

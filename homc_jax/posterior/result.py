@@ -14,7 +14,7 @@ from homc_jax.errors import ConvergenceWarning, InputError, check_probability, w
 from homc_jax.files import check_page, write_whole
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.descriptive import Descriptive, indices_of
-from homc_jax.posterior.diagnostics import Diagnostics, diagnose
+from homc_jax.posterior.diagnostics import Diagnostics, Measures, assess
 from homc_jax.posterior.effects import effect_draws
 from homc_jax.posterior.held_out import held_out_at, score_table, unfitted
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
@@ -53,9 +53,7 @@ class Fit(Descriptive):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """`.converged`, `.max_r_hat`, `.min_ess`, and the `.reasons` if it has not converged."""
-        trace = self._run.draws.trace
-        truncated = is_truncated(trace, self._run.settings.thinning)
-        return diagnose(trace, self._lags, tuple(self.covariates), truncated)
+        return self._assessment[0]
 
     def lag_inclusion(self) -> pd.Series:
         """The probability that each lag matters: that its allocations occupy several classes."""
@@ -163,8 +161,7 @@ class Fit(Descriptive):
         Args:
             title: The page's heading.
             holdout: Data to score, with `start` and `covariates` as in `score`, less any positions
-                that were fitted. By default, any
-                positions that `homc fit --holdout` kept back.
+                that were fitted. By default, any positions that `homc fit --holdout` kept back.
         """
         from homc_jax.report.page import render_page
 
@@ -209,6 +206,20 @@ class Fit(Descriptive):
         return chosen + [len(self._lags) + number for number in dict.fromkeys(found)]
 
     @cached_property
+    def _assessment(self) -> tuple[Diagnostics, Measures]:
+        trace = self._run.draws.trace
+        truncated = is_truncated(trace, self._run.settings.thinning)
+        return assess(trace, self._lags, tuple(self.covariates), truncated)
+
+    @property
+    def _doubts(self) -> list[str]:
+        return problems(self.diagnostics, self._run)
+
+    @cached_property
+    def _state_counts(self) -> np.ndarray:
+        return np.array(list(self._setup.sequences.counts.values()))
+
+    @cached_property
     def _held_out_scores(self) -> pd.DataFrame | None:
         sequences, held_out = self._setup.sequences, self._setup.held_out
         return None if held_out is None else score_table(self._laws, sequences, held_out)
@@ -234,7 +245,7 @@ class Fit(Descriptive):
 
 def judged(fit: Fit) -> Fit:
     """The fit, after a warning for each reason to doubt it."""
-    for message in problems(fit.diagnostics, fit._run):
+    for message in fit._doubts:
         warn(message, ConvergenceWarning)
     return fit
 

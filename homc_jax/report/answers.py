@@ -164,7 +164,6 @@ def transitions(fit: Fit) -> list[Block]:
     except InputError as error:
         return [*blocks, f"There is no forecast from the end of the data. {error}"]
 
-    last = "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
     first = table.iloc[0].unstack(0, sort=False).nlargest(6, "mean")
     rows = [[label(state), interval(x, bar=x["mean"])] for state, x in first.iterrows()]
     if fit._setup.held_out is not None:
@@ -175,7 +174,7 @@ def transitions(fit: Fit) -> list[Block]:
             picture(
                 fit,
                 partial(draw_forecast, table=table, prob=PROB),
-                f"The {STEPS} steps after the last {last}.{holding}",
+                f"The {STEPS} steps after {findings.end_of_data(fit)}.{holding}",
             ),
             Table([label("State"), Cell("At the next step", "90% interval")], rows),
         ],
@@ -186,7 +185,7 @@ def long_run(fit: Fit) -> list[Block]:
     held, holding = _held(fit)
     with collected_warnings() as doubts:
         shares, rate = fit.long_run_frequencies(covariates=held), fit.entropy_rate(covariates=held)
-    counts = np.array(list(fit._setup.sequences.counts.values()))
+    counts = fit._state_counts
     states = commonest_states(fit, MAX_STATES)
     rows = [
         [

@@ -100,7 +100,7 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
 
 
 def opening(fit: Fit) -> Opening:
-    (lags, covariates), doubts = judged_tables(fit), findings.doubts(fit)
+    (lags, covariates), doubts = judged_tables(fit), fit._doubts
     chains = fit._run.settings.num_chains
     if not doubts:
         status = "The chains converged."

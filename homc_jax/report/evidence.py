@@ -12,10 +12,9 @@ from homc_jax.plots._chains import (
     draw_running,
     draw_trace,
     name_chains,
-    quantities,
 )
 from homc_jax.posterior import predictive_checks
-from homc_jax.posterior.diagnostics import MAX_R_HAT, MIN_ESS, measure
+from homc_jax.posterior.diagnostics import MAX_R_HAT, MIN_ESS
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.running import follow
 from homc_jax.report import findings
@@ -143,9 +142,8 @@ def surprises(fit: Fit) -> list[Block]:
 
 
 def _measures(fit: Fit) -> list[Block]:
-    if math.isnan(fit.diagnostics.max_r_hat):
+    if not (found := fit._assessment[1]):
         return []
-    found = measure(fit._run.draws.trace, tuple(fit.lags), tuple(fit.covariates))
     rows = [
         [
             label(name[0].upper() + name[1:]),
@@ -164,7 +162,7 @@ def _measures(fit: Fit) -> list[Block]:
 
 
 def diagnostics(fit: Fit) -> list[Block]:
-    values, settings = quantities(fit), fit._run.settings
+    trace, settings = fit._run.draws.trace, fit._run.settings
 
     def by_chain(draw: Any, caption: str, height: float = 2.9) -> Picture:
         def both(ax: Any) -> None:
@@ -175,7 +173,7 @@ def diagnostics(fit: Fit) -> list[Block]:
 
     pictures: list[Picture | Table] = [
         by_chain(
-            partial(draw_trace, values=values["log_likelihood_total"], name="log likelihood"),
+            partial(draw_trace, values=trace["log_likelihood_total"], name="log likelihood"),
             "How well each chain fits the data. The lines should cover the same band.",
         ),
         by_chain(

@@ -9,7 +9,6 @@ import pandas as pd
 from homc_jax.modeling.arrays import are_alike
 from homc_jax.modeling.prior import hyperparameters
 from homc_jax.modeling.prior_options import as_prior
-from homc_jax.posterior.advice import problems
 from homc_jax.posterior.result import Fit
 from homc_jax.report.reading import joined, plural, shown
 
@@ -26,14 +25,10 @@ def _least_effect(counts: np.ndarray) -> float:
     return NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
 
 
-def _counts(fit: Fit) -> np.ndarray:
-    return np.array(list(fit._setup.sequences.counts.values()))
-
-
 def has_effect_among(fit: Fit, lags: list[int]) -> bool:
     """Whether some one of these lags very likely has an effect, though it is not known which."""
     effects = fit._effects[:, np.flatnonzero(np.isin(fit.lags, lags))]
-    return bool((effects >= _least_effect(_counts(fit))).any(axis=1).mean() >= LIKELY)
+    return bool((effects >= _least_effect(fit._state_counts)).any(axis=1).mean() >= LIKELY)
 
 
 def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
@@ -52,7 +47,7 @@ def predictor_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     prior = np.exp(fit._inclusion_prior.log_inclusion)
 
     def table(inclusion: pd.Series, effects: pd.DataFrame, part: slice) -> pd.DataFrame:
-        verdict = verdicts(inclusion, effects["mean"], _counts(fit))
+        verdict = verdicts(inclusion, effects["mean"], fit._state_counts)
         return effects.assign(probability=inclusion, prior=prior[part], verdict=verdict)
 
     return (
@@ -100,7 +95,7 @@ def set_lines(fit: Fit) -> list[str]:
 
 def prior_name(fit: Fit) -> str:
     """A fit keeps its prior as arrays, so a named one is known by its values."""
-    _, predictors, _, own = fit._setup[:4]
+    predictors, own = fit._setup.predictors, fit._setup.prior
     shape = len(fit.states), predictors.lags, tuple(predictors.covariates), predictors.num_levels
     for option, name in ("paper", "the paper's prior"), ("adaptive", "the adaptive prior"):
         if are_alike(own, hyperparameters(as_prior(option), *shape)):
@@ -108,8 +103,11 @@ def prior_name(fit: Fit) -> str:
     return "a custom prior"
 
 
-def doubts(fit: Fit) -> list[str]:
-    return problems(fit.diagnostics, fit._run)
+def end_of_data(fit: Fit) -> str:
+    """Where a forecast starts."""
+    return "the last " + (
+        "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
+    )
 
 
 def run_lines(fit: Fit) -> list[str]:

@@ -24,7 +24,7 @@ def summarise_fit(fit: Fit) -> str:
         _next_section(fit),
         _trust_section(fit),
     ]
-    if findings.doubts(fit):
+    if fit._doubts:
         sections.insert(
             0, "WARNING: some of these figures are unreliable. The last section says why."
         )
@@ -57,8 +57,7 @@ def _next_section(fit: Fit) -> str:
     if (probabilities := fit._next_value()) is not None:
         ranked = findings.leading(pd.Series(probabilities), 5)
         states = ", ".join(f"{shown(fit.states[code])} ({p:.3f})" for code, p in ranked)
-        last = "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
-        lines.append(f"After the last {last}: {states}.")
+        lines.append(f"After {findings.end_of_data(fit)}: {states}.")
     if (score := _held_out(fit)) is not None:
         lines.append(
             f"On {plural(score['count'], 'held-out position')}: log loss {score['log_loss']:.4f} "
@@ -68,7 +67,7 @@ def _next_section(fit: Fit) -> str:
 
 
 def _trust_section(fit: Fit) -> str:
-    lines = findings.run_lines(fit) + findings.agreement(fit) + findings.doubts(fit)
+    lines = findings.run_lines(fit) + findings.agreement(fit) + fit._doubts
     title = "The chains converged" if fit.diagnostics.converged else "NOT CONVERGED"
     return "\n".join([title, *map(paragraph, lines)])
 
