@@ -77,7 +77,9 @@ def _times(labels: np.ndarray, subject: str) -> Times:
 
 
 def _text(label: Any) -> str:
-    return str(getattr(label, "start_time", label)).strip()
+    text = str(getattr(label, "start_time", label)).strip()
+    # pandas can keep an undecodable byte as a lone surrogate, which NumPy's text cannot hold.
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def _marks_thousands(labels: np.ndarray) -> bool:

@@ -134,3 +134,9 @@ def test_times_held_as_numbers_have_no_false_gaps(read, times):
 def test_refusals(read, times, cause):
     with pytest.raises(homc.InputError, match=cause):
         read(table(times), time="when")
+
+
+def test_an_undecodable_byte_in_a_frames_times_is_named(load):
+    frame = pd.DataFrame({"when": ["1", "2", "\udc80"], "x": list("aba")}, dtype=object)
+    with pytest.raises(homc.InputError, match="udc80', which cannot be read as a time"):
+        load(frame, time="when", column="x")
