@@ -7,12 +7,14 @@ from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
 from homc_jax.sampler.run import Run
 
 
-def problems(diagnostics: Diagnostics, run: Run) -> list[str]:
-    """One message for each problem, with its cure."""
+def problems(
+    diagnostics: Diagnostics, run: Run, lead: str = "The chains have not converged:"
+) -> list[str]:
+    """One message for each problem, with its cure. `lead` comes before the diagnostics' reasons."""
     messages = []
     if not diagnostics.converged:
         reasons = "; ".join(diagnostics.reasons)
-        messages.append(f"The chains have not converged: {reasons}. {_cure(diagnostics, run)}")
+        messages.append(f"{lead} {reasons}. {_cure(diagnostics, run)}")
     elif (
         run.settings.sampler == "paper" and not is_uncertain(run.draws.trace["lag_included"]).any()
     ):

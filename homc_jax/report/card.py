@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from homc_jax.posterior.advice import problems
 from homc_jax.posterior.result import Fit
 from homc_jax.report import findings
 from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
@@ -112,10 +113,7 @@ def opening(fit: Fit) -> Opening:
     else:
         status = "Not converged: treat every figure as provisional."
         meaning = "A chain is one run of the sampler, and several must agree before it is believed."
-        reasons = [
-            meaning,
-            *(x.replace("The chains have not converged: ", "Here ") for x in doubts),
-        ]
+        reasons = [meaning, *problems(fit.diagnostics, fit._run, "Here")]
     return Opening(
         _headline(fit, lags, not doubts),
         _details(fit, lags, covariates),
