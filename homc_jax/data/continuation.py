@@ -37,6 +37,7 @@ def excerpt(sequences: Sequences, number: int, length: int | None = None) -> Seq
         lengths=np.array([length]),
         covariates={k: x._replace(codes=x.codes[part]) for k, x in sequences.covariates.items()},
         ids=None if sequences.ids is None else (sequences.ids[number],),
+        _stamps=None,
     )
 
 
@@ -89,7 +90,8 @@ def _future_covariates(
             f"step. Give covariates={{{needed[0]!r}: ...}} (--set {needed[0]}=...)."
         )
     lengths = np.full(history.num_sequences, steps)
-    blank = replace(history, codes=np.full(lengths.sum(), MISSING, np.int16), lengths=lengths)
+    codes = np.full(lengths.sum(), MISSING, np.int16)
+    blank = replace(history, codes=codes, lengths=lengths, _stamps=None)
     columns |= {name: at_positions(name, some, blank, ahead=True) for name, some in values.items()}
     return {
         name: recoded(name, columns[name], levels).codes.reshape(-1, steps)

@@ -20,6 +20,7 @@ from homc_jax.data.labels import (
     plain,
 )
 from homc_jax.data.sequences import Covariate, Sequences, declared_states, from_column
+from homc_jax.data.stamps import stamps_of
 from homc_jax.data.tables import Options, Roles, Table
 from homc_jax.data.timeline import Timeline, in_row_order, in_time_order
 from homc_jax.data.times import Times, lacks_time, times_of
@@ -57,7 +58,7 @@ def _long(
 ) -> tuple[Sequences, np.ndarray]:
     """The sequences, and the row of each position."""
     ids, groups = _ids(table, roles.id)
-    timeline = _long_timeline(table, roles, groups)
+    timeline, stamps = _long_timeline(table, roles, groups)
     grouping = (
         "one sequence" if roles.id is None else f"a sequence for each {table.named([roles.id])}"
     )
@@ -72,6 +73,7 @@ def _long(
         ids=ids,
         _rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
         _resorted=bool(groups[0] or (np.diff(np.maximum.accumulate(groups)) > 1).any()),
+        _stamps=stamps,
     )
     return sequences, rows
 
@@ -97,9 +99,12 @@ def _incomplete(table: Table, number: int, lacking: np.ndarray, what: str) -> In
     )
 
 
-def _long_timeline(table: Table, roles: Roles, groups: np.ndarray) -> Timeline:
+def _long_timeline(
+    table: Table, roles: Roles, groups: np.ndarray
+) -> tuple[Timeline, Column | None]:
+    """The rows in order, and the time of each position."""
     if (time := roles.time) is None:
-        return in_row_order(groups)
+        return in_row_order(groups), None
 
     def place(row: int) -> str:
         when, *whose = (
@@ -109,12 +114,15 @@ def _long_timeline(table: Table, roles: Roles, groups: np.ndarray) -> Timeline:
         )
         return when if roles.id is None else f"{when} of {table.names[roles.id]} {whose[0]}"
 
-    return in_time_order(groups, _times(table, time), place)
+    if (lacking := lacks_time(column := table.column(time))).any():
+        raise _incomplete(table, time, lacking, "a time")
+    stamps = stamps_of(column)
+    del column, lacking  # a long table is at its largest in memory while it is sorted
+    timeline = in_time_order(groups, _times(table, time), place)
+    return timeline, stamps and stamps[timeline.rows]
 
 
 def _times(table: Table, number: int) -> Times:
-    if (lacking := lacks_time(table.column(number))).any():
-        raise _incomplete(table, number, lacking, "a time")
     try:
         return table.times(number)
     except InputError:
@@ -170,12 +178,16 @@ def _wide(
     padded = int((lengths < full).sum())
     padding = [f"Missing values at the end of a row are padding, in {padded:,} of the rows."]
     rows = np.repeat(np.arange(table.num_rows, dtype=np.int32), lengths)
+    stamps = stamps_of(column_of([table.names[x] for x in columns])) if table.has_header else None
+    if stamps is not None:
+        stamps = Column(stamps.labels, np.tile(stamps.codes[timeline.rows], table.num_rows))[kept]
     sequences = replace(
         sequences,
         codes=codes[kept],
         lengths=lengths,
         notes=(*sequences.notes, *padding[:padded]),
         ids=None if roles.id is None else tuple(map(plain, table.column(roles.id).tolist())),
+        _stamps=stamps,
     )
     return sequences, rows
 

@@ -51,6 +51,7 @@ class Sequences:
     _resorted: bool = False  # whether their table first lists the ids in another order
     _layout: Options = field(default_factory=Options)  # the table's id, time and state columns
     _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
+    _stamps: Column | None = None  # each position's time, where a table gives one
 
     @property
     def num_sequences(self) -> int:
@@ -95,6 +96,7 @@ def first_values(sequences: Sequences, count: int) -> Sequences:
             for name, (levels, codes) in sequences.covariates.items()
         },
         ids=None if sequences.ids is None else sequences.ids[: len(lengths)],
+        _stamps=sequences._stamps and sequences._stamps[:count],
     )
 
 

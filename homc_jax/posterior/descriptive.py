@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from homc_jax.data.labels import listed
-from homc_jax.data.lagged import locate
-from homc_jax.data.sequences import Sequences
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.modeling.law import Law
 from homc_jax.posterior import predictive_checks as checks
@@ -15,7 +13,7 @@ from homc_jax.posterior.effects import level_distances
 from homc_jax.posterior.long_run import LongRun, long_run_draws
 from homc_jax.posterior.population import held_levels
 from homc_jax.posterior.prediction import central_interval
-from homc_jax.posterior.predictive import Predictive, row_index
+from homc_jax.posterior.predictive import Predictive
 from homc_jax.posterior.setup import Setup
 from homc_jax.posterior.surprises import Surprises
 
@@ -58,15 +56,12 @@ class Descriptive(Predictive):
         """The `top` positions whose value was least probable, the most surprising first.
 
         The columns are the `state` observed, the state most `expected`, and `mean`, `lower` and
-        `upper` of the probability of what was observed. `data` is by default the fitted data, and
-        is otherwise read as `score` reads it.
+        `upper` of the probability of what was observed. Data from a table with times also has its
+        `time`, as text. `data` is by default the fitted data, and is otherwise read as `score`
+        reads it.
         """
-        sequences, index, surprises = self._surprises(data, start, covariates, top, prob)
-        worst, expected, draws = surprises.positions()
-        labels = self._state_index()
-        columns = {"state": labels[sequences.codes[index[worst]]], "expected": labels[expected]}
-        rows = row_index(sequences, *locate(sequences, index[worst]), "position")
-        return pd.DataFrame(columns | central_interval(draws, prob), rows)
+        check_probability("prob", prob)
+        return self._surprises(top, data, start, covariates).positions(prob)
 
     def surprising_sequences(
         self,
@@ -82,11 +77,8 @@ class Descriptive(Predictive):
         The columns are the `count` of positions scored, and `mean`, `lower` and `upper` of the
         loss in nats for each position. The arguments are those of `surprising_positions`.
         """
-        sequences, index, surprises = self._surprises(data, start, covariates, top, prob)
-        numbers, counts, draws = surprises.sequences(locate(sequences, index)[0])
-        ids = numbers if sequences.ids is None else [sequences.ids[x] for x in numbers]
-        rows = pd.Index(ids, name="sequence", tupleize_cols=False)
-        return pd.DataFrame({"count": counts} | central_interval(draws, prob), rows)
+        check_probability("prob", prob)
+        return self._surprises(top, data, start, covariates).sequences(prob)
 
     def state_distances(self, lag: int) -> pd.DataFrame:
         """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
@@ -134,15 +126,14 @@ class Descriptive(Predictive):
         return pd.DataFrame(central_interval(values, prob) | noise)
 
     def _surprises(
-        self, data: Any, start: int | None, covariates: Any, top: int, prob: float
-    ) -> tuple[Sequences, np.ndarray, Surprises]:
-        top, _ = whole_number("top", top, 1), check_probability("prob", prob)
+        self, top: int, data: Any = None, start: int | None = None, covariates: Any = None
+    ) -> Surprises:
+        top = whole_number("top", top, 1)
         if isinstance(data, int):
             raise InputError(f"The first argument is the data. To list {data}, give top={data}.")
         data = self._setup.sequences if data is None else data
         sequences, index = self._scored(data, start, covariates)
-        levels = self._setup.predictors.levels(sequences, index)
-        return sequences, index, Surprises(self._laws, levels, sequences.codes[index], top)
+        return Surprises(self._laws, self._setup.predictors, sequences, index, top)
 
     def _checked(self, wanted: list[checks.Check], prob: float, seed: int) -> list[pd.DataFrame]:
         prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors, observations_at
 from homc_jax.data.sequences import Covariate, Sequences
 from homc_jax.data.tables import Options
@@ -42,6 +43,7 @@ _AXES = {
     "log_class_prior": ("predictor", "class"),
     "codes": ("position",),
     "lengths": ("sequence",),
+    "times": ("position",),
     "covariates": ("covariate", "position"),
     "levels": ("predictor", "position"),
     "response": ("position",),
@@ -52,7 +54,12 @@ _AXES = {
 def write_run(path: Any, setup: Setup, run: Run) -> None:
     sequences, (state, roaming, key_data) = setup.sequences, run.position
     covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
-    data = {"codes": sequences.codes, "lengths": sequences.lengths}
+    stamps = sequences._stamps and sequences._stamps.used()
+    data = {
+        "codes": sequences.codes,
+        "lengths": sequences.lengths,
+        "times": stamps and stamps.codes,
+    }
     chains: dict[str, Any] = {"log_kernel_weights": state.log_kernel_weights, "cell": state.cell}
     chains |= state.law._asdict() | {"roaming": roaming, "key_data": key_data}
     chains["log_factors"] = state.log_factors
@@ -65,6 +72,7 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
         "states": [*map(to_json, sequences.states)],
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
         "covariates": {k: [*map(to_json, x.levels)] for k, x in sequences.covariates.items()},
+        "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
         "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
         "missing": [*map(to_json, sequences._missing)],
@@ -114,6 +122,7 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
         _layout=Options(**record.get("layout", {})),
         _missing=tuple(map(from_json, record.get("missing", ()))),
+        _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
     )
 
 

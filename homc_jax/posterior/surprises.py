@@ -3,31 +3,38 @@
 from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Float, Int
+import pandas as pd
+from jaxtyping import Int
 from scipy import sparse
 
+from homc_jax.data.lagged import locate
 from homc_jax.data.observations import distinct_columns
+from homc_jax.data.predictors import Predictors
+from homc_jax.data.sequences import Sequences
 from homc_jax.modeling.arrays import TINY
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.evaluation import probability_blocks
 from homc_jax.posterior.law_batches import LEAST_LAWS, affordable
-from homc_jax.posterior.prediction import distinct_histories
+from homc_jax.posterior.prediction import central_interval, distinct_histories
+from homc_jax.posterior.predictive import row_index
 
 MOST_LAWS = 2000
 MAX_VALUES = 2**25  # laws x positions or sequences listed
 
 
 class Surprises:
-    """Observed values with their predictors, under as many laws as are quick to evaluate."""
+    """The observed values at some indices, under as many laws as are quick to evaluate."""
 
     def __init__(
         self,
         laws: Law,
-        levels: Int[np.ndarray, "predictor position"],
-        response: Int[np.ndarray, " position"],
+        predictors: Predictors,
+        data: Sequences,
+        index: Int[np.ndarray, " position"],
         top: int,
     ) -> None:
-        histories, history = distinct_histories(laws, levels)
+        self._data, self._index, response = data, index, data.codes[index]
+        histories, history = distinct_histories(laws, predictors.levels(data, index))
         (history, self._response), self._row, _ = distinct_columns(np.vstack([history, response]))
         self._levels, self._top = histories[:, history], top
         most = int(np.clip(MAX_VALUES // min(top, len(response)), LEAST_LAWS, MOST_LAWS))
@@ -37,20 +44,25 @@ class Surprises:
             self._totals[columns] += found.sum(axis=0, dtype=float)
             self._log_totals[columns] += np.log(found).sum(axis=0, dtype=float)
 
-    def positions(self) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "law top"]]:
-        """The least probable positions, the state expected there, and each law's probability."""
+    def positions(self, prob: float) -> pd.DataFrame:
+        """The table of `Fit.surprising_positions`."""
         worst = np.argsort(self._totals[self._row], kind="stable")[: self._top]
         draws = np.zeros((len(self._laws.predictor), len(worst)))
         totals = np.zeros((self._laws.num_states, len(worst)))
         for members, columns, found, values in self._blocks(self._row[worst]):
             draws[members, columns] = found
             totals[:, columns] += values.sum(axis=0)
-        return worst, totals.argmax(axis=0), draws
 
-    def sequences(
-        self, sequence: Int[np.ndarray, " position"]
-    ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "law top"]]:
-        """The sequences with the largest log loss, their positions, and each law's loss."""
+        data, index = self._data, self._index[worst]
+        labels = pd.Index(data.states, tupleize_cols=False)
+        times = {} if data._stamps is None else {"time": data._stamps[index].tolist()}
+        states = {"state": labels[data.codes[index]], "expected": labels[totals.argmax(axis=0)]}
+        rows = row_index(data, *locate(data, index), "position")
+        return pd.DataFrame(times | states | central_interval(draws, prob), rows)
+
+    def sequences(self, prob: float) -> pd.DataFrame:
+        """The table of `Fit.surprising_sequences`."""
+        sequence, ids = locate(self._data, self._index)[0], self._data.ids
         numbers, group, counts = np.unique(sequence, return_inverse=True, return_counts=True)
         ranked = np.argsort(np.bincount(group, self._log_totals[self._row]) / counts, kind="stable")
         worst, rank = ranked[: self._top], np.argsort(ranked)[group]
@@ -59,7 +71,10 @@ class Surprises:
         losses = np.zeros((len(self._laws.predictor), len(worst)))
         for members, columns, found, _ in self._blocks(rows):
             losses[members] -= np.log(found, dtype=float) @ times[columns]
-        return numbers[worst], counts[worst], losses / counts[worst]
+
+        names = numbers[worst] if ids is None else [ids[x] for x in numbers[worst]]
+        table = {"count": counts[worst]} | central_interval(losses / counts[worst], prob)
+        return pd.DataFrame(table, pd.Index(names, name="sequence", tupleize_cols=False))
 
     def _blocks(
         self, rows: np.ndarray

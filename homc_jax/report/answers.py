@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
+from homc_jax.data.labels import MISSING
 from homc_jax.errors import InputError, collected_warnings
 from homc_jax.plots import inclusion
 from homc_jax.plots._predictions import (
@@ -60,6 +61,11 @@ def data(fit: Fit) -> list[Block]:
             f" The data goes on past these values: {len(held_out.response):,} more were held out "
             "to test the predictions, and are not counted here."
         )
+    if sequences.num_sequences == 1 and sequences._stamps:
+        first, last = sequences._stamps[
+            np.flatnonzero(sequences.codes != MISSING)[[0, -1]]
+        ].tolist()
+        fitted = f"The times run from {inline(first)} to {inline(last)}. {fitted}"
     return [
         f"{describe_size(sequences)} {fitted}",
         f"{plural(len(fit.states), 'state')}, with counts: {counts}.",

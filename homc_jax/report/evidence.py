@@ -32,7 +32,7 @@ from homc_jax.report.markup import (
     label,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.reading import plural
+from homc_jax.report.reading import plural, shown
 
 MAX_ROWS, MAX_MEASURES = 6, 12
 MISFIT = 0.025  # for each of the two checks
@@ -107,16 +107,16 @@ def checks(fit: Fit) -> list[Block]:
     ]
 
 
-def _surprising_positions(fit: Fit, is_panel: bool) -> Table:
-    rows = []
-    for found in fit.surprising_positions(top=MAX_ROWS).itertuples():
+def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
+    rows, has_times = [], "time" in table
+    for found in table.itertuples():
         *sequence, position = found.Index if is_panel else [found.Index]
         digits = min(max(1 - math.floor(math.log10(found.mean)), 2), 6)
-        where = [*map(label, sequence), Cell(f"{position:,}")]
+        where = [*map(label, sequence), Cell(shown(found.time) if has_times else f"{position:,}")]
         probability = interval(found._asdict(), f".{digits}f")
         rows.append([*where, label(found.state), probability, label(found.expected)])
     header = [
-        Cell("Position"),
+        Cell("Time" if has_times else "Position"),
         label("Seen"),
         Cell("Its probability", "90% interval"),
         label("Expected"),
@@ -126,19 +126,21 @@ def _surprising_positions(fit: Fit, is_panel: bool) -> Table:
 
 def surprises(fit: Fit) -> list[Block]:
     fitted = fit._setup.sequences
-    is_panel = fitted.num_sequences > 1
-    tables: list[Picture | Table] = [_surprising_positions(fit, is_panel)]
+    is_panel, found = fitted.num_sequences > 1, fit._surprises(MAX_ROWS)
+    tables: list[Picture | Table] = [_surprising_positions(found.positions(PROB), is_panel)]
     words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:
         rows = [
             [label(name), Cell(f"{row['count']:,.0f}"), interval(row, ".2f")]
-            for name, row in fit.surprising_sequences(top=MAX_ROWS).iterrows()
+            for name, row in found.sequences(PROB).iterrows()
         ]
         header = [label("Sequence"), Cell("Positions"), Cell("Log loss", "90% interval")]
         tables.append(Table(header, rows))
         words += " The second table has the sequences that it predicts worst."
-    counted = "Sequences and positions" if is_panel and fitted.ids is None else "Positions"
-    return [f"{words} {counted} count from 0.", tables]
+    numbered = ["sequences"] * (is_panel and fitted.ids is None)
+    if numbered := numbered + ["positions"] * (fitted._stamps is None):
+        words += f" {' and '.join(numbered).capitalize()} count from 0."
+    return [words, tables]
 
 
 def _measures(fit: Fit) -> list[Block]:

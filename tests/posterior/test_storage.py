@@ -5,6 +5,7 @@ import enum
 import json
 import os
 import shutil
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -15,6 +16,8 @@ import pytest
 import xarray as xr
 
 import homc_jax as homc
+from homc_jax.data.columns import column_of
+from homc_jax.data.stamps import stamps_of
 from homc_jax.posterior import netcdf
 from homc_jax.posterior.saved_labels import from_json, to_json
 from tests.fixtures.write_fixture import FOLDER, answers
@@ -132,3 +135,16 @@ def test_labels_keep_their_types(label):
 def test_a_label_of_the_users_own_class_is_saved_as_text():
     with pytest.warns(homc.InputWarning, match="Sky are saved, and will load, as str"):
         assert to_json(enum.Enum("Sky", "RAIN").RAIN) == "Sky.RAIN"
+
+
+def test_times_are_saved(path):
+    fit = homc.load(path)
+    assert "time" not in fit.surprising_positions()
+    sequences = fit._setup.sequences
+    times = [f"день {number}" for number in range(len(sequences.codes))]
+    sequences = replace(sequences, _stamps=stamps_of(column_of(times))[: len(times)])
+    (fit := homc.Fit(fit._setup._replace(sequences=sequences), fit._run)).save(path)
+    assert homc.load(path)._setup.sequences._stamps.tolist() == times
+    pd.testing.assert_frame_equal(
+        homc.load(path).surprising_positions(), fit.surprising_positions()
+    )

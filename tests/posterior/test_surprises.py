@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import homc_jax as homc
-from tests.known_fits import known_fit
+from tests.known_fits import known_fit, table_law
 from tests.oracles import enumerate_law, random_law
 
 pytestmark = pytest.mark.usefixtures("either_evaluation")
@@ -58,3 +59,14 @@ def test_new_data_is_listed_from_its_start_and_no_further_than_it_goes(fit):
     assert fit.surprising_sequences(PANEL[3], top=100)["count"].tolist() == [18]
     with pytest.raises(homc.InputError, match="top must be at least 1"):
         fit.surprising_positions(top=0)
+
+
+def test_a_surprise_names_its_row_in_a_shuffled_table_with_gaps():
+    days = pd.date_range("2024-01-01", periods=60)
+    frame = pd.DataFrame({"date": days, "state": (days >= "2024-02-10").astype(int)})
+    frame = frame.drop([5, 6]).sample(frac=1, random_state=0)
+    fit = known_fit(frame, [1], [[table_law([0], [[0.9, 0.1], [0.2, 0.8]])]])
+    assert fit.surprising_positions(top=1)["time"].to_dict() == {40: "2024-02-10"}
+    later = frame.assign(date=frame["date"] + pd.Timedelta(days=366))
+    assert fit.surprising_positions(later, top=1)["time"].tolist() == ["2025-02-10"]
+    assert "time" not in fit.surprising_positions([0, 0, 1])

@@ -6,6 +6,7 @@ import shutil
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -114,6 +115,18 @@ def test_covariates_are_held_at_a_combination_that_occurs(page):
     assert f"This holds A at y, B at \u2068{values['B'][-1]}\u2069, the commonest" in words(
         page(fit)
     )
+
+
+def test_the_page_gives_a_tables_times_and_else_positions(page):
+    law, values = [[table_law([0], STICKY)]], [None, *"a" * 30, *"b" * 30]
+    frame = pd.DataFrame({"time": [f"<day> {x}" for x in range(100, 161)], "state": values})
+    text = words(page(known_fit(frame, [1], law)))
+    assert "The times run from <day> 101 to <day> 160." in text
+    assert "Expected <day> 131 b 0.20" in text
+    assert "count from 0" not in text
+    text = words(page(known_fit(values, [1], law)))
+    assert "Expected 31 b 0.20" in text
+    assert "Positions count from 0." in text
 
 
 def test_a_single_draw_of_a_single_chain_has_a_page(page):
