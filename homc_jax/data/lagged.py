@@ -43,3 +43,11 @@ def locate(sequences: Sequences, index: np.ndarray) -> tuple[np.ndarray, np.ndar
 def lagged(codes: np.ndarray, index: np.ndarray, position: np.ndarray, lag: int) -> np.ndarray:
     """The value `lag` before each index. It is missing before its own sequence began."""
     return np.where(position >= lag, codes.take(index - lag, mode="clip"), np.int16(MISSING))
+
+
+def follows_another(sequences: Sequences) -> np.ndarray:
+    """Whether each value is present, and so is the one before it in the same sequence."""
+    present = sequences.codes != MISSING
+    follows = present & np.roll(present, 1)
+    follows[starts_of(sequences.lengths)[sequences.lengths > 0]] = False
+    return follows

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import follows_another
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.law import Law
@@ -39,17 +39,9 @@ class Check(NamedTuple):
     is_whole: Bool[np.ndarray, " quantity"]
 
 
-def _follows(sequences: Sequences) -> Bool[np.ndarray, " position"]:
-    """Whether a value is present, and so is the one before it in the same sequence."""
-    present = sequences.codes != MISSING
-    follows = present & np.roll(present, 1)
-    follows[starts_of(sequences.lengths)[sequences.lengths > 0]] = False
-    return follows
-
-
 def runs(sequences: Sequences) -> Check:
     """`RUN_STATISTICS` by state. A gap or the end of a sequence ends a run."""
-    breaks, num_states = ~_follows(sequences), len(sequences.states)
+    breaks, num_states = ~follows_another(sequences), len(sequences.states)
 
     def statistic(codes: np.ndarray) -> np.ndarray:
         starts = np.flatnonzero(breaks | (codes != np.roll(codes, 1)))
@@ -69,7 +61,7 @@ def runs(sequences: Sequences) -> Check:
 
 def patterns(sequences: Sequences, length: int | None) -> Check:
     """How often each pattern occurs, overlaps included. The last value varies fastest."""
-    follows, num_states = _follows(sequences), len(sequences.states)
+    follows, num_states = follows_another(sequences), len(sequences.states)
     longest = max(n for n in range(1, 20) if num_states**n <= MAX_PATTERNS)
     size = min(3, longest) if length is None else whole_number("length", length, 1)
     if size > longest:

@@ -41,6 +41,7 @@ from homc_jax.report.reading import describe_covariate, describe_size, joined, p
 
 MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATES, MAX_ALIKE = 12, 20, 20, 4
 MAX_INTERVAL_COLUMNS = 8
+MAX_UNBROKEN = 6  # lags in a set that is kept on one line
 STEPS = 10
 FINE = 10_000  # from this many positions on, a transition probability has a third decimal
 # Simulation is worth a remark when it makes up this much of a posterior standard deviation.
@@ -76,8 +77,13 @@ def data(fit: Fit) -> list[Block]:
 
 def lags(fit: Fit) -> list[Block]:
     of_lags, of_covariates = judged_tables(fit)
-    sets = [f"{findings.lag_set(x)} ({chance(p)})" for x, p in findings.leading(fit.lag_sets())]
-    orders = [f"{x} ({chance(p)})" for x, p in findings.leading(fit.order_probabilities())]
+    sets = [
+        f"{findings.lag_set(x)} ({chance(p)})".replace(
+            " ", "\u00a0" if len(x) <= MAX_UNBROKEN else " "
+        )
+        for x, p in findings.leading(fit.lag_sets())
+    ]
+    orders = [f"{x}\u00a0({chance(p)})" for x, p in findings.leading(fit.order_probabilities())]
     caption = (
         "Bars give the probability that a lag matters, and dark lines that probability before the "
         "data. A dot is its effect: how far a prediction moves without the lag, from 0 to 1."

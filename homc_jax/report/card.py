@@ -93,6 +93,8 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
     }.items():
         if any(named := (_having(lags, verdict), _having(covariates, verdict))):
             lines.append(sentence.format(_named(*named)))
+        if verdict == IDLE:
+            lines += findings.small_effects_caveat(fit, pd.concat([lags, covariates])["verdict"])
     if len(unsure := _having(lags, PROBABLE, POSSIBLE)) > 1 and findings.has_effect_among(
         fit, unsure
     ):

@@ -32,7 +32,7 @@ from homc_jax.report.markup import (
     label,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.reading import plural, shown
+from homc_jax.report.reading import plural
 
 MAX_ROWS, MAX_MEASURES = 6, 12
 MISFIT = 0.025  # for each of the two checks
@@ -112,16 +112,11 @@ def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
     for found in table.itertuples():
         *sequence, position = found.Index if is_panel else [found.Index]
         digits = min(max(1 - math.floor(math.log10(found.mean)), 2), 6)
-        where = [*map(label, sequence), Cell(shown(found.time) if has_times else f"{position:,}")]
+        where = [*sequence, found.time if has_times else f"{position:,}"]
         probability = interval(found._asdict(), f".{digits}f")
-        rows.append([*where, label(found.state), probability, label(found.expected)])
-    header = [
-        Cell("Time" if has_times else "Position"),
-        label("Seen"),
-        Cell("Its probability", "90% interval"),
-        label("Expected"),
-    ]
-    return Table([label("Sequence")] * is_panel + header, rows)
+        rows.append([*map(label, [*where, found.state, found.expected]), probability])
+    names = ["Sequence"] * is_panel + ["Time" if has_times else "Position", "Seen", "Expected"]
+    return Table([*map(label, names), Cell("P(seen)", "90% interval")], rows)
 
 
 def surprises(fit: Fit) -> list[Block]:

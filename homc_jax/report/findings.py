@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from homc_jax.data.lagged import follows_another
 from homc_jax.modeling.arrays import are_alike
 from homc_jax.modeling.prior import hyperparameters
 from homc_jax.modeling.prior_options import as_prior
@@ -19,10 +20,28 @@ LIKELY, UNSURE = 0.9, 0.1
 NEGLIGIBLE_SHARE = 0.04
 SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
+SELDOM = 0.2  # changes of state, as a share of those that the same values would have in any order
+
+
+def _diversity(counts: np.ndarray) -> float:
+    """The chance that two values, drawn at random, differ."""
+    return float(1 - ((counts / counts.sum()) ** 2).sum())
 
 
 def _least_effect(counts: np.ndarray) -> float:
-    return NEGLIGIBLE_SHARE * (1 - ((counts / counts.sum()) ** 2).sum())
+    return NEGLIGIBLE_SHARE * _diversity(counts)
+
+
+def small_effects_caveat(fit: Fit, verdict: pd.Series) -> list[str]:
+    """Where states last long, what doubles the chance of a change hardly moves a prediction."""
+    if not (verdict == IDLE).any():
+        return []
+    sequences = fit._setup.sequences
+    changes = (sequences.codes != np.roll(sequences.codes, 1))[follows_another(sequences)]
+    is_seldom = changes.sum() < SELDOM * _diversity(fit._state_counts) * len(changes)
+    return ["States seldom change here, so a small effect on each step can add up."] * bool(
+        is_seldom
+    )
 
 
 def has_effect_among(fit: Fit, lags: list[int]) -> bool:

@@ -18,9 +18,9 @@ def summarise_fit(fit: Fit) -> str:
     lags, covariates = findings.predictor_tables(fit)
     sections = [
         describe_sequences(fit._setup.sequences),
-        _inclusion_section(lags),
+        _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
-        _inclusion_section(covariates) if fit.covariates else "",
+        _inclusion_section(fit, covariates) if fit.covariates else "",
         _next_section(fit),
         _trust_section(fit),
     ]
@@ -31,11 +31,13 @@ def summarise_fit(fit: Fit) -> str:
     return "\n\n".join(filter(None, sections))
 
 
-def _inclusion_section(table: pd.DataFrame) -> str:
+def _inclusion_section(fit: Fit, table: pd.DataFrame) -> str:
     """The finding and the table for the lags, or for the covariates."""
     kind, (listed, rest) = table.index.name, findings.most_probable(table, MAX_TABLE_ROWS)
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
-    lines = [f"Which {kind}s matter", paragraph(findings.finding(table["verdict"], kind)), ""]
+    verdict = table["verdict"]
+    found = [findings.finding(verdict, kind), *findings.small_effects_caveat(fit, verdict)]
+    lines = [f"Which {kind}s matter", paragraph(" ".join(found)), ""]
     lines.append(f"  {kind:>{width}}  P(matters)  prior  effect  90% interval")
     for row in listed.itertuples():
         lines.append(

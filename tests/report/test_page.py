@@ -107,6 +107,16 @@ def test_lags_that_share_a_role_are_not_called_no_effect():
     assert "At least one of lags 2, 3 and 4 very likely matters." in text
 
 
+@pytest.mark.parametrize(("change", "warns"), [(0.02, True), (0.3, False)])
+def test_a_tiny_effect_has_a_caveat_where_states_seldom_change(change, warns):
+    table = [[[1 - x, x][::order] for x in (change, change + 0.02)] for order in (1, -1)]
+    data = simulated(table, [1, 2], 2000, seed=0)
+    fit = known_fit(data, [1, 2], [[table_law([0, 1], table)] * 200] * 4)
+    assert "negligible effect: 2." in repr(fit)
+    for text in words(repr(fit)), words(fit._repr_html_()):
+        assert ("States seldom change here" in text) == warns
+
+
 def test_covariates_are_held_at_a_combination_that_occurs(page):
     values = {"A": list("xxxxxyyyyzzz"), "B": [*"qqqrr", *["שלום"] * 7]}
     fit = known_fit(
@@ -122,10 +132,10 @@ def test_the_page_gives_a_tables_times_and_else_positions(page):
     frame = pd.DataFrame({"time": [f"<day> {x}" for x in range(100, 161)], "state": values})
     text = words(page(known_fit(frame, [1], law)))
     assert "The times run from <day> 101 to <day> 160." in text
-    assert "Expected <day> 131 b 0.20" in text
+    assert "interval <day> 131 b a 0.20" in text
     assert "count from 0" not in text
     text = words(page(known_fit(values, [1], law)))
-    assert "Expected 31 b 0.20" in text
+    assert "interval 31 b a 0.20" in text
     assert "Positions count from 0." in text
 
 
