@@ -1,5 +1,6 @@
 """What was read, as text and as JSON. `homc inspect` uses this without JAX."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -10,12 +11,17 @@ from homc_jax.data.sequences import Sequences
 
 WIDTH = 88
 MAX_LISTED = 30
+# Python calls these unprintable, yet they are part of writing: no-break and ideographic spaces
+# between words, and the joiners of Persian, Indic scripts and emoji.
+_ORDINARY = re.compile(
+    r"(?<=\S)[\xa0\u2000-\u200a\u202f\u3000](?=\S)|(?<=[^\0-\xff\s])[\u200c\u200d]"
+)
 
 
 def shown(label: object) -> str:
     """A label for a terminal: as given, unless it would be invisible or act as a control code."""
     text = str(label)
-    return text if text.isprintable() and text.strip() else repr(text)
+    return text if _ORDINARY.sub("", text).isprintable() and text.strip() else repr(text)
 
 
 def plural(count: int, noun: str) -> str:

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(
     CHROMIUM is None, reason="needs Chromium on PATH, or its path in the variable CHROMIUM"
 )
 
-STATES = ["<b>", "$x$", "雨", "שלום", "&amp;", "</svg><i>"]
+STATES = ["<b>", "$x$", "雨", "שלום", "&amp;", "</svg><i>", "می\u200cرود", "晴\u3000曇"]
 COVARIATE, LEVELS = "<u>доза", ("<s>", '"$1$"')
 IDS = tuple(f"<em>{number}" for number in range(6))
 TITLE = "</title><script>document.title = 1</script>"

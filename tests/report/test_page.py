@@ -78,6 +78,10 @@ def test_the_figures_are_the_fits(page):
     fit = known_fit(DATA[:500], [1], [[table_law([0], STICKY)] * 200] * 4)
     text = words(page(fit, holdout=DATA, start=500))
     assert "farther ones may matter too" in text
+    assert (
+        "probabilities: {1} (>0.99). The farthest lag that matters, or maximal order: 1 (>0.99)."
+        in text
+    )
     assert "0.80 0.80\u20130.80 0.20 0.20\u20130.20" in text
     assert "0.600 0.600\u20130.600" in text
     assert f"the past: {fit.entropy_rate()['mean']:.3f} nats" in text

@@ -32,3 +32,10 @@ def test_a_large_effect_is_named_though_its_lag_is_less_likely_than_not():
 def test_the_summary_names_the_prior(prior, name):
     fit = known_fit("abbaab", [1], [[table_law([], [0.5, 0.5])]], prior=prior)
     assert f"under {name} prior" in " ".join(str(fit).split())
+
+
+def test_the_spaces_and_joiners_of_ordinary_writing_are_not_spelt_out():
+    for label in "10\xa0mg", "晴\u3000曇", "می\u200cرود", "👩\u200d🔬", "ന്\u200d":
+        assert shown(label) == label
+    for label in "\xa0", "rain\xa0", "rain\u200d", "\u200d\u200d", "a\u202eb", "a\u2028b":
+        assert shown(label) == repr(label)
