@@ -3,7 +3,7 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -71,3 +71,8 @@ def check_probability(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, not {_briefly(value)}.")
     return float(value)
+
+
+def is_iterable(value: object) -> bool:
+    """An array of no dimensions claims to be iterable, and is not."""
+    return isinstance(value, Iterable) and getattr(value, "ndim", None) != 0

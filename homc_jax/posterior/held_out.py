@@ -4,19 +4,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
-from homc_jax.errors import InputError, warn
 from homc_jax.modeling.law import Law
 from homc_jax.posterior.batch_means import standard_error
 from homc_jax.posterior.prediction import log_losses, mean_probabilities, score_predictions
 from homc_jax.posterior.setup import HeldOut
 
 PSEUDO_COUNT = 0.5
-LEAST_SHARED = 30  # values; fewer could agree by chance
 
 
 def _previous(sequences: Sequences, index: np.ndarray) -> np.ndarray:
@@ -27,30 +24,6 @@ def held_out_at(sequences: Sequences, predictors: Predictors, index: np.ndarray)
     """The observed values at these indices."""
     levels = predictors.levels(sequences, index)
     return HeldOut(levels, sequences.codes[index], _previous(sequences, index))
-
-
-def unfitted(fitted: Sequences, sequences: Sequences, index: np.ndarray) -> np.ndarray:
-    """The indices, less any that were fitted: where the data begins as the fitted data does."""
-    count = min(fitted.num_sequences, sequences.num_sequences)
-    shared = np.minimum(fitted.lengths[:count], sequences.lengths[:count])
-    within = np.arange(shared.sum()) - starts_of(shared).repeat(shared)
-    old, new = (starts_of(x.lengths)[:count].repeat(shared) + within for x in (fitted, sequences))
-    if (
-        len(old) < min(LEAST_SHARED, len(fitted.codes))
-        or (fitted.codes[old] != sequences.codes[new]).any()
-    ):
-        return index
-    rest = index[~np.isin(index, new)]
-    if not len(rest):
-        raise InputError(
-            "Every position to be scored was fitted, so none is held out. Give new data."
-        )
-    if len(rest) < len(index):
-        warn(
-            f"{len(index) - len(rest):,} of the positions to be scored were fitted, "
-            "and are left out."
-        )
-    return rest
 
 
 def _first_order(fitted: Sequences) -> Float[np.ndarray, "state+1 state"]:

@@ -10,15 +10,23 @@ import pandas as pd
 
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import distinct_columns, level_counts
-from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
+from homc_jax.errors import (
+    ConvergenceWarning,
+    InputError,
+    check_probability,
+    is_iterable,
+    warn,
+    whole_number,
+)
 from homc_jax.files import check_page, write_whole
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.descriptive import Descriptive, indices_of
 from homc_jax.posterior.diagnostics import Diagnostics, Measures, assess
 from homc_jax.posterior.effects import effect_draws
-from homc_jax.posterior.held_out import held_out_at, score_table, unfitted
+from homc_jax.posterior.held_out import held_out_at, score_table
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
+from homc_jax.posterior.overlap import unfitted
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
 from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.prior_odds import InclusionPrior
@@ -160,8 +168,8 @@ class Fit(Descriptive):
 
         Args:
             title: The page's heading.
-            holdout: Data to score, with `start` and `covariates` as in `score`, less any positions
-                that were fitted. By default, any positions that `homc fit --holdout` kept back.
+            holdout: Data to score, with `start` and `covariates` as in `score`, less what can be
+                seen to repeat the fitted data. By default, what `homc fit --holdout` kept back.
         """
         from homc_jax.report.page import render_page
 
@@ -173,7 +181,7 @@ class Fit(Descriptive):
             )
         if holdout is not None:
             sequences, index = self._scored(holdout, start, covariates)
-            index = unfitted(self._setup.sequences, sequences, index)
+            index = unfitted(self._laws, self._setup, sequences, index)
             held_out = held_out_at(sequences, self._setup.predictors, index)
             scores = score_table(self._laws, self._setup.sequences, held_out)
         elif start is not None or covariates is not None:
@@ -200,7 +208,7 @@ class Fit(Descriptive):
             chosen = indices_of("candidate lags", distinct_lags(lags), self.lags)
         if covariates is None:
             return likely.tolist() if lags is None else chosen
-        single = isinstance(covariates, str) or not isinstance(covariates, Iterable)
+        single = isinstance(covariates, str) or not is_iterable(covariates)
         names = [covariates] if single else list(covariates)
         found = indices_of("covariates", names, list(self.covariates))
         return chosen + [len(self._lags) + number for number in dict.fromkeys(found)]

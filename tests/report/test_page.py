@@ -88,7 +88,7 @@ def test_the_figures_are_the_fits(page):
     assert f"This fit {fit.score(DATA, 500).log_loss:.3f}" in text
 
 
-def test_positions_that_were_fitted_are_never_called_held_out(page):
+def test_the_fitted_start_of_the_data_is_not_called_held_out(page):
     law = [[table_law([0], STICKY)]]
     for fitted, whole in (
         (DATA[:500], DATA),
