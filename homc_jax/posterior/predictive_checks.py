@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
+from scipy.special import kl_div
 
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import follows_another
@@ -108,14 +109,15 @@ def compared(
 ) -> dict[str, np.ndarray]:
     """The data among its copies, with tail probabilities for each quantity alone and among all.
 
-    The second is the share of rows whose largest standardised gap is as large as this quantity's
-    (Westfall and Young's maximum). Whole numbers get one more unit of variance, or else the rarest
-    would give every copy its largest gap.
+    The second is the share of rows whose largest gap is as large as this quantity's (Westfall and
+    Young's maximum). A gap is a Poisson deviance over the quantity's dispersion. For a large count
+    that is its squared z-score, by which the rarest counts would give every copy its largest gap.
     """
     observed, copies = values[0], values[1:]
     tails = np.minimum((values <= observed).mean(axis=0), (values >= observed).mean(axis=0))
-    spread = np.sqrt(values.var(axis=0, dtype=float) + np.where(is_whole, 1, 1e-12))
-    gaps = np.abs(values - values.mean(axis=0, dtype=float)) / spread
+    # The prior unit keeps a whole number that hardly varies from being far out at every step.
+    mean, prior = values.mean(axis=0, dtype=float), np.where(is_whole, 1, 1e-12)
+    gaps = kl_div(values, mean) * (mean + prior) / (values.var(axis=0, dtype=float) + prior)
     alone = np.minimum(2 * tails, 1)
     among_all = (gaps.max(axis=1, keepdims=True, initial=0) >= gaps[0]).mean(axis=0)
     return (

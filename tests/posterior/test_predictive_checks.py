@@ -88,3 +88,12 @@ def test_the_adjustment_holds_false_alarms_to_its_level():
     tables = [predictive_checks.compared(np.roll(values, -row, 0), True, 0.9) for row in range(200)]
     assert 0 < np.mean([x["p_adjusted"].min() <= 0.1 for x in tables]) <= 0.1
     assert np.mean([x["p_value"].min() <= 0.1 for x in tables]) > 0.5
+
+
+def test_a_count_that_the_copies_almost_never_have_is_a_misfit():
+    values = np.random.default_rng(0).poisson([0.01, 0.5, 3, 40] * 10, (1001, 40)).astype(float)
+    values[0] = values.mean(axis=0).round()
+    values[0, 0] = 3  # its chance is 2e-7, although it is only 3 from the mean
+    adjusted = predictive_checks.compared(values, True, 0.9)["p_adjusted"]
+    assert adjusted[0] < 0.01
+    assert adjusted[1:].min() > 0.5
