@@ -6,6 +6,9 @@ from homc_jax.modeling.law import MAX_CAPACITY
 from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
 from homc_jax.sampler.run import Run
 
+# Chains are stuck if each is worth fewer than so many draws, after so many sweeps.
+STUCK_DRAWS, STUCK_SWEEPS = 2, 1000
+
 
 def problems(
     diagnostics: Diagnostics, run: Run, lead: str = "The chains have not converged:"
@@ -44,7 +47,16 @@ def _cure(diagnostics: Diagnostics, run: Run) -> str:
         return "Leave num_samples (--samples) out, and the run grows until it converges."
     shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
     thousands = math.ceil(run.num_samples * min(max(shortfall, 2), 10) / 1000)
-    return (
-        f"Run longer, with num_warmup={200 * thousands} and num_samples={1000 * thousands} "
-        "(--warmup, --samples) or with fit.extend, or consider fewer lags."
+    longer = (
+        f"longer, with num_warmup={200 * thousands} and num_samples={1000 * thousands} "
+        "(--warmup, --samples) or with fit.extend"
     )
+    if (
+        diagnostics.min_ess < STUCK_DRAWS * run.settings.num_chains
+        and run.num_samples >= STUCK_SWEEPS
+    ):
+        return (
+            "Each chain has kept to its own answer, so rely only on what they agree on, or "
+            f"consider fewer lags. It may not help to run {longer}."
+        )
+    return f"Run {longer}, or consider fewer lags."

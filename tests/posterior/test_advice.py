@@ -2,6 +2,7 @@ import homc_jax as homc
 from homc_jax.posterior.advice import problems
 from homc_jax.posterior.diagnostics import Diagnostics
 from tests.fixtures.write_fixture import FOLDER
+from tests.known_fits import known_fit, table_law
 
 
 def test_the_papers_sampler_is_doubted_when_its_chains_agree_without_moving():
@@ -13,3 +14,13 @@ def test_the_papers_sampler_is_doubted_when_its_chains_agree_without_moving():
     assert "started alike" in problems(converged, paper)[0]
     included[:, ::2, 0] = 0
     assert not problems(converged, paper)
+
+
+def test_chains_that_stay_apart_for_long_are_not_simply_told_to_run_longer():
+    def advice(sweeps, size):
+        run = known_fit([0, 1, 0], [1], [[table_law([], [0.5, 0.5])] * sweeps] * 4)._run
+        return problems(Diagnostics(1.5, size, ("they disagree",)), run)[0]
+
+    assert "rely only on what they agree on" in advice(1000, 5)
+    assert "Run longer" in advice(1000, 50)
+    assert "Run longer" in advice(50, 5)
