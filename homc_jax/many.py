@@ -10,7 +10,14 @@ from typing import Any
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
-from homc_jax.errors import InputError, InputWarning, Warnings, collected_warnings, warn
+from homc_jax.errors import (
+    InputError,
+    InputWarning,
+    Warnings,
+    collected_warnings,
+    is_iterable,
+    warn,
+)
 from homc_jax.fitting import fit
 from homc_jax.modeling.prior_options import as_prior
 from homc_jax.posterior.result import Fit
@@ -91,7 +98,7 @@ def _by_name(datasets: Any) -> dict[Hashable, Any]:
     if isinstance(datasets, Mapping):
         return dict(datasets)
     single = isinstance(datasets, str | bytes | os.PathLike | Sequences) or hasattr(datasets, "loc")
-    if single or not isinstance(datasets, Iterable):
+    if single or not is_iterable(datasets):
         raise InputError(
             f"datasets must be a list or a dict of data sets, not {type(datasets).__name__}. "
             "For one fit, of one sequence or of several together, use homc.fit."

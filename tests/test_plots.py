@@ -161,6 +161,10 @@ def test_the_forecast_has_a_named_line_for_each_state(fit, ax):
             "one history",
         ),
         (lambda fit: plots.prior(3, decays=0.5), "list of numbers"),
+        (lambda fit: plots.prior(3, decays=np.array(0.5)), "list of numbers"),
+        (partial(plots.transitions, lags=np.array(1)), "list of whole numbers"),
+        (partial(plots.transitions, covariates=np.array(1)), "not among"),
+        (partial(plots.running_means, transitions=np.array(1)), "must list 1 to"),
         (lambda fit: plots.prior(3, decays=[-1]), "must lie between"),
     ],
 )
@@ -174,6 +178,22 @@ def test_bad_input_is_named_and_leaves_no_figure(fit, plot, cause):
 def test_long_labels_stay_distinct():
     labels = short_labels([f"the same beginning {x} and the same end" for x in "12"] + ["short"])
     assert labels == ["the sam…ame end (1)", "the sam…ame end (2)", "short"]
+
+
+def test_running_means_of_like_labels_have_different_titles(ax):
+    fit = labelled_fit([f"patient_ward_{x}_overnight" for x in "ABC"])
+    panels = plots.running_means(fit, ax, lags=[1]).figure.axes[1:]
+    assert len({panel.get_title() for panel in panels}) == 3
+
+
+def test_among_many_states_the_commonest_are_shown_with_their_own_figures(ax):
+    fit = labelled_fit(range(40))
+    order = list(map(int, ticks(plots.similar_states(fit, ax, lags=[1]).get_xticklabels())))
+    assert len(order) == 30
+    expected = fit.state_distances(1).loc[order, order]
+    np.testing.assert_allclose(ax.images[0].get_array(), expected, atol=1e-6)
+    (image,) = plots.transitions(fit, Figure().add_subplot()).images
+    assert image.get_clim() == (0, image.get_array().max())
 
 
 def test_a_letter_that_the_font_lacks_brings_in_another():

@@ -1,6 +1,6 @@
 """A covariate's values, in any form that a user may give, matched to the positions of sequences."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from homc_jax.data import labels as rules
 from homc_jax.data.columns import Column, column_of
 from homc_jax.data.labels import identity, listed
 from homc_jax.data.sequences import Sequences, is_sequence, joined_column, kinds_in
-from homc_jax.errors import InputError, warn
+from homc_jax.errors import InputError, is_iterable, warn
 
 
 def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = False) -> Column:
@@ -20,7 +20,7 @@ def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = Fal
     elif isinstance(values, set | frozenset):
         raise InputError(f"The covariate {name!r} is a set, which has no order. Give a list.")
     try:
-        if isinstance(values, str | bytes) or not isinstance(values, Iterable) or _scalar(values):
+        if isinstance(values, str | bytes) or not is_iterable(values):
             return column_of([rules.plain(values)])[np.zeros(len(sequences.codes), np.int32)]
         if hasattr(values, "columns"):
             values = np.asarray(values)
@@ -38,10 +38,6 @@ def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = Fal
         raise InputError(
             f"A value of the covariate {name!r} cannot be a label ({error})."
         ) from None
-
-
-def _scalar(values: Any) -> bool:
-    return getattr(values, "ndim", None) == 0
 
 
 def _indexed_by_id(name: str, values: Any, sequences: Sequences, ahead: bool) -> bool:

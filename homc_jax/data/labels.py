@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homc_jax.data.columns import Column, check_length, objects
-from homc_jax.errors import InputError, warn
+from homc_jax.errors import InputError, is_iterable, warn
 
 MISSING = -1
 MAX_STATES = 200
@@ -112,7 +112,7 @@ def _modifies(character: str) -> bool:
 
 def label_list(name: str, labels: Any) -> list[Any]:
     """Check an option that lists labels. A string lists one-character labels."""
-    if not isinstance(labels, Iterable) or isinstance(labels, set | frozenset | dict | bytes):
+    if not is_iterable(labels) or isinstance(labels, set | frozenset | dict | bytes):
         raise InputError(f"{name} must be a list of labels, in order, not {labels!r}.")
     values = [plain(label) for label in labels]
     if not all(isinstance(label, Hashable) for label in values):

@@ -1,6 +1,5 @@
 """Candidate lags, and where each value stands in its sequence."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import Sequences
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError, is_iterable, whole_number
 
 MAX_LAGS = 2000
 
@@ -25,7 +24,7 @@ def candidate_lags(max_order: Any, lags: Any) -> tuple[int, ...]:
 
 def distinct_lags(lags: Any) -> list[int]:
     """Check an option that lists lags."""
-    if isinstance(lags, str) or not isinstance(lags, Iterable):
+    if isinstance(lags, str) or not is_iterable(lags):
         raise InputError(f"lags must be a list of whole numbers such as [1, 2, 7], not {lags!r}.")
     chosen = [whole_number("Each lag", lag, 1, 2**31) for lag in lags]
     values, times = np.unique(np.array(chosen, np.int64), return_counts=True)

@@ -18,7 +18,7 @@ from homc_jax.data.splitting import DELIMITERS, body_of, delimiter_of
 from homc_jax.data.tables import Options, Table, folded, frame_table
 from homc_jax.data.text import decode, read_bytes, source_name
 from homc_jax.data.workbook import is_workbook, workbook_cells
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, is_iterable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,7 @@ def _from_table(table: Table, request: _Request) -> Sequences:
 
 
 def _several(names: Any) -> tuple[Any, ...]:
-    if isinstance(names, Iterable) and not isinstance(names, str):
+    if is_iterable(names) and not isinstance(names, str):
         return tuple(names)
     return () if names is None else (names,)
 

@@ -128,8 +128,10 @@ def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
         ax.plot(x, so_far.mean()[ends], color=_colour(chain), linewidth=1.4)
         for share in tail, 1 - tail:
             ax.plot(x, so_far.quantile(share)[ends], "--", color=_colour(chain), linewidth=0.8)
-    (state,) = short_labels([followed.state])
-    given = [f"{short_labels([k])[0]} = {short_labels([x])[0]}" for k, x in followed.given]
+    *levels, state = (
+        short_labels(x)[at] for x, at in zip(followed.labels, followed.codes, strict=True)
+    )
+    given = [f"{k} = {x}" for k, x in zip(short_labels(followed.names), levels, strict=True)]
     lines = [f"P({state}" + " |" * bool(given)]
     for part in [f"{text}," for text in given[:-1]] + given[-1:]:
         if width_of(f"{lines[-1]} {part}") <= TITLE_WIDTH:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError, is_iterable, whole_number
 from homc_jax.modeling.prior import hyperparameters
 from homc_jax.modeling.prior_options import Prior
 from homc_jax.plots._canvas import axes, checked_fit, flag, legend_above, panels
@@ -79,7 +79,7 @@ def prior(
     """
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     lags = candidate_lags(max_order, None)
-    if isinstance(decays, str) or not isinstance(decays, Iterable) or not (decays := list(decays)):
+    if isinstance(decays, str) or not is_iterable(decays) or not (decays := list(decays)):
         raise InputError(f"decays must be a list of numbers such as [0.25, 0.5], not {decays!r}.")
     priors = [hyperparameters(Prior(lag_decay=decay), num_states, lags) for decay in decays]
     ax = axes(ax, 8, 3.2)

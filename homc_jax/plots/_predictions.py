@@ -15,6 +15,7 @@ from homc_jax.data.labels import number_in
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
 from homc_jax.plots._text import label_columns, label_rows, literal, short_labels, width_of
+from homc_jax.posterior.effects import level_distances
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.transitions import common_rows
 
@@ -82,6 +83,7 @@ def transitions(
     if _write_cells(ax, full, mean):
         name += f", with {100 * prob:g}% intervals"
     elif not _write_cells(ax, brief, mean):
+        image.set_clim(0, mean.max())  # among many states, every probability may be small
         _colour_bar(
             ax, image, "probability", 0.04 if ax.figure.figure.get_layout_engine() else 0.15
         )
@@ -101,7 +103,7 @@ def transitions(
 def draw_distances(ax: Axes, fit: Fit, lag: int, most: int) -> None:
     """Past three states, those which are alike are put side by side."""
     states = commonest_states(fit, most)
-    distances = fit.state_distances(lag).to_numpy()[np.ix_(states, states)]
+    distances = level_distances(fit._laws, fit._setup.data, fit.lags.index(lag), states)
     tree = hierarchy.linkage(squareform(distances), "average", optimal_ordering=True)
     order = hierarchy.leaves_list(tree) if len(states) > 3 else np.arange(len(states))
     order = order[::-1] if order[0] > order[-1] else order

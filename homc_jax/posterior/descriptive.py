@@ -87,7 +87,7 @@ class Descriptive(Predictive):
         with the other at that lag, and everything else as it was at the fitted positions.
         """
         (number,) = indices_of("candidate lags", [whole_number("lag", lag, 1)], self.lags)
-        table = level_distances(self._laws, self._setup.data, number, len(self.states))
+        table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))
         return pd.DataFrame(table, self._state_index(), self._state_index())
 
     def check_runs(self, *, prob: float = 0.9, seed: int = 0) -> pd.DataFrame:

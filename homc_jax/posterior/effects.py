@@ -1,7 +1,7 @@
 """How far predictions move, in total variation, when one predictor is changed."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.spatial.distance import pdist, squareform
 
 from homc_jax.data.observations import Observations, level_counts, systematic_rows
@@ -36,19 +36,22 @@ def effect_draws(laws: Law, data: Observations) -> Float[np.ndarray, "draw predi
 
 
 def level_distances(
-    laws: Law, data: Observations, predictor: int, num_levels: int
+    laws: Law, data: Observations, predictor: int, states: Int[np.ndarray, " level"]
 ) -> Float[np.ndarray, "level level"]:
-    """When one level is put in place of another: the mean over laws and fitted positions."""
-    each = num_levels * laws.num_states
+    """When one of these states takes another's place: the mean over laws and fitted positions.
+
+    The laws and positions that are sampled do not depend on which states are asked for.
+    """
+    each, num_levels = laws.num_states**2, len(states)
     num_rows = int(np.clip(MAX_VALUES // (LEAST_LAWS * each), LEAST_ROWS, DISTANCE_ROWS))
     levels, share = systematic_rows(data, num_rows)
     levels = np.tile(levels, num_levels)
-    levels[predictor] = np.arange(num_levels).repeat(len(share))
+    levels[predictor] = states.repeat(len(share))
     most = int(np.clip(MAX_VALUES // (len(share) * each), LEAST_LAWS, DISTANCE_LAWS))
-    laws = affordable(laws, levels.shape[1], most)
+    laws = affordable(laws, laws.num_states * len(share), most)
 
     totals = np.zeros(num_levels * (num_levels - 1) // 2)
-    for _, part in parts(laws, MAX_VALUES // (len(share) * each)):
+    for _, part in parts(laws, MAX_VALUES // (levels.shape[1] * laws.num_states)):
         table = probabilities(part, levels).reshape(-1, num_levels, len(share)) * share
         totals += pdist(table.swapaxes(0, 1).reshape(num_levels, -1), "cityblock")
     return squareform(totals / (2 * len(laws.predictor)))

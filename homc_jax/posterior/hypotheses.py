@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from homc_jax.data.labels import listed
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError, is_iterable, whole_number
 from homc_jax.posterior.diagnostics import effective_size
 
 # The log prior probability that the lags of one mask matter, and those of another do not.
@@ -67,7 +67,7 @@ class ExactLags(Hypothesis):
     lags: tuple[int, ...]
 
     def __init__(self, lags: Iterable[int]) -> None:
-        if isinstance(lags, str) or not isinstance(lags, Iterable):
+        if isinstance(lags, str) or not is_iterable(lags):
             raise InputError(f"ExactLags takes a list of lags such as [1, 4], not {lags!r}.")
         checked = {whole_number("Each lag", lag, 1) for lag in lags}
         object.__setattr__(self, "lags", tuple(sorted(checked)))

@@ -1,6 +1,6 @@
 """Single transition probabilities, followed along each chain."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.labels import identity, listed
 from homc_jax.data.observations import distinct_columns
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, is_iterable
 from homc_jax.posterior.law_batches import evenly, some
 from homc_jax.posterior.pointwise import spaced_draws
 from homc_jax.posterior.setup import Setup
@@ -20,8 +20,9 @@ MOST_LAWS = 2000
 
 
 class Followed(NamedTuple):
-    given: list[tuple[str, Hashable]]
-    state: Hashable
+    names: list[str]  # of the predictors that are given
+    labels: list[list[Hashable]]  # the levels of each, and then the states
+    codes: list[int]  # a place in each of those lists
     draws: Int[np.ndarray, " draw"]
     values: Float[np.ndarray, "chain draw"]
 
@@ -31,12 +32,12 @@ def follow(
 ) -> list[Followed]:
     """The pairs of (row, next state) given, or the `count` commonest rows with their commonest."""
     predictors, data = setup.predictors, setup.data
-    labels = [level_labels(predictors, number) for number in chosen]
+    labels = [level_labels(predictors, number) for number in chosen] + [list(predictors.states)]
     names = [predictor_names(predictors)[number] for number in chosen]
     if transitions is None:
         wanted, states = commonest(data, chosen, count)[0], None
     else:
-        codes = _codes(transitions, [*names, "the next state"], [*labels, list(predictors.states)])
+        codes = _codes(transitions, [*names, "the next state"], labels)
         wanted, states = codes[:-1], codes[-1]
 
     distinct, row_of, _ = distinct_columns(wanted)
@@ -49,8 +50,9 @@ def follow(
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         Followed(
-            [(name, own[code]) for name, own, code in zip(names, labels, column, strict=True)],
-            predictors.states[state],
+            names,
+            labels,
+            [*column, state],
             draws.first + draws.stride * kept,
             tables[:, row, state].reshape(num_chains, -1),
         )
@@ -60,7 +62,7 @@ def follow(
 
 def _codes(transitions: Any, names: list[str], labels: list[list[Hashable]]) -> np.ndarray:
     """A column for each pair: the levels of its row, and then its next state."""
-    pairs = list(transitions) if isinstance(transitions, Iterable) else []
+    pairs = list(transitions) if is_iterable(transitions) else []
     row = ", ".join(names[:-1])
     malformed = InputError(
         f"transitions must list 1 to {MOST} pairs of a row and a next state, where a row is a "
