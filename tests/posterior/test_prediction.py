@@ -48,7 +48,9 @@ def test_level_distances_equal_their_definition():
     )
     expected = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1).mean(axis=0) / 2
     assert expected[0, 1] > 0.01
-    np.testing.assert_allclose(effects.level_distances(STACKED, data, j, 3), expected, atol=1e-6)
+    for states in np.arange(3), np.array([2, 0]):
+        found = effects.level_distances(STACKED, data, j, states)
+        np.testing.assert_allclose(found, expected[np.ix_(states, states)], atol=1e-6)
 
 
 @pytest.mark.parametrize("few_rows", [0, 1024])
