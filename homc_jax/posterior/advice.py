@@ -44,7 +44,7 @@ def _cure(diagnostics: Diagnostics, run: Run) -> str:
     if run.settings.num_chains == 1:
         return "Run four chains or more."
     if run.settings.num_samples is not None and run.num_samples < run.progress.sweep_cap / 2:
-        return "Leave num_samples (--samples) out, and the run grows until it converges."
+        return "Leave num_samples (--samples) out, and the run grows while that helps."
     shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
     thousands = math.ceil(run.num_samples * min(max(shortfall, 2), 10) / 1000)
     longer = (
