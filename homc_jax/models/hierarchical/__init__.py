@@ -1,0 +1,1 @@
+"""The hierarchical Pitman-Yor chain, with a posterior over its predictors."""

@@ -1,0 +1,135 @@
+"""Passes prepared on the host, padded to a few shapes, and run on cores or on accelerators."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.observations import pad_last_axis
+from homc_jax.models.hierarchical import evidence
+from homc_jax.models.hierarchical.evidence import Pass, Sizes
+from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used, natural
+from homc_jax.models.hierarchical.trees import Forest, Tree
+
+Shuffle = tuple[int, ...]  # names an order of the fitted positions
+Logs = Float[np.ndarray, "block lane"]
+
+# Each size is compiled, so there are few.
+LEAST_POSITIONS, LEAST_LINKS, LANE_STEP = 2**10, 2**13, 4
+CACHED_POSITIONS = 2**25  # summed over the shuffles that are kept
+COUNT_BYTES = 2**30  # for the counts of all the passes that run at once
+
+
+class Job(NamedTuple):
+    """The evidence of one tuple on one shuffle, at some lanes of hyperparameters."""
+
+    used: Used
+    shrinkage: Shrinkage
+    shuffle: Shuffle
+
+
+def power_of_two(size: int, least: int = 1) -> int:
+    return 1 << (max(int(size), least) - 1).bit_length()
+
+
+class Passes:
+    """Runs passes over one forest's rows. Several threads may call it, `at_once` at the most."""
+
+    def __init__(self, forest: Forest, seed: int, at_once: int = 1) -> None:
+        self.forest, self._seed, self._at_once = forest, seed, at_once
+        self.num_positions = int(forest.count.sum())
+        self._size = power_of_two(self.num_positions, LEAST_POSITIONS)
+        self._order = lru_cache(max(CACHED_POSITIONS // self._size, 2))(self._shuffled)
+        self._tree = lru_cache(2 * at_once)(self._padded)
+
+    def logs(self, job: Job, device: Any = None) -> Logs:
+        """The log probability of each block of rows."""
+        parts, sizes = self._prepared(job)
+        with jax.enable_x64(True), jax.default_device(device):
+            return self._joined(job, [evidence.block_probabilities(x, sizes) for x in parts])
+
+    def many_logs(self, jobs: Sequence[Job], devices: Sequence[Any]) -> list[Logs]:
+        """The same for many jobs. Those of one shape run under one `vmap`."""
+        alike, found = defaultdict(list), defaultdict(list)
+        for number, job in enumerate(jobs):
+            parts, sizes = self._prepared(job)
+            for part in parts:
+                alike[sizes, len(part.links), part.strength.shape[1]].append((number, part))
+        running: list[Any] = []
+        for (sizes, links, lanes), members in alike.items():
+            most = power_of_two(COUNT_BYTES // (16 * links * lanes))
+            size = min(power_of_two(-(-len(members) // len(devices))), most)
+            for start in range(0, len(members), size):
+                numbers, batch = zip(*members[start : start + size], strict=True)
+                stacked = jax.tree.map(lambda *x: np.stack(x), *(batch * size)[:size])
+                with jax.enable_x64(True), jax.default_device(devices[len(running) % len(devices)]):
+                    running.append((numbers, evidence.many_block_probabilities(stacked, sizes)))
+        for numbers, blocks in running:
+            for number, own in zip(numbers, np.asarray(blocks), strict=False):
+                found[number].append(own)
+        return [self._joined(job, found[number]) for number, job in enumerate(jobs)]
+
+    def cell_counts(
+        self, used: Used, shrinkage: Shrinkage, count: Int[np.ndarray, " row"] | None = None
+    ) -> list[Float[np.ndarray, "2 cell"]]:
+        """At each depth, every cell's n and m after a pass over the rows, or so many of each."""
+        (part,), sizes = self._prepared(Job(used, shrinkage[None], ()))
+        if count is not None:
+            part = part._replace(order=self._shuffled((), count))
+            sizes = sizes._replace(num_positions=np.uint32(count.sum()))
+        with jax.enable_x64(True):
+            counts = np.asarray(evidence.node_counts(part, sizes)).reshape(-1, 2).T
+        ends, layers = part.starts[1:].tolist(), self.forest.layers(used)
+        cells = [
+            slice(end - len(x.state_of_cell), end) for end, x in zip(ends, layers, strict=False)
+        ]
+        return [np.maximum(counts[:, own], 0) for own in cells]
+
+    def _shuffled(self, shuffle: Shuffle, count: np.ndarray | None = None) -> np.ndarray:
+        """The rows are sorted, so the order of a panel's sequences changes nothing."""
+        count = self.forest.count if count is None else count
+        order = np.arange(len(count), dtype=np.uint32).repeat(count)
+        # A saved fit's counts are made anew, and only this generator's stream never changes.
+        np.random.RandomState([self._seed, len(shuffle), *shuffle]).shuffle(order)
+        return pad_last_axis(order, self._size)
+
+    def _padded(self, used: Used) -> Tree:
+        leaf, links, starts = self.forest.tree(used)
+        return Tree(
+            _filled(leaf, self._size),
+            _filled(links, power_of_two(len(links), LEAST_LINKS)),
+            _filled(starts, MAX_DEPTH + 2),
+        )
+
+    def _prepared(self, job: Job) -> tuple[list[Pass], Any]:
+        """One pass, or several where the counts of all the lanes would take too much memory."""
+        tree, order, num_states = (
+            self._tree(job.used),
+            self._order(job.shuffle),
+            self.forest.num_states,
+        )
+        room = max(COUNT_BYTES // (8 * self._at_once * len(tree.links)), 1)
+        wanted = len(job.shrinkage) + (1 - len(job.shrinkage)) % LANE_STEP
+        lanes = min(wanted, room - (room - 1) % LANE_STEP)
+        values = np.ones((2, MAX_DEPTH + 1, -(-len(job.shrinkage) // lanes) * lanes))
+        values[:, : len(job.used) + 1, : len(job.shrinkage)] = np.swapaxes(
+            natural(job.shrinkage, num_states), 1, 2
+        )
+        parts = [Pass(*tree, order, *x) for x in np.split(values, values.shape[2] // lanes, axis=2)]
+        return parts, Sizes(
+            *np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
+        )
+
+    def _joined(self, job: Job, parts: list[Any]) -> Logs:
+        blocks = np.hstack([np.asarray(part)[: self.num_positions] for part in parts])
+        return np.log(blocks[:, : len(job.shrinkage)])
+
+
+def _filled(values: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros(size, np.uint32)
+    padded[: len(values)] = values
+    return padded

@@ -1,0 +1,81 @@
+"""The prior of the hierarchical model: on the tuple of predictors, and on each depth's shrinkage.
+
+Hyperparameters are held as an array of (depth, 2): the log strength, and the logit discount.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.special import expit, logsumexp
+from scipy.stats import binom
+
+MAX_DEPTH = 12  # predictors in use at once
+EXPECTED_PREDICTORS = 3
+INVERSION = 3.0  # nats, for each pair of predictors that is out of its natural order
+SPREAD = 2.0  # the standard deviation of every hyperparameter
+USUAL_DISCOUNT = -1.0
+
+Used = tuple[int, ...]  # predictors, from the root of the tree to its leaves
+Shrinkage = Float[np.ndarray, "*lane depth 2"]
+
+_LOG_ORDERS = np.append(0, np.log(np.exp(-INVERSION * np.arange(MAX_DEPTH)).cumsum()).cumsum())
+
+
+@lru_cache(2**17)
+def inversions(used: Used) -> int:
+    return sum(first > second for first, second in combinations(used, 2))
+
+
+@dataclass(frozen=True)
+class TuplePrior:
+    """Each predictor is used with one chance, given that no more than `MAX_DEPTH` are."""
+
+    num_predictors: int
+
+    @cached_property
+    def chance(self) -> float:
+        return min(EXPECTED_PREDICTORS / self.num_predictors, 0.5)
+
+    def log_weight(self, used: Used) -> float:
+        """Up to a constant. Over the orders of one set, it sums to that set's weight."""
+        log_odds = math.log(self.chance / (1 - self.chance))
+        return log_odds * len(used) - INVERSION * inversions(used) - _LOG_ORDERS[len(used)]
+
+    def log_probability(
+        self, on: Bool[np.ndarray, " first"], off: Bool[np.ndarray, " first"]
+    ) -> float:
+        """That those `on` are used and those `off` are not. Later predictors may do either."""
+        return min(self._log_mass(int(on.sum()), int(off.sum())) - self._log_mass(0, 0), 0.0)
+
+    @property
+    def log_inclusion(self) -> Float[np.ndarray, " predictor"]:
+        return np.full(self.num_predictors, self._log_mass(1, 0) - self._log_mass(0, 0))
+
+    def _log_mass(self, on: int, off: int) -> float:
+        if on > MAX_DEPTH:
+            return -math.inf
+        rest = binom.logpmf(range(MAX_DEPTH - on + 1), self.num_predictors - on - off, self.chance)
+        return on * math.log(self.chance) + off * math.log1p(-self.chance) + float(logsumexp(rest))
+
+
+def centre(num_states: int) -> Float[np.ndarray, " 2"]:
+    """The prior mean at every depth."""
+    return np.array([math.log(num_states), USUAL_DISCOUNT])
+
+
+def log_density(shrinkage: Shrinkage, num_states: int) -> Float[np.ndarray, "*lane"]:
+    """Relative to that at the prior mean."""
+    return -np.square((shrinkage - centre(num_states)) / SPREAD).sum(axis=(-2, -1)) / 2
+
+
+def natural(shrinkage: Shrinkage, num_states: int) -> tuple[np.ndarray, np.ndarray]:
+    """Strengths and discounts by depth, from the root on. The root is Dirichlet(1/2, ..., 1/2)."""
+    root = np.zeros((*shrinkage.shape[:-2], 1))
+    return (
+        np.concatenate([root + num_states / 2, np.exp(shrinkage[..., 0])], axis=-1),
+        np.concatenate([root, expit(shrinkage[..., 1])], axis=-1),
+    )
