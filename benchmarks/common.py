@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from homc_jax.cli.runtime import count_cores
+from homc_jax.machine import count_cores
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RESULTS = Path(__file__).parent / "results"

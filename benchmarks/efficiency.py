@@ -20,7 +20,7 @@ import numpy as np
 
 import homc_jax as homc
 from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured, use_all_cores
-from homc_jax.posterior.diagnostics import diagnose
+from homc_jax.models.diagnostics import diagnose
 
 SAMPLERS = ("mixing", "reference", "paper")
 # Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.

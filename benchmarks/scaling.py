@@ -22,7 +22,8 @@ import numpy as np
 import homc_jax as homc
 from benchmarks.common import SHARED, gigabytes, measured, run_module, use_all_cores
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
+from homc_jax.data.setup import set_up
+from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.sampler import chains
 from homc_jax.sampler.placement import Placement
 
@@ -63,7 +64,12 @@ def warmed_up(data: str, order: int, num_chains: int) -> tuple[chains.Chains, in
     else:
         codes = simulate(int(data) + order)
     setup = set_up(as_sequences(codes), tuple(range(1, order + 1)))
-    batch = chains.Chains(setup.data, setup.prior, "mixing", Placement(num_chains, jax.devices()))
+    batch = chains.Chains(
+        setup.data,
+        TensorPosterior.planned(setup).prior,
+        "mixing",
+        Placement(num_chains, jax.devices()),
+    )
     sweeps = int(np.clip(1e7 / len(codes) / num_chains, 5, 500))
     batch.start(0, min(4 * sweeps, 500))
     advance(batch, 4 * sweeps)

@@ -11,11 +11,13 @@ from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
     from homc_jax import plots
+    from homc_jax.comparing import compare
     from homc_jax.data.random_chain import random_chain
     from homc_jax.data.reading import read
     from homc_jax.estimation.fitting import fit_map
     from homc_jax.fitting import fit
     from homc_jax.hidden.kernel import HiddenStates
+    from homc_jax.loading import load
     from homc_jax.many import fit_many
     from homc_jax.modeling.markov import HigherOrderMarkov
     from homc_jax.modeling.numpyro_model import model
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from homc_jax.posterior.conversion import to_arviz
     from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
     from homc_jax.posterior.latent_states import state_probabilities
-    from homc_jax.posterior.result import Fit, load
+    from homc_jax.posterior.result import Fit
     from homc_jax.sampler.kernel import TensorGibbs
 
 __version__ = "0.1.0"
@@ -41,6 +43,7 @@ __all__ = [
     "MaximalOrder",
     "Prior",
     "TensorGibbs",
+    "compare",
     "fit",
     "fit_many",
     "fit_map",
@@ -63,10 +66,11 @@ _HOMES = {
     "MaximalOrder": "posterior.hypotheses",
     "Prior": "modeling.prior_options",
     "TensorGibbs": "sampler.kernel",
+    "compare": "comparing",
     "fit": "fitting",
     "fit_many": "many",
     "fit_map": "estimation.fitting",
-    "load": "posterior.result",
+    "load": "loading",
     "model": "modeling.numpyro_model",
     "random_chain": "data.random_chain",
     "read": "data.reading",

@@ -4,18 +4,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from homc_jax.choice import Choice
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 from homc_jax.modeling.arrays import are_alike
-from homc_jax.posterior.setup import Setup, sample
-from homc_jax.posterior.storage import read_run, write_run
-from homc_jax.sampler.run import Run, Runner, Settings
+from homc_jax.models.interface import Posterior, Result
+from homc_jax.posterior.storage import read_result, write_result
 
 INTERVAL = 10.0  # seconds between checkpoints, at the least
 WRITING_SHARE = 0.03  # of the time, at the most
@@ -31,52 +32,48 @@ class Stopped(Exception):
         self.signal_number = signal_number
 
 
-def sample_to_file(setup: Setup, settings: Settings, out: Path, resume: bool) -> Run:
-    """Sample, and save the run as `out`. Until it is complete, an earlier `out` stays as it is."""
+def fit_to_file(setup: Setup, choice: Choice, out: Path, resume: bool) -> Posterior:
+    """Fit, and save the result as `out`. Until it is complete, an earlier `out` stays as it is."""
     checkpoint = out.with_name(out.name + ".checkpoint")
-    start: Settings | Run = settings
     if checkpoint.exists() and not resume:
         raise InputError(
             f"{checkpoint} holds an unfinished run. Add --resume to carry on with it, "
             "or delete it to start again."
         )
-    if resume and (source := checkpoint if checkpoint.exists() else out).exists():
-        start = _earlier_run(source, setup, settings)
-        if source == out and start.progress.finished:
-            return start
-    elif resume:
+    source = checkpoint if checkpoint.exists() else out
+    earlier = read_result(source) if resume and source.exists() else None
+    if resume and earlier is None:
         print(f"There is no {checkpoint} to resume, so the run starts anew.", file=sys.stderr)
+    unused = [earlier] if earlier else []
 
-    with _Keeper(checkpoint, setup).listening() as keeper:
-        run = sample(setup, start, between_blocks=keeper)
-    write_run(out, setup, run)
+    def run(plan: Posterior) -> Posterior:
+        start = _resumed(source, unused.pop(), plan) if unused else plan
+        return start if start.is_finished else start.completed(pause=keeper)
+
+    with _Keeper(checkpoint).listening() as keeper:
+        posterior = choice.fitted(setup, run, earlier.model if earlier else None)
+    if posterior is not earlier or source != out:
+        write_result(out, posterior)
     checkpoint.unlink(missing_ok=True)
-    return run
+    return posterior
 
 
-def _earlier_run(path: Path, setup: Setup, settings: Settings) -> Run:
-    earlier, run = read_run(path)
-    then, now = _options(earlier, run.settings), _options(setup, settings)
-    changes = [
-        f"{name} was {then[name]}, not {now[name]}" for name in now if then[name] != now[name]
-    ]
-    if (
-        not changes
-        and are_alike(earlier.data, setup.data)
-        and not are_alike(earlier.prior, setup.prior)
-    ):
-        changes.append("the prior was another")
-    if changes or not are_alike(earlier.data, setup.data):
-        raise InputError(
-            f"Cannot resume {path}: {'; '.join(changes) or 'it was made from other data'}. "
-            "Repeat the first command with --resume added, or give another --out."
-        )
-    return run
+def _resumed(path: Path, earlier: Result, plan: Posterior) -> Posterior:
+    changes = [f"the model was {earlier.model}, not {plan.model}"]
+    if isinstance(earlier, type(plan)):
+        then, now = _options(earlier), _options(plan)
+        changes = [f"{k} was {then[k]}, not {now[k]}" for k in now if then[k] != now[k]]
+        if not changes and are_alike(earlier.setup.data, plan.setup.data):
+            return earlier
+    raise InputError(
+        f"Cannot resume {path}: {'; '.join(changes) or 'it was made from other data'}. "
+        "Repeat the first command with --resume added, or give another --out."
+    )
 
 
-def _options(setup: Setup, settings: Settings) -> dict[str, Any]:
-    predictors = setup.predictors
-    return settings._asdict() | {
+def _options(posterior: Posterior) -> dict[str, Any]:
+    predictors = posterior.setup.predictors
+    return posterior.options | {
         "lags": list(predictors.lags),
         "states": list(predictors.states),
         "covariates": list(predictors.covariates),
@@ -85,18 +82,16 @@ def _options(setup: Setup, settings: Settings) -> dict[str, Any]:
 
 
 class _Keeper:
-    """Called between blocks, the only time when a run is whole: it saves, and it obeys signals."""
+    """Called whenever a run could stop: it saves, and it obeys signals."""
 
-    def __init__(self, path: Path, setup: Setup) -> None:
-        self._path, self._setup = path, setup
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self._due, self._signal = -np.inf, 0
 
-    def __call__(self, runner: Runner) -> None:
-        if runner.progress.finished:
-            return
+    def __call__(self, checkpoint: Callable[[], Posterior]) -> None:
         stop, before = self._signal, time.monotonic()
         if stop or before >= self._due:
-            write_run(self._path, self._setup, runner.run)
+            write_result(self._path, checkpoint())
             self._due = before + max(INTERVAL, (time.monotonic() - before) / WRITING_SHARE)
         if stop:
             raise Stopped(stop, self._path)

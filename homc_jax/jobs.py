@@ -1,15 +1,15 @@
 """A fit as the command runs it: with held-out positions, and with a file to keep it in."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from homc_jax.checkpoints import Stopped, sample_to_file
+from homc_jax.checkpoints import Stopped, fit_to_file
+from homc_jax.choice import Choice
 from homc_jax.data.sequences import Sequences, first_values
+from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError
-from homc_jax.fitting import set_up
 from homc_jax.posterior.held_out import held_out_at
 from homc_jax.posterior.result import Fit, judged
-from homc_jax.posterior.setup import sample
-from homc_jax.sampler.run import Settings
 
 __all__ = ["Stopped", "run_job"]
 
@@ -18,8 +18,7 @@ def run_job(
     sequences: Sequences,
     lags: tuple[int, ...],
     incomplete: str,
-    prior: str,
-    settings: Settings,
+    choice: Choice,
     holdout: int | None,
     out: Path | None,
     resume: bool,
@@ -31,7 +30,7 @@ def run_job(
             f"Holding out {holdout:,} of {len(sequences.codes):,} values leaves too few to fit "
             f"with lags up to {lags[-1]:,}. Hold out fewer."
         )
-    setup = set_up(first_values(sequences, kept) if holdout else sequences, lags, incomplete, prior)
+    setup = set_up(first_values(sequences, kept) if holdout else sequences, lags, incomplete)
     if holdout:
         index = setup.predictors.observed(sequences)
         index = index[index >= kept]
@@ -39,6 +38,7 @@ def run_job(
             raise InputError(
                 f"None of the last {holdout:,} values has a full history. Hold out more."
             )
-        setup = setup._replace(held_out=held_out_at(sequences, setup.predictors, index))
-    run = sample(setup, settings) if out is None else sample_to_file(setup, settings, out, resume)
-    return judged(Fit(setup, run))
+        setup = replace(setup, held_out=held_out_at(sequences, setup.predictors, index))
+    if out is None:
+        return judged(Fit(choice.fitted(setup, lambda plan: plan.completed())))
+    return judged(Fit(fit_to_file(setup, choice, out, resume)))

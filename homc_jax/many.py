@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
+from homc_jax.choice import POSTERIORS, Choice
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
@@ -19,10 +20,8 @@ from homc_jax.errors import (
     warn,
 )
 from homc_jax.fitting import fit
-from homc_jax.modeling.prior_options import as_prior
 from homc_jax.posterior.result import Fit
-from homc_jax.posterior.setup import new_bar
-from homc_jax.sampler.run import Settings
+from homc_jax.progress import new_bar
 
 Outcome = tuple[Fit | Exception, Warnings]
 
@@ -110,8 +109,8 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     """An option that would fail every fit fails once, at once. Iterators are read here."""
     if unknown := set(options) - (set(inspect.signature(fit).parameters) - {"data"}):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
-    Settings(**{name: options[name] for name in Settings._fields if name in options}).checked()
-    as_prior(options.get("prior", "paper"))
+    of_models = {"model"}.union(*(kind.option_names for kind in POSTERIORS.values()))
+    Choice(**{name: value for name, value in options.items() if name in of_models})
     check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}
     if hasattr(options.get("states"), "__next__"):

@@ -8,8 +8,9 @@ import numpy as np
 import homc_jax as homc
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
+from homc_jax.data.setup import set_up
 from homc_jax.modeling.law import Law
+from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.sampler.chains import Position
 from homc_jax.sampler.run import Progress, Run, Settings
 from homc_jax.sampler.state import State
@@ -40,7 +41,7 @@ def known_fit(
 ):
     """`chains` lists each chain's laws. The log likelihoods in the trace are independent noise."""
     sequences = with_covariates(as_sequences(data, states), covariates)
-    setup = set_up(sequences, tuple(lags), incomplete, prior)
+    setup = set_up(sequences, tuple(lags), incomplete)
     shape = len(chains), len(chains[0])
     flat = [law for chain in chains for law in chain]
     laws = jax.tree.map(lambda *x: np.reshape(x, (*shape, *x[0].shape)), *flat)
@@ -60,9 +61,8 @@ def known_fit(
     last = State(Law(*(leaf[:, -1] for leaf in laws)), None, None)
     progress = Progress(num_warmup=100, sweep_cap=10_000, finished=True)
     draws = Draws(trace, laws, 0, 1)
-    return homc.Fit(
-        setup, Run(Settings(num_chains=shape[0]), progress, Position(last, None, None), draws)
-    )
+    run = Run(Settings(num_chains=shape[0]), progress, Position(last, None, None), draws)
+    return homc.Fit(replace(TensorPosterior.planned(setup, prior), start=run))
 
 
 def simulated(table, lags, length, seed):

@@ -10,8 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 import homc_jax as homc
+from homc_jax.arviz_import import az
 from homc_jax.cli import app
-from homc_jax.posterior.inference_data import az
 from homc_jax.sampler import budget
 from tests.conftest import LENGTH, ORDER
 

@@ -16,10 +16,10 @@ from typer.testing import CliRunner
 
 import homc_jax as homc
 from homc_jax import checkpoints
+from homc_jax.arviz_import import az
+from homc_jax.choice import Choice
 from homc_jax.cli import app
-from homc_jax.posterior.inference_data import az
 from homc_jax.sampler import budget, chains, store
-from homc_jax.sampler.run import Settings
 from tests.oracles import assert_same_draws, simulated_panel
 
 PANEL, COVARIATES = simulated_panel(50, seed=0)
@@ -73,7 +73,7 @@ def test_the_covariate_that_matters_is_found_and_the_others_are_dropped(fit):
     assert list(inclusion.index) == ["dose", "noise", "group"]
     assert inclusion["dose"] > 0.99
     assert fit.lag_inclusion()[1] > 0.99
-    prior = np.exp(fit._inclusion_prior.log_inclusion[-2:])
+    prior = np.exp(fit._posterior.inclusion_prior.log_inclusion[-2:])
     assert (inclusion[["noise", "group"]] < prior).all()
     assert (effects[["noise", "group"]] < np.sqrt(0.25 / fit.num_positions)).all()
     assert "Very likely: dose." in str(fit)
@@ -145,9 +145,9 @@ def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
     monkeypatch.setattr("homc_jax.sampler.run.FIRST_SAMPLES", 50)
     monkeypatch.setattr("homc_jax.sampler.run.WARMUP", 5)
     monkeypatch.setattr(budget, "MAX_SWEEPS", 90)
-    monkeypatch.setattr("homc_jax.posterior.diagnostics.HOPELESS_ESS", 0)
+    monkeypatch.setattr("homc_jax.models.diagnostics.HOPELESS_ESS", 0)
     whole = homc.fit(PANEL, **OPTIONS)
-    assert whole._run.progress.num_warmup > 5
+    assert whole._posterior.run.progress.num_warmup > 5
 
     def interrupted(self, *args):
         signal.raise_signal(signal.SIGINT)
@@ -157,7 +157,7 @@ def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(chains.Chains, "advance", interrupted)
     while not (tmp_path / "fit.nc").exists():
         try:
-            checkpoints.sample_to_file(fit._setup, Settings(), tmp_path / "fit.nc", resume=True)
+            checkpoints.fit_to_file(fit._setup, Choice(), tmp_path / "fit.nc", resume=True)
         except checkpoints.Stopped:
             stops += 1
     assert stops >= 4

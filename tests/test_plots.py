@@ -126,7 +126,7 @@ def test_states_that_are_alike_stand_together(fit, ax):
 def test_running_means_end_at_each_chains_mean(fit, ax):
     pair = (STATES[1], STATES[0]), STATES[2]
     plots.running_means(fit, ax, transitions=[pair], lags=[1, 3], prob=0.5)
-    (followed,) = follow(fit._run.draws, fit._setup, [0, 2], [pair])
+    (followed,) = follow(fit._posterior, [0, 2], [pair])
     expected = fit.transition_table([1, 3])["mean"].loc[pair]
     assert followed.values.mean() == pytest.approx(expected, abs=1e-6)
     ends = np.reshape([line.get_ydata()[-1] for line in ax.lines], (4, 3))

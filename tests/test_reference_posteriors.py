@@ -9,7 +9,7 @@ import pytest
 
 import homc_jax as homc
 from homc_jax.modeling.law import transition_probabilities
-from homc_jax.posterior.diagnostics import effective_size
+from homc_jax.models.diagnostics import effective_size
 from tests.shared import reference, shared_file
 
 ROUNDING = 5e-5  # the file has four decimals
@@ -50,7 +50,7 @@ def test_small_posterior(sampler, case):
     posterior = fit.idata.posterior
     draws = {
         "lag_inclusion": posterior["lag_included"].values,
-        "transition_mean": np.asarray(tables(fit._run.draws.laws)),
+        "transition_mean": np.asarray(tables(fit._posterior.run.draws.laws)),
         "num_classes": posterior["num_classes"].values[..., None] == np.arange(1, num_states + 1),
     }
     for name, values in draws.items():
@@ -87,7 +87,9 @@ def test_real_posterior_with_default_settings(name, seed):
         warnings.simplefilter("always", homc.ConvergenceWarning)
         fit = homc.fit(labels[:length], truth["max_order"], seed=seed)
     gap = np.abs(fit.lag_inclusion() - truth["lag_inclusion"]).max()
-    print(f"{name} {seed}: gap {gap:.3f}, {fit._run.num_samples} sweeps, {fit.diagnostics}")
+    print(
+        f"{name} {seed}: gap {gap:.3f}, {fit._posterior.run.num_samples} sweeps, {fit.diagnostics}"
+    )
     if name == "gene_order_3" and not fit.diagnostics.converged:
         assert any("not converged" in str(warning.message) for warning in caught)
         return

@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(analysis.demo)
 app.command()(analysis.inspect)
 app.command()(analysis.fit)
+app.command()(analysis.compare)
 app.command()(prediction.predict)
 app.command()(prediction.forecast)
 app.command()(prediction.simulate)

@@ -1,4 +1,4 @@
-"""The commands that start from data: `demo`, `inspect` and `fit`."""
+"""The commands that start from data: `demo`, `inspect`, `fit` and `compare`."""
 
 import json
 import sys
@@ -14,6 +14,7 @@ from homc_jax.data.demo import TRUE_LAGS, demo_sequence
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.report.reading import describe_sequences, sequences_record
+from homc_jax.report.tables import describe_comparison
 
 
 def demo(seed: option.Seed = 0) -> None:
@@ -48,10 +49,8 @@ def inspect(
 
 def fit(
     file: option.File,
-    max_order: Annotated[
-        int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")
-    ] = None,
-    lags: Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")] = None,
+    max_order: option.MaxOrder = None,
+    lags: option.Lags = None,
     column: option.Column = None,
     id: option.Id = None,
     time: option.Time = None,
@@ -59,23 +58,15 @@ def fit(
     wide: option.Wide = None,
     states: option.States = None,
     missing: option.Missing = None,
-    incomplete: Annotated[
-        str, typer.Option(help="drop positions without a full history, or give it a level.")
-    ] = "drop",
-    prior: Annotated[
-        str, typer.Option(help="paper, or adaptive to learn it and let distant lags in.")
-    ] = "paper",
-    sampler: Annotated[
-        str, typer.Option(help="mixing, or paper for its six steps alone.")
-    ] = "mixing",
+    incomplete: option.Incomplete = "drop",
+    model: Annotated[
+        str, typer.Option(help="tensor; hierarchical, for longer data; or auto to choose.")
+    ] = "tensor",
+    prior: option.PriorName = None,
+    sampler: option.Sampler = None,
     chains: Annotated[int, typer.Option(min=1, help="How many chains to run.")] = 4,
-    warmup: Annotated[
-        int | None, typer.Option(min=0, help="Sweeps of each chain to discard.")
-    ] = None,
-    samples: Annotated[
-        int | None,
-        typer.Option(min=1, help="Sweeps of each chain to keep.", show_default="until converged"),
-    ] = None,
+    warmup: option.Warmup = None,
+    samples: option.Samples = None,
     seed: option.Seed = 0,
     holdout: Annotated[
         int | None,
@@ -101,15 +92,14 @@ def fit(
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         sequences = read_file(file, column, id, time, covariate, wide, states, missing)
+        from homc_jax.choice import Choice
         from homc_jax.jobs import Stopped, run_job
         from homc_jax.report.summary import fit_record, summarise_fit
-        from homc_jax.sampler.run import Settings
 
-        settings = Settings(sampler, chains, warmup, samples, seed=seed).checked()
+        lengths = {"num_chains": chains, "num_warmup": warmup, "num_samples": samples}
+        choice = Choice(model, prior=prior, sampler=sampler, seed=seed, **lengths)
         try:
-            result = run_job(
-                sequences, candidates, incomplete, prior, settings, holdout, out, resume
-            )
+            result = run_job(sequences, candidates, incomplete, choice, holdout, out, resume)
         except Stopped as stop:
             print(stop, file=sys.stderr)
             raise typer.Exit(128 + stop.signal_number) from None
@@ -119,6 +109,61 @@ def fit(
             print(summarise_fit(result))
         if report is not None:
             result.report(report, title=None if file == "-" else Path(file).stem)
+
+
+def compare(
+    file: option.File,
+    max_order: option.MaxOrder = None,
+    lags: option.Lags = None,
+    models: Annotated[
+        str | None,
+        typer.Option(
+            help="Some of independent, first order, point, hierarchical and tensor, with commas.",
+            show_default="all that suit the data",
+        ),
+    ] = None,
+    holdout: Annotated[
+        float, typer.Option(help="The share to score: one sequence's end, or whole sequences.")
+    ] = 0.2,
+    column: option.Column = None,
+    id: option.Id = None,
+    time: option.Time = None,
+    covariate: option.Covariates = None,
+    wide: option.Wide = None,
+    states: option.States = None,
+    missing: option.Missing = None,
+    incomplete: option.Incomplete = "drop",
+    prior: option.PriorName = None,
+    sampler: option.Sampler = None,
+    chains: Annotated[
+        int | None, typer.Option(min=1, help="How many chains to run.", show_default="4")
+    ] = None,
+    warmup: option.Warmup = None,
+    samples: option.Samples = None,
+    seed: option.Seed = 0,
+    as_json: option.Json = False,
+) -> None:
+    """Find which model predicts a held-out part of a file best."""
+    with plain_messages():
+        candidates = _lags(max_order, lags)
+        sequences = read_file(file, column, id, time, covariate, wide, states, missing)
+        table = homc.compare(
+            sequences,
+            lags=candidates,
+            models=items(models),
+            holdout=holdout,
+            incomplete=incomplete,
+            prior=prior,
+            sampler=sampler,
+            num_chains=chains,
+            num_warmup=warmup,
+            num_samples=samples,
+            seed=seed,
+        )
+        if as_json:
+            print(_dump(table.astype(object).where(table.notna(), None).to_dict("index")))
+        else:
+            print(f"{describe_sequences(sequences)}\n\n{describe_comparison(table)}")
 
 
 def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:

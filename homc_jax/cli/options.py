@@ -40,6 +40,30 @@ States = Annotated[str | None, _reading("The states in order, comma-separated.",
 Missing = Annotated[str | None, _reading("Labels for missing states, comma-separated.", "LABELS")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="A seed always gives the same result.")]
+MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
+Lags = Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")]
+Incomplete = Annotated[
+    str, typer.Option(help="drop positions without a full history, or give it a level.")
+]
+Sampler = Annotated[
+    str | None,
+    typer.Option(help="The tensor's: mixing, or paper for its six steps.", show_default="mixing"),
+]
+Warmup = Annotated[
+    int | None, typer.Option(min=0, help="Sweeps of each of the tensor's chains to discard.")
+]
+Samples = Annotated[
+    int | None,
+    typer.Option(min=1, help="Draws to keep from each chain.", show_default="until converged"),
+]
+PriorName = Annotated[
+    str | None,
+    typer.Option(
+        "--prior",
+        help="The tensor's: paper, or adaptive to learn it and let distant lags in.",
+        show_default="paper",
+    ),
+]
 
 # The values of --column, --id, --time, --covariate, --wide, --states and --missing.
 Layout = tuple[Column, Id, Time, Covariates, Wide, States, Missing]

@@ -125,6 +125,8 @@ def report(
         out = out or Path(saved).parent / f"{Path(saved).stem}.html"
         check_output("--out", out, {"the fit": saved, "the data": score}, is_page=True)
         fit = _load(saved)
+        if not isinstance(fit, homc.Fit):
+            raise homc.InputError(f"{saved} is a point estimate, which has no page. Use homc fit.")
         data = None if score is None else _read_for(fit, score, layout)
         title = Path(saved).stem if title is None else title
         fit.report(out, title=title, holdout=data, start=start, covariates=given or None)
@@ -134,7 +136,8 @@ def report(
 def _load(path: str) -> "homc.Fit":
     from homc_jax.posterior.result import judged
 
-    return judged(homc.load(path))
+    found = homc.load(path)
+    return judged(found) if isinstance(found, homc.Fit) else found
 
 
 def _read_for(fit: "homc.Fit", file: str, layout: Layout) -> Sequences:

@@ -6,6 +6,8 @@ import os
 from collections.abc import MutableMapping
 from pathlib import Path
 
+from homc_jax.machine import count_cores
+
 
 def configure(environment: MutableMapping[str, str]) -> None:
     """Use every core, and keep compiled code. JAX reads these when it is first imported."""
@@ -20,12 +22,6 @@ def spare_the_collector() -> None:
     """The libraries' objects live until the end. Searching them for garbage costs a second."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-
-
-def count_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _cache(environment: MutableMapping[str, str]) -> Path | None:

@@ -9,9 +9,9 @@ from tqdm.auto import tqdm
 
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.lagged import candidate_lags
-from homc_jax.data.observations import tabulate
-from homc_jax.data.predictors import Predictors, choose_predictors, positions_to_fit
+from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import as_sequences
+from homc_jax.data.setup import Setup, set_up
 from homc_jax.errors import whole_number
 from homc_jax.estimation.ascent import Stop, ascend
 from homc_jax.estimation.batches import arrange
@@ -21,8 +21,8 @@ from homc_jax.estimation.result import PointEstimate
 from homc_jax.estimation.search import sample_rows, search
 from homc_jax.estimation.sizing import share_classes
 from homc_jax.modeling.law import Law
-from homc_jax.modeling.prior import paper_prior
-from homc_jax.posterior.setup import Setup, new_bar
+from homc_jax.models.point.result import PointResult
+from homc_jax.progress import new_bar
 
 MAX_POSITIONS = 2_000_000
 
@@ -56,25 +56,27 @@ def fit_map(
         progress_bar: By default a bar is shown on a terminal and in a notebook.
 
     Returns:
-        An object with `predict_proba`, `score`, `forecast` and `simulate` as a `Fit` has them,
-        and with `lags_used` and `covariates_used`. Print it for a summary.
+        An object with `predict_proba`, `score`, `forecast`, `simulate` and `save` as a `Fit` has
+        them, and with `lags_used` and `covariates_used`. Print it for a summary.
 
     Raises:
         InputError: The data or an option cannot be used.
     """
     candidates = candidate_lags(max_order, lags)
-    rng = np.random.default_rng(whole_number("seed", seed, 0, 2**32 - 1))
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
     sequences = with_covariates(as_sequences(data, states), covariates)
-    predictors = choose_predictors(sequences, candidates, incomplete)
-    available = positions_to_fit(sequences, predictors)
+    setup = set_up(sequences, candidates, incomplete)
+    return PointEstimate(estimated(setup, seed, progress_bar))
+
+
+def estimated(setup: Setup, seed: int, progress_bar: bool | None) -> PointResult:
+    sequences, predictors, available = setup.sequences, setup.predictors, setup.index
+    rng = np.random.default_rng(seed)
     index = available[sample_rows(len(available), MAX_POSITIONS, rng)]
     levels, response = predictors.levels(sequences, index), sequences.codes[index].astype(np.int64)
     with new_bar(progress_bar, desc="searching", unit=" stages") as bar:
         law, stop = _estimate(predictors, levels, response, rng, bar)
-    # Prediction reads only the counts of this table, and nothing of the sampler's prior.
-    table = tabulate(levels[:0], response, predictors.num_levels[:0])
-    prior = paper_prior(len(sequences.states), len(candidates), predictors.num_levels)
-    return PointEstimate(Setup(sequences, predictors, table, prior), law, stop, len(available))
+    return PointResult(setup, law, stop, len(index))
 
 
 def _estimate(

@@ -99,19 +99,22 @@ def summary(fit: Fit, ax: Axes | None = None) -> Axes:
 
     They are the traces of (a) the marginal likelihood given the allocations and (b) the number of
     lags; and the distributions of (c) the maximal order, (d) the number of lags, (e) the lags,
-    (f) the number of kernels and (g) the number of cells.
+    (f) the number of kernels and (g) the number of cells. For the hierarchical model, (a) is the
+    marginal likelihood, (f) the pairs of predictors out of their natural order, and (g) the
+    number of predictors.
     """
-    values = checked_fit(fit)._run.draws.trace
+    values = checked_fit(fit)._posterior.trace
     values = values | lag_totals(fit._included[..., fit._of_lags], tuple(fit.lags))
+    likelihood, *sizes = ((values[key], name) for key, name in fit._posterior.plotted.items())
     ax = axes(ax, 11, 8)
     a, b, c, d, e, f, g = parts = panels(ax, [2, 3, 2])
-    draw_trace(a, values["log_likelihood_given_allocations"], "log p(y | z)")
+    draw_trace(a, *likelihood)
     draw_trace(b, values["num_lags"], "lags that matter")
     _draw_distribution(c, values["maximal_order"], "maximal order")
     _draw_distribution(d, values["num_lags"], "lags that matter")
     draw_inclusion_by_chain(e, fit)
-    _draw_distribution(f, values["num_kernels"], "kernels")
-    _draw_distribution(g, values["num_cells"], "cells")
+    _draw_distribution(f, *sizes[0])
+    _draw_distribution(g, *sizes[1])
     for letter, part in zip("abcdefg", parts, strict=True):
         part.set_title(f"({letter})", loc="right")
     name_chains(a, len(fit._included))
@@ -168,7 +171,7 @@ def running_means(
     """
     check_probability("prob", prob)
     chosen = checked_fit(fit)._chosen(lags, covariates)
-    followed = follow(fit._run.draws, fit._setup, chosen, transitions)
+    followed = follow(fit._posterior, chosen, transitions)
     rows = in_rows(len(followed), 2)
     ax = axes(ax, 4.4 * rows[0], 3.3 * len(rows))
     parts = panels(ax, rows)

@@ -13,10 +13,10 @@ from homc_jax.data.lagged import candidate_lags
 from homc_jax.errors import InputError, is_iterable, whole_number
 from homc_jax.modeling.prior import hyperparameters
 from homc_jax.modeling.prior_options import Prior
+from homc_jax.models.tensor.prior_odds import log_chance_of_classes
 from homc_jax.plots._canvas import axes, checked_fit, flag, legend_above, panels
 from homc_jax.plots._text import label_columns, short_labels
 from homc_jax.posterior.prediction import central_interval
-from homc_jax.posterior.prior_odds import log_chance_of_classes
 from homc_jax.posterior.result import Fit
 
 # Past this many lags, only the notable ones have a bar of their own.
@@ -55,7 +55,7 @@ def inclusion(fit: Fit, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
     effects = central_interval(checked_fit(fit)._effects, prob)
     ax = axes(ax, 6.4, 3.6)
     shown, bars = lag_bars(fit, ax, "C0")
-    x, before = np.arange(len(shown)), np.exp(fit._inclusion_prior.log_inclusion)[shown]
+    x, before = np.arange(len(shown)), np.exp(fit._posterior.inclusion_prior.log_inclusion)[shown]
     marks = ax.hlines(before, x - 0.375, x + 0.375, color="0.25", linewidth=1.3)
     ax.vlines(x, effects["lower"][shown], effects["upper"][shown], color="C1", linewidth=1.6)
     (dots,) = ax.plot(x, effects["mean"][shown], "o", color="C1", markersize=4, clip_on=False)

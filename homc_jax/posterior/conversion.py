@@ -40,6 +40,5 @@ def to_arviz(
         return as_arviz(mcmc_groups(source, num_draws, start, seed, coords or {}, dims or {}))
     if coords is not None or dims is not None:
         raise InputError("coords and dims name the sites of an MCMC. A Fit has its own names.")
-    setup, run = source._setup, source._run
-    groups = arviz_groups(run, setup.sequences, setup.predictors.lags)
-    return as_arviz(groups | pointwise_groups(setup, run.draws, num_draws, start, seed))
+    groups = arviz_groups(source._posterior)
+    return as_arviz(groups | pointwise_groups(source._posterior, num_draws, start, seed))

@@ -7,22 +7,21 @@ import pandas as pd
 
 from homc_jax.data.labels import listed
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
-from homc_jax.modeling.law import Law
+from homc_jax.models.interface import Result
 from homc_jax.posterior import predictive_checks as checks
 from homc_jax.posterior.effects import level_distances
 from homc_jax.posterior.long_run import LongRun, long_run_draws
 from homc_jax.posterior.population import held_levels
 from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.predictive import Predictive
-from homc_jax.posterior.setup import Setup
 from homc_jax.posterior.surprises import Surprises
 
 
 class Descriptive(Predictive):
     """The methods of a fit that describe the process, and check the model against the data."""
 
-    def __init__(self, setup: Setup, laws: Law) -> None:
-        super().__init__(setup, laws)
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
         self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
 
     def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:

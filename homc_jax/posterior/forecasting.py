@@ -5,10 +5,8 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.continuation import Continuation
 from homc_jax.data.observations import padded_size
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import evaluators, probabilities
-from homc_jax.posterior.law_batches import active_lags, affordable, in_use, parts, some
-from homc_jax.posterior.walks import walk
+from homc_jax.models.interface import Laws
+from homc_jax.models.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
 MAX_WINDOWS = 1024
@@ -18,23 +16,23 @@ MAX_VALUES = 2**25  # laws x steps x states
 
 
 def forecast_draws(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation, share: float = 1.0
+    laws: Laws, lags: tuple[int, ...], ahead: Continuation, share: float = 1.0
 ) -> list[Float[np.ndarray, "law step state"]]:
     """Each law's distribution of each step: the exact steps, and then any simulated ones.
 
     `share` is the part of the usual work that this forecast may take.
     """
-    num_states, num_steps = laws.log_kernels.shape[-1], len(ahead.covariates)
-    reach = max((lags[j] for j in in_use(laws) if j < len(lags)), default=0)
+    num_states, num_steps = laws.num_states, len(ahead.covariates)
+    reach = max((lags[j] for j in laws.in_use if j < len(lags)), default=0)
     depth = 0
     while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= MAX_WINDOWS:
         depth += 1
     exact = num_steps if depth == reach else depth + 1
     most = max(MAX_VALUES // (num_steps * num_states), 1)
     rows = padded_size(num_states**depth) * min(exact, depth + 1)
-    found = [_exact(affordable(laws, int(rows / share), most), lags, ahead, depth, exact)]
+    found = [_exact(laws.affordable(int(rows / share), most), lags, ahead, depth, exact)]
     if exact < num_steps:
-        few = affordable(laws, int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
+        few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
         found.append(_simulated(few, lags, ahead)[:, exact:])
     return found
 
@@ -55,30 +53,30 @@ def _window_levels(
 
 
 def _exact(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
+    laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Each law carries only as many values as it looks back on, and at most `depth`."""
-    depths = np.minimum(active_lags(laws, lags).max(axis=1), depth)
+    depths = np.minimum(laws.lags(lags).max(axis=1), depth)
     result = np.zeros((len(depths), num_steps, laws.num_states))
     for own in np.unique(depths).tolist():
         members = np.flatnonzero(depths == own)
         size = max(MAX_VALUES // (8 * laws.num_states ** (own + 1)), 1)
         for part in np.split(members, range(size, len(members), size)):
-            result[part] = _carried(some(laws, part), lags, ahead, own, num_steps)
+            result[part] = _carried(laws[part], lags, ahead, own, num_steps)
     return result
 
 
 def _carried(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
+    laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Carry the joint distribution of the last `depth` new values forward."""
-    num_laws, num_states, used = len(laws.predictor), laws.num_states, in_use(laws)
+    num_laws, num_states, used = len(laws), laws.num_states, laws.in_use
     result = np.zeros((num_laws, num_steps, num_states))
     weights, tabled = np.ones((num_laws, 1)), None
     for step in range(num_steps):
         levels = _window_levels(lags, ahead, step, min(step, depth), num_states)
         if tabled is None or not np.array_equal(levels[used], tabled[used]):
-            tabled, table = levels, probabilities(laws, levels).astype(float)
+            tabled, table = levels, laws.probabilities(levels).astype(float)
             table /= table.sum(axis=1, keepdims=True)
         joint = weights[:, None] * table
         result[:, step] = joint.sum(axis=2)
@@ -88,16 +86,16 @@ def _carried(
 
 
 def _simulated(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation
+    laws: Laws, lags: tuple[int, ...], ahead: Continuation
 ) -> Float[np.ndarray, "law step state"]:
     """For each step, the mean of its distribution over simulated paths."""
     num_steps, rng = len(ahead.covariates), np.random.default_rng(0)
-    result = np.zeros((len(laws.predictor), num_steps, laws.num_states))
+    result = np.zeros((len(laws), num_steps, laws.num_states))
     constants = np.arange(ahead.covariates.max(initial=0) + 1, dtype=np.int16)
-    of_lags = np.full(len(lags), min(laws.num_states + 1, laws.log_class_weights.shape[-2]))
+    of_lags = np.full(len(lags), laws.num_states + 1)
     num_levels = np.append(of_lags, ahead.covariates.max(axis=0) + 1)
-    for start, part in parts(laws, MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS)):
-        for batch in evaluators(part, num_levels, NUM_PATHS, NUM_PATHS * num_steps):
+    for start, part in laws.parts(MAX_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS)):
+        for batch in part.batches(num_levels, NUM_PATHS, NUM_PATHS * num_steps):
             # One uniform from each of equal strata, in random order, has less noise than free ones.
             strata = np.tile(np.arange(NUM_PATHS), (len(batch.members), 1))
             uniforms = (

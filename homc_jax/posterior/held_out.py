@@ -2,45 +2,30 @@
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
+from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
-from homc_jax.modeling.law import Law
+from homc_jax.data.setup import HeldOut
+from homc_jax.models.interface import Laws
 from homc_jax.posterior.batch_means import standard_error
 from homc_jax.posterior.prediction import log_losses, mean_probabilities, score_predictions
-from homc_jax.posterior.setup import HeldOut
-
-PSEUDO_COUNT = 0.5
-
-
-def _previous(sequences: Sequences, index: np.ndarray) -> np.ndarray:
-    return lagged(sequences.codes, index, locate(sequences, index)[1], 1)
 
 
 def held_out_at(sequences: Sequences, predictors: Predictors, index: np.ndarray) -> HeldOut:
     """The observed values at these indices."""
     levels = predictors.levels(sequences, index)
-    return HeldOut(levels, sequences.codes[index], _previous(sequences, index))
+    return HeldOut(levels, sequences.codes[index], previous_values(sequences, index))
 
 
-def _first_order(fitted: Sequences) -> Float[np.ndarray, "state+1 state"]:
-    """Smoothed frequencies after each state. The last row, which `MISSING` reads, is overall."""
-    index, num_states = np.flatnonzero(fitted.codes != MISSING), len(fitted.states)
-    counts = np.zeros((num_states + 1, num_states))
-    np.add.at(counts, (_previous(fitted, index), fitted.codes[index]), 1)
-    counts[MISSING] = counts.sum(axis=0)
-    return (counts + PSEUDO_COUNT) / (counts + PSEUDO_COUNT).sum(axis=1, keepdims=True)
-
-
-def score_table(laws: Law, fitted: Sequences, held_out: HeldOut) -> pd.DataFrame:
+def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFrame:
     """A row for the fit, for a first-order chain and for the state frequencies.
 
     `excess` is a rule's log loss over the fit's, and `error` the standard error of that.
     """
-    table, response = _first_order(fitted), held_out.response
+    index, response = np.flatnonzero(fitted.codes != MISSING), held_out.response
+    table = first_order(previous_values(fitted, index), fitted.codes[index], len(fitted.states))
     rules = {
         "fit": mean_probabilities(laws, held_out.levels),
         "first order": table[held_out.previous],

@@ -11,7 +11,7 @@ import numpy as np
 
 from homc_jax.data.labels import listed
 from homc_jax.errors import InputError, is_iterable, whole_number
-from homc_jax.posterior.diagnostics import effective_size
+from homc_jax.models.diagnostics import effective_size
 
 # The log prior probability that the lags of one mask matter, and those of another do not.
 LogPrior = Callable[[np.ndarray, np.ndarray], float]

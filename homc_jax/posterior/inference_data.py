@@ -1,6 +1,5 @@
 """Draws as ArviZ data, on either major version of ArviZ."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,28 +7,11 @@ import numpy as np
 import xarray as xr
 
 from homc_jax import __version__
-from homc_jax.data.sequences import Sequences
-from homc_jax.sampler.run import Run
+from homc_jax.arviz_import import az
+from homc_jax.models.interface import Posterior, Trace
 
-with warnings.catch_warnings():
-    # ArviZ 0.23 announces version 1 on import, which is no concern of someone who fits a chain.
-    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    import arviz as az
-
-__all__ = [
-    "BY_STATE",
-    "arviz_groups",
-    "as_arviz",
-    "az",
-    "lag_totals",
-    "maximal_order",
-    "trace_in",
-]
-
-_SAMPLE_STATS = ("accepted", "refused")
-BY_STATE = "learned_kernel_shape"
-# The sampler keeps lags and covariates on one axis, under the first of these names.
-COVARIATE_NAMES = {"lag_included": "covariate_included", "num_classes": "covariate_num_classes"}
+# A trace keeps lags and covariates on one axis. The covariates' part takes this prefix.
+OF_COVARIATES = "covariate_"
 
 
 def maximal_order(included: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
@@ -49,37 +31,37 @@ def as_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[str, xr.Dataset]:
+def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     """The groups that a saved fit has too. They hold nothing whose labels switch."""
-    values: dict[str, Any] = {name: (("chain", "draw"), x) for name, x in run.draws.trace.items()}
+    sequences, lags = posterior.setup.sequences, posterior.setup.predictors.lags
+    values: dict[str, Any] = {}
     coords: dict[str, Any] = {"lag": list(lags)}
-    for of_lags, of_covariates in COVARIATE_NAMES.items():
-        both = run.draws.trace[of_lags]
-        values[of_lags] = ("chain", "draw", "lag"), both[..., : len(lags)]
-        if sequences.covariates:
-            values[of_covariates] = ("chain", "draw", "covariate"), both[..., len(lags) :]
-            coords["covariate"] = list(sequences.covariates)
-    if BY_STATE in values:
-        values[BY_STATE] = ("chain", "draw", "state"), run.draws.trace[BY_STATE]
-        coords["state"] = np.arange(len(sequences.states))
+    for name, x in posterior.trace.items():
+        axis = posterior.trace_axes.get(name)
+        if axis == "predictor":
+            values[name] = ("lag",), x[..., : len(lags)]
+            if sequences.covariates:
+                values[OF_COVARIATES + name.removeprefix("lag_")] = (
+                    ("covariate",),
+                    x[..., len(lags) :],
+                )
+                coords["covariate"] = list(sequences.covariates)
+        elif axis is not None:
+            values[name], coords[axis] = ((axis,), x), np.arange(x.shape[-1])
+        else:
+            values[name] = (), x
     included = values["lag_included"][1]
-    values |= {name: (("chain", "draw"), x) for name, x in lag_totals(included, lags).items()}
+    values |= {name: ((), x) for name, x in lag_totals(included, lags).items()}
     draws = xr.Dataset(
-        {name: (dims, x.copy()) for name, (dims, x) in sorted(values.items())},
-        coords={"chain": np.arange(len(included)), "draw": np.arange(run.draws.size)} | coords,
-        attrs={
-            "inference_library": "homc_jax",
-            "inference_library_version": __version__,
-            "sampler": run.settings.sampler,
-            "seed": run.settings.seed,
-            "thinning": run.settings.thinning,
-            "num_warmup": run.progress.num_warmup,
-            "capacity": run.capacity,
-        },
+        {k: (("chain", "draw", *axes), x.copy()) for k, (axes, x) in sorted(values.items())},
+        coords={"chain": np.arange(len(included)), "draw": np.arange(included.shape[1])} | coords,
+        attrs={"inference_library": "homc_jax", "inference_library_version": __version__}
+        | posterior.attributes,
     )
+    stats = list(posterior.sample_stats)
     return {
-        "posterior": draws.drop_vars(_SAMPLE_STATS),
-        "sample_stats": draws[list(_SAMPLE_STATS)],
+        "posterior": draws.drop_vars(stats),
+        "sample_stats": draws[stats],
         "observed_data": xr.Dataset(
             {"sequence": ("position", sequences.codes.copy())},
             coords={"position": np.arange(len(sequences.codes))},
@@ -87,11 +69,12 @@ def arviz_groups(run: Run, sequences: Sequences, lags: tuple[int, ...]) -> dict[
     }
 
 
-def trace_in(groups: Mapping[str, xr.Dataset]) -> dict[str, np.ndarray]:
-    """The sampler's summaries, back from the groups that `arviz_groups` made."""
-    trace = {str(name): x.to_numpy() for name, x in groups["posterior"].items()}
-    trace |= {name: groups["sample_stats"][name].to_numpy() for name in _SAMPLE_STATS}
-    for of_lags, of_covariates in COVARIATE_NAMES.items():
-        if of_covariates in trace:
-            trace[of_lags] = np.concatenate([trace[of_lags], trace.pop(of_covariates)], axis=-1)
+def trace_in(groups: Mapping[str, xr.Dataset]) -> Trace:
+    """A posterior's trace, back from any groups that `arviz_groups` made."""
+    parts = [groups[name] for name in ("posterior", "sample_stats") if name in groups]
+    trace = {str(name): x.to_numpy() for part in parts for name, x in part.items()}
+    for name in [name for name in trace if name.startswith(OF_COVARIATES)]:
+        stem = name.removeprefix(OF_COVARIATES)
+        of_lags = stem if stem in trace else f"lag_{stem}"
+        trace[of_lags] = np.concatenate([trace[of_lags], trace.pop(name)], axis=-1)
     return {name: x for name, x in trace.items() if name not in ("num_lags", "maximal_order")}

@@ -7,14 +7,12 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import evaluators
+from homc_jax.data.setup import Setup
+from homc_jax.models.interface import LEAST_LAWS, UNUSED, Laws
+from homc_jax.models.walks import walk
 from homc_jax.posterior.forecasting import MAX_WINDOWS
-from homc_jax.posterior.law_batches import LEAST_LAWS, active_lags, evenly, in_use, some
 from homc_jax.posterior.population import Population, population
-from homc_jax.posterior.setup import Setup
 from homc_jax.posterior.stationary import solved, with_entropy
-from homc_jax.posterior.walks import walk
 
 MOST_LAWS = 1000
 # A solve costs about groups x windows x (1 + windows / DENSE).
@@ -37,23 +35,23 @@ class LongRun(NamedTuple):
     is_settled: bool  # whether any simulated paths have forgotten their start
 
 
-def long_run_draws(laws: Law, setup: Setup, held: dict[str, int]) -> LongRun:
+def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int]) -> LongRun:
     """Covariates that are not `held` keep each fitted position's value, and are averaged over."""
-    lags, people = setup.predictors.lags, population(setup, held, in_use(laws))
-    cost = np.minimum(_windows(evenly(laws), lags, people)[2], MAX_COST).mean()
-    laws = evenly(laws, int(np.clip(USUAL_COST / cost, LEAST_LAWS, MOST_LAWS)))
+    lags, people = setup.predictors.lags, population(setup, held, laws.in_use)
+    cost = np.minimum(_windows(laws, lags, people)[2], MAX_COST).mean()
+    laws = laws.evenly(int(np.clip(USUAL_COST / cost, LEAST_LAWS, MOST_LAWS)))
     spacing, depth, costs = _windows(laws, lags, people)
     values, exact = np.zeros((len(costs), laws.num_states + 1)), costs <= MAX_COST
     for own in np.unique(np.column_stack([spacing, depth])[exact], axis=0).tolist():
         members = (spacing == own[0]) & (depth == own[1])
-        values[members] = solved(some(laws, members), lags, own[0], own[1], people)
+        values[members] = solved(laws[members], lags, own[0], own[1], people)
     variances = np.zeros_like(values)
     if exact.all():
         return LongRun(values, variances, True)
 
-    rest, reach = some(laws, ~exact), np.quantile(spacing * depth * ~exact, 1 - RARE)
+    rest, reach = laws[~exact], np.quantile(spacing * depth * ~exact, 1 - RARE)
     num_paths = int(np.clip(people.num_groups, LEAST_PATHS, MOST_PATHS))
-    work = len(rest.predictor) * num_paths * (laws.num_states + rest.active.sum(axis=1).max())
+    work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
     allowed = int(np.clip(WORK / work, LEAST_STEPS, MOST_STEPS))
     num_steps = int(np.clip(6 * reach, LEAST_STEPS, allowed))
     for _ in range(2):
@@ -75,10 +73,10 @@ def long_run_draws(laws: Law, setup: Setup, held: dict[str, int]) -> LongRun:
 
 
 def _windows(
-    laws: Law, lags: tuple[int, ...], people: Population
+    laws: Laws, lags: tuple[int, ...], people: Population
 ) -> tuple[Int[np.ndarray, " law"], Int[np.ndarray, " law"], Float[np.ndarray, " law"]]:
     """The common divisor of each law's lags, the largest in units of that, and the cost."""
-    own = active_lags(laws, lags)
+    own = laws.lags(lags)
     spacing = np.maximum(np.gcd.reduce(own, axis=1), 1)
     depth = own.max(axis=1) // spacing
     windows = float(laws.num_states) ** np.minimum(depth, MAX_WINDOWS.bit_length())
@@ -87,17 +85,17 @@ def _windows(
 
 
 def _simulated(
-    laws: Law, setup: Setup, people: Population, num_paths: int, num_steps: int
+    laws: Laws, setup: Setup, people: Population, num_paths: int, num_steps: int
 ) -> Float[np.ndarray, "2 law quantity path"]:
     """The mean distribution and entropy over the second and the last third of each path."""
     rng, size, third = np.random.default_rng(0), len(people.places), num_steps // 3
     # A lag longer than the paths only ever reads the data, so any stretch of that will do.
     lags = np.minimum(setup.predictors.lags, num_steps)
-    depth = max(int(active_lags(laws, tuple(lags)).max()), 1)
+    depth = max(int(laws.lags(tuple(lags)).max()), 1)
     pasts = sliding_window_view(np.pad(people.codes, (depth - 1, 0), "wrap"), depth)
     rows = np.tile(np.arange(len(people.levels)), (3 * third, 1))
-    means = np.zeros((2, len(laws.predictor), laws.num_states + 1, num_paths))
-    for batch in evaluators(laws, setup.predictors.num_levels, num_paths, num_paths * num_steps):
+    means = np.zeros((2, len(laws), laws.num_states + 1, num_paths))
+    for batch in laws.batches(setup.predictors.num_levels, num_paths, num_paths * num_steps):
         shape = len(batch.members), num_paths
         picks = ((np.arange(num_paths) + rng.random((shape[0], 1))) * size / num_paths).astype(int)
         past = np.moveaxis(pasts[people.places[picks]], -1, 0)

@@ -12,8 +12,8 @@ from numpyro.infer import MCMC
 
 from homc_jax.errors import ConvergenceWarning, InputError, warn
 from homc_jax.modeling.traces import Declared, Site, Trace, declared_chains, is_free, unwrapped
-from homc_jax.posterior.diagnostics import diagnose
-from homc_jax.posterior.inference_data import BY_STATE, lag_totals
+from homc_jax.models.diagnostics import diagnose
+from homc_jax.posterior.inference_data import lag_totals
 from homc_jax.posterior.mcmc_pointwise import replayed_groups
 from homc_jax.posterior.replay import DRAWS, Replay, chain_at, known_codes
 from homc_jax.sampler import budget
@@ -39,7 +39,9 @@ def mcmc_groups(
         draws = {name: x for name, x in draws.items() if name not in chain.law_sites}
         for name, values in _summaries(replay, chain, seed).items():
             draws[chain.prefix + name] = values
-            dims[chain.prefix + name] = [chain.prefix + ("state" if name == BY_STATE else "lag")]
+            dims[chain.prefix + name] = [
+                chain.prefix + ("state" if name == "learned_kernel_shape" else "lag")
+            ]
         coords = {f"{chain.prefix}lag": list(unwrapped(sites[chain.name]["fn"]).lags)} | coords
     _warn_of_refusals(mcmc)
 

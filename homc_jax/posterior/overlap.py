@@ -8,10 +8,10 @@ from jaxtyping import Bool, Float, Int
 from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import identity
 from homc_jax.data.sequences import Sequences
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, warn
-from homc_jax.modeling.law import Law
+from homc_jax.models.interface import Laws
 from homc_jax.posterior.prediction import log_losses, mean_probabilities
-from homc_jax.posterior.setup import Setup
 
 # New data can repeat a predictable stretch by chance, but not one with this log loss, in nats.
 TELLING = 40
@@ -19,7 +19,7 @@ HEAD, MOST_TRIES = 30, 1000  # an overlap of two ends is looked for by its first
 
 
 def unfitted(
-    laws: Law, setup: Setup, data: Sequences, index: Int[np.ndarray, " position"]
+    laws: Laws, setup: Setup, data: Sequences, index: Int[np.ndarray, " position"]
 ) -> Int[np.ndarray, " position"]:
     """The indices, less any that repeat the fitted data."""
     rest = index[~_repeated(laws, setup, data)[index]]
@@ -35,7 +35,7 @@ def unfitted(
     return rest
 
 
-def _repeated(laws: Law, setup: Setup, data: Sequences) -> Bool[np.ndarray, " value"]:
+def _repeated(laws: Laws, setup: Setup, data: Sequences) -> Bool[np.ndarray, " value"]:
     fitted = setup.sequences
     old, new = _as_bytes(fitted), _as_bytes(data)
     pairs = {mine: other for mine, other in _pairs(fitted, data) if new[mine] and old[other]}
@@ -101,7 +101,7 @@ def _within(spans: Int[np.ndarray, "span 2"], size: int) -> Bool[np.ndarray, " v
 
 
 def _losses(
-    laws: Law, setup: Setup, data: Sequences, spans: Int[np.ndarray, "span 2"]
+    laws: Laws, setup: Setup, data: Sequences, spans: Int[np.ndarray, "span 2"]
 ) -> Float[np.ndarray, " span"]:
     """The fit's total log loss on each span."""
     index, totals = setup.predictors.observed(data), np.zeros(len(data.codes) + 1)

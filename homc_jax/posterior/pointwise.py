@@ -6,15 +6,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, whole_number
 from homc_jax.modeling.arrays import TINY
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import probability_blocks
-from homc_jax.posterior.law_batches import evenly
-from homc_jax.posterior.prediction import distinct_histories
+from homc_jax.models.interface import Laws, Posterior
 from homc_jax.posterior.replicates import replicates
-from homc_jax.posterior.setup import Setup
-from homc_jax.sampler.store import Draws
 
 # By default the draws are thinned to this many values, but to no fewer than `LEAST_DRAWS`.
 USUAL_VALUES, LEAST_DRAWS = 2**22, 1000
@@ -42,17 +38,18 @@ def spaced_draws(
 
 
 def pointwise_groups(
-    setup: Setup, draws: Draws, num_draws: int | None = None, start: int = 0, seed: int = 0
+    posterior: Posterior, num_draws: int | None = None, start: int = 0, seed: int = 0
 ) -> dict[str, xr.Dataset]:
     """The log likelihood of the fitted positions from `start` on, and copies of the data."""
+    setup = posterior.setup
     sequences, predictors = setup.sequences, setup.predictors
     scored = predictors.observed(sequences, start)
     if not len(scored):
         raise InputError(f"No position from {start:,} on was fitted. Lower start.")
-    num_chains, available = draws.laws.num_classes.shape[:2]
+    num_chains, available = posterior.num_chains, len(posterior.law_draws)
     chosen = spaced_draws(num_chains, available, len(sequences.codes), num_draws)
-    laws = evenly(Law(*(leaf[:, chosen] for leaf in draws.laws)))
-    coords = {"chain": np.arange(num_chains), "draw": draws.first + draws.stride * chosen}
+    laws = posterior.laws_of(chosen)
+    coords = {"chain": np.arange(num_chains), "draw": posterior.law_draws[chosen]}
 
     def group(values: np.ndarray, position: np.ndarray) -> xr.Dataset:
         values = values.reshape(num_chains, len(chosen), -1)
@@ -60,7 +57,7 @@ def pointwise_groups(
         return xr.Dataset(variables, coords | {"position": position})
 
     everywhere = np.arange(len(sequences.codes))
-    copies = np.empty((len(laws.predictor), len(everywhere)), sequences.codes.dtype)
+    copies = np.empty((len(laws), len(everywhere)), sequences.codes.dtype)
     for members, values in replicates(laws, setup, seed):
         copies[members] = values
     return {
@@ -69,11 +66,11 @@ def pointwise_groups(
     }
 
 
-def _log_likelihoods(laws: Law, setup: Setup, index: np.ndarray) -> Float[np.ndarray, "law n"]:
-    distinct, column = distinct_histories(laws, setup.predictors.levels(setup.sequences, index))
+def _log_likelihoods(laws: Laws, setup: Setup, index: np.ndarray) -> Float[np.ndarray, "law n"]:
+    distinct, column = laws.distinct(setup.predictors.levels(setup.sequences, index))
     response = setup.sequences.codes[index]
-    logs = np.empty((len(laws.predictor), len(index)), laws.log_kernels.dtype)
-    for members, block, values in probability_blocks(laws, distinct):
+    logs = np.empty((len(laws), len(index)), laws.dtype)
+    for members, block, values in laws.blocks(distinct):
         here = np.flatnonzero((column >= block.start) & (column < block.stop))
         found = values[:, response[here], column[here] - block.start]
         logs[np.ix_(members, here)] = np.log(np.maximum(found, TINY))

@@ -9,8 +9,8 @@ from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import by_name, recoded, sequence_codes
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.observations import distinct_columns
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
-from homc_jax.posterior.setup import Setup
 
 
 class Population(NamedTuple):
@@ -55,7 +55,7 @@ def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
 def population(setup: Setup, held: dict[str, int], used: np.ndarray) -> Population:
     """Only the predictors that are `used` tell groups apart."""
     sequences, predictors = setup.sequences, setup.predictors
-    index = predictors.observed(sequences)
+    index = setup.index
     levels = np.zeros((len(predictors.covariates), len(index)), np.int16)
     for row, (name, own) in enumerate(sequences.covariates.items()):
         if (number := len(predictors.lags) + row) in used:

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import distinct_columns
 from homc_jax.errors import check_probability
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import probability_blocks
-from homc_jax.posterior.law_batches import evenly, in_use
+from homc_jax.models.interface import Laws
 
 
 @dataclass(frozen=True)
@@ -44,26 +41,12 @@ def score_predictions(
     )
 
 
-def distinct_histories(
-    laws: Law, levels: Int[np.ndarray, "predictor position"]
-) -> tuple[Int[np.ndarray, "predictor row"], Int[np.ndarray, " position"]]:
-    """The columns that these laws can tell apart, and which of them each column is."""
-    used = np.union1d(in_use(laws), [0])
-    columns, inverse, _ = distinct_columns(levels[used].astype(np.int16))
-    distinct = np.zeros((len(levels), columns.shape[1]), np.int16)
-    distinct[used] = columns
-    return distinct, inverse
-
-
 def mean_probabilities(
-    laws: Law, levels: Int[np.ndarray, "predictor position"]
+    laws: Laws, levels: Int[np.ndarray, "predictor position"]
 ) -> Float[np.ndarray, "position state"]:
     """The posterior mean of P(y | w) for each column w of `levels`."""
-    distinct, inverse = distinct_histories(laws, levels)
-    totals = np.zeros((laws.log_kernels.shape[-1], distinct.shape[1]))
-    for _, columns, values in probability_blocks(evenly(laws), distinct):
-        totals[:, columns] += values.sum(axis=0, dtype=np.float64)
-    return (totals / totals.sum(axis=0)).T[inverse]
+    distinct, inverse = laws.distinct(levels)
+    return laws.mean(distinct)[inverse]
 
 
 def central_interval(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """What comes next under a collection of transition laws, in the user's own labels."""
 
+import os
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
@@ -14,7 +15,7 @@ from homc_jax.data.lagged import locate
 from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences, as_sequences, is_frame
 from homc_jax.errors import InputError, check_probability, warn, whole_number
-from homc_jax.modeling.law import Law
+from homc_jax.models.interface import Result
 from homc_jax.posterior.forecasting import forecast_draws
 from homc_jax.posterior.prediction import (
     Score,
@@ -22,18 +23,22 @@ from homc_jax.posterior.prediction import (
     mean_probabilities,
     score_predictions,
 )
-from homc_jax.posterior.setup import Setup
-from homc_jax.posterior.simulating import simulate_path
+from homc_jax.posterior.storage import write_result
 
 MAX_STEPS = 10_000
 MAX_LENGTH = 10_000_000
 
 
 class Predictive:
-    """The methods of a fit that predict. `laws` has leading axes of (chain, draw)."""
+    """The methods of a fit that predict."""
 
-    def __init__(self, setup: Setup, laws: Law) -> None:
-        self._setup, self._laws = setup, laws
+    def __init__(self, result: Result) -> None:
+        self._result, self._setup, self._laws = result, result.setup, result.laws
+
+    @property
+    def model(self) -> str:
+        """The model that was fitted: `"tensor"`, `"hierarchical"`, or `"point"` from `fit_map`."""
+        return self._result.model
 
     @property
     def states(self) -> list[Hashable]:
@@ -53,7 +58,7 @@ class Predictive:
     @property
     def num_positions(self) -> int:
         """How many positions were fitted."""
-        return int(self._setup.data.count.sum())
+        return self._result.num_positions
 
     def predict_proba(
         self, data: Any, start: int | None = None, *, covariates: Any = None
@@ -121,8 +126,15 @@ class Predictive:
         if history.num_sequences > 1:
             raise InputError(f"simulate follows one history, not {history.num_sequences:,}.")
         (ahead,) = self._continuations(history, whole, length, covariates).values()
-        path = simulate_path(self._laws, predictors.lags, ahead, rng)
-        return [fitted.states[code] for code in path.tolist()]
+        path = self._laws[rng.integers(len(self._laws), size=1)].path(predictors.lags, ahead, rng)
+        return [fitted.states[code] for code in path[ahead.gap :].tolist()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
+
+        A file that is already there is replaced only once the new one is complete.
+        """
+        write_result(path, self._result)
 
     def _sequences(self, data: Any) -> Sequences:
         fitted = self._setup.sequences
@@ -198,8 +210,8 @@ class Predictive:
 
     def _opening(self, rng: np.random.Generator) -> tuple[Sequences, Sequences]:
         """A fitted sequence picked at random, and its part before the first fitted position."""
-        fitted, predictors = self._setup.sequences, self._setup.predictors
-        sequence, position = locate(fitted, predictors.observed(fitted))
+        fitted = self._setup.sequences
+        sequence, position = locate(fitted, self._setup.index)
         numbers, firsts = np.unique(sequence, return_index=True)
         pick = rng.integers(len(numbers))
         whole, opening = excerpt(fitted, numbers[pick]), int(position[firsts[pick]])

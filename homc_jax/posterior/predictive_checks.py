@@ -12,13 +12,12 @@ from scipy.special import kl_div
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import follows_another
 from homc_jax.data.sequences import Sequences
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, whole_number
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.law_batches import LEAST_LAWS, evenly
+from homc_jax.models.interface import LEAST_LAWS, Laws
 from homc_jax.posterior.pointwise import USUAL_VALUES
 from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.replicates import replicates
-from homc_jax.posterior.setup import Setup
 
 MOST_COPIES = 1000
 MAX_PATTERNS = 40_000
@@ -86,11 +85,11 @@ def patterns(sequences: Sequences, length: int | None) -> Check:
 
 
 def tables(
-    laws: Law, setup: Setup, checks: Sequence[Check], prob: float, seed: int
+    laws: Laws, setup: Setup, checks: Sequence[Check], prob: float, seed: int
 ) -> list[pd.DataFrame]:
     """Several checks on one set of copies. A quantity that is always 0 has no row."""
     codes = setup.sequences.codes
-    laws = evenly(laws, int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, MOST_COPIES)))
+    laws = laws.evenly(int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, MOST_COPIES)))
     found = [[check.statistic(codes).astype(np.float32)] for check in checks]
     for _, copies in replicates(laws, setup, seed):
         for values, check in zip(found, checks, strict=True):

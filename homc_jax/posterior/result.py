@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from homc_jax.data.lagged import distinct_lags
-from homc_jax.data.observations import distinct_columns, level_counts
+from homc_jax.data.observations import distinct_columns
 from homc_jax.errors import (
     ConvergenceWarning,
     InputError,
@@ -19,32 +19,27 @@ from homc_jax.errors import (
     whole_number,
 )
 from homc_jax.files import check_page, write_whole
-from homc_jax.posterior.advice import problems
+from homc_jax.models.diagnostics import Diagnostics
+from homc_jax.models.interface import Posterior
 from homc_jax.posterior.descriptive import Descriptive, indices_of
-from homc_jax.posterior.diagnostics import Diagnostics, Measures, assess
-from homc_jax.posterior.effects import effect_draws
 from homc_jax.posterior.held_out import held_out_at, score_table
 from homc_jax.posterior.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.posterior.inference_data import arviz_groups, as_arviz, maximal_order
 from homc_jax.posterior.overlap import unfitted
 from homc_jax.posterior.pointwise import is_small, pointwise_groups
 from homc_jax.posterior.prediction import central_interval
-from homc_jax.posterior.prior_odds import InclusionPrior
-from homc_jax.posterior.setup import Setup, sample
-from homc_jax.posterior.storage import read_run, write_run
 from homc_jax.posterior.transitions import combinations, transition_draws
-from homc_jax.sampler.run import Run, is_truncated
 
 
 class Fit(Descriptive):
     """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
 
-    def __init__(self, setup: Setup, run: Run) -> None:
-        super().__init__(setup, run.draws.laws)
-        self._run, self._lags = run, setup.predictors.lags
+    def __init__(self, posterior: Posterior) -> None:
+        super().__init__(posterior)
+        self._posterior, self._lags = posterior, posterior.setup.predictors.lags
         # Predictor axes hold the lags and then the covariates.
         self._of_lags, self._of_covariates = slice(len(self._lags)), slice(len(self._lags), None)
-        self._included = run.draws.trace["lag_included"]
+        self._included = posterior.trace["lag_included"]
 
     @cached_property
     def idata(self) -> Any:
@@ -53,18 +48,22 @@ class Fit(Descriptive):
         Past about 4,000 values, the groups for `loo` and for predictive checks are left out, and
         `homc.to_arviz` gives them.
         """
-        groups = arviz_groups(self._run, self._setup.sequences, self._lags)
+        groups = arviz_groups(self._posterior)
         if is_small(self._setup):
-            groups |= pointwise_groups(self._setup, self._run.draws)
+            groups |= pointwise_groups(self._posterior)
         return as_arviz(groups)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """`.converged`, `.max_r_hat`, `.min_ess`, and the `.reasons` if it has not converged."""
-        return self._assessment[0]
+        return self._posterior.assessment[0]
 
     def lag_inclusion(self) -> pd.Series:
-        """The probability that each lag matters: that its allocations occupy several classes."""
+        """The probability that each lag matters.
+
+        In the tensor a lag matters when its allocations occupy several classes, and in the
+        hierarchical model when it is among the predictors in use.
+        """
         return pd.Series(self._inclusion[self._of_lags], self._lag_index(), name="probability")
 
     def covariate_inclusion(self) -> pd.Series:
@@ -114,7 +113,7 @@ class Fit(Descriptive):
             against,
             self._included[..., self._of_lags],
             self._lags,
-            self._inclusion_prior.log_probability,
+            self._posterior.inclusion_prior.log_probability,
             self.diagnostics.min_ess,
         )
 
@@ -143,17 +142,9 @@ class Fit(Descriptive):
         return self._side_by_side(central_interval(draws, prob) | {"count": counts}, rows)
 
     def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
-        """A new fit, with this one's draws and `num_samples` more sweeps of each chain."""
+        """A new fit, with this one's draws and `num_samples` more from each chain."""
         num_samples = whole_number("num_samples", num_samples, 1)
-        run = sample(self._setup, self._run.extended(num_samples), progress_bar)
-        return judged(Fit(self._setup, run))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
-
-        A file that is already there is replaced only once the new one is complete.
-        """
-        write_run(path, self._setup, self._run)
+        return judged(Fit(self._posterior.extended(num_samples).completed(progress_bar)))
 
     def report(
         self,
@@ -213,15 +204,9 @@ class Fit(Descriptive):
         found = indices_of("covariates", names, list(self.covariates))
         return chosen + [len(self._lags) + number for number in dict.fromkeys(found)]
 
-    @cached_property
-    def _assessment(self) -> tuple[Diagnostics, Measures]:
-        trace = self._run.draws.trace
-        truncated = is_truncated(trace, self._run.settings.thinning)
-        return assess(trace, self._lags, tuple(self.covariates), truncated)
-
     @property
     def _doubts(self) -> list[str]:
-        return problems(self.diagnostics, self._run)
+        return self._posterior.problems()
 
     @cached_property
     def _state_counts(self) -> np.ndarray:
@@ -237,12 +222,8 @@ class Fit(Descriptive):
         return self._included.mean(axis=(0, 1))
 
     @cached_property
-    def _inclusion_prior(self) -> InclusionPrior:
-        return InclusionPrior(self._setup.prior, level_counts(self._setup.data))
-
-    @cached_property
     def _effects(self) -> np.ndarray:
-        return effect_draws(self._laws, self._setup.data)
+        return self._laws.effects(self._setup.data)
 
     def _lag_index(self) -> pd.Index:
         return pd.Index(self._lags, name="lag")
@@ -256,18 +237,3 @@ def judged(fit: Fit) -> Fit:
     for message in fit._doubts:
         warn(message, ConvergenceWarning)
     return fit
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` or `homc fit --out` wrote. No code in the file is run.
-
-    Raises:
-        InputError: The file is not a saved fit, is damaged, or has a newer format.
-    """
-    setup, run = read_run(path)
-    if not run.progress.finished:
-        raise InputError(
-            f"{os.fspath(path)} is the checkpoint of an unfinished run. "
-            "Repeat its `homc fit` command with --resume."
-        )
-    return Fit(setup, run)

@@ -9,11 +9,9 @@ from jaxtyping import Float, Int
 from homc_jax.data.labels import identity, listed
 from homc_jax.data.observations import distinct_columns
 from homc_jax.errors import InputError, is_iterable
-from homc_jax.posterior.law_batches import evenly, some
+from homc_jax.models.interface import Posterior
 from homc_jax.posterior.pointwise import spaced_draws
-from homc_jax.posterior.setup import Setup
 from homc_jax.posterior.transitions import Rows, commonest, level_labels, predictor_names
-from homc_jax.sampler.store import Draws
 
 USUAL, MOST = 4, 12
 MOST_LAWS = 2000
@@ -28,10 +26,10 @@ class Followed(NamedTuple):
 
 
 def follow(
-    draws: Draws, setup: Setup, chosen: list[int], transitions: Any, count: int = USUAL
+    posterior: Posterior, chosen: list[int], transitions: Any, count: int = USUAL
 ) -> list[Followed]:
     """The pairs of (row, next state) given, or the `count` commonest rows with their commonest."""
-    predictors, data = setup.predictors, setup.data
+    predictors, data = posterior.setup.predictors, posterior.setup.data
     labels = [level_labels(predictors, number) for number in chosen] + [list(predictors.states)]
     names = [predictor_names(predictors)[number] for number in chosen]
     if transitions is None:
@@ -41,19 +39,17 @@ def follow(
         wanted, states = codes[:-1], codes[-1]
 
     distinct, row_of, _ = distinct_columns(wanted)
-    rows = Rows(draws.laws, data, chosen, distinct)
-    num_chains, available = draws.laws.num_classes.shape[:2]
-    kept = spaced_draws(
-        num_chains, available, 1, len(rows.affordable(draws.laws, MOST_LAWS).predictor)
-    )
-    tables = rows.tables(evenly(some(draws.laws, np.s_[:, kept])))
+    rows = Rows(posterior.laws, data, chosen, distinct)
+    num_chains, num_laws = posterior.num_chains, len(rows.affordable(posterior.laws, MOST_LAWS))
+    kept = spaced_draws(num_chains, len(posterior.law_draws), 1, num_laws)
+    tables = rows.tables(posterior.laws_of(kept))
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         Followed(
             names,
             labels,
             [*column, state],
-            draws.first + draws.stride * kept,
+            posterior.law_draws[kept],
             tables[:, row, state].reshape(num_chains, -1),
         )
         for column, row, state in zip(wanted.T, row_of, states, strict=True)

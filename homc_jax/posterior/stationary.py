@@ -5,8 +5,7 @@ from jaxtyping import Float
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import probabilities
+from homc_jax.models.interface import Laws
 from homc_jax.posterior.population import Population
 
 # The chain restarts from the data with this chance at each step. That leaves one answer even where
@@ -21,7 +20,7 @@ def with_entropy(distributions: np.ndarray, axis: int) -> np.ndarray:
 
 
 def solved(
-    laws: Law, lags: tuple[int, ...], spacing: int, depth: int, people: Population
+    laws: Laws, lags: tuple[int, ...], spacing: int, depth: int, people: Population
 ) -> Float[np.ndarray, "law quantity"]:
     """The state frequencies and the entropy rate, for laws whose lags are multiples of `spacing`.
 
@@ -38,7 +37,7 @@ def solved(
     group, window = np.divmod(np.arange(start.size), start.shape[1])
     powers = num_states ** np.clip(np.array(lags) // spacing - 1, 0, depth)
     levels = np.vstack([window // powers[:, None] % num_states, people.levels[:, group]])
-    tables, size = probabilities(laws, levels), max(UNKNOWNS // start.size, 1)
+    tables, size = laws.probabilities(levels), max(UNKNOWNS // start.size, 1)
 
     values = []
     for part in np.split(tables, range(size, len(tables), size)):

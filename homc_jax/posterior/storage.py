@@ -1,46 +1,26 @@
-"""A run and its setup as the groups of a file. `docs/saving.md` describes the format."""
+"""A result and its data as the groups of a file. `docs/saving.md` describes the format."""
 
-from dataclasses import asdict
 from typing import Any
 
-import jax
 import numpy as np
-import xarray as xr
 
+from homc_jax.choice import POSTERIORS
 from homc_jax.data.columns import Column, objects
-from homc_jax.data.predictors import choose_predictors, observations_at
+from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, Sequences
+from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.data.tables import Options
-from homc_jax.modeling.law import Law
-from homc_jax.modeling.prior import Hyperparameters
+from homc_jax.errors import InputError
+from homc_jax.models.interface import Posterior, Result, Stored
+from homc_jax.models.point.result import PointResult
+from homc_jax.models.stored import arrays_in, as_group
 from homc_jax.posterior.inference_data import arviz_groups, trace_in
 from homc_jax.posterior.netcdf import read_file, write_file
 from homc_jax.posterior.saved_labels import from_json, to_json
-from homc_jax.posterior.setup import HeldOut, Setup
-from homc_jax.sampler.chains import Position
-from homc_jax.sampler.run import Progress, Run, Settings
-from homc_jax.sampler.state import State
-from homc_jax.sampler.store import Draws
 
+_RESULTS = POSTERIORS | {PointResult.model: PointResult}
 _ROLES = ("id", "time", "column", "wide")
 _AXES = {
-    "predictor": ("slot",),
-    "num_classes": ("slot",),
-    "log_class_weights": ("slot", "level", "class"),
-    "kernel_of_cell": ("core_cell",),
-    "log_kernels": ("kernel", "state"),
-    "log_kernel_weights": ("kernel",),
-    "cell": ("observation",),
-    "roaming": (),
-    "key_data": ("word",),
-    "kernel_shape": ("state",),
-    "concentration": (),
-    "class_shape": ("predictor",),
-    "discount": ("stick",),
-    "follows": ("predictor",),
-    "spreads": ("spread",),
-    "log_factors": ("factor",),
-    "log_class_prior": ("predictor", "class"),
     "codes": ("position",),
     "lengths": ("sequence",),
     "times": ("position",),
@@ -51,8 +31,10 @@ _AXES = {
 }
 
 
-def write_run(path: Any, setup: Setup, run: Run) -> None:
-    sequences, (state, roaming, key_data) = setup.sequences, run.position
+def write_result(path: Any, result: Result) -> None:
+    if result.model != "tensor":
+        raise InputError("Format 1 holds only the tensor model.")
+    setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
     covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
     stamps = sequences._stamps and sequences._stamps.used()
     data = {
@@ -60,14 +42,8 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
         "lengths": sequences.lengths,
         "times": stamps and stamps.codes,
     }
-    chains: dict[str, Any] = {"log_kernel_weights": state.log_kernel_weights, "cell": state.cell}
-    chains |= state.law._asdict() | {"roaming": roaming, "key_data": key_data}
-    chains["log_factors"] = state.log_factors
-    groups = {
-        "homc_data": _group(data | ({"covariates": covariates} if len(covariates) else {})),
-        "homc_prior": _group(jax.tree.map(lambda x: np.asarray(x, float), setup.prior)._asdict()),
-        "homc_chains": _group(chains, "chain"),
-    }
+    data |= {"covariates": covariates} if len(covariates) else {}
+    groups = {"homc_data": as_group(data, _AXES)}
     record = {
         "states": [*map(to_json, sequences.states)],
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
@@ -78,35 +54,22 @@ def write_run(path: Any, setup: Setup, run: Run) -> None:
         "missing": [*map(to_json, sequences._missing)],
         "lags": setup.predictors.lags,
         "incomplete": setup.predictors.incomplete,
-        "settings": run.settings._asdict(),
-        "progress": asdict(run.progress),
     }
     if setup.held_out is not None:
-        groups["homc_held_out"] = _group(setup.held_out._asdict())
-    if run.kept is not None:
-        groups |= arviz_groups(run, sequences, setup.predictors.lags)
-        groups["homc_laws"] = _group(run.kept.laws._asdict(), "chain", "draw")
-        record["laws"] = {"first": run.kept.first, "stride": run.kept.stride}
-    write_file(path, groups, record)
+        groups["homc_held_out"] = as_group(setup.held_out._asdict(), _AXES)
+    if isinstance(result, Posterior) and result.trace:
+        groups |= arviz_groups(result)
+    write_file(path, groups | stored.groups, record | stored.record)
 
 
-def read_run(path: Any) -> tuple[Setup, Run]:
+def read_result(path: Any) -> Result:
     groups, record = read_file(path)
-    chains, draws = _arrays(groups["homc_chains"]), None
-    law = Law(*(chains[name] for name in Law._fields))
-    state = State(law, chains["log_kernel_weights"], chains["cell"], chains.get("log_factors"))
-    if "laws" in record:
-        draws = Draws(trace_in(groups), Law(**_arrays(groups["homc_laws"])), **record["laws"])
-    position = Position(state, chains["roaming"], chains["key_data"])
-    run = Run(Settings(**record["settings"]), Progress(**record["progress"]), position, draws)
-
-    sequences = _sequences(_arrays(groups["homc_data"]), record)
+    sequences = _sequences(arrays_in(groups["homc_data"]), record)
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
-    table = observations_at(sequences, predictors, predictors.observed(sequences))
-    prior = Hyperparameters(**_arrays(groups["homc_prior"]))
-    prior = prior._replace(follows=None if prior.follows is None else prior.follows > 0)
-    held_out = HeldOut(**_arrays(groups["homc_held_out"])) if "homc_held_out" in groups else None
-    return Setup(sequences, predictors, table, prior, held_out), run
+    held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
+    setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
+    kind = _RESULTS["tensor"]
+    return kind.restored(setup, Stored(groups, record), trace_in(groups))
 
 
 def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
@@ -124,13 +87,3 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         _missing=tuple(map(from_json, record.get("missing", ()))),
         _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
     )
-
-
-def _group(arrays: dict[str, Any], *leading: str) -> xr.Dataset:
-    """A field that is None is left out, and a scalar has no axis."""
-    present = {name: x for name, x in arrays.items() if x is not None}
-    return xr.Dataset({k: ((*leading, *_AXES[k])[: np.ndim(x)], x) for k, x in present.items()})
-
-
-def _arrays(group: xr.Dataset) -> dict[str, Any]:
-    return {str(name): values.to_numpy() for name, values in group.items()}

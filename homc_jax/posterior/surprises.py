@@ -12,10 +12,8 @@ from homc_jax.data.observations import distinct_columns
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
 from homc_jax.modeling.arrays import TINY
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import probability_blocks
-from homc_jax.posterior.law_batches import LEAST_LAWS, affordable
-from homc_jax.posterior.prediction import central_interval, distinct_histories
+from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.posterior.prediction import central_interval
 from homc_jax.posterior.predictive import row_index
 
 MOST_LAWS = 2000
@@ -27,18 +25,18 @@ class Surprises:
 
     def __init__(
         self,
-        laws: Law,
+        laws: Laws,
         predictors: Predictors,
         data: Sequences,
         index: Int[np.ndarray, " position"],
         top: int,
     ) -> None:
         self._data, self._index, response = data, index, data.codes[index]
-        histories, history = distinct_histories(laws, predictors.levels(data, index))
+        histories, history = laws.distinct(predictors.levels(data, index))
         (history, self._response), self._row, _ = distinct_columns(np.vstack([history, response]))
         self._levels, self._top = histories[:, history], top
         most = int(np.clip(MAX_VALUES // min(top, len(response)), LEAST_LAWS, MOST_LAWS))
-        self._laws = affordable(laws, 2 * len(history), most)
+        self._laws = laws.affordable(2 * len(history), most)
         self._totals, self._log_totals = np.zeros((2, len(history)))
         for _, columns, found, _ in self._blocks(np.arange(len(history))):
             self._totals[columns] += found.sum(axis=0, dtype=float)
@@ -47,7 +45,7 @@ class Surprises:
     def positions(self, prob: float) -> pd.DataFrame:
         """The table of `Fit.surprising_positions`."""
         worst = np.argsort(self._totals[self._row], kind="stable")[: self._top]
-        draws = np.zeros((len(self._laws.predictor), len(worst)))
+        draws = np.zeros((len(self._laws), len(worst)))
         totals = np.zeros((self._laws.num_states, len(worst)))
         for members, columns, found, values in self._blocks(self._row[worst]):
             draws[members, columns] = found
@@ -68,7 +66,7 @@ class Surprises:
         worst, rank = ranked[: self._top], np.argsort(ranked)[group]
         rows, row = np.unique(self._row[rank < len(worst)], return_inverse=True)
         times = sparse.csr_array((np.ones(len(row)), (row, rank[rank < len(worst)])))
-        losses = np.zeros((len(self._laws.predictor), len(worst)))
+        losses = np.zeros((len(self._laws), len(worst)))
         for members, columns, found, _ in self._blocks(rows):
             losses[members] -= np.log(found, dtype=float) @ times[columns]
 
@@ -80,6 +78,6 @@ class Surprises:
         self, rows: np.ndarray
     ) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
         """`probability_blocks`, with the probability of the state observed before all of them."""
-        for members, columns, values in probability_blocks(self._laws, self._levels[:, rows]):
+        for members, columns, values in self._laws.blocks(self._levels[:, rows]):
             found = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
             yield members, columns, np.maximum(found, TINY), values

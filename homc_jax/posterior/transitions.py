@@ -9,22 +9,21 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from homc_jax.data.observations import Observations, distinct_columns, level_counts
+from homc_jax.data.observations import Observations, distinct_columns
 from homc_jax.data.predictors import Predictors
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
-from homc_jax.modeling.law import Law
-from homc_jax.posterior.evaluation import probability_blocks
-from homc_jax.posterior.law_batches import LEAST_LAWS, affordable, with_average_level
-from homc_jax.posterior.prediction import central_interval, distinct_histories
-from homc_jax.posterior.setup import Setup
+from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.posterior.prediction import central_interval
 
 MAX_ENTRIES = 500_000  # combinations x states
 MAX_VALUES = 2**25  # laws x combinations x states
 MOST_LAWS = 4000
+AVERAGED_ROWS = 2048  # histories that stand for the combinations that never occur
 
 
 def transition_draws(
-    laws: Law, data: Observations, chosen: list[int]
+    laws: Laws, data: Observations, chosen: list[int]
 ) -> tuple[Float[np.ndarray, "law combination state"], Int[np.ndarray, "combination state"]]:
     """Each law's table, and the observed counts. The last chosen predictor varies fastest."""
     shape, num_states = data.num_levels[chosen].tolist(), laws.num_states
@@ -57,7 +56,7 @@ class Rows:
 
     def __init__(
         self,
-        laws: Law,
+        laws: Laws,
         data: Observations,
         chosen: list[int],
         wanted: Int[np.ndarray, "chosen combination"],
@@ -71,26 +70,24 @@ class Rows:
         self.counts = np.zeros((size, laws.num_states), np.int64)
         np.add.at(self.counts, (combination, data.response[rows]), data.count[rows])
 
-        self._frequencies = level_counts(data) / data.count.sum()
-        unseen = np.flatnonzero(~self.counts.any(axis=1))
-        averaged = np.full((len(data.levels), len(unseen)), self._frequencies.shape[1], np.int16)
+        self._data, unseen = data, np.flatnonzero(~self.counts.any(axis=1))
+        averaged = laws[:1].averaging(data, max(AVERAGED_ROWS // max(len(unseen), 1), 1))[1]
+        unseen, averaged = unseen.repeat(averaged.shape[1]), np.tile(averaged, len(unseen))
         averaged[chosen] = wanted[:, unseen]
-        levels = np.hstack([data.levels[:, rows], averaged])
-        self._histories, history = distinct_histories(laws, levels)
+        self._histories, history = laws.distinct(np.hstack([data.levels[:, rows], averaged]))
         weight = np.concatenate([data.count[rows], np.ones(len(unseen))])
         where = history, np.concatenate([combination, unseen])
         self._mixing = sparse.csr_array((weight, where), (self._histories.shape[1], size))
 
-    def affordable(self, laws: Law, most: int = MOST_LAWS) -> Law:
+    def affordable(self, laws: Laws, most: int = MOST_LAWS) -> Laws:
         most = min(max(MAX_VALUES // self.counts.size, LEAST_LAWS), most)
-        return affordable(laws, self._histories.shape[1], most)
+        return laws.affordable(self._histories.shape[1], most)
 
-    def tables(self, laws: Law) -> Float[np.ndarray, "law combination state"]:
-        """For laws along one axis."""
+    def tables(self, laws: Laws) -> Float[np.ndarray, "law combination state"]:
         if not self.counts.any(axis=1).all():
-            laws = with_average_level(laws, self._frequencies)
-        tables = np.zeros((len(laws.predictor), *self.counts.T.shape), np.float32)
-        for index, columns, values in probability_blocks(laws, self._histories):
+            laws = laws.averaging(self._data, 1)[0]
+        tables = np.zeros((len(laws), *self.counts.T.shape), np.float32)
+        for index, columns, values in laws.blocks(self._histories):
             mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
             tables[index] += mixed.reshape(len(index), *self.counts.T.shape)
         tables /= tables.sum(axis=1, keepdims=True)
@@ -131,7 +128,7 @@ class CommonRows(NamedTuple):
     num_seen: int  # the combinations that occur at all
 
 
-def common_rows(laws: Law, setup: Setup, chosen: list[int], most: int, prob: float) -> CommonRows:
+def common_rows(laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float) -> CommonRows:
     wanted, num_seen = commonest(setup.data, chosen, most)
     wanted = wanted[:, np.lexsort(wanted[::-1])] if chosen else wanted
     rows, names = Rows(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from homc_jax.posterior.advice import problems
 from homc_jax.posterior.result import Fit
 from homc_jax.report import findings
 from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
@@ -17,6 +16,7 @@ DISPUTED = "Chains disagree"
 
 class Opening(NamedTuple):
     headline: str
+    sizes: list[str]
     details: list[str]
     status: str
     reasons: list[str]
@@ -77,10 +77,7 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
         f"lags 1 to {candidates[-1]:,}" if is_range and len(lags) > 2 else _named(candidates, [])
     )
     lines.append(f"A distance back is called a lag, and the fit considered {tried}.")
-    if len(clear := _having(lags, SURE, PROBABLE)) > 1:
-        lines.append(f"Lag {lags['mean'][clear].idxmax()} has the largest effect.")
-    if is_range and candidates[-1] in clear:
-        lines.append("The farthest of those considered matters, so farther ones may matter too.")
+    lines += findings.farthest_line(fit)
     for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
         if names := _having(covariates, verdict):
             lines.append(f"The next value {words} depends on {_named([], names)}.")
@@ -95,29 +92,32 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
             lines.append(sentence.format(_named(*named)))
         if verdict == IDLE:
             lines += findings.small_effects_caveat(fit, pd.concat([lags, covariates])["verdict"])
-    if len(unsure := _having(lags, PROBABLE, POSSIBLE)) > 1 and findings.has_effect_among(
-        fit, unsure
-    ):
+    unsure = _having(lags, PROBABLE, POSSIBLE)
+    if groups := findings.group_lines(fit):
+        lines += groups
+    elif len(unsure) > 1 and findings.has_effect_among(fit, unsure):
         lines.append(f"At least one of {_named(unsure, [])} very likely matters.")
     return lines
 
 
 def opening(fit: Fit) -> Opening:
     (lags, covariates), doubts = judged_tables(fit), fit._doubts
-    chains = fit._run.settings.num_chains
+    chains, words = fit._posterior.num_chains, fit._posterior.wording
     if not doubts:
         status = "The chains converged."
         reasons = [
-            f"{chains} separate runs of the sampler, called chains, reached the same answer."
+            f"{chains} chains, each a separate {words.chain}, reached the same answer. "
+            f"This is {words.model}, under {words.prior}."
         ]
     elif fit.diagnostics.converged:
         status, reasons = "The chains converged, but the result is in doubt.", doubts
     else:
         status = "Not converged: treat every figure as provisional."
-        meaning = "A chain is one run of the sampler, and several must agree before it is believed."
-        reasons = [meaning, *problems(fit.diagnostics, fit._run, "Here")]
+        meaning = f"A chain is one {words.chain}, and several must agree before it is believed."
+        reasons = [meaning, *fit._posterior.problems("Here")]
     return Opening(
         _headline(fit, lags, not doubts),
+        findings.sizes(lags),
         _details(fit, lags, covariates),
         status,
         reasons,

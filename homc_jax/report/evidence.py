@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from homc_jax.models.diagnostics import MAX_R_HAT, MIN_ESS
 from homc_jax.plots._chains import (
     draw_inclusion_by_chain,
     draw_running,
@@ -14,7 +15,6 @@ from homc_jax.plots._chains import (
     name_chains,
 )
 from homc_jax.posterior import predictive_checks
-from homc_jax.posterior.diagnostics import MAX_R_HAT, MIN_ESS
 from homc_jax.posterior.result import Fit
 from homc_jax.posterior.running import follow
 from homc_jax.report import findings
@@ -89,7 +89,7 @@ def checks(fit: Fit) -> list[Block]:
     verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
-    elif 2 / (1 + fit._laws.predictor[..., 0].size) >= MISFIT:
+    elif 2 / (1 + len(fit._laws)) >= MISFIT:
         verdict = "This run has too few draws for the check to find a misfit."
     tables = [
         _check_table(runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),
@@ -139,7 +139,7 @@ def surprises(fit: Fit) -> list[Block]:
 
 
 def _measures(fit: Fit) -> list[Block]:
-    if not (found := fit._assessment[1]):
+    if not (found := fit._posterior.assessment[1]):
         return []
     rows = [
         [
@@ -159,18 +159,20 @@ def _measures(fit: Fit) -> list[Block]:
 
 
 def diagnostics(fit: Fit) -> list[Block]:
-    trace, settings = fit._run.draws.trace, fit._run.settings
+    posterior = fit._posterior
 
     def by_chain(draw: Any, caption: str, height: float = 2.9) -> Picture:
         def both(ax: Any) -> None:
             draw(ax)
-            name_chains(ax, settings.num_chains)
+            name_chains(ax, posterior.num_chains)
 
         return picture(fit, both, caption, height)
 
     pictures: list[Picture | Table] = [
         by_chain(
-            partial(draw_trace, values=trace["log_likelihood_total"], name="log likelihood"),
+            partial(
+                draw_trace, values=posterior.trace["log_likelihood_total"], name="log likelihood"
+            ),
             "How well each chain fits the data. The lines should cover the same band.",
         ),
         by_chain(
@@ -178,11 +180,11 @@ def diagnostics(fit: Fit) -> list[Block]:
             "Each chain's own answer. The dots on a bar should be level.",
         ),
     ]
-    followed = follow(fit._run.draws, fit._setup, fit._chosen(None, None), None, 2)
+    followed = follow(fit._posterior, fit._chosen(None, None), None, 2)
     return [
-        "For specialists. A sweep is one step of a chain. R-hat is near 1 when the chains agree, "
+        "For specialists. R-hat is near 1 when the chains agree, "
         "and the effective size is how many independent draws they are worth.",
-        " ".join([*findings.run_lines(fit), f"The seed was {settings.seed}."]),
+        " ".join([*findings.run_lines(fit), f"The seed was {posterior.options['seed']}."]),
         *findings.agreement(fit),
         *_measures(fit),
         pictures,

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from homc_jax.data.lagged import follows_another
-from homc_jax.modeling.arrays import are_alike
-from homc_jax.modeling.prior import hyperparameters
-from homc_jax.modeling.prior_options import as_prior
 from homc_jax.posterior.result import Fit
+from homc_jax.posterior.stand_ins import StandIns, stand_ins
 from homc_jax.report.reading import joined, plural, shown
 
 AGREEMENT = 0.1
@@ -20,6 +18,7 @@ LIKELY, UNSURE = 0.9, 0.1
 NEGLIGIBLE_SHARE = 0.04
 SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
+MOST_SIZES, MOST_IN_GROUP = 6, 3  # lags that are named one by one
 SELDOM = 0.2  # changes of state, as a share of those that the same values would have in any order
 
 
@@ -63,7 +62,7 @@ def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd
 
 def predictor_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For the lags and for the covariates: probability, prior, effect and verdict."""
-    prior = np.exp(fit._inclusion_prior.log_inclusion)
+    prior = np.exp(fit._posterior.inclusion_prior.log_inclusion)
 
     def table(inclusion: pd.Series, effects: pd.DataFrame, part: slice) -> pd.DataFrame:
         verdict = verdicts(inclusion, effects["mean"], fit._state_counts)
@@ -94,6 +93,42 @@ def finding(verdict: pd.Series, kind: str = "lag") -> str:
     return " ".join(found if clear else [f"No {kind} has a clear effect.", *found])
 
 
+def sizes(table: pd.DataFrame) -> list[str]:
+    """How much each of the likely predictors adds, the largest first."""
+    effects = table["mean"][table["probability"] >= 0.5].sort_values(ascending=False, kind="stable")
+    if effects.empty:
+        return []
+    prefix = "lag " if table.index.name == "lag" else ""
+    named = [f"{prefix}{shown(name)} adds {x:.3f}" for name, x in effects.head(MOST_SIZES).items()]
+    if len(rest := effects.iloc[MOST_SIZES:]):
+        named.append(f"{len(rest)} more add at most {rest.max():.3f} each")
+    return [f"To a prediction, on a scale from 0 to 1, {', '.join(named)}."]
+
+
+def lag_groups(fit: Fit) -> list[StandIns]:
+    """Chains that disagree would make groups of lags that merely belong to different modes."""
+    included = fit._included[..., fit._of_lags].reshape(-1, len(fit.lags)) > 0
+    return stand_ins(included, fit.lags) if fit.diagnostics.converged else []
+
+
+def one_of(lags: list[int]) -> str:
+    if len(lags) > MOST_IN_GROUP:
+        return f"one of {lags[0]} to {lags[-1]}"
+    return f"one of {', '.join(map(str, lags[:-1]))} or {lags[-1]}"
+
+
+def group_lines(fit: Fit) -> list[str]:
+    named = [f"{one_of(lags)} ({chance:.2f})" for lags, chance in lag_groups(fit)]
+    lead = "Some lags stand in for one another, and the model very likely uses"
+    return [f"{lead} {', and '.join(named)}."] if named else []
+
+
+def farthest_line(fit: Fit) -> list[str]:
+    last = fit.lags[-1]
+    line = f"The largest candidate, lag {last:,}, is still in use, so farther ones may matter too."
+    return [line] * bool(fit.lag_inclusion()[last] >= 0.5)
+
+
 def lag_set(lags: Any) -> str:
     return "{" + ", ".join(map(str, lags)) + "}" if len(lags) else "none"
 
@@ -112,16 +147,6 @@ def set_lines(fit: Fit) -> list[str]:
     ]
 
 
-def prior_name(fit: Fit) -> str:
-    """A fit keeps its prior as arrays, so a named one is known by its values."""
-    predictors, own = fit._setup.predictors, fit._setup.prior
-    shape = len(fit.states), predictors.lags, tuple(predictors.covariates), predictors.num_levels
-    for option, name in ("paper", "the paper's prior"), ("adaptive", "the adaptive prior"):
-        if are_alike(own, hyperparameters(as_prior(option), *shape)):
-            return name
-    return "a custom prior"
-
-
 def end_of_data(fit: Fit) -> str:
     """Where a forecast starts."""
     return "the last " + (
@@ -131,18 +156,19 @@ def end_of_data(fit: Fit) -> str:
 
 def run_lines(fit: Fit) -> list[str]:
     """How long the run was, and how well its chains agree."""
-    diagnostics, run = fit.diagnostics, fit._run
+    diagnostics, posterior = fit.diagnostics, fit._posterior
+    words = posterior.wording
     lines = [
-        f"{plural(run.settings.num_chains, 'chain')} of {plural(run.num_samples, 'sweep')} after "
-        f"{run.progress.num_warmup:,} of warm-up, on {plural(fit.num_positions, 'position')}, "
-        f"under {prior_name(fit)}."
+        f"This is {words.model}, under {words.prior}.",
+        f"{plural(posterior.num_chains, 'chain')} of {words.length}, on "
+        f"{plural(fit.num_positions, 'position')}.",
     ]
     if not math.isnan(diagnostics.max_r_hat):
         r_hat = "infinite" if math.isinf(diagnostics.max_r_hat) else f"{diagnostics.max_r_hat:.3f}"
         lines.append(
             f"Largest R-hat {r_hat}, smallest effective size {math.floor(diagnostics.min_ess):,}."
         )
-    return lines
+    return lines + posterior.remarks
 
 
 def chain_ranges(fit: Fit) -> pd.DataFrame:
@@ -155,7 +181,7 @@ def chain_ranges(fit: Fit) -> pd.DataFrame:
 
 def agreement(fit: Fit) -> list[str]:
     """If the chains have not converged, the predictors whose probability depends on the chain."""
-    if fit.diagnostics.converged or fit._run.settings.num_chains == 1:
+    if fit.diagnostics.converged or fit._posterior.num_chains == 1:
         return []
     table = chain_ranges(fit)
     ranges = [

@@ -29,5 +29,6 @@ def render_page(fit: Fit, title: str | None, scores: pd.DataFrame | None) -> str
         opening=opening(fit),
         misfit=[block.text for block in checks if isinstance(block, Alert)],
         sections=sections,
+        credit=fit._posterior.wording.credit,
         version=__version__,
     )

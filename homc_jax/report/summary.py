@@ -37,7 +37,13 @@ def _inclusion_section(fit: Fit, table: pd.DataFrame) -> str:
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
     verdict = table["verdict"]
     found = [findings.finding(verdict, kind), *findings.small_effects_caveat(fit, verdict)]
-    lines = [f"Which {kind}s matter", paragraph(" ".join(found)), ""]
+    if kind == "lag":
+        found += findings.group_lines(fit) + findings.farthest_line(fit)
+    lines = [
+        f"Which {kind}s matter",
+        *map(paragraph, [*findings.sizes(table), " ".join(found)]),
+        "",
+    ]
     lines.append(f"  {kind:>{width}}  P(matters)  prior  effect  90% interval")
     for row in listed.itertuples():
         lines.append(
@@ -80,9 +86,10 @@ def _json_number(value: float) -> float | None:
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:
-    diagnostics, run, upcoming = fit.diagnostics, fit._run, fit._next_value()
+    diagnostics, upcoming = fit.diagnostics, fit._next_value()
     states = [str(state) for state in fit.states]
     return {
+        "model": fit.model,
         "num_positions": fit.num_positions,
         "lag_inclusion": fit.lag_inclusion().rename(str).to_dict(),
         "lag_effects": fit.lag_effects().rename(str).to_dict("index"),
@@ -92,6 +99,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "lag_sets": [
             {"lags": lags, "probability": p} for lags, p in fit.lag_sets().head(10).items()
         ],
+        "lag_groups": [group._asdict() for group in findings.lag_groups(fit)],
         "next": None if upcoming is None else dict(zip(states, upcoming.tolist(), strict=True)),
         "diagnostics": {
             "max_r_hat": _json_number(diagnostics.max_r_hat),
@@ -100,11 +108,6 @@ def fit_record(fit: Fit) -> dict[str, Any]:
             "reasons": diagnostics.reasons,
             "truncated": diagnostics.truncated,
         },
-        "run": {
-            "num_chains": run.settings.num_chains,
-            "num_warmup": run.progress.num_warmup,
-            "num_samples": run.num_samples,
-            "seed": run.settings.seed,
-        },
+        **fit._posterior.record,
         "holdout": _held_out(fit),
     }

@@ -1,4 +1,4 @@
-"""Predictions and sequences as CSV that is safe to open in a spreadsheet."""
+"""Tables for the command: as CSV that is safe to open in a spreadsheet, or as text."""
 
 import csv
 from collections.abc import Hashable, Sequence
@@ -36,3 +36,15 @@ def write_labels(labels: Sequence[Hashable], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(["state"])
     writer.writerows(rows[label] for label in labels)
+
+
+def describe_comparison(table: "pd.DataFrame") -> str:
+    lines = [
+        "Held-out log loss in nats, the best first",
+        "",
+        "  model         log loss  difference   error",
+    ]
+    for row in table.itertuples():
+        figures = f"{row.log_loss:8.4f}  {row.difference:10.4f}  {row.error:6.4f}"
+        lines.append(f"  {row.Index:<12}  {figures}" + "  NOT CONVERGED" * (not row.converged))
+    return "\n".join([*lines, "", "  A difference of less than twice its error may be chance."])

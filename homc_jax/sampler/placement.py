@@ -17,26 +17,6 @@ T = TypeVar("T")
 _BY_CHAIN, _WHOLE = PartitionSpec("chain"), PartitionSpec()
 
 
-def check_devices(devices: Any) -> tuple[Any, ...]:
-    """By default, JAX's default device if one is set, or else all of this process's."""
-    if devices is None:
-        default = jax.config.jax_default_device  # type: ignore[attr-defined]
-        if isinstance(default, jax.Device):
-            return (default,)
-        return tuple(jax.local_devices(backend=default))
-    found = tuple(devices) if isinstance(devices, Sequence) else (devices,)
-    if not found or not all(isinstance(device, jax.Device) for device in found):
-        raise InputError(f"devices must be JAX devices, such as jax.devices(), not {devices!r}.")
-    if len({device.platform for device in found}) > 1:
-        raise InputError("devices must be of one kind: CPUs, GPUs or TPUs.")
-    processes = {device.process_index for device in found}
-    if processes != {jax.process_index()} and len(processes) < jax.process_count():
-        raise InputError(
-            "devices must all be this process's own, or include some from every process."
-        )
-    return tuple(dict.fromkeys(found))
-
-
 class Placement:
     """Every device gets as many chains. Copies fill any shortfall, and their draws are dropped."""
 

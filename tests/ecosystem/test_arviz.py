@@ -6,8 +6,8 @@ import pytest
 from numpyro.infer import MCMC, Predictive, log_likelihood
 
 import homc_jax as homc
+from homc_jax.arviz_import import az
 from homc_jax.posterior import pointwise
-from homc_jax.posterior.inference_data import az
 from tests.ecosystem.conftest import CODES, KEY
 from tests.fixtures.write_fixture import FOLDER
 

@@ -15,12 +15,12 @@ from numpyro.infer import MCMC, NUTS, Gibbs, Predictive
 from scipy import stats
 
 import homc_jax as homc
+from homc_jax.arviz_import import az
 from homc_jax.data.observations import tabulate
 from homc_jax.modeling.arrays import select
 from homc_jax.modeling.draws import split_key
 from homc_jax.modeling.law import transition_probabilities
 from homc_jax.modeling.prior import hyperparameters, paper_prior
-from homc_jax.posterior.inference_data import az
 from homc_jax.sampler import block, gibbs
 from homc_jax.sampler.allocation import draw_cells
 from homc_jax.sampler.problem import Problem

@@ -5,6 +5,7 @@ import pytest
 from homc_jax.estimation import batches
 from homc_jax.estimation.core import as_law, block_log_likelihoods, start
 from homc_jax.modeling.law import log_likelihoods
+from homc_jax.models.tensor.laws import TensorLaws
 from homc_jax.posterior.prediction import mean_probabilities
 from tests.oracles import enumerate_law
 
@@ -33,7 +34,7 @@ def test_a_core_larger_than_any_draw_predicts():
     rng = np.random.default_rng(0)
     law = as_law(*random_parameters(rng, [17, 16, 16]), [3, 0, 2], NUM_LEVELS)
     levels = rng.integers(NUM_LEVELS, size=(4, 2))
-    found = mean_probabilities(jax.tree.map(lambda leaf: leaf[None, None], law), levels)
+    found = mean_probabilities(TensorLaws(law), levels)
     np.testing.assert_allclose(found, [enumerate_law(law, row) for row in levels.T], atol=1e-5)
 
 

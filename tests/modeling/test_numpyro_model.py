@@ -11,7 +11,7 @@ from scipy import stats
 
 import homc_jax as homc
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
+from homc_jax.data.setup import set_up
 from homc_jax.modeling.distributions import (
     ClassCounts,
     KernelLabels,

@@ -9,8 +9,9 @@ import pytest
 import homc_jax as homc
 from homc_jax.cli import runtime
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
-from homc_jax.posterior.diagnostics import effective_size
+from homc_jax.data.setup import set_up
+from homc_jax.models.diagnostics import effective_size
+from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.sampler import chains, placement
 from tests.oracles import noisy_xor
 
@@ -66,10 +67,11 @@ def test_the_default_device_is_heeded_and_a_wrong_one_named():
 def test_blocks_of_512_chains_export_for_accelerators(length):
     """Export refuses a host callback, and any operation that a platform lacks."""
     setup = set_up(as_sequences(np.random.default_rng(0).integers(4, size=length)), (*range(1, 9),))
+    prior = TensorPosterior.planned(setup).prior
     program = chains._Program(placement.Placement(512, jax.devices()).mesh, "mixing", 4)
-    arguments = np.arange(512), (setup.data, setup.prior, np.uint32(0), 100), program, 256
+    arguments = np.arange(512), (setup.data, prior, np.uint32(0), 100), program, 256
     position = chains._start.eval_shape(*arguments)
-    block = position, (setup.data, setup.prior, 10, 1), program, 10
+    block = position, (setup.data, prior, 10, 1), program, 10
     for function, given in (chains._start, arguments), (chains._run_block, block):
         exported = jax.export.export(function, platforms=["cuda", "tpu"])(*given)
         program_text = exported.mlir_module()

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from homc_jax.posterior import evaluation
+from homc_jax.models.tensor import evaluation
 
 
 @pytest.fixture(params=["tables", "compiled"])

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from homc_jax.posterior.diagnostics import diagnose, is_enough, is_hopeless
+from homc_jax.models.diagnostics import diagnose, is_enough, is_hopeless
 
 LAGS = (1, 2, 7)
 

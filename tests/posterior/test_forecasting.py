@@ -11,7 +11,9 @@ from scipy import stats
 import homc_jax as homc
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
+from homc_jax.data.setup import set_up
+from homc_jax.models.point.result import PointResult
+from homc_jax.models.tensor.laws import TensorLaws
 from homc_jax.posterior import forecasting
 from homc_jax.posterior.predictive import Predictive
 from homc_jax.posterior.transitions import transition_draws
@@ -27,13 +29,13 @@ LAWS = [
     for k in [(2, 2, 2), (3, 1, 2), (1, 1, 1), (2, 3, 2)]
 ]
 STACKED = jax.tree.map(lambda *x: np.reshape(x, (2, 2, *x[0].shape)), *LAWS)
-KNOWN = STACKED._replace(log_class_weights=STACKED.log_class_weights[..., :3, :])
+KNOWN = TensorLaws(STACKED._replace(log_class_weights=STACKED.log_class_weights[..., :3, :]))
 PANEL = [list("abcabbca"), list("ccabacb")]
 
 
 def model(covariate=("u", "v"), panel=PANEL, incomplete="drop"):
     sequences = with_covariates(as_sequences(panel), {"x": covariate})
-    return Predictive(set_up(sequences, LAGS, incomplete), STACKED)
+    return Predictive(PointResult(set_up(sequences, LAGS, incomplete), STACKED, None, 0))
 
 
 def path_probabilities(law, history, covariate):

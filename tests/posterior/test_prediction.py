@@ -3,14 +3,16 @@ import numpy as np
 import pytest
 
 from homc_jax.data.observations import tabulate
-from homc_jax.posterior import effects, evaluation, law_batches, prediction
+from homc_jax.models.tensor import evaluation, law_batches
+from homc_jax.models.tensor.laws import TensorLaws
+from homc_jax.posterior import effects, prediction
 from tests.oracles import enumerate_law, random_law
 
 pytestmark = pytest.mark.usefixtures("either_evaluation")
 
 RNG = np.random.default_rng(0)
 LAWS = [random_law(RNG, RNG.permutation(5)[:3], k) for k in [(2, 1, 3), (1, 1, 1), (2, 3, 2)] * 2]
-STACKED = jax.tree.map(lambda *x: np.reshape(x, (2, 3, *x[0].shape)), *LAWS)
+STACKED = TensorLaws(jax.tree.map(lambda *x: np.reshape(x, (2, 3, *x[0].shape)), *LAWS))
 LEVELS = RNG.choice(3, size=(5, 150), p=[0.5, 0.3, 0.2])
 
 
@@ -25,7 +27,7 @@ def test_mean_prediction_equals_enumeration(monkeypatch):
 
 def test_effects_equal_their_definition():
     data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
-    for law, found in zip(LAWS, effects.effect_draws(STACKED, data), strict=True):
+    for law, found in zip(LAWS, STACKED.effects(data), strict=True):
         for j, effect in enumerate(found):
             distances = []
             for history in LEVELS.T[:40]:
@@ -58,5 +60,5 @@ def test_rows_that_have_only_some_levels_equal_enumeration(monkeypatch, few_rows
     monkeypatch.setattr(evaluation, "FEW_ROWS", few_rows)
     levels = np.array([[2, 2, 2], [0, 2, 0], [1, 0, 2], [1, 2, 1], [0, 0, 0]])
     expected = [[enumerate_law(law, w) for w in levels.T] for law in LAWS]
-    found = evaluation.probabilities(law_batches.evenly(STACKED), levels)
+    found = STACKED.probabilities(levels)
     np.testing.assert_allclose(found.swapaxes(1, 2), expected, atol=1e-6)

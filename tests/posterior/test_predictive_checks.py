@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
+from homc_jax.models.tensor import simulating
 from homc_jax.posterior import predictive_checks, replicates
-from homc_jax.posterior.law_batches import evenly
 from tests.known_fits import known_fit, simulated, table_law
 from tests.oracles import enumerate_law, fit_of_draws, random_law
 
@@ -51,11 +51,11 @@ def test_no_pattern_spans_a_gap_or_two_sequences(small):
 
 @pytest.mark.parametrize("longest", [100, 0], ids=["side by side", "compiled"])
 def test_copies_follow_the_law_through_gaps_starts_and_covariates(monkeypatch, longest):
-    monkeypatch.setattr(replicates, "MAX_WALKED", longest)
+    monkeypatch.setattr(simulating, "MAX_WALKED", longest)
     law = random_law(np.random.default_rng(3), [1, 2, 0], (2, 2, 3), num_levels=4)
     panel, dose = [[0, None, 2, 1], [1, 0]], [[0, 1, 1, 0], [1, 0]]
     fit = known_fit(panel, [1, 2], [[law]], covariates={"dose": dose}, incomplete="level")
-    many = evenly(fit._laws)._make(np.repeat(x, 20_000, 0) for x in evenly(fit._laws))
+    many = fit._laws[np.zeros(20_000, int)]
     copies = np.concatenate([x for _, x in replicates.replicates(many, fit._setup, 0)])
     assert (copies[:, 1] == -1).all()
 

@@ -8,7 +8,7 @@ import pytest
 from homc_jax import Prior
 from homc_jax.modeling.prior import hyperparameters, paper_prior
 from homc_jax.modeling.prior_options import as_prior
-from homc_jax.posterior.prior_odds import InclusionPrior
+from homc_jax.models.tensor.prior_odds import InclusionPrior
 
 SIZE = 200_000
 COUNTS = np.array([[3, 0, 2], [1, 1, 3], [2, 2, 1], [4, 1, 0]])  # three lags and a covariate

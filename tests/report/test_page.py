@@ -108,7 +108,7 @@ def test_lags_that_share_a_role_are_not_called_no_effect():
     fit = known_fit(DATA, range(1, 6), [[chain[draw] for draw in order] for order in chains])
     text = words(fit._repr_html_())
     assert text.startswith("The next value depends on the past, but the data does not say on which")
-    assert "At least one of lags 2, 3 and 4 very likely matters." in text
+    assert "the model very likely uses one of 2, 3 or 4 (1.00)." in text
 
 
 @pytest.mark.parametrize(("change", "warns"), [(0.02, True), (0.3, False)])

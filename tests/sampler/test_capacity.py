@@ -40,7 +40,10 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
         growing = homc.fit(**options, num_warmup=0)
     with pytest.warns(homc.ConvergenceWarning, match="not converged"):
         warmed = homc.fit(**options, num_warmup=500, num_samples=10)
-    assert min(growing._run.capacity, warmed._run.capacity) > cramped._run.capacity
+    assert (
+        min(growing._posterior.run.capacity, warmed._posterior.run.capacity)
+        > cramped._posterior.run.capacity
+    )
     assert not growing.diagnostics.truncated
     assert growing.idata.posterior.attrs["num_warmup"] > 0
     assert warmed.idata.posterior.attrs["num_warmup"] == 500

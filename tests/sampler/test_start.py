@@ -4,7 +4,7 @@ import pytest
 from scipy.special import gammaln
 
 from homc_jax.data.sequences import as_sequences
-from homc_jax.fitting import set_up
+from homc_jax.data.setup import set_up
 from homc_jax.modeling.prior import paper_prior
 from homc_jax.sampler.gibbs import log_unused_class
 from homc_jax.sampler.start import initial_state, log_marginal_likelihood

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homc_jax.posterior.inference_data import az
+from homc_jax.arviz_import import az
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.posterior.evaluation import Batch
+from homc_jax.models.interface import Batch
 
 
 def drawn(

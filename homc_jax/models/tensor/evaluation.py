@@ -1,16 +1,16 @@
 """Many stored laws evaluated on the host's arrays: from tables if they are small, or by JAX."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from homc_jax.data.observations import Table, pad_last_axis
 from homc_jax.modeling.law import Law, transition_probabilities
-from homc_jax.posterior.law_batches import BATCH_ELEMENTS, batches, mean_cells, some
-from homc_jax.posterior.law_tables import Tables, Wanted, first_levels, table_sizes
+from homc_jax.models.interface import Batch, Blocks
+from homc_jax.models.tensor.law_batches import BATCH_ELEMENTS, batches, mean_cells, some
+from homc_jax.models.tensor.law_tables import Tables, Wanted, first_levels, table_sizes
 
 # Tables are built anew for each call, at the cost of `CELLS_PER_VALUE` of JAX's cells for a value.
 # They may cost this many values more than JAX would, which is a small part of a compilation.
@@ -21,14 +21,6 @@ TABLE_BATCH, WALK_BATCH = 2**21, 2**24
 FEW_ROWS = 1024  # up to here, it pays to find which levels the rows have
 ROW_SIZES = 32, 256, 2048  # few, because each is compiled
 MAX_WEIGHTS = 2**23  # cells x rows for one law
-
-
-class Batch(NamedTuple):
-    """Some laws, by number, and their distributions at the levels of their own predictors."""
-
-    members: Int[np.ndarray, " law"]
-    predictor: Int[np.ndarray, "law axis"]
-    at: Callable[[Int[np.ndarray, "law axis row"]], Float[np.ndarray, "law state row"]]
 
 
 def _suits_tables(laws: Law, wanted: Wanted, num_rows: int) -> bool:
@@ -95,9 +87,7 @@ def _levels_in(levels: Int[np.ndarray, "predictor row"]) -> tuple[Wanted, np.nda
     return Wanted(present.sum(axis=1), np.argsort(~present, axis=1, kind="stable")), places
 
 
-def probability_blocks(
-    laws: Law, levels: Int[np.ndarray, "predictor row"]
-) -> Iterator[tuple[np.ndarray, slice, Float[np.ndarray, "law state row"]]]:
+def probability_blocks(laws: Law, levels: Int[np.ndarray, "predictor row"]) -> Blocks:
     """P(y | w) for every law and every column w of `levels`, as (laws, columns, values)."""
     laws, num_rows = jax.tree.map(np.asarray, laws), levels.shape[1]
     size = ROW_SIZES[min(np.searchsorted(ROW_SIZES, num_rows / 2), len(ROW_SIZES) - 1)]
@@ -111,15 +101,3 @@ def probability_blocks(
         for start in range(0, num_rows, size):
             columns = slice(start, start + size)
             yield members, columns, at(levels[:, columns][predictor])
-
-
-def probabilities(
-    laws: Law, levels: Int[np.ndarray, "predictor row"]
-) -> Float[np.ndarray, "law state row"]:
-    """The same as one array, for a caller that has seen to its size."""
-    result = np.empty(
-        (len(laws.predictor), laws.num_states, levels.shape[1]), laws.log_kernels.dtype
-    )
-    for members, columns, values in probability_blocks(laws, levels):
-        result[members, :, columns] = values
-    return result

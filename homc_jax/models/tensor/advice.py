@@ -3,7 +3,7 @@
 import math
 
 from homc_jax.modeling.law import MAX_CAPACITY
-from homc_jax.posterior.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
+from homc_jax.models.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
 from homc_jax.sampler.run import Run
 
 # Chains are stuck if each is worth fewer than so many draws, after so many sweeps.

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from homc_jax.data.observations import Table
 from homc_jax.modeling.law import Law
@@ -13,50 +12,15 @@ from homc_jax.modeling.law import Law
 BATCH_ELEMENTS = 2**21  # laws x cells x rows in one call
 # Few sizes, because each is compiled.
 CAPACITIES = (32, 256, 1024, 4096)
-# Work that would pass this many laws x cells x rows uses fewer laws, down to `LEAST_LAWS`.
-WORK = 2e9
-LEAST_LAWS = 200
-
-
-def evenly(laws: Law, most: int | None = None) -> Law:
-    """Laws of (chain, draw) along one axis; at most `most` of them, evenly spaced."""
-    num_chains, num_draws = laws.num_classes.shape[:2]
-    total = num_chains * num_draws
-    if most is None or most >= total:
-        return jax.tree.map(lambda leaf: leaf.reshape(total, *leaf.shape[2:]), laws)
-    where = np.divmod(np.linspace(0, total - 1, most).round().astype(int), num_draws)
-    return some(laws, where)
 
 
 def some(laws: Law, index: Any) -> Law:
     return Law(*(leaf[index] for leaf in laws))
 
 
-def parts(laws: Law, most: int) -> Iterator[tuple[int, Law]]:
-    """At most so many laws at a time, but at least one, each with the number of the first."""
-    for start in range(0, len(laws.predictor), size := max(most, 1)):
-        yield start, some(laws, slice(start, start + size))
-
-
 def mean_cells(laws: Law) -> float:
     """The cells that evaluating one of these laws costs."""
     return np.maximum(np.asarray(laws.num_classes).prod(axis=-1), CAPACITIES[0]).mean()
-
-
-def affordable(laws: Law, num_rows: int, most: int | None = None) -> Law:
-    """`evenly`, with no more laws than are quick to evaluate on this many rows."""
-    count = max(int(WORK / mean_cells(laws) / num_rows), LEAST_LAWS)
-    return evenly(laws, min(count, most or count))
-
-
-def in_use(laws: Law) -> Int[np.ndarray, " predictor"]:
-    """The predictors that have several classes in any of the laws."""
-    return np.unique(np.asarray(laws.predictor)[np.asarray(laws.num_classes) > 1])
-
-
-def active_lags(laws: Law, lags: tuple[int, ...]) -> Int[np.ndarray, "law slot"]:
-    """The lag in each slot, or 0 where the slot is free or holds a covariate."""
-    return np.where(laws.active, np.append(lags, 0).take(laws.predictor, mode="clip"), 0)
 
 
 def batches(laws: Law, num_rows: int) -> Iterator[tuple[Law, np.ndarray]]:

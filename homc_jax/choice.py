@@ -1,0 +1,73 @@
+"""Which model is fitted, and which of the options it is given."""
+
+from collections.abc import Callable
+from typing import Any
+
+from homc_jax.data.setup import Setup
+from homc_jax.errors import InputError, collected_warnings, warn
+from homc_jax.models.hierarchical.posterior import HierarchicalPosterior
+from homc_jax.models.interface import Posterior
+from homc_jax.models.tensor.posterior import TensorPosterior
+
+POSTERIORS: dict[str, type[Posterior]] = {
+    kind.model: kind for kind in (TensorPosterior, HierarchicalPosterior)
+}
+AUTO = "auto"
+TENSOR_POSITIONS = 1200  # on more real data than this, the tensor's chains seldom agree
+_FLAGS = {"num_chains": "--chains", "num_warmup": "--warmup", "num_samples": "--samples"}
+
+
+class Choice:
+    """A model's name and the options of `homc.fit`, checked. An option of None was not given."""
+
+    def __init__(self, model: Any = "tensor", **options: Any) -> None:
+        if not isinstance(model, str) or model not in (*POSTERIORS, AUTO):
+            also = " For a point estimate, use homc.fit_map." * (str(model) == "point")
+            raise InputError(
+                f"model must be 'tensor', 'hierarchical' or 'auto', not {model!r}.{also}"
+            )
+        self.model = model
+        self._given = {name: value for name, value in options.items() if value is not None}
+        if model != AUTO:
+            refuse_unused(self._given, [model])
+        for name in POSTERIORS if model == AUTO else [model]:
+            POSTERIORS[name].check(**self._options(name))
+
+    def models(self, setup: Setup) -> list[str]:
+        """Those to try, in turn."""
+        if self.model != AUTO:
+            return [self.model]
+        return ["tensor"] * (len(setup.index) <= TENSOR_POSITIONS) + ["hierarchical"]
+
+    def fitted(
+        self, setup: Setup, run: Callable[[Posterior], Posterior], first: str | None = None
+    ) -> Posterior:
+        """The first posterior that converges, or else the last. Any before `first` have failed."""
+        models = self.models(setup)
+        *tries, last = models[models.index(first) :] if first in models else models
+        for name in tries:
+            with collected_warnings() as messages:
+                posterior = run(self.planned(name, setup))
+            if posterior.assessment[0].converged and not posterior.is_truncated:
+                for message in messages:
+                    warn(*message)
+                return posterior
+        return run(self.planned(last, setup))
+
+    def planned(self, model: str, setup: Setup) -> Posterior:
+        return POSTERIORS[model].planned(setup, **self._options(model))
+
+    def _options(self, model: str) -> dict[str, Any]:
+        return {k: x for k, x in self._given.items() if k in POSTERIORS[model].option_names}
+
+
+def refuse_unused(options: dict[str, Any], models: list[str]) -> None:
+    """Each option must mean something to one of these models."""
+    for name in options:
+        takers = [model for model, kind in POSTERIORS.items() if name in kind.option_names]
+        if not set(takers) & set(models):
+            flag = "" if name == "thinning" else f" ({_FLAGS.get(name, f'--{name}')})"
+            raise InputError(
+                f"{name}{flag} means nothing to the {' or '.join(models)} model. "
+                f"Leave it out, or use the {takers[0]} model."
+            )

@@ -1,0 +1,24 @@
+"""The first-order chain that a fit's predictions are measured against."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import lagged, locate
+from homc_jax.data.sequences import Sequences
+
+PSEUDO_COUNT = 0.5
+
+
+def previous_values(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, " position"]:
+    return lagged(sequences.codes, index, locate(sequences, index)[1], 1)
+
+
+def first_order(
+    previous: Int[np.ndarray, " position"], response: Int[np.ndarray, " position"], num_states: int
+) -> Float[np.ndarray, "state+1 state"]:
+    """Smoothed frequencies after each state. The last row, which `MISSING` reads, is overall."""
+    counts = np.zeros((num_states + 1, num_states))
+    np.add.at(counts, (previous, response), 1)
+    counts[MISSING] = counts.sum(axis=0)
+    return (counts + PSEUDO_COUNT) / (counts + PSEUDO_COUNT).sum(axis=1, keepdims=True)

@@ -1,0 +1,45 @@
+"""The data that a model is fitted to, and any that is held out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from homc_jax.data.observations import Observations
+from homc_jax.data.predictors import (
+    Predictors,
+    choose_predictors,
+    observations_at,
+    positions_to_fit,
+)
+from homc_jax.data.sequences import Sequences
+
+
+class HeldOut(NamedTuple):
+    """Observed positions that are scored and not fitted."""
+
+    levels: Int[np.ndarray, "predictor position"]
+    response: Int[np.ndarray, " position"]
+    previous: Int[np.ndarray, " position"]  # the value before each, which may be missing
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The data as it was read, its predictors, and the indices of the values to fit."""
+
+    sequences: Sequences
+    predictors: Predictors
+    index: Int[np.ndarray, " position"]
+    held_out: HeldOut | None = None
+
+    @cached_property
+    def data(self) -> Observations:
+        """The table of those values, which is made only once a model has accepted their number."""
+        return observations_at(self.sequences, self.predictors, self.index)
+
+
+def set_up(sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop") -> Setup:
+    predictors = choose_predictors(sequences, lags, incomplete)
+    return Setup(sequences, predictors, positions_to_fit(sequences, predictors))

@@ -1,0 +1,71 @@
+"""What to tell the user of a hierarchical fit's numerical error, its self-check and its faults."""
+
+import math
+
+from homc_jax.models.diagnostics import MIN_ESS, Diagnostics
+from homc_jax.models.hierarchical.prior import MAX_DEPTH
+from homc_jax.models.hierarchical.run import DRAWS, Effort, Settings
+from homc_jax.models.hierarchical.self_check import Comparison, SelfCheck
+
+
+def _against(found: Comparison) -> str:
+    return f"{found.log_loss:.3f} nats, against {found.first_order:.3f}"
+
+
+def remarks(effort: Effort, error: float, check: SelfCheck) -> list[str]:
+    how = "sampled the rest" if effort.num_steps else "listed those that hold the mass"
+    lines = [f"The chains scored {effort.num_tuples:,} choices of predictors, and {how}."]
+    if effort.lost_mass >= 0.005:
+        lines[0] += f" About {effort.lost_mass:.0%} of the mass lies in choices too rare to draw."
+    if not math.isnan(error):
+        lines.append(
+            f"The numerical error of P(matters) is at most {max(error, 0.001):.3f}: its largest "
+            "standard error, from the spread of the chains."
+        )
+    if check.overall is None:
+        return [*lines, "The data is too short for the fit to check itself on stretches left out."]
+    return [
+        *lines,
+        f"On stretches left out, the log loss is {_against(check.overall)} for a first-order "
+        "chain.",
+    ]
+
+
+def problems(
+    diagnostics: Diagnostics, settings: Settings, check: SelfCheck, lead: str
+) -> list[str]:
+    messages = []
+    if not diagnostics.converged:
+        if settings.num_chains == 1:
+            cure = "Run four chains or more."
+        elif settings.num_samples < DRAWS:
+            cure = f"Leave num_samples (--samples) out: it takes more than {MIN_ESS} draws."
+        else:
+            cure = "Rely only on what the chains agree on, or consider fewer candidates."
+        messages.append(f"{lead} {'; '.join(diagnostics.reasons)}. {cure}")
+    if diagnostics.truncated:
+        messages.append(
+            f"The model uses at most {MAX_DEPTH} predictors at once, and this fit reaches that "
+            "limit, so others that matter may be missing. Consider fewer candidates."
+        )
+    return messages + _failed(check)
+
+
+def _failed(check: SelfCheck) -> list[str]:
+    if check.overall is not None and check.overall.is_worse:
+        found, where = check.overall, "On stretches left out"
+    elif check.new_ground is not None and (check.is_worse or check.is_by_rote):
+        found, where = check.new_ground, "On stretches left out, away from repeats of the rest"
+    else:
+        return []
+    verdict = "worse than" if found.log_loss > found.first_order else "little better than"
+    cause = "It has learned repeated stretches by heart"
+    if not check.is_by_rote:
+        cause = "It may have learned repeated stretches by heart, or the process may change over "
+        cause += "time or between sequences"
+    return [
+        f"The fit fails its self-check. {where}, it predicts {verdict} a first-order chain: a log "
+        f"loss of {_against(found)}. {cause}. Its lags may then be spurious, and it may do worse "
+        "on new data than a simple chain. Remove repeats and duplicate sequences, or use fewer "
+        "lags."
+    ]

@@ -1,0 +1,129 @@
+"""A tuple's fitted counts, and the distributions that they give the contexts of any histories."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, UInt64
+
+from homc_jax.data.setup import Setup
+from homc_jax.models.hierarchical.dirichlet import child_names, dirichlet
+from homc_jax.models.hierarchical.passes import Passes
+from homc_jax.models.hierarchical.prior import Shrinkage, Used, natural
+from homc_jax.models.hierarchical.trees import Forest, ranked
+from homc_jax.models.interface import Levels
+
+CACHED_CELLS = 2**23  # summed over the tuples whose counts are kept
+
+
+class Fitted(NamedTuple):
+    """The contexts that occur at one depth, and the n and m of their cells."""
+
+    context_keys: Int[np.ndarray, " context"]
+    context_of_cell: Int[np.ndarray, " cell"]
+    state_of_cell: Int[np.ndarray, " cell"]
+    counts: Float[np.ndarray, "2 cell"]
+
+
+class Branch(NamedTuple):
+    """The contexts of some histories at one depth. One that was never fitted has no counts."""
+
+    parent: Int[np.ndarray, " context"]
+    level: Int[np.ndarray, " context"]
+    names: UInt64[np.ndarray, " context"]
+    counts: Float[np.ndarray, "2 context state"]
+    of_row: Int[np.ndarray, " row"]
+
+
+def fitted_depths(
+    passes: Passes, used: Used, mode: Shrinkage, count: np.ndarray | None = None
+) -> list[Fitted]:
+    counts = passes.cell_counts(used, mode.astype(float), count)
+    return [
+        Fitted(layer.context_keys, layer.context_of_cell, layer.state_of_cell, own)
+        for layer, own in zip(passes.forest.layers(used), counts, strict=True)
+    ]
+
+
+class Counts:
+    """The counts of any tuple, which take one pass to make and so are neither saved nor pickled."""
+
+    def __init__(self, setup: Setup, seed: int) -> None:
+        self.setup, self.seed = setup, seed
+        self._kept: dict[Used, list[Fitted]] = {}
+        self._num_cells = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Counts, (self.setup, self.seed)
+
+    @cached_property
+    def _passes(self) -> Passes:
+        return Passes(Forest(self.setup.data, len(self.setup.predictors.states), False), self.seed)
+
+    def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
+        if (depths := self._kept.get(used)) is None:
+            depths = fitted_depths(self._passes, used, mode)
+            if self._num_cells > CACHED_CELLS:
+                self._kept, self._num_cells = {}, 0
+            self._kept[used] = depths
+            self._num_cells += sum(len(depth.state_of_cell) for depth in depths)
+        return depths
+
+
+def branches(
+    depths: list[Fitted], widths: Int[np.ndarray, " depth"], levels: Levels, num_states: int
+) -> list[Branch]:
+    """From the root down. `levels` and `widths` are those of the tuple's own predictors."""
+    of_row, fitted, names = (
+        np.zeros(levels.shape[1], np.intp),
+        np.zeros(1, int),
+        np.zeros(1, np.uint64),
+    )
+    found = []
+    # The root is the only child of a context above it, by a predictor with one level.
+    for depth, width, own in zip(depths, [1, *widths], [0, *levels], strict=True):
+        keys, of_row = ranked(of_row * width + own, len(names) * width)
+        parent, level = np.divmod(keys, width)
+        keys, known = fitted[parent] * width + level, np.append(depth.context_keys, -width - 1)
+        place = np.searchsorted(depth.context_keys, keys)
+        fitted, names = np.where(known[place] == keys, place, -1), child_names(names[parent], level)
+        local = np.full(len(known), -1)
+        local[fitted] = np.arange(len(fitted))
+        cells = np.flatnonzero((context := local[depth.context_of_cell]) >= 0)
+        counts = np.zeros((2, len(fitted), num_states), np.float32)
+        counts[:, context[cells], depth.state_of_cell[cells]] = depth.counts[:, cells]
+        found.append(Branch(parent, level, names, counts, of_row))
+    return found
+
+
+def distributions(
+    found: list[Branch],
+    shrinkage: Float[np.ndarray, "law depth 2"],
+    names: UInt64[np.ndarray, " law"] | None = None,
+    is_drawn: list[Bool[np.ndarray, " context"]] | None = None,
+) -> list[Float[np.ndarray, "law context state"]]:
+    """At each depth, every context's mean given its parent; or with `names`, a draw about that.
+
+    `is_drawn` limits the draws to some contexts.
+    """
+    num_states = found[0].counts.shape[2]
+    strengths, discounts = (x.T[..., None, None] for x in natural(shrinkage, num_states))
+    values = [np.full((len(shrinkage), 1, num_states), 1 / num_states)]
+    for depth, (branch, s, d) in enumerate(zip(found, strengths, discounts, strict=True)):
+        (n, m), (n_u, m_u) = branch.counts, branch.counts @ np.ones((num_states, 1))
+        above, total = values[-1][:, branch.parent], s + n_u
+        inherited = (s + d * m_u) / total
+        mean = np.maximum(n - d * m, 0) / total + inherited * above
+        if names is not None:
+            own = np.s_[:, slice(None) if is_drawn is None else is_drawn[depth]]
+            # The inherited part is a Pitman-Yor draw, whose variance is 1 - d times a Dirichlet's.
+            # This concentration gives the whole its right variance.
+            share = inherited[own] * _spread(above[own]) / _spread(mean[own])
+            concentration = (total[own] + 1) / (1 - d * np.minimum(share, 1)) - 1
+            mean[own] = dirichlet(concentration * mean[own], names[:, None] ^ branch.names[own[1]])
+        values.append(mean)
+    return values[1:]
+
+
+def _spread(probabilities: np.ndarray) -> np.ndarray:
+    return np.maximum((probabilities * (1 - probabilities)).sum(axis=-1, keepdims=True), 1e-12)

@@ -1,0 +1,53 @@
+"""Dirichlet draws that depend on a name alone, and so can be made again whenever they are needed.
+
+A large tree has too many contexts to store a draw of each. A name is 64 bits, and its random
+numbers are hashes of it.
+"""
+
+import numpy as np
+from jaxtyping import Float, UInt64
+from scipy.special import ndtri
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+LEAST_SHAPE = 1e-200
+
+
+def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> np.ndarray:
+    """An unrelated name for each name and number, by the mixing function of SplitMix64."""
+    bits = names + (np.atleast_1d(numbers).astype(np.uint64) + np.uint64(1)) * _GOLDEN
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def _uniforms(names: UInt64[np.ndarray, " value"]) -> tuple[np.ndarray, np.ndarray]:
+    halves = names.astype("<u8", copy=False).view("<u4")
+    return (halves[::2] + 0.5) / 2**32, (halves[1::2] + 0.5) / 2**32
+
+
+def _log_gammas(shapes: Float[np.ndarray, " value"], names: np.ndarray) -> np.ndarray:
+    """By Marsaglia and Tsang's rejection method, for shapes of at least 1."""
+    d, (first, second) = shapes - 1 / 3, _uniforms(names)
+    normal = ndtri(first)
+    root = np.maximum(1 + normal / np.sqrt(9 * d), 1e-30)
+    log_cube = 3 * np.log(root)
+    logs = np.log(d) + log_cube
+    again = np.flatnonzero(
+        np.log(second) >= normal * normal / 2 + d * (1 - root * root * root + log_cube)
+    )
+    if len(again):
+        logs[again] = _log_gammas(shapes[again], child_names(names[again], 1))
+    return logs
+
+
+def dirichlet(
+    shapes: Float[np.ndarray, "*batch state"], names: UInt64[np.ndarray, "*batch"]
+) -> Float[np.ndarray, "*batch state"]:
+    names = child_names(names[..., None], np.arange(shapes.shape[-1])).ravel()
+    flat = np.maximum(shapes, LEAST_SHAPE).ravel()
+    # Gamma(a) is Gamma(a + 1) U^(1 / a), which in logs holds for the smallest a.
+    logs = _log_gammas(flat + 1, names) + np.log(_uniforms(child_names(names, 0))[0]) / flat
+    logs = logs.reshape(shapes.shape)
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -1,0 +1,159 @@
+"""Each tuple's hyperparameters, marginalised by Laplace's method, only as finely as is needed.
+
+The scores of successive blocks of rows are uncorrelated, so the sum of their outer products is the
+curvature. One pass, with a lane for each finite difference, gives that and the slope.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from homc_jax.models.hierarchical.passes import Job, Logs, Shuffle
+from homc_jax.models.hierarchical.prior import (
+    SPREAD,
+    Shrinkage,
+    TuplePrior,
+    Used,
+    centre,
+    log_density,
+)
+from homc_jax.models.hierarchical.tasks import Request, Task
+
+SHARED: Shuffle = (0,)  # the shuffle on which every mode is found
+DIFFERENCE = 1e-5
+LONGEST_STEP, MOST_PASSES = 2.0, 30
+TOLERANCE = 0.15  # nats that a further step is expected to gain
+# Most predictors that are tried add little, so a new depth starts well shrunk to its parent.
+FIRST_GUESS = np.array([3.0, 1.5])  # above the prior mean
+
+
+class Mode(NamedTuple):
+    """The best hyperparameters so far. All figures are in nats, on the shared shuffle."""
+
+    shrinkage: Shrinkage
+    height: float  # the log evidence, and the log prior density of the hyperparameters
+    log_weight: float  # with their volume, and the tuple's own prior
+    gain: float  # that is expected of `step`
+    step: Shrinkage
+    curvature: Float[np.ndarray, " entry"]  # its lower triangle
+    num_passes: int
+
+    @property
+    def value(self) -> float:
+        """The estimate of the tuple's log posterior weight."""
+        return self.log_weight + self.gain
+
+    @property
+    def hope(self) -> float:
+        """About the most that the value could become. Steps gain up to twice what is expected."""
+        return self.value + self.gain + min(self.gain, 1.0)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.gain < TOLERANCE or self.num_passes >= MOST_PASSES
+
+    def draws(
+        self, count: int, num_states: int, rng: np.random.Generator
+    ) -> tuple[Shrinkage, Float[np.ndarray, " draw"]]:
+        """From Laplace's normal approximation, each with the log evidence that it implies."""
+        curvature = np.zeros((size := self.shrinkage.size, size))
+        curvature[np.tri(size, dtype=bool)] = self.curvature
+        normal = rng.standard_normal((count, size))
+        shifts = np.linalg.solve(np.linalg.cholesky(curvature).T, normal.T).T
+        drawn = self.shrinkage + shifts.reshape(count, size // 2, 2)
+        return drawn, self.height - (normal**2).sum(axis=1) / 2 - log_density(drawn, num_states)
+
+
+def newton_step(shrinkage: Shrinkage, num_states: int, logs: Logs) -> np.ndarray:
+    """The evidence, the log volume, the gain expected of a step, that step, and the curvature."""
+    scores = (logs[:, 1:] - logs[:, :1]) / DIFFERENCE
+    pull = ((shrinkage - centre(num_states)) / SPREAD**2).ravel()
+    slope, curvature = scores.sum(axis=0) - pull, scores.T @ scores + np.eye(len(pull)) / SPREAD**2
+    # On a log scale the Hessian holds the likelihood's slope too, and at the mode that equals the
+    # prior's pull. Without it, steps overshoot wherever the data says little.
+    step = np.linalg.solve(curvature + np.diag(np.abs(pull)), slope)
+    log_volume = -np.linalg.slogdet(curvature * SPREAD**2)[1] / 2
+    figures = [logs[:, 0].sum(), log_volume, slope @ step / 2]
+    step *= LONGEST_STEP / np.abs(step).max(initial=LONGEST_STEP)
+    return np.concatenate([figures, step, curvature[np.tri(len(step), dtype=bool)]])
+
+
+def _evidence(logs: Logs) -> np.ndarray:
+    return np.array([logs.sum(), np.nan])
+
+
+def _evidence_and_rest(shrinkage: Shrinkage, num_states: int, logs: Logs) -> np.ndarray:
+    evidence, log_volume, gain = newton_step(shrinkage, num_states, logs)[:3]
+    return np.array([evidence, log_volume + gain])
+
+
+def _job(used: Used, shrinkage: Shrinkage, shuffle: Shuffle) -> Job:
+    size = shrinkage.size
+    steps = DIFFERENCE * np.eye(size + 1, size, -1).reshape(size + 1, size // 2, 2)
+    return Job(used, shrinkage + steps, shuffle)
+
+
+class Modes(dict[Used, Mode]):
+    """The modes of all the tuples that any chain has tried."""
+
+    def __init__(self, prior: TuplePrior, num_states: int) -> None:
+        self.prior, self.num_states = prior, num_states
+        self._starts: dict[Used, Shrinkage] = {}
+        self._guesses: dict[int, np.ndarray] = {}  # for a predictor, from when it was last added
+
+    def score(self, used: Used, like: Used = ()) -> Task[None]:
+        """Make a first estimate, from the hyperparameters of a tuple that has one."""
+        if used in self:
+            return
+        known = dict(self._guesses)
+        if like:
+            known |= zip(like, self[like].shrinkage + self[like].step, strict=True)
+        guess = centre(self.num_states) + FIRST_GUESS
+        start = np.reshape([known.get(predictor, guess) for predictor in used], (-1, 2))
+        mode = yield from self._at(used, self._starts.setdefault(used, start), 1)
+        self.setdefault(used, mode)
+        self._starts.pop(used, None)
+        if like and mode.gain < 10:
+            reached = zip(used, mode.shrinkage + mode.step, strict=True)
+            self._guesses |= {predictor: x for predictor, x in reached if predictor not in like}
+
+    def refine(self, used: Used, floor: float = -math.inf) -> Task[None]:
+        """Step on until the mode is found, or the tuple has no hope of reaching `floor`."""
+        while not (old := self[used]).is_settled and old.hope > floor:
+            new = yield from self._at(used, old.shrinkage + old.step, old.num_passes + 1)
+            if not new.height > old.height:
+                new = old._replace(gain=old.gain / 3, step=old.step / 3, num_passes=new.num_passes)
+            self[used] = new
+
+    def on_shuffles(self, used: Used, shuffles: list[Shuffle], num_full: int) -> Task[np.ndarray]:
+        """The tuple's `value` on each shuffle, from one pass at its mode.
+
+        Only the first `num_full` passes have derivatives. The others borrow what those add.
+        """
+        shrinkage, requests = self[used].shrinkage, []
+        full = partial(_evidence_and_rest, shrinkage, self.num_states)
+        for number, shuffle in enumerate(shuffles):
+            name = repr(("value", used, shuffle, number < num_full)).encode() + shrinkage.tobytes()
+            if number < num_full:
+                requests.append(Request(name, full, _job(used, shrinkage, shuffle)))
+            else:
+                requests.append(Request(name, _evidence, Job(used, shrinkage[None], shuffle)))
+        evidence, rest = np.transpose((yield requests))
+        rest[num_full:] = rest[:num_full].mean()
+        return (
+            evidence + rest + self.prior.log_weight(used) + log_density(shrinkage, self.num_states)
+        )
+
+    def _at(self, used: Used, shrinkage: Shrinkage, num_passes: int) -> Task[Mode]:
+        size = shrinkage.size
+        name = repr(("mode", used)).encode() + shrinkage.tobytes()
+        answer = partial(newton_step, shrinkage, self.num_states)
+        (found,) = yield [Request(name, answer, _job(used, shrinkage, SHARED))]
+        evidence, log_volume, gain = found[:3].tolist()
+        height = evidence + float(log_density(shrinkage, self.num_states))
+        log_weight = height + log_volume + self.prior.log_weight(used)
+        step, curvature = found[3 : 3 + size].reshape(-1, 2), found[3 + size :]
+        return Mode(shrinkage, height, log_weight, gain, step, curvature, num_passes)

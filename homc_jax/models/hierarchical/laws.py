@@ -1,0 +1,170 @@
+"""Draws of the hierarchical model's transition law, made on demand.
+
+A stored draw is a tuple, its hyperparameters and a name. The name and a context's levels settle
+that context's distribution, so a law is the same at every call.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int, UInt64
+
+from homc_jax.data.continuation import Continuation
+from homc_jax.data.labels import MISSING
+from homc_jax.data.observations import (
+    Observations,
+    distinct_columns,
+    level_counts,
+)
+from homc_jax.data.setup import Setup
+from homc_jax.models.hierarchical.contexts import Branch, Counts, Fitted, branches, distributions
+from homc_jax.models.hierarchical.prior import Used
+from homc_jax.models.hierarchical.tables import DRAWN_ROWS, NONE, ContextTable, descend
+from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+
+WORK = 2e7  # contexts x states that are quick to draw
+TUPLE_WORK = 5e4  # what it costs to turn to another tuple
+BLOCK_VALUES = 2**19  # laws x rows x states at once
+WALK_VALUES = 2**24  # in the tables of the laws that walk together
+EFFECT_LAWS = 1000
+MOST_AVERAGED = 32  # histories whose mixture stands for an average over the fitted positions
+
+
+@dataclass(eq=False)
+class HierarchicalLaws(Laws):
+    counts: Counts
+    used: Int[np.ndarray, "law depth"]
+    shrinkage: Float[np.ndarray, "law depth 2"]
+    mode: Float[np.ndarray, "law depth 2"]
+    names: UInt64[np.ndarray, " law"]
+
+    def __post_init__(self) -> None:
+        predictors = self.counts.setup.predictors
+        self.num_states, self.dtype = len(predictors.states), np.dtype(np.float32)
+        self._widths = predictors.num_levels
+
+    @property
+    def predictors(self) -> Int[np.ndarray, "law slot"]:
+        return self.used
+
+    def __getitem__(self, index: Any) -> "HierarchicalLaws":
+        arrays = {
+            name: getattr(self, name)[index] for name in ("used", "shrinkage", "mode", "names")
+        }
+        return replace(self, **arrays)
+
+    def num_affordable(self, num_rows: int) -> int:
+        widths = np.where(self.used == UNUSED, 0.0, self._widths[self.used])
+        contexts = np.minimum(widths.cumprod(axis=1), num_rows).sum(axis=1).mean() + num_rows / 20
+        tuples = distinct_columns(self.used.T)[0].shape[1]
+        return int(WORK / (contexts * self.num_states + TUPLE_WORK * tuples / len(self)))
+
+    def blocks(self, levels: Levels) -> Blocks:
+        for members, columns, found in self._branches(levels):
+            size = max(BLOCK_VALUES // (len(found[0].of_row) * self.num_states), 1)
+            for part in np.split(members, range(size, len(members), size)):
+                shrinkage = self.shrinkage[part, : len(found) - 1]
+                values = distributions(found, shrinkage, self.names[part])[-1].astype(self.dtype)
+                yield part, columns, values.swapaxes(1, 2)[..., found[-1].of_row]
+
+    def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
+        """Each tuple's mean needs no draws. It is taken at the mode of the hyperparameters."""
+        totals = np.zeros((levels.shape[1], self.num_states))
+        for members, columns, found in self._branches(levels):
+            values = distributions(found, self.mode[members[:1], : len(found) - 1])[-1][0]
+            totals[columns] += len(members) * values[found[-1].of_row]
+        return totals / totals.sum(axis=1, keepdims=True)
+
+    def batches(
+        self, num_levels: Int[np.ndarray, " predictor"], rows_at_once: int, rows_in_all: int
+    ) -> Iterator[Batch]:
+        waiting: list[tuple[np.ndarray, ContextTable, np.ndarray]] = []
+        for part in self._tables():
+            waiting.append(part)
+            if sum(table.child.size + values.size for _, table, values in waiting) > WALK_VALUES:
+                yield self._batch(waiting)
+                waiting = []
+        if waiting:
+            yield self._batch(waiting)
+
+    def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
+        laws = self.affordable(DRAWN_ROWS, EFFECT_LAWS)
+        frequencies = level_counts(data) / data.count.sum()
+        effects, last = np.zeros((len(laws), len(frequencies))), None
+        for members, table, values in laws._tables():
+            if not table.used:
+                continue
+            if table is not last:
+                last, changes = table, table.changes(frequencies)
+            for member, own in zip(members, values, strict=True):
+                gaps = np.abs(changes @ own).reshape(len(table.used), -1)
+                effects[member, table.used] = gaps.sum(axis=1) / 2
+        return effects
+
+    def averaging(self, data: Observations, most: int) -> tuple["HierarchicalLaws", Levels]:
+        count = min(most, MOST_AVERAGED)
+        rows = np.searchsorted(
+            data.count.cumsum(), (np.arange(count) + 0.5) / count * data.count.sum()
+        )
+        return self, data.levels[:, rows]
+
+    def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
+        for members, table, values in self._tables():
+            own = blank._replace(lags=blank.lags[table.used], fixed=blank.fixed[table.used])
+            yield members, np.array([table.filled(law, own, rng) for law in values])
+
+    def path(
+        self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
+    ) -> Int[np.ndarray, " step"]:
+        _, table, (values,) = next(self[:1]._tables())
+        start, size = len(ahead.past), len(ahead.covariates)
+        fixed = np.full((len(table.used), size), MISSING, np.int16)
+        for row, predictor in zip(fixed, table.used, strict=True):
+            if predictor >= len(lags):
+                row[:] = ahead.covariates[:, predictor - len(lags)]
+        reaches = np.take(lags, table.used, mode="clip") if table.used else np.zeros(0, int)
+        blank = Blank(reaches, np.pad(ahead.past, (0, size)), start + np.arange(size), fixed)
+        return table.filled(values, blank, rng)[start:]
+
+    def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
+        """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
+        tuples, which, sizes = distinct_columns(self.used.T)
+        groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
+        for slots, members in zip(tuples.T, groups, strict=True):
+            used = tuple(slots[slots != UNUSED].tolist())
+            yield members, used, self.counts.of(used, self.mode[members[0], : len(used)])
+
+    def _branches(self, levels: Levels) -> Iterator[tuple[np.ndarray, slice, list[Branch]]]:
+        size = BLOCK_VALUES // self.num_states
+        for members, used, depths in self._tuples():
+            for start in range(0, levels.shape[1], size):
+                columns = slice(start, start + size)
+                own = self._widths[list(used)], levels[list(used), columns]
+                yield members, columns, branches(depths, *own, self.num_states)
+
+    def _tables(self) -> Iterator[tuple[np.ndarray, ContextTable, np.ndarray]]:
+        for members, used, depths in self._tuples():
+            table = ContextTable(self.counts.setup.data, used, depths, self.num_states)
+            size = max(BLOCK_VALUES // (len(table.child) * self.num_states), 1)
+            for part in np.split(members, range(size, len(members), size)):
+                yield part, table, table.values(self.shrinkage[part, : len(used)], self.names[part])
+
+    def _batch(self, parts: list[tuple[np.ndarray, ContextTable, np.ndarray]]) -> Batch:
+        """The tables laid end to end. A law's values are those of its nodes, plus a shift."""
+        members = np.concatenate([own for own, _, _ in parts])
+        tables = list(dict.fromkeys(table for _, table, _ in parts))
+        starts = np.cumsum([0, *(len(table.child) for table in tables)])
+        root = dict(zip(tables, starts, strict=False))
+        child = np.vstack([np.where(x.child == NONE, NONE, x.child + root[x]) for x in tables])
+        roots, sizes = np.array([(root[x], len(x.child)) for own, x, _ in parts for _ in own]).T
+        shifts = sizes.cumsum() - sizes - roots
+        values = np.vstack([own.reshape(-1, self.num_states) for _, _, own in parts])
+
+        def at(levels: np.ndarray) -> np.ndarray:
+            nodes = descend(child, roots[:, None].repeat(levels.shape[2], 1), levels.swapaxes(0, 1))
+            return values.take(nodes + shifts[:, None], axis=0).swapaxes(1, 2)
+
+        depth = max(len(table.used) for table in tables)
+        return Batch(members, np.maximum(self.used[members, :depth], 0).astype(int), at)

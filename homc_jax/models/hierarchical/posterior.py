@@ -1,0 +1,235 @@
+"""The hierarchical model's posterior: how a run is started, judged, described and stored."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from jaxtyping import Int
+
+from homc_jax.data.observations import distinct_columns
+from homc_jax.data.setup import Setup
+from homc_jax.errors import InputError, whole_number
+from homc_jax.machine import count_cores
+from homc_jax.models.devices import check_devices
+from homc_jax.models.diagnostics import Diagnostics, Measures, assess
+from homc_jax.models.hierarchical import advice, stored_form
+from homc_jax.models.hierarchical.contexts import Counts
+from homc_jax.models.hierarchical.dirichlet import child_names
+from homc_jax.models.hierarchical.laws import HierarchicalLaws
+from homc_jax.models.hierarchical.limits import check_size
+from homc_jax.models.hierarchical.passes import Passes
+from homc_jax.models.hierarchical.prior import MAX_DEPTH, TuplePrior
+from homc_jax.models.hierarchical.run import (
+    MAX_ERROR,
+    MAX_LOST,
+    Draws,
+    Settings,
+    numerical_errors,
+    run,
+)
+from homc_jax.models.hierarchical.self_check import self_check
+from homc_jax.models.hierarchical.stored_form import Outcome
+from homc_jax.models.hierarchical.tasks import Journal, Workers
+from homc_jax.models.hierarchical.trees import Forest
+from homc_jax.models.interface import UNUSED, Posterior, Stored, Trace, Wording
+from homc_jax.progress import new_bar
+
+NUM_LAWS = 1000  # about so many of the draws are given laws
+THREAD_POSITIONS = 2**23  # threads x positions, which bounds the memory of the trees being built
+AT_LIMIT = 0.05  # the share of draws at the greatest depth from which the limit matters
+
+
+@dataclass(frozen=True, eq=False)
+class HierarchicalPosterior(Posterior):
+    model: ClassVar[str] = "hierarchical"
+    option_names: ClassVar[tuple[str, ...]] = Settings._fields
+    trace_axes: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ["lag_included", "lag_depth"], "predictor"
+    )
+    plotted: ClassVar[Mapping[str, str]] = {
+        "log_likelihood_total": "log p(y | predictors)",
+        "num_inversions": "pairs out of order",
+        "num_predictors": "predictors",
+    }
+
+    setup: Setup
+    settings: Settings
+    outcome: Outcome | None = None
+    journal: Journal = field(default_factory=dict)  # of an unfinished run
+
+    @classmethod
+    def check(cls, **options: Any) -> None:
+        _checked(Settings(**options))
+
+    @classmethod
+    def planned(cls, setup: Setup, **options: Any) -> "HierarchicalPosterior":
+        settings = _checked(Settings(**options))
+        check_size(setup, settings.num_chains * settings.num_samples)
+        return cls(setup, settings)
+
+    def completed(
+        self,
+        progress_bar: bool | None = None,
+        devices: Any = None,
+        pause: Callable[[Callable[[], "HierarchicalPosterior"]], None] | None = None,
+    ) -> "HierarchicalPosterior":
+        """Further draws come from a run of their own, with new shuffles and new searches."""
+        chosen, settings, journal = check_devices(devices), self.settings, dict(self.journal)
+        if len({device.process_index for device in chosen}) > 1:
+            raise InputError("The hierarchical model runs in one process. Leave devices out.")
+        if self.outcome is not None:
+            seed = int(np.random.SeedSequence([settings.seed, self._size]).generate_state(1)[0])
+            settings = settings._replace(num_samples=settings.num_samples - self._size, seed=seed)
+        cores = count_cores() if devices is None or chosen[0].platform != "cpu" else len(chosen)
+        num_threads = min(cores, max(THREAD_POSITIONS // self.num_positions, 2))
+        forest = Forest(self.setup.data, len(self.setup.predictors.states))
+        passes = Passes(forest, settings.seed, num_threads)
+
+        def after_batch(size: int) -> None:
+            bar.update(size)
+            if pause is not None:
+                pause(lambda: replace(self, journal=journal))
+
+        with (
+            new_bar(progress_bar, unit=" passes", initial=len(journal)) as bar,
+            ThreadPoolExecutor(num_threads) as threads,
+        ):
+            workers = Workers(passes, threads, num_threads, chosen, journal, after_batch)
+            num_lags = len(self.setup.predictors.lags)
+            draws, effort = run(forest, num_lags, settings, workers, bar.set_description)
+            if self.outcome is not None:
+                draws = Draws(*map(np.hstack, zip(self.outcome.draws, draws, strict=True)))
+            bar.set_description("checking")
+            check = self_check(self.setup, passes, *_commonest(draws))
+        return replace(self, outcome=Outcome(draws, effort, check), journal={})
+
+    def extended(self, num_samples: int) -> "HierarchicalPosterior":
+        settings = self.settings._replace(num_samples=self._size + num_samples)
+        check_size(self.setup, settings.num_chains * settings.num_samples)
+        return replace(self, settings=settings)
+
+    @property
+    def _found(self) -> Outcome:
+        assert self.outcome is not None
+        return self.outcome
+
+    @property
+    def _size(self) -> int:
+        return 0 if self.outcome is None else self.outcome.draws.used.shape[1]
+
+    @property
+    def is_finished(self) -> bool:
+        return self._size == self.settings.num_samples
+
+    @property
+    def law_draws(self) -> Int[np.ndarray, " draw"]:
+        return np.arange(0, self._size, max(self.settings.num_chains * self._size // NUM_LAWS, 1))
+
+    @cached_property
+    def laws(self) -> HierarchicalLaws:
+        num_chains, _, seed = self.settings
+        used, shrinkage, mode, _ = (np.concatenate(x[:, self.law_draws]) for x in self._found.draws)
+        chains = child_names(np.array([[seed]], np.uint64), np.arange(num_chains)[:, None])
+        names = child_names(chains, self.law_draws).ravel()
+        return HierarchicalLaws(Counts(self.setup, seed), used, shrinkage, mode, names)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return {} if self.outcome is None else self.outcome.draws.trace(self._num_predictors)
+
+    @property
+    def _num_predictors(self) -> int:
+        return len(self.setup.predictors.num_levels)
+
+    @property
+    def inclusion_prior(self) -> TuplePrior:
+        return TuplePrior(self._num_predictors)
+
+    @property
+    def is_truncated(self) -> bool:
+        share = (self.trace["num_predictors"] == MAX_DEPTH).mean()
+        return bool(self._num_predictors > MAX_DEPTH and share > AT_LIMIT)
+
+    @cached_property
+    def _error(self) -> float:
+        return float(numerical_errors(self.trace["lag_included"]).max())
+
+    @cached_property
+    def assessment(self) -> tuple[Diagnostics, Measures]:
+        predictors, trace = self.setup.predictors, self.trace
+        found, measures = assess(
+            trace, predictors.lags, tuple(predictors.covariates), self.is_truncated
+        )
+        if self._error > MAX_ERROR:
+            reason = f"an inclusion probability has a numerical error of {self._error:.3f}"
+            found = replace(found, reasons=(*found.reasons, f"{reason}, above {MAX_ERROR}"))
+        if (lost := self._found.effort.lost_mass) > MAX_LOST:
+            reason = f"the draws leave out about {lost:.0%} of the posterior, above {MAX_LOST:.0%}"
+            found = replace(found, reasons=(*found.reasons, reason))
+        return found, measures
+
+    def problems(self, lead: str = "The chains have not converged:") -> list[str]:
+        return advice.problems(self.assessment[0], self.settings, self._found.check, lead)
+
+    @property
+    def remarks(self) -> list[str]:
+        return advice.remarks(self._found.effort, self._error, self._found.check)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.settings._asdict()
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {"seed": self.settings.seed, "num_shuffles": self._found.effort.num_shuffles}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        _, effort, check = self._found
+        comparisons = {name: x and x._asdict() for name, x in check._asdict().items()}
+        return {
+            "run": self.options | {"num_warmup": 0} | effort._asdict(),
+            "numerical_error": None if np.isnan(self._error) else self._error,
+            "self_check": comparisons | {"passed": not (check.is_worse or check.is_by_rote)},
+        }
+
+    @property
+    def wording(self) -> Wording:
+        size, shuffles = self._size, self._found.effort.num_shuffles
+        return Wording(
+            model="the hierarchical model",
+            prior=f"a Pitman-Yor prior that gives each candidate a chance of "
+            f"{self.inclusion_prior.chance:.2g}",
+            chain="search with its own shuffles of the data",
+            length=f"{size:,} draw{'s' * (size != 1)}, each chain with its own search and "
+            f"{shuffles} shuffles",
+            credit="The model is from Yee Whye Teh, A Hierarchical Bayesian Language Model Based "
+            "on Pitman-Yor Processes, with a posterior over the predictors added.",
+        )
+
+    def stored(self) -> Stored:
+        return stored_form.stored(self.settings, self.outcome, self.journal)
+
+    @classmethod
+    def restored(cls, setup: Setup, stored: Stored, trace: Trace) -> "HierarchicalPosterior":
+        return cls(setup, *stored_form.restored(stored))
+
+
+def _checked(settings: Settings) -> Settings:
+    return Settings(
+        whole_number("num_chains", settings.num_chains, 1),
+        whole_number("num_samples", settings.num_samples, 1, 10**9),
+        whole_number("seed", settings.seed, 0, 2**32 - 1),
+    )
+
+
+def _commonest(draws: Draws) -> tuple[tuple[int, ...], np.ndarray]:
+    """The tuple that is drawn most often, and its mode."""
+    slots, modes = np.concatenate(draws.used), np.concatenate(draws.mode)
+    _, which, counts = distinct_columns(slots.T)
+    first = (which == counts.argmax()).argmax()
+    is_used = slots[first] != UNUSED
+    return tuple(slots[first, is_used].tolist()), modes[first, is_used].astype(float)

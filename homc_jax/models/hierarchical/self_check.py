@@ -1,0 +1,121 @@
+"""Whether the fit predicts whole stretches that were left out as well as a first-order chain does.
+
+A shuffle mixes the copies of a repeated stretch, so the evidence rewards learning it by heart. A
+stretch that is left out may have copies among the rest too, and there rote learning still pays. So
+the fit is also scored on new ground: the positions whose recent past occurs in no other fold.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from homc_jax.data.first_order import first_order, previous_values
+from homc_jax.data.lagged import lagged, locate
+from homc_jax.data.sequences import Sequences
+from homc_jax.data.setup import Setup
+from homc_jax.data.stretches import error_between, stretches
+from homc_jax.models.hierarchical.contexts import fitted_depths
+from homc_jax.models.hierarchical.dirichlet import child_names
+from homc_jax.models.hierarchical.passes import Passes
+from homc_jax.models.hierarchical.prior import Shrinkage, Used, natural
+
+NUM_FOLDS = 5
+LONGEST_PAST = 64
+# The fit is worse when it loses by so many standard errors, and by so many nats besides.
+CLEAR, MATERIAL = 2.0, 0.002
+BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
+
+
+class Comparison(NamedTuple):
+    """Mean log losses in nats, and the standard error of their difference between stretches."""
+
+    log_loss: float
+    first_order: float
+    error: float
+    num_positions: int
+
+    @property
+    def lead(self) -> tuple[float, float]:
+        """The least and the most that the fit may gain on the first-order chain."""
+        gain = self.first_order - self.log_loss
+        return gain - CLEAR * self.error - MATERIAL, gain + CLEAR * self.error + MATERIAL
+
+    @property
+    def is_worse(self) -> bool:
+        return self.lead[1] < 0
+
+
+class SelfCheck(NamedTuple):
+    """A comparison is None where it has fewer stretches than folds."""
+
+    overall: Comparison | None
+    new_ground: Comparison | None
+
+    @property
+    def is_worse(self) -> bool:
+        return any(found.is_worse for found in self if found is not None)
+
+    @property
+    def is_by_rote(self) -> bool:
+        if self.overall is None or self.new_ground is None:
+            return False
+        return max(self.new_ground.lead[1], 0) < BY_ROTE * self.overall.lead[0]
+
+
+def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> SelfCheck:
+    sequences, index = setup.sequences, setup.index
+    stretch, row = stretches(sequences, index), setup.data.row[: len(index)]
+    if stretch.max() + 1 < NUM_FOLDS:
+        return SelfCheck(None, None)
+    fold, response = stretch % NUM_FOLDS, sequences.codes[index]
+    previous, losses = previous_values(sequences, index), np.zeros((2, len(index)))
+    for out in (fold == number for number in range(NUM_FOLDS)):
+        count = np.bincount(row[~out], minlength=len(passes.forest.count))
+        losses[0, out] = -np.log(_row_probabilities(passes, used, mode, count)[row[out]])
+        table = first_order(previous[~out], response[~out], len(sequences.states))
+        losses[1, out] = -np.log(table[previous[out], response[out]])
+    is_new = _is_new(sequences, index, fold, losses[1].mean())
+    return SelfCheck(_compared(losses, stretch), _compared(losses[:, is_new], stretch[is_new]))
+
+
+def _row_probabilities(
+    passes: Passes, used: Used, mode: Shrinkage, count: Int[np.ndarray, " row"]
+) -> Float[np.ndarray, " row"]:
+    """Of each row's own value, after a pass over so many of each row."""
+    forest = passes.forest
+    of_row, of_cell = np.zeros(len(count)), np.full(1, 1 / forest.num_states)
+    depths = fitted_depths(passes, used, mode, count)
+    for layer, depth, s, d in zip(
+        forest.layers(used), depths, *natural(mode, forest.num_states), strict=True
+    ):
+        n, m = depth.counts
+        n_u, m_u = (np.bincount(layer.context_of_cell, x)[layer.context_of_cell] for x in (n, m))
+        of_cell = (n - d * m + (s + d * m_u) * of_cell[layer.parent_of_cell]) / (s + n_u)
+        of_row[layer.rows] = of_cell[layer.cell_of_row]
+    return np.maximum(of_row, np.finfo(np.float32).tiny)
+
+
+def _is_new(
+    sequences: Sequences, index: np.ndarray, fold: np.ndarray, entropy: float
+) -> Bool[np.ndarray, " position"]:
+    """The past is taken long enough to recur by chance at about one position in twenty.
+
+    The choice reads no position's own value, so it cannot favour either prediction.
+    """
+    length = min(math.ceil(math.log(20 * len(index)) / max(entropy, 1e-9)), LONGEST_PAST)
+    position, names = locate(sequences, index)[1], np.zeros(len(index), np.uint64)
+    for lag in range(1, length + 1):
+        names = child_names(names, lagged(sequences.codes, index, position, lag) + 1)
+    past = np.unique(names, return_inverse=True)[1]
+    occurs = np.zeros((past.max() + 1, NUM_FOLDS), bool)
+    occurs[past, fold] = True
+    return occurs.sum(axis=1)[past] == 1
+
+
+def _compared(losses: Float[np.ndarray, "2 position"], stretch: np.ndarray) -> Comparison | None:
+    if len(np.unique(stretch)) < NUM_FOLDS:
+        return None
+    own, simple = (math.fsum(x) / len(x) for x in losses)
+    return Comparison(own, simple, error_between(losses[0] - losses[1], stretch), len(stretch))

@@ -1,0 +1,152 @@
+"""A law written out for the contexts that were fitted, for work that looks up very many histories.
+
+Only the contexts of a sample of the fitted rows are drawn, which takes in every common one. A rare
+context has its mean given its parent, and one that was never fitted has its parent's distribution.
+A path seldom meets such a context twice, and at a first meeting the mean is exact.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int, UInt64
+from scipy import sparse
+
+from homc_jax.data.labels import MISSING
+from homc_jax.data.observations import Observations, pad_last_axis, systematic_rows
+from homc_jax.models.hierarchical.contexts import Fitted, branches, distributions
+from homc_jax.models.hierarchical.evidence import as_one_function, at, put
+from homc_jax.models.hierarchical.passes import LEAST_POSITIONS, power_of_two
+from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used
+from homc_jax.models.interface import Blank
+
+DRAWN_ROWS = 1024
+MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
+NONE = -1
+
+
+def descend(
+    child: Int[np.ndarray, "node level"], node: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """The deepest context of each history, from its root. Depth is the first axis of `levels`."""
+    flat, is_fitted = child.ravel(), np.ones(node.shape, bool)
+    for own in levels:
+        deeper = flat.take(node * child.shape[1] + own)
+        is_fitted &= deeper != NONE
+        node = np.where(is_fitted, deeper, node)
+    return node
+
+
+class ContextTable:
+    """One tuple's contexts as nodes, from the root at 0, with the `child` of each at each level."""
+
+    def __init__(
+        self, data: Observations, used: Used, depths: list[Fitted], num_states: int
+    ) -> None:
+        self.used, width = list(used), int(data.num_levels.max())
+        entries = max(width, num_states)
+        is_small = sum(len(depth.context_keys) for depth in depths) * entries <= MAX_ENTRIES
+        data = data._replace(
+            levels=data.levels[self.used][:, data.count > 0], count=data.count[data.count > 0]
+        )
+        rows = (
+            data.levels
+            if is_small
+            else systematic_rows(data, MAX_ENTRIES // (entries * len(depths)))[0]
+        )
+        self._rows, self._shares = systematic_rows(data, DRAWN_ROWS)
+        levels = np.hstack([self._rows, rows])
+        self._branches = branches(depths, data.num_levels[self.used], levels, num_states)
+        self._is_drawn = [
+            np.bincount(x.of_row[: len(self._shares)], minlength=len(x.names)) > 0
+            for x in self._branches
+        ]
+        starts = np.cumsum([0, *(len(branch.names) for branch in self._branches)])
+        self.child = np.full((starts[-1], width), NONE, np.int32)
+        for depth, branch in enumerate(self._branches[1:], 1):
+            nodes = np.arange(starts[depth], starts[depth + 1])
+            self.child[starts[depth - 1] + branch.parent, branch.level] = nodes
+
+    def values(
+        self, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
+    ) -> Float[np.ndarray, "law node state"]:
+        found = distributions(self._branches, shrinkage, names, self._is_drawn)
+        return np.concatenate(found, axis=1, dtype=np.float32)
+
+    def changes(self, frequencies: Float[np.ndarray, "predictor level"]) -> sparse.csr_array:
+        """From a law's values, what averaging each predictor does at each row, times its share."""
+        size, root = len(self._shares), np.zeros(len(self._shares), np.int32)
+        nodes, rows, weights = [], [], []
+        for depth, predictor in enumerate(self.used):
+            present = np.flatnonzero(frequencies[predictor])
+            levels = np.tile(self._rows, len(present) + 1)
+            levels[depth, size:] = present.repeat(size)
+            nodes.append(descend(self.child, np.tile(root, len(present) + 1), levels))
+            rows.append(np.tile(np.arange(size), len(present) + 1) + depth * size)
+            weights.append(np.outer([-1, *frequencies[predictor, present]], self._shares).ravel())
+        where = np.concatenate(rows), np.concatenate(nodes)
+        shape = len(self.used) * size, len(self.child)
+        return sparse.csr_array((np.concatenate(weights, dtype=np.float32), where), shape)
+
+    def filled(
+        self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator
+    ) -> Int[np.ndarray, " position"]:
+        """The blank, which has only this tuple's predictors, filled in by one law."""
+        size, nodes = (
+            power_of_two(len(blank.codes), LEAST_POSITIONS),
+            power_of_two(len(values), 2**12),
+        )
+        fixed = np.zeros((size, MAX_DEPTH), np.int16)
+        fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
+        codes = _fill(
+            pad_last_axis(self.child.ravel(), nodes * self.child.shape[1]).reshape(nodes, -1),
+            pad_last_axis(values.ravel(), nodes * values.shape[1]).reshape(nodes, -1),
+            pad_last_axis(np.minimum(blank.lags, size), MAX_DEPTH).astype(np.int32),
+            pad_last_axis(blank.codes, size).astype(np.int32),
+            pad_last_axis(blank.steps, size).astype(np.int32),
+            fixed,
+            rng.random(size, np.float32),
+            np.int32(len(blank.steps)),
+        )
+        return np.asarray(codes)[: len(blank.codes)]
+
+
+@jax.jit
+@as_one_function
+def _fill(
+    child: Int[Array, "node level"],
+    values: Float[Array, "node state"],
+    lags: Int[Array, " depth"],
+    codes: Int[Array, " position"],
+    steps: Int[Array, " step"],
+    fixed: Int[Array, "step depth"],
+    uniforms: Float[Array, " step"],
+    num_steps: Int[Array, ""],
+) -> Int[Array, " position"]:
+    """A lag that reaches past the start reads the first value."""
+    zero = jnp.int32(0)
+
+    def advance(step: Array, codes: Array) -> Array:
+        now = at(steps, step)
+
+        def deepen(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            depth, _, node = state
+            level = at(fixed.ravel(), step * MAX_DEPTH + depth).astype(codes.dtype)
+            earlier = at(codes, jnp.maximum(now - at(lags, depth), 0))
+            level = jnp.where(level == MISSING, earlier, level)
+            return depth + 1, node, at(child.ravel(), node * child.shape[1] + level)
+
+        def passes_over(state: tuple[Array, Array]) -> Array:
+            return (state[1] >= 0) & (state[0] < values.shape[1] - 1)
+
+        # A leaf has no child, so the descent ends there at the latest.
+        node = lax.while_loop(lambda x: x[2] != NONE, deepen, (zero, zero, zero))[1]
+        first = node * values.shape[1]
+        drawn, _ = lax.while_loop(
+            passes_over,
+            lambda x: (x[0] + 1, x[1] - at(values.ravel(), first + x[0] + 1)),
+            (zero, at(uniforms, step) - at(values.ravel(), first)),
+        )
+        return put(codes, drawn, now)
+
+    return lax.fori_loop(zero, num_steps, advance, codes)

@@ -1,0 +1,1 @@
+"""One tensor law, fitted by gradient steps."""

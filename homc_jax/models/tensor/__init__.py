@@ -1,0 +1,1 @@
+"""The tensor factorisation of Sarkar and Dunson."""
