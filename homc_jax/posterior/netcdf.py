@@ -15,7 +15,7 @@ from homc_jax.errors import InputError
 from homc_jax.files import file_name, write_whole
 
 # Raise this when an older release could misread a new file, and keep reading the older formats.
-FORMAT = 1
+FORMAT = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

@@ -10,7 +10,6 @@ from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, Sequences
 from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.data.tables import Options
-from homc_jax.errors import InputError
 from homc_jax.models.interface import Posterior, Result, Stored
 from homc_jax.models.point.result import PointResult
 from homc_jax.models.stored import arrays_in, as_group
@@ -32,8 +31,6 @@ _AXES = {
 
 
 def write_result(path: Any, result: Result) -> None:
-    if result.model != "tensor":
-        raise InputError("Format 1 holds only the tensor model.")
     setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
     covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
     stamps = sequences._stamps and sequences._stamps.used()
@@ -45,6 +42,7 @@ def write_result(path: Any, result: Result) -> None:
     data |= {"covariates": covariates} if len(covariates) else {}
     groups = {"homc_data": as_group(data, _AXES)}
     record = {
+        "model": result.model,
         "states": [*map(to_json, sequences.states)],
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
         "covariates": {k: [*map(to_json, x.levels)] for k, x in sequences.covariates.items()},
@@ -68,7 +66,7 @@ def read_result(path: Any) -> Result:
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
     setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
-    kind = _RESULTS["tensor"]
+    kind = _RESULTS[record.get("model", "tensor")]  # format 1 has only the tensor
     return kind.restored(setup, Stored(groups, record), trace_in(groups))
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import enum
+import itertools
 import json
 import os
 import shutil
@@ -20,7 +21,7 @@ from homc_jax.data.columns import column_of
 from homc_jax.data.stamps import stamps_of
 from homc_jax.posterior import netcdf
 from homc_jax.posterior.saved_labels import from_json, to_json
-from tests.fixtures.write_fixture import FOLDER, answers
+from tests.fixtures.write_fixture import FOLDER, answers, fixture_path
 
 
 @pytest.fixture
@@ -28,12 +29,17 @@ def path(tmp_path):
     return shutil.copy(FOLDER / f"format-{netcdf.FORMAT}.nc", tmp_path / "fit.nc")
 
 
-@pytest.mark.parametrize("number", range(1, netcdf.FORMAT + 1))
-def test_every_format_opens_with_the_answers_it_gave(number, tmp_path):
-    expected = json.loads((FOLDER / f"format-{number}.json").read_text())
+LATER = itertools.product(range(2, netcdf.FORMAT + 1), ["tensor", "hierarchical", "point"])
+
+
+@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER])
+def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
+    saved = fixture_path(number, model)
+    expected = json.loads(saved.with_suffix(".json").read_text())
     numbers = expected.pop("numbers")
-    homc.load(FOLDER / f"format-{number}.nc").save(tmp_path / "again.nc")
-    for file in FOLDER / f"format-{number}.nc", tmp_path / "again.nc":
+    homc.load(saved).save(tmp_path / "again.nc")
+    for file in saved, tmp_path / "again.nc":
+        assert homc.load(file).model == model
         found = answers(homc.load(file))
         for name, values in found.pop("numbers").items():
             np.testing.assert_allclose(values, numbers[name], rtol=1e-5, err_msg=name)
