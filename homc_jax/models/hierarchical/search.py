@@ -16,6 +16,7 @@ from homc_jax.models.hierarchical.tasks import Task, together
 WINDOW = 6.0  # nats below the best, within which a tuple's mode is found in full
 MOST_ADDED = 24  # predictors tried on one tuple; with more candidates, the list is never whole
 NUM_LEADS = 2  # of the screen's predictors, and of its joint sets, that a climb tries
+PLAIN = 20.0  # nats by the screen, from which a predictor is added with no pass
 STAND_IN = 10.0  # nats by which the screen may put a predictor below the one that it would replace
 SHORT = 1.0  # nats below the window, at which a move is not tried again
 # A list is whole when it is expected to miss so little mass, and no heavy tuple is unexplored.
@@ -26,7 +27,7 @@ MOST_EXPANSIONS, FEW_EXPANSIONS, DIFFUSE = 30, 3, 0.5
 Move = tuple[str, int, int]
 
 
-def without(used: Used, predictor: int) -> Used:
+def without(used: Used, predictor: int | None) -> Used:
     return tuple(other for other in used if other != predictor)
 
 
@@ -84,6 +85,7 @@ class Search:
 
     def explore(self, start: Used) -> Task[None]:
         """A start that is worse than what is known still gets its own climb."""
+        start = yield from self._sketched(start)
         yield from self._score([start], ())
         yield from self._climb(start)
         while True:
@@ -94,6 +96,22 @@ class Search:
                 return
             else:
                 yield from self._expand(used)
+
+    def _sketched(self, used: Used) -> Task[Used]:
+        """Drop and add predictors by the screen alone, while its verdict is beyond doubt."""
+        if len(joined := _added(used, next(iter(self.screen.joint), ()))) <= MAX_DEPTH:
+            used = joined
+        visited = set()
+        while used not in visited:
+            visited.add(used)
+            tasks = (self.screen.gains(without(used, x)) for x in (*used, None))
+            *rests, gains = yield from together(tasks)
+            own = {x: found[x] for x, found in zip(used, rests, strict=True)}
+            if own and min(own.values()) < PLAIN / 2:
+                used = without(used, min(own, key=own.__getitem__))
+            elif gains.max() > PLAIN and len(used) < MAX_DEPTH:
+                used = _added(used, [int(gains.argmax())])
+        return used
 
     def _score(self, tuples: Iterable[Used], like: Used) -> Task[list[Used]]:
         new = [x for x in dict.fromkeys(tuples) if x not in self.seen and len(x) <= MAX_DEPTH]
@@ -112,6 +130,7 @@ class Search:
         """Follow the screen's leads while they help: first larger tuples, and then others."""
         while used not in self._climbed:
             self._climbed.add(used)
+            yield from self._modes.refine(used, self.value(self.best) - self._window)
             for leads in self._larger, self._altered:
                 tuples = yield from leads(used)
                 yield from self._score(tuples, used)
