@@ -36,6 +36,8 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.compilation
 	$(BIN)/python -m benchmarks.default_fit
+	$(BIN)/python -m benchmarks.every_file
+	$(BIN)/python -m benchmarks.hierarchical_speed
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.point_estimate
@@ -47,6 +49,8 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.consistency
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.held_out
+	$(BIN)/python -m benchmarks.panels
+	$(BIN)/python -m benchmarks.hierarchical_accuracy
 
 clean:
 	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,6 +42,34 @@ SPLITS = {
     "wind": Split("london_wind.txt", 50_000, 10_000, 6),
     "novel": Split("pride_prejudice.txt", 100_000, 10_000, 5),
 }
+
+_LEAVERS = (
+    "male,catholic,Belfast,N.Eastern,Southern,S.Eastern,Western,Grammar,funemp,gcse5eq,fmpr,livboth"
+)
+# Each panel's file, and how to read it.
+PANELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "sleep": (
+        "infant_sleep.csv",
+        {"id": "infant", "time": "minute", "column": "state", "covariate": "group"},
+    ),
+    "leavers": ("mvad.csv", {"id": "id", "wide": "Jul.93:Jun.99", "covariate": _LEAVERS}),
+    "clicks": ("msnbc323.txt", {}),
+}
+
+
+def load_panel(name: str) -> Any:
+    file, options = PANELS[name]
+    covariates = options["covariate"].split(",") if options else None
+    return homc.read(SHARED / "data" / file, **options | {"covariate": covariates})
+
+
+def reference(name: str) -> Any:
+    """An independent implementation, whose compiled code is kept out of its folder."""
+    os.environ["NUMBA_CACHE_DIR"] = str(RESULTS / "numba")
+    sys.dont_write_bytecode = True
+    if str(SHARED / "reference") not in sys.path:
+        sys.path.append(str(SHARED / "reference"))
+    return import_module(name)
 
 
 def load_codes(split: Split) -> np.ndarray:

@@ -6,20 +6,23 @@ out. The three samplers of a data set run one after the other, in one process.
 """
 
 import argparse
-import os
-import sys
-import tempfile
 import time
 import warnings
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SHARED, SPLITS, compile_times, load_codes, measured, use_all_cores
+from benchmarks.common import (
+    SPLITS,
+    compile_times,
+    load_codes,
+    measured,
+    reference,
+    use_all_cores,
+)
 from homc_jax.models.diagnostics import diagnose
 
 SAMPLERS = ("mixing", "reference", "paper")
@@ -30,7 +33,7 @@ PAPER_SWEEPS = 10_000
 
 def _run(sampler: str, codes: np.ndarray, order: int, sweeps: int) -> dict[str, np.ndarray]:
     if sampler == "reference":
-        included, total, _ = import_module("reference_sampler").sample(codes, order, sweeps)
+        included, total, _ = reference("reference_sampler").sample(codes, order, sweeps)
         return {"lag_included": included, "log_likelihood_total": total}
     fit = homc.fit(codes, order, sampler=sampler, num_warmup=sweeps // 2, num_samples=sweeps // 2)
     return {name: values.values for name, values in fit.idata.posterior.items()}
@@ -61,24 +64,20 @@ def main() -> None:
     parser.add_argument("--sweeps", type=int, help="for each chain")
     options = parser.parse_args()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
-    sys.path.append(str(SHARED / "reference"))
-    sys.dont_write_bytecode = True
     use_all_cores()
 
     print(f"Devices: {jax.devices()}")
     print(f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio")
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        for name in options.data:
-            sweeps = options.sweeps or SWEEPS.get(name, 10_000)
-            results = measured("efficiency", f"{name}-{sweeps}", partial(measure, name, sweeps))
-            rates = {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
-            for sampler, row in results.items():
-                print(
-                    f"{name:12}{sampler:11}{row['seconds']:8.1f}{row['ess']:7.0f}{row['r_hat']:7.3f}"
-                    f"{rates[sampler]:8.1f}  {rates[sampler] / rates['reference']:.2f}",
-                    flush=True,
-                )
+    for name in options.data:
+        sweeps = options.sweeps or SWEEPS.get(name, 10_000)
+        results = measured("efficiency", f"{name}-{sweeps}", partial(measure, name, sweeps))
+        rates = {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
+        for sampler, row in results.items():
+            print(
+                f"{name:12}{sampler:11}{row['seconds']:8.1f}{row['ess']:7.0f}{row['r_hat']:7.3f}"
+                f"{rates[sampler]:8.1f}  {rates[sampler] / rates['reference']:.2f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

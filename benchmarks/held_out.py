@@ -49,10 +49,17 @@ def own_result(name: str, method: str, seed: int = 0) -> dict[str, Any]:
         fit = homc.fit_map(*given, **options)
         found = {"lags": fit.lags_used}
     else:
-        warmup, samples = LENGTHS[name]
-        fit = homc.fit(
-            *given, prior=method, num_chains=2, num_warmup=warmup, num_samples=samples, **options
-        )
+        if method == "hierarchical":
+            options["model"] = method
+        else:
+            warmup, samples = LENGTHS[name]
+            options |= {
+                "prior": method,
+                "num_chains": 2,
+                "num_warmup": warmup,
+                "num_samples": samples,
+            }
+        fit = homc.fit(*given, **options)
         lags = fit.lag_inclusion().round(2)
         found = {"lags": lags[lags > 0.2].to_dict(), "converged": fit.diagnostics.converged}
     found["seconds"] = round(time.perf_counter() - start)
@@ -68,13 +75,16 @@ def rival_result(name: str, method: str) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="*", default=list(LENGTHS), help=str(list(LENGTHS)))
+    parser.add_argument("--only", help="run one method")
     use_all_cores()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
-    for name in parser.parse_args().data:
+    options = parser.parse_args()
+    for name in options.data:
         own = ["adaptive"] if LENGTHS[name] else ["fit_map"]
         own += ["paper"] if SPLITS[name].fitted <= 1000 else []
+        own += ["hierarchical"]
         first = None
-        for method in [*own, *RIVALS]:
+        for method in [options.only] if options.only else [*own, *RIVALS]:
             measure = partial(own_result if method in own else rival_result, name, method)
             found = measured("held_out", f"{name}-{method}", measure)
             losses = np.array(found.pop("losses"))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import homc_jax as homc
 from benchmarks import short_runs
 from benchmarks.cases import ROWS, DataSet, data_set, measures, oracle
 from benchmarks.common import measured
@@ -20,6 +21,7 @@ NUM_DATA_SETS = 100
 # A few data sets of each row also get two chains of this length, to show what the short one costs.
 LONG, NUM_CHECKED = short_runs.Length(warmup=400, draws=60, thinning=12), 3
 PRIORS = "paper", "adaptive"
+OWN = *PRIORS, "hierarchical"
 
 
 def rival_results(row: str) -> dict[str, Any]:
@@ -68,17 +70,33 @@ def own_results(row: str, prior: str) -> dict[str, Any]:
     return found
 
 
+def hierarchical_results(row: str) -> dict[str, Any]:
+    """Default fits."""
+    found = defaultdict(list)
+    for number in range(NUM_DATA_SETS):
+        task = (data := data_set(row, number)).task
+        fit = homc.fit(data.fitted, task.order, states=range(task.num_states), model="hierarchical")
+        found["hierarchical"].append(
+            measures(data, fit.predict_proba(task.codes, task.fitted).to_numpy())
+        )
+        found["converged"].append(fit.diagnostics.converged)
+        if row[0] == "G":
+            found["hypotheses"].append(hypotheses(np.concatenate(fit._included)))
+    return found
+
+
 def results(row: str, part: str) -> dict[str, Any]:
-    measure = partial(rival_results, row) if part == "rivals" else partial(own_results, row, part)
+    others = {"rivals": rival_results, "hierarchical": hierarchical_results}
+    measure = partial(others[part], row) if part in others else partial(own_results, row, part)
     return measured("simulation", f"{row}-{part}", measure)
 
 
 def report(rows: list[str]) -> None:
-    found = {row: {part: results(row, part) for part in (*PRIORS, "rivals")} for row in rows}
+    found = {row: {part: results(row, part) for part in (*OWN, "rivals")} for row in rows}
     frames = {
-        (row, name): pd.DataFrame(parts[name if name in PRIORS else "rivals"][name])
+        (row, name): pd.DataFrame(parts[name if name in OWN else "rivals"][name])
         for row, parts in found.items()
-        for name in (*PRIORS, "oracle", *RIVALS)
+        for name in (*OWN, "oracle", *RIVALS)
     }
     groups = pd.concat(frames).groupby(level=[0, 1], sort=False)
     means, errors = (x.unstack(sort=False) for x in (groups.mean(), groups.sem()))
@@ -92,7 +110,7 @@ def report(rows: list[str]) -> None:
     print(f"\nThe paper's prior matches the quoted CTF in {matched.sum()} of {len(rows)} rows")
     beaten = l1["adaptive"] < quoted.min(axis=1)
     print(f"The adaptive prior is below the best quoted method in {beaten.sum()}")
-    ratios = l1[list(PRIORS)].div(l1["oracle"], axis=0).groupby(lambda row: row[1:]).mean()
+    ratios = l1[list(OWN)].div(l1["oracle"], axis=0).groupby(lambda row: row[1:]).mean()
     print(f"Mean ratio to the oracle's error:\n{ratios.round(3)}")
     for prior in PRIORS:
         own = [parts[prior] for parts in found.values()]
@@ -104,6 +122,7 @@ def report(rows: list[str]) -> None:
             f"\n{prior}: longer chains move the L1 error by {gaps.mean():+.2f} "
             f"({gaps.sem():.2f}); {refused:.4f} moves refused for each sweep"
         )
+    for prior in OWN:
         if "G500" in found:
             chances = pd.DataFrame(found["G500"][prior]["hypotheses"])
             table = {
@@ -111,17 +130,16 @@ def report(rows: list[str]) -> None:
                 "sem": chances.sem(),
                 "above 1/2": (chances > 0.5).sum(),
             }
-            print(pd.DataFrame(table).round(3))
+            print(f"\n{prior}:\n{pd.DataFrame(table).round(3)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=ROWS, help=str(ROWS))
-    parser.add_argument(
-        "--only", choices=[*PRIORS, "rivals"], help="run one part, without a report"
-    )
+    parser.add_argument("--only", choices=[*OWN, "rivals"], help="run one part, without a report")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", module="sklearn")
+    warnings.simplefilter("ignore", homc.ConvergenceWarning)
     if options.only is None:
         report(options.rows)
     for row in options.rows if options.only else ():
