@@ -14,6 +14,7 @@ POSTERIORS: dict[str, type[Posterior]] = {
 }
 AUTO = "auto"
 TENSOR_POSITIONS = 1200  # on more real data than this, the tensor's chains seldom agree
+_NEEDED = "num_chains", "seed"  # their defaults are numbers, so None is an error
 _FLAGS = {"num_chains": "--chains", "num_warmup": "--warmup", "num_samples": "--samples"}
 
 
@@ -27,7 +28,9 @@ class Choice:
                 f"model must be 'tensor', 'hierarchical' or 'auto', not {model!r}.{also}"
             )
         self.model = model
-        self._given = {name: value for name, value in options.items() if value is not None}
+        self._given = {
+            name: value for name, value in options.items() if value is not None or name in _NEEDED
+        }
         if model != AUTO:
             refuse_unused(self._given, [model])
         for name in POSTERIORS if model == AUTO else [model]:

@@ -18,4 +18,8 @@ def available_bytes() -> float:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(ValueError, OSError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource  # which Windows lacks
+
+        limits += [x for x in resource.getrlimit(resource.RLIMIT_AS)[:1] if x > 0]
     return min(limits)

@@ -11,6 +11,7 @@ from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
 
 NUM_STRETCHES = 20  # into which one sequence is cut
+LARGEST_WHOLE = 0.25  # the share of all positions from which a sequence is cut
 
 
 def sequence_ranks(sequences: Sequences) -> Int[np.ndarray, " sequence"]:
@@ -25,6 +26,7 @@ def stretches(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, " posi
     sequence = locate(sequences, index)[0]
     within = np.arange(len(index)) - np.searchsorted(sequence, sequence)
     piece = within // math.ceil(len(index) / NUM_STRETCHES)
+    piece[np.bincount(sequence)[sequence] < LARGEST_WHOLE * len(index)] = 0
     keys = sequence_ranks(sequences)[sequence] * NUM_STRETCHES + piece
     return np.unique(keys, return_inverse=True)[1]
 

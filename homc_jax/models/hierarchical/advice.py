@@ -2,6 +2,7 @@
 
 import math
 
+from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics
 from homc_jax.models.hierarchical.prior import MAX_DEPTH
 from homc_jax.models.hierarchical.run import DRAWS, Effort, Settings
@@ -32,7 +33,7 @@ def remarks(effort: Effort, error: float, check: SelfCheck) -> list[str]:
 
 
 def problems(
-    diagnostics: Diagnostics, settings: Settings, check: SelfCheck, lead: str
+    diagnostics: Diagnostics, settings: Settings, failure: list[str], lead: str
 ) -> list[str]:
     messages = []
     if not diagnostics.converged:
@@ -48,24 +49,34 @@ def problems(
             f"The model uses at most {MAX_DEPTH} predictors at once, and this fit reaches that "
             "limit, so others that matter may be missing. Consider fewer candidates."
         )
-    return messages + _failed(check)
+    return messages + failure
 
 
-def _failed(check: SelfCheck) -> list[str]:
-    if check.overall is not None and check.overall.is_worse:
-        found, where = check.overall, "On stretches left out"
-    elif check.new_ground is not None and (check.is_worse or check.is_by_rote):
-        found, where = check.new_ground, "On stretches left out, away from repeats of the rest"
-    else:
+def failure(check: SelfCheck, setup: Setup) -> list[str]:
+    """What went wrong in the self-check, if anything did, why that may be, and the cure."""
+    is_by_rote = check.is_by_rote(setup)
+    if check.overall is None or not (is_by_rote or check.is_worse):
         return []
+    found, where = check.overall, "On stretches left out"
+    if not found.is_worse and check.new_ground is not None:
+        found, where = check.new_ground, f"{where}, away from repeats of the rest"
     verdict = "worse than" if found.log_loss > found.first_order else "little better than"
-    cause = "It has learned repeated stretches by heart"
-    if not check.is_by_rote:
-        cause = "It may have learned repeated stretches by heart, or the process may change over "
-        cause += "time or between sequences"
-    return [
-        f"The fit fails its self-check. {where}, it predicts {verdict} a first-order chain: a log "
-        f"loss of {_against(found)}. {cause}. Its lags may then be spurious, and it may do worse "
-        "on new data than a simple chain. Remove repeats and duplicate sequences, or use fewer "
-        "lags."
-    ]
+    what = f"{where}, it predicts {verdict} a first-order chain: a log loss of {_against(found)}."
+    if not found.is_worse and check.new_ground is None:
+        what = (
+            "Nearly every stretch repeats another, so its lead on a first-order chain is no test."
+        )
+    cure = (
+        "Its lags may then be spurious, and on new data it may do worse than a simple chain. "
+        "Remove repeats and duplicate sequences, or use fewer lags."
+    )
+    if is_by_rote:
+        why = f"It has learned repeated stretches by heart. {cure}"
+    elif setup.predictors.lags[0] > 1:
+        why = "Lag 1 is not among its candidates: add it."
+    else:
+        why = (
+            "It may have learned repeated stretches by heart, or the process may change over time "
+            f"or between sequences. {cure}"
+        )
+    return [f"The fit fails its self-check. {what} {why}"]

@@ -13,9 +13,9 @@ from homc_jax.models.hierarchical.search import Search
 from homc_jax.models.hierarchical.tasks import Task, together
 from homc_jax.models.hierarchical.weights import Weights
 
-# A list's lightest tuples keep their shared values, while the noise in those could move at most
-# this share of the mass.
-LIGHT = 0.05
+# A list's lightest tuples keep their shared values: those with this share of its mass, or less
+# where a shuffle could more than double them.
+LIGHT = 0.04
 # Among very many light tuples, one that is seldom proposed would hold a chain for long. So a weight
 # is cut to a multiple of its chance, which grows as this power of the proposals for each draw. The
 # mass that this loses is estimated.
@@ -45,7 +45,7 @@ class Chain:
         shares = search.shares()
         ranked = sorted(shares, key=shares.__getitem__, reverse=True)
         lighter = np.cumsum([shares[used] for used in ranked][::-1])[::-1]
-        heavy = compress(ranked, lighter * math.expm1(self._noise) > LIGHT)
+        heavy = compress(ranked, lighter * max(math.expm1(self._noise), 1) > LIGHT)
         yield from together(map(weights.weigh, heavy))
         ends = softmax([weights.get(used, search.value(used)) for used in ranked]).cumsum()
         picks = np.searchsorted(ends[:-1], (self.rng.permutation(size) + self.rng.random()) / size)

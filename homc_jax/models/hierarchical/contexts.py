@@ -50,7 +50,7 @@ class Counts:
 
     def __init__(self, setup: Setup, seed: int) -> None:
         self.setup, self.seed = setup, seed
-        self._kept: dict[Used, list[Fitted]] = {}
+        self._kept: dict[tuple[Used, bytes], list[Fitted]] = {}
         self._num_cells = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,11 +61,11 @@ class Counts:
         return Passes(Forest(self.setup.data, len(self.setup.predictors.states), False), self.seed)
 
     def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
-        if (depths := self._kept.get(used)) is None:
+        if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
             depths = fitted_depths(self._passes, used, mode)
             if self._num_cells > CACHED_CELLS:
                 self._kept, self._num_cells = {}, 0
-            self._kept[used] = depths
+            self._kept[key] = depths
             self._num_cells += sum(len(depth.state_of_cell) for depth in depths)
         return depths
 
@@ -107,10 +107,12 @@ def distributions(
     `is_drawn` limits the draws to some contexts.
     """
     num_states = found[0].counts.shape[2]
-    strengths, discounts = (x.T[..., None, None] for x in natural(shrinkage, num_states))
-    values = [np.full((len(shrinkage), 1, num_states), 1 / num_states)]
+    strengths, discounts = (
+        x.T[..., None, None].astype(np.float32) for x in natural(shrinkage, num_states)
+    )
+    values = [np.full((len(shrinkage), 1, num_states), 1 / num_states, np.float32)]
     for depth, (branch, s, d) in enumerate(zip(found, strengths, discounts, strict=True)):
-        (n, m), (n_u, m_u) = branch.counts, branch.counts @ np.ones((num_states, 1))
+        (n, m), (n_u, m_u) = branch.counts, branch.counts @ np.ones((num_states, 1), np.float32)
         above, total = values[-1][:, branch.parent], s + n_u
         inherited = (s + d * m_u) / total
         mean = np.maximum(n - d * m, 0) / total + inherited * above

@@ -45,7 +45,7 @@ def dirichlet(
     shapes: Float[np.ndarray, "*batch state"], names: UInt64[np.ndarray, "*batch"]
 ) -> Float[np.ndarray, "*batch state"]:
     names = child_names(names[..., None], np.arange(shapes.shape[-1])).ravel()
-    flat = np.maximum(shapes, LEAST_SHAPE).ravel()
+    flat = np.maximum(shapes, LEAST_SHAPE, dtype=float).ravel()
     # Gamma(a) is Gamma(a + 1) U^(1 / a), which in logs holds for the smallest a.
     logs = _log_gammas(flat + 1, names) + np.log(_uniforms(child_names(names, 0))[0]) / flat
     logs = logs.reshape(shapes.shape)

@@ -66,7 +66,7 @@ class HierarchicalLaws(Laws):
             size = max(BLOCK_VALUES // (len(found[0].of_row) * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
                 shrinkage = self.shrinkage[part, : len(found) - 1]
-                values = distributions(found, shrinkage, self.names[part])[-1].astype(self.dtype)
+                values = distributions(found, shrinkage, self.names[part])[-1]
                 yield part, columns, values.swapaxes(1, 2)[..., found[-1].of_row]
 
     def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
@@ -92,15 +92,12 @@ class HierarchicalLaws(Laws):
     def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
         laws = self.affordable(DRAWN_ROWS, EFFECT_LAWS)
         frequencies = level_counts(data) / data.count.sum()
-        effects, last = np.zeros((len(laws), len(frequencies))), None
-        for members, table, values in laws._tables():
-            if not table.used:
-                continue
-            if table is not last:
-                last, changes = table, table.changes(frequencies)
-            for member, own in zip(members, values, strict=True):
-                gaps = np.abs(changes @ own).reshape(len(table.used), -1)
-                effects[member, table.used] = gaps.sum(axis=1) / 2
+        effects = np.zeros((len(laws), len(frequencies)))
+        for members, used, depths in laws._tuples():
+            if used:
+                table = ContextTable(data, used, depths, self.num_states)
+                given = laws.shrinkage[members, : len(used)], laws.names[members]
+                effects[np.ix_(members, used)] = table.effects(frequencies, *given)
         return effects
 
     def averaging(self, data: Observations, most: int) -> tuple["HierarchicalLaws", Levels]:
@@ -130,10 +127,12 @@ class HierarchicalLaws(Laws):
 
     def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
-        tuples, which, sizes = distinct_columns(self.used.T)
+        # A fit that was extended has a mode from each run, which its first value tells apart.
+        keys = np.column_stack([self.used, self.mode[:, 0, 0]])
+        _, which, sizes = distinct_columns(keys.T)
         groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
-        for slots, members in zip(tuples.T, groups, strict=True):
-            used = tuple(slots[slots != UNUSED].tolist())
+        for members in groups:
+            used = tuple(x for x in self.used[members[0]].tolist() if x != UNUSED)
             yield members, used, self.counts.of(used, self.mode[members[0], : len(used)])
 
     def _branches(self, levels: Levels) -> Iterator[tuple[np.ndarray, slice, list[Branch]]]:
@@ -157,14 +156,18 @@ class HierarchicalLaws(Laws):
         tables = list(dict.fromkeys(table for _, table, _ in parts))
         starts = np.cumsum([0, *(len(table.child) for table in tables)])
         root = dict(zip(tables, starts, strict=False))
-        child = np.vstack([np.where(x.child == NONE, NONE, x.child + root[x]) for x in tables])
-        roots, sizes = np.array([(root[x], len(x.child)) for own, x, _ in parts for _ in own]).T
+        child = np.full((starts[-1], self._widths[self.in_use].max(initial=1)), NONE, np.int32)
+        for table, start in root.items():
+            part = child[start : start + len(table.child), : table.child.shape[1]]
+            np.add(table.child, int(start), out=part, where=table.child != NONE)
+        roots, sizes = np.array([(root[x], len(x.child)) for laws, x, _ in parts for _ in laws]).T
         shifts = sizes.cumsum() - sizes - roots
         values = np.vstack([own.reshape(-1, self.num_states) for _, _, own in parts])
+        depth = max(len(table.used) for table in tables)
 
         def at(levels: np.ndarray) -> np.ndarray:
-            nodes = descend(child, roots[:, None].repeat(levels.shape[2], 1), levels.swapaxes(0, 1))
+            levels = np.where(self.used[members, :depth, None] == UNUSED, 0, levels).swapaxes(0, 1)
+            nodes = descend(child, roots[:, None].repeat(levels.shape[2], 1), levels)
             return values.take(nodes + shifts[:, None], axis=0).swapaxes(1, 2)
 
-        depth = max(len(table.used) for table in tables)
         return Batch(members, np.maximum(self.used[members, :depth], 0).astype(int), at)

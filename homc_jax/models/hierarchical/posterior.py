@@ -14,7 +14,7 @@ from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, whole_number
 from homc_jax.machine import count_cores
 from homc_jax.models.devices import check_devices
-from homc_jax.models.diagnostics import Diagnostics, Measures, assess
+from homc_jax.models.diagnostics import MIN_ESS, Diagnostics, Measures, assess
 from homc_jax.models.hierarchical import advice, stored_form
 from homc_jax.models.hierarchical.contexts import Counts
 from homc_jax.models.hierarchical.dirichlet import child_names
@@ -27,6 +27,7 @@ from homc_jax.models.hierarchical.run import (
     MAX_LOST,
     Draws,
     Settings,
+    is_unanimous,
     numerical_errors,
     run,
 )
@@ -102,6 +103,9 @@ class HierarchicalPosterior(Posterior):
             draws, effort = run(forest, num_lags, settings, workers, bar.set_description)
             if self.outcome is not None:
                 draws = Draws(*map(np.hstack, zip(self.outcome.draws, draws, strict=True)))
+                masses = self.outcome.effort.lost_mass, effort.lost_mass
+                lost = np.average(masses, weights=[self._size, settings.num_samples])
+                effort = effort._replace(lost_mass=float(lost))
             bar.set_description("checking")
             check = self_check(self.setup, passes, *_commonest(draws))
         return replace(self, outcome=Outcome(draws, effort, check), journal={})
@@ -163,6 +167,9 @@ class HierarchicalPosterior(Posterior):
         found, measures = assess(
             trace, predictors.lags, tuple(predictors.covariates), self.is_truncated
         )
+        size = self.num_chains * self._size
+        if is_unanimous(trace) and self.num_chains > 1 and size >= MIN_ESS:
+            found = Diagnostics(1.0, float(size), ())
         if self._error > MAX_ERROR:
             reason = f"an inclusion probability has a numerical error of {self._error:.3f}"
             found = replace(found, reasons=(*found.reasons, f"{reason}, above {MAX_ERROR}"))
@@ -171,8 +178,12 @@ class HierarchicalPosterior(Posterior):
             found = replace(found, reasons=(*found.reasons, reason))
         return found, measures
 
+    @cached_property
+    def _failure(self) -> list[str]:
+        return advice.failure(self._found.check, self.setup)
+
     def problems(self, lead: str = "The chains have not converged:") -> list[str]:
-        return advice.problems(self.assessment[0], self.settings, self._found.check, lead)
+        return advice.problems(self.assessment[0], self.settings, self._failure, lead)
 
     @property
     def remarks(self) -> list[str]:
@@ -193,7 +204,7 @@ class HierarchicalPosterior(Posterior):
         return {
             "run": self.options | {"num_warmup": 0} | effort._asdict(),
             "numerical_error": None if np.isnan(self._error) else self._error,
-            "self_check": comparisons | {"passed": not (check.is_worse or check.is_by_rote)},
+            "self_check": comparisons | {"passed": not self._failure},
         }
 
     @property

@@ -78,6 +78,11 @@ def numerical_errors(included: Int[np.ndarray, "chain draw predictor"]) -> np.nd
     return included.mean(axis=1).std(axis=0, ddof=1) / math.sqrt(len(included))
 
 
+def is_unanimous(trace: Trace) -> bool:
+    """Every draw has no predictors, and so there is nothing that could vary."""
+    return not trace["lag_included"].any()
+
+
 def run(
     forest: Forest,
     num_lags: int,
@@ -118,7 +123,7 @@ def run(
         trace = draws.trace(num_predictors)
         lost = float(np.mean([chain.lost for chain in chains]))
         error = numerical_errors(trace["lag_included"]).max()
-        do_agree = not error > TARGET_ERROR and is_enough(trace, *names)
+        do_agree = not error > TARGET_ERROR and (is_unanimous(trace) or is_enough(trace, *names))
         if (do_agree and lost <= TARGET_LOST) or num_steps >= MOST_STEPS or workers.work > budget:
             break
         # What the chains' own mixing cannot explain is put down to their shuffles.

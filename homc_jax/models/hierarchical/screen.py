@@ -4,6 +4,8 @@ It says which tuples to score first and which to propose. The posterior does not
 """
 
 import math
+import threading
+from collections.abc import Iterable
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -20,7 +22,7 @@ from homc_jax.models.hierarchical.trees import Forest, ranked
 STRENGTHS = np.exp([-1.5, 0.0, 1.5, 3.0, 4.5, 6.0])  # for each state
 MOST_TRIPLES = 2000  # with more, only pairs are looked for
 # Rows x predictors for one set, and in all for the joint sets. Past that, the rows are sampled.
-MOST_VALUES, JOINT_VALUES, LEAST_ROWS = 2**23, 10**9, 2000
+MOST_VALUES, JOINT_VALUES, LEAST_ROWS = 2**23, 4 * 10**9, 2000
 
 
 def _members(group: np.ndarray, member: np.ndarray, weight: np.ndarray, size: int) -> Any:
@@ -37,12 +39,12 @@ def _log_rising(
     starts, kind = starts_of(totals), np.arange(len(totals)).repeat(totals)
     sums = np.zeros((len(kind) + 1, shapes.shape[1]))
     np.log(shapes[kind] + (np.arange(len(kind)) - starts[kind])[:, None]).cumsum(0, out=sums[1:])
-    terms = sums[starts[counts.row] + counts.data.astype(np.intp)] - sums[starts[counts.row]]
-    return _sums(counts.col, terms, counts.shape[1])
+    ends = (firsts := starts[counts.row]) + counts.data.astype(np.intp)
+    return _sums(counts.col, (x[ends] - x[firsts] for x in sums.T), counts.shape[1])
 
 
-def _sums(group: np.ndarray, values: Float[np.ndarray, "entry strength"], size: int) -> np.ndarray:
-    return np.column_stack([np.bincount(group, x, size) for x in values.T])
+def _sums(group: np.ndarray, by_strength: Iterable[np.ndarray], size: int) -> np.ndarray:
+    return np.column_stack([np.bincount(group, values, size) for values in by_strength])
 
 
 class Splits:
@@ -57,6 +59,8 @@ class Splits:
         self._forest, self._firsts = forest, starts_of(forest.num_levels)
         num_predictors, num_rows = forest.levels.shape
         self._predictor_of_level = np.arange(num_predictors).repeat(forest.num_levels)
+        # However many threads there are, the calls under way hold few values between them.
+        self._room = threading.Semaphore(max(2 * MOST_VALUES // forest.levels.size, 2))
         columns = (forest.levels.T + self._firsts).astype(np.int32).ravel()
         self._indicators = sparse.csr_array(
             (np.ones(len(columns), np.float32), columns, np.arange(num_rows + 1) * num_predictors),
@@ -64,6 +68,10 @@ class Splits:
         )
 
     def __call__(self, base: Used) -> Float[np.ndarray, " predictor"]:
+        with self._room:
+            return self._gains(base)
+
+    def _gains(self, base: Used) -> Float[np.ndarray, " predictor"]:
         forest, layer = self._forest, self._forest.layer(base)
         if not len(layer.rows):
             return np.zeros(len(self._firsts))
@@ -79,10 +87,11 @@ class Splits:
 
         keys = parts.row.astype(np.intp) * size + self._predictor_of_level[parts.col]
         keys, split = ranked(keys, len(in_context) * size)
-        (whole, predictor), n = np.divmod(keys, size), parts.data[:, None]
-        effective = _sums(split, n * (1 + strengths) / (n + strengths), len(keys))
-        ratio = (in_context[whole, None] + forest.num_states) / (effective + forest.num_states)
-        credit = _sums(predictor, (np.bincount(context)[whole, None] - 1) * np.log(ratio) / 2, size)
+        (whole, predictor), n = np.divmod(keys, size), parts.data
+        effective = _sums(split, (n * (1 + s) / (n + s) for s in strengths), len(keys))
+        total, freedom = in_context[whole] + forest.num_states, np.bincount(context)[whole] - 1
+        credits = (freedom * np.log(total / (x + forest.num_states)) / 2 for x in effective.T)
+        credit = _sums(predictor, credits, size)
         return (np.add.reduceat(logs, self._firsts) + credit).max(axis=1) - in_cell @ np.log(share)
 
 

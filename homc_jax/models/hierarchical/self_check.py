@@ -9,11 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.lagged import lagged, locate
-from homc_jax.data.sequences import Sequences
 from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import error_between, stretches
 from homc_jax.models.hierarchical.contexts import fitted_depths
@@ -23,6 +22,7 @@ from homc_jax.models.hierarchical.prior import Shrinkage, Used, natural
 
 NUM_FOLDS = 5
 LONGEST_PAST = 64
+SHORT_CYCLE = 100  # data with no new ground and fewer pasts than this is a cycle, not a repeat
 # The fit is worse when it loses by so many standard errors, and by so many nats besides.
 CLEAR, MATERIAL = 2.0, 0.002
 BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
@@ -57,10 +57,11 @@ class SelfCheck(NamedTuple):
     def is_worse(self) -> bool:
         return any(found.is_worse for found in self if found is not None)
 
-    @property
-    def is_by_rote(self) -> bool:
-        if self.overall is None or self.new_ground is None:
+    def is_by_rote(self, setup: Setup) -> bool:
+        if self.overall is None or self.overall.lead[0] <= 0:
             return False
+        if self.new_ground is None:
+            return _pasts(setup, self.overall.first_order).max() >= SHORT_CYCLE
         return max(self.new_ground.lead[1], 0) < BY_ROTE * self.overall.lead[0]
 
 
@@ -76,7 +77,10 @@ def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> Sel
         losses[0, out] = -np.log(_row_probabilities(passes, used, mode, count)[row[out]])
         table = first_order(previous[~out], response[~out], len(sequences.states))
         losses[1, out] = -np.log(table[previous[out], response[out]])
-    is_new = _is_new(sequences, index, fold, losses[1].mean())
+    past = _pasts(setup, math.fsum(losses[1]) / len(index))
+    occurs = np.zeros((past.max() + 1, NUM_FOLDS), bool)
+    occurs[past, fold] = True
+    is_new = occurs.sum(axis=1)[past] == 1
     return SelfCheck(_compared(losses, stretch), _compared(losses[:, is_new], stretch[is_new]))
 
 
@@ -97,21 +101,17 @@ def _row_probabilities(
     return np.maximum(of_row, np.finfo(np.float32).tiny)
 
 
-def _is_new(
-    sequences: Sequences, index: np.ndarray, fold: np.ndarray, entropy: float
-) -> Bool[np.ndarray, " position"]:
-    """The past is taken long enough to recur by chance at about one position in twenty.
+def _pasts(setup: Setup, entropy: float) -> Int[np.ndarray, " position"]:
+    """Number the recent pasts, taken long enough to recur by chance at one position in twenty.
 
-    The choice reads no position's own value, so it cannot favour either prediction.
+    They hold no position's own value, so a choice by them cannot favour either prediction.
     """
+    sequences, index = setup.sequences, setup.index
     length = min(math.ceil(math.log(20 * len(index)) / max(entropy, 1e-9)), LONGEST_PAST)
     position, names = locate(sequences, index)[1], np.zeros(len(index), np.uint64)
     for lag in range(1, length + 1):
         names = child_names(names, lagged(sequences.codes, index, position, lag) + 1)
-    past = np.unique(names, return_inverse=True)[1]
-    occurs = np.zeros((past.max() + 1, NUM_FOLDS), bool)
-    occurs[past, fold] = True
-    return occurs.sum(axis=1)[past] == 1
+    return np.unique(names, return_inverse=True)[1]
 
 
 def _compared(losses: Float[np.ndarray, "2 position"], stretch: np.ndarray) -> Comparison | None:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, pad_last_axis, systematic_rows
-from homc_jax.models.hierarchical.contexts import Fitted, branches, distributions
+from homc_jax.models.hierarchical.contexts import Branch, Fitted, branches, distributions
 from homc_jax.models.hierarchical.evidence import as_one_function, at, put
 from homc_jax.models.hierarchical.passes import LEAST_POSITIONS, power_of_two
 from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used
@@ -23,6 +23,7 @@ from homc_jax.models.interface import Blank
 DRAWN_ROWS = 1024
 MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
 NONE = -1
+SLOTS = MAX_DEPTH + 1  # a descent asks even a leaf for its child, at level 0
 
 
 def descend(
@@ -71,9 +72,39 @@ class ContextTable:
         self, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
     ) -> Float[np.ndarray, "law node state"]:
         found = distributions(self._branches, shrinkage, names, self._is_drawn)
-        return np.concatenate(found, axis=1, dtype=np.float32)
+        return np.concatenate(found, axis=1)
 
-    def changes(self, frequencies: Float[np.ndarray, "predictor level"]) -> sparse.csr_array:
+    def effects(
+        self,
+        frequencies: Float[np.ndarray, "predictor level"],
+        shrinkage: Shrinkage,
+        names: UInt64[np.ndarray, " law"],
+    ) -> Float[np.ndarray, "law depth"]:
+        """Only the contexts that averaging reaches, and their ancestors, are evaluated."""
+        changes, sizes = self._changes(frequencies), [len(x.names) for x in self._branches]
+        is_needed = np.bincount(changes.indices, minlength=len(self.child)) > 0
+        needed = np.split(is_needed, np.cumsum(sizes)[:-1])
+        for depth in range(len(self.used), 0, -1):
+            needed[depth - 1][self._branches[depth].parent[needed[depth]]] = True
+        found = [
+            Branch(
+                (above.cumsum() - 1)[x.parent[own]],
+                x.level[own],
+                x.names[own],
+                x.counts[:, own],
+                x.of_row[:0],
+            )
+            for x, own, above in zip(self._branches, needed, [needed[0], *needed], strict=False)
+        ]
+        is_drawn = [x[own] for x, own in zip(self._is_drawn, needed, strict=True)]
+        changes, effects = changes[:, is_needed], []
+        for law in range(len(names)):
+            values = distributions(found, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
+            gaps = np.abs(changes @ np.concatenate(values, axis=1)[0])
+            effects.append(gaps.reshape(len(self.used), -1).sum(axis=1) / 2)
+        return np.array(effects)
+
+    def _changes(self, frequencies: Float[np.ndarray, "predictor level"]) -> sparse.csr_array:
         """From a law's values, what averaging each predictor does at each row, times its share."""
         size, root = len(self._shares), np.zeros(len(self._shares), np.int32)
         nodes, rows, weights = [], [], []
@@ -96,12 +127,12 @@ class ContextTable:
             power_of_two(len(blank.codes), LEAST_POSITIONS),
             power_of_two(len(values), 2**12),
         )
-        fixed = np.zeros((size, MAX_DEPTH), np.int16)
+        fixed = np.zeros((size, SLOTS), np.int16)
         fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
         codes = _fill(
             pad_last_axis(self.child.ravel(), nodes * self.child.shape[1]).reshape(nodes, -1),
             pad_last_axis(values.ravel(), nodes * values.shape[1]).reshape(nodes, -1),
-            pad_last_axis(np.minimum(blank.lags, size), MAX_DEPTH).astype(np.int32),
+            pad_last_axis(np.minimum(blank.lags, size), SLOTS).astype(np.int32),
             pad_last_axis(blank.codes, size).astype(np.int32),
             pad_last_axis(blank.steps, size).astype(np.int32),
             fixed,
@@ -131,7 +162,7 @@ def _fill(
 
         def deepen(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             depth, _, node = state
-            level = at(fixed.ravel(), step * MAX_DEPTH + depth).astype(codes.dtype)
+            level = at(fixed.ravel(), step * SLOTS + depth).astype(codes.dtype)
             earlier = at(codes, jnp.maximum(now - at(lags, depth), 0))
             level = jnp.where(level == MISSING, earlier, level)
             return depth + 1, node, at(child.ravel(), node * child.shape[1] + level)

@@ -149,8 +149,9 @@ def test_fit_many_and_the_progress_bar(capsys):
             }.items()
         ),
         (STICKY, {"num_chains": 0}, "num_chains must be at least 1"),
+        (STICKY, {"seed": None}, "seed must be a whole number"),
         (STICKY, {"seed": 1.5}, "seed must be a whole number"),
-        (STICKY, {"num_samples": 10**8}, "Lower num_samples"),
+        (STICKY, {"num_samples": 10**9}, "Lower num_samples"),
         (STICKY, {"devices": "gpu"}, "must be JAX devices"),
         ([0, 1, 0], {}, "too short"),
         ([1] * 50, {}, "two"),

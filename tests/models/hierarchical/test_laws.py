@@ -7,8 +7,12 @@ import pytest
 from scipy import stats
 
 import homc_jax as homc
+from homc_jax.data.covariates import with_covariates
 from homc_jax.data.observations import level_counts
+from homc_jax.data.sequences import as_sequences
+from homc_jax.data.setup import set_up
 from homc_jax.models.hierarchical import laws as module
+from homc_jax.models.hierarchical.contexts import Counts
 from homc_jax.models.hierarchical.dirichlet import child_names, dirichlet
 from homc_jax.posterior.replicates import replicates
 from tests.known_fits import simulated
@@ -93,6 +97,17 @@ def test_a_simulation_reads_the_covariates_of_each_step():
     found = homc.fit(cause.copy(), 2, covariates={"x": cause}, model="hierarchical")
     given = rng.integers(2, size=200).tolist()
     assert np.mean(np.array(found.simulate(200, covariates={"x": given})) == given) > 0.97
+
+
+def test_a_copy_reads_the_right_leaf_at_the_greatest_depth():
+    """The first and the last leaf of a full tree are followed by different values."""
+    covariates = {f"x{number}": [0, 1] for number in range(11)}
+    panel = [[0] * 200, [1] * 200]
+    setup = set_up(with_covariates(as_sequences(panel), covariates), (1,))
+    shrinkage = np.full((1, 12, 2), -9, np.float32)
+    given = np.arange(12)[None], shrinkage, shrinkage, np.zeros(1, np.uint64)
+    for _, copies in replicates(module.HierarchicalLaws(Counts(setup, 0), *given), setup, 0):
+        assert (copies == np.ravel(panel)).all()
 
 
 def test_intervals_cover_nine_true_probabilities_in_ten():

@@ -72,10 +72,13 @@ def test_independent_values_have_no_lags():
     assert found.lag_inclusion().mean() < 0.05
 
 
-def test_one_possible_answer_has_converged():
-    found = fit(np.random.default_rng(0).integers(8, size=8000), 1)
+def test_one_possible_answer_has_converged(monkeypatch):
+    monkeypatch.setattr("homc_jax.models.hierarchical.prior.EXPECTED_PREDICTORS", 1e-9)
+    found = fit(np.random.default_rng(0).integers(3, size=900), 1)
     assert found.diagnostics.converged
-    assert found.lag_inclusion()[1] < 0.05
+    assert found.lag_sets().to_dict() == {(): 1.0}
+    assert found.forecast(2).max(axis=None) < 0.4
+    assert "No lag has a clear effect" in str(found)
 
 
 def test_covariates_that_are_copies_share_the_mass():
@@ -120,6 +123,7 @@ def test_searches_that_end_apart_have_not_converged(monkeypatch):
     score, first = search.Search._score, {}
     monkeypatch.setattr(search.Search, "_score", blinkered)
     monkeypatch.setattr(run.Chain, "random_start", lambda self: ())
+    monkeypatch.setattr(search, "PLAIN", np.inf)
     monkeypatch.setattr(run, "RESTARTS", 0)
     monkeypatch.setattr(run, "MOST_STEPS", 0)
     monkeypatch.setattr(run, "LOOKS", 0)
@@ -153,6 +157,19 @@ def test_a_stretch_that_is_learned_by_heart_is_flagged(num_states, size):
     assert text.startswith("WARNING")
     assert "repeated stretches by heart" in text
     assert "The largest candidate, lag 10, is still in use" in text
+
+
+def test_duplicated_sequences_are_flagged_and_a_short_cycle_is_not():
+    panel = np.random.default_rng(0).integers(4, size=(20, 50)).tolist()
+    with pytest.warns(homc.ConvergenceWarning, match="Nearly every stretch repeats another"):
+        fit(panel + panel, 6)
+    assert fit("abacad" * 100, 3).lag_inclusion()[2] > 0.99
+
+
+def test_a_fit_without_lag_1_is_told_to_add_it():
+    sticky = simulated([[0.95, 0.05], [0.05, 0.95]], [1], 1000, seed=0)
+    with pytest.warns(homc.ConvergenceWarning, match="Lag 1 is not among its candidates"):
+        homc.fit(sticky, lags=[7, 14], model="hierarchical")
 
 
 def test_the_self_check_says_when_the_fit_is_worse_than_first_order():
