@@ -2,9 +2,13 @@
 
 The scores of successive blocks of rows are uncorrelated, so the sum of their outer products is the
 curvature. One pass, with a lane for each finite difference, gives that and the slope.
+
+Where contexts are sparse a depth can have two modes, tens of nats apart: one that ignores its
+predictor, with a large strength, and one like the depth above it. So further lanes try the other.
 """
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -28,6 +32,8 @@ LONGEST_STEP, MOST_PASSES = 2.0, 30
 TOLERANCE = 0.15  # nats that a further step is expected to gain
 # Most predictors that are tried add little, so a new depth starts well shrunk to its parent.
 FIRST_GUESS = np.array([3.0, 1.5])  # above the prior mean
+APART = 3.0  # log strengths that differ by this much may belong to different modes
+PROMISING = 10.0  # nats below a mode, within which the best tuple follows up another start
 
 
 class Mode(NamedTuple):
@@ -101,7 +107,8 @@ class Modes(dict[Used, Mode]):
 
     def __init__(self, prior: TuplePrior, num_states: int) -> None:
         self.prior, self.num_states = prior, num_states
-        self._starts: dict[Used, Shrinkage] = {}
+        self._starts: dict[Used, tuple[Shrinkage, list[int]]] = {}
+        self._reconsidered: set[Used] = set()
         self._guesses: dict[int, np.ndarray] = {}  # for a predictor, from when it was last added
 
     def score(self, used: Used, like: Used = ()) -> Task[None]:
@@ -113,20 +120,59 @@ class Modes(dict[Used, Mode]):
             known |= zip(like, self[like].shrinkage + self[like].step, strict=True)
         guess = centre(self.num_states) + FIRST_GUESS
         start = np.reshape([known.get(predictor, guess) for predictor in used], (-1, 2))
-        mode = yield from self._at(used, self._starts.setdefault(used, start), 1)
+        new = [depth for depth, predictor in enumerate(used) if like and predictor not in like]
+        start, new = self._starts.setdefault(used, (start, new))
+        rivals = self._rivals(start, new)
+        mode, heights = yield from self._at(used, start, 1, rivals)
+        if heights.max(initial=-math.inf) > mode.height + mode.gain:
+            mode = mode._replace(
+                gain=heights.max() - mode.height + 1, step=rivals[heights.argmax()] - start
+            )
         self.setdefault(used, mode)
         self._starts.pop(used, None)
         if like and mode.gain < 10:
             reached = zip(used, mode.shrinkage + mode.step, strict=True)
             self._guesses |= {predictor: x for predictor, x in reached if predictor not in like}
 
-    def refine(self, used: Used, floor: float = -math.inf) -> Task[None]:
-        """Step on until the mode is found, or the tuple has no hope of reaching `floor`."""
-        while not (old := self[used]).is_settled and old.hope > floor:
-            new = yield from self._at(used, old.shrinkage + old.step, old.num_passes + 1)
-            if not new.height > old.height:
-                new = old._replace(gain=old.gain / 3, step=old.step / 3, num_passes=new.num_passes)
-            self[used] = new
+    def refine(self, used: Used, floor: float = -math.inf, within: float = 0.0) -> Task[None]:
+        """Step on until the mode is found, or is `within` so many nats, or cannot reach `floor`."""
+        while not (old := self[used]).is_settled and old.hope > floor and old.gain > within:
+            self[used] = yield from self._stepped(used, old)
+
+    def reconsider(self, used: Used) -> Task[None]:
+        """Try the other mode of each depth of a settled tuple, for as long as that helps."""
+        while used not in self._reconsidered:
+            old = self[used]
+            rivals = self._rivals(old.shrinkage, range(len(used)))
+            name = repr(("rivals", used)).encode() + old.shrinkage.tobytes()
+            if len(rivals):
+                (logs,) = yield [Request(name, partial(np.sum, axis=0), Job(used, rivals, SHARED))]
+                heights = logs + log_density(rivals, self.num_states)
+            if len(rivals) and heights.max() > old.height - PROMISING:
+                mode, _ = yield from self._at(used, rivals[heights.argmax()], 1, rivals[:0])
+                while not mode.is_settled and mode.hope > old.value:
+                    mode = yield from self._stepped(used, mode)
+                if mode.value > old.value + 2 * TOLERANCE:
+                    self[used] = mode
+                    continue
+            self._reconsidered.add(used)
+
+    def _rivals(self, shrinkage: Shrinkage, depths: Iterable[int]) -> Shrinkage:
+        """Starts that each differ in one of these depths."""
+        found = []
+        for depth in depths:
+            for other in centre(self.num_states) + FIRST_GUESS, shrinkage[max(depth - 1, 0)]:
+                if abs(other[0] - shrinkage[depth, 0]) > APART:
+                    found.append(shrinkage.copy())
+                    found[-1][depth] = other
+        return np.reshape(found, (len(found), *shrinkage.shape))
+
+    def _stepped(self, used: Used, old: Mode) -> Task[Mode]:
+        none = np.zeros((0, *old.step.shape))
+        new, _ = yield from self._at(used, old.shrinkage + old.step, old.num_passes + 1, none)
+        if new.height > old.height:
+            return new
+        return old._replace(gain=old.gain / 3, step=old.step / 3, num_passes=new.num_passes)
 
     def on_shuffles(self, used: Used, shuffles: list[Shuffle], num_full: int) -> Task[np.ndarray]:
         """The tuple's `value` on each shuffle, from one pass at its mode.
@@ -147,13 +193,22 @@ class Modes(dict[Used, Mode]):
             evidence + rest + self.prior.log_weight(used) + log_density(shrinkage, self.num_states)
         )
 
-    def _at(self, used: Used, shrinkage: Shrinkage, num_passes: int) -> Task[Mode]:
-        size = shrinkage.size
-        name = repr(("mode", used)).encode() + shrinkage.tobytes()
-        answer = partial(newton_step, shrinkage, self.num_states)
-        (found,) = yield [Request(name, answer, _job(used, shrinkage, SHARED))]
-        evidence, log_volume, gain = found[:3].tolist()
+    def _at(
+        self, used: Used, shrinkage: Shrinkage, num_passes: int, rivals: Shrinkage
+    ) -> Task[tuple[Mode, np.ndarray]]:
+        """The estimate at these hyperparameters, and the heights at their rivals."""
+        size, job = shrinkage.size, _job(used, shrinkage, SHARED)
+        job = job._replace(shrinkage=np.concatenate([job.shrinkage, rivals]))
+
+        def answer(logs: Logs) -> np.ndarray:
+            own = newton_step(shrinkage, self.num_states, logs[:, : size + 1])
+            return np.concatenate([logs[:, size + 1 :].sum(axis=0), own])
+
+        name = repr(("mode", used)).encode() + shrinkage.tobytes() + rivals.tobytes()
+        (found,) = yield [Request(name, answer, job)]
+        others, figures, step, curvature = np.split(found, np.cumsum([len(rivals), 3, size]))
+        evidence, log_volume, gain = figures.tolist()
         height = evidence + float(log_density(shrinkage, self.num_states))
         log_weight = height + log_volume + self.prior.log_weight(used)
-        step, curvature = found[3 : 3 + size].reshape(-1, 2), found[3 + size :]
-        return Mode(shrinkage, height, log_weight, gain, step, curvature, num_passes)
+        mode = Mode(shrinkage, height, log_weight, gain, step.reshape(-1, 2), curvature, num_passes)
+        return mode, others + log_density(rivals, self.num_states)

@@ -19,7 +19,7 @@ Shuffle = tuple[int, ...]  # names an order of the fitted positions
 Logs = Float[np.ndarray, "block lane"]
 
 # Each size is compiled, so there are few.
-LEAST_POSITIONS, LEAST_LINKS, LANE_STEP = 2**10, 2**13, 4
+LEAST_POSITIONS, LEAST_LINKS, LANE_STEP = 2**10, 2**13, 2
 CACHED_POSITIONS = 2**25  # summed over the shuffles that are kept
 COUNT_BYTES = 2**30  # for the counts of all the passes that run at once
 

@@ -123,6 +123,7 @@ class Search:
         """The best comes first, since the window hangs from it."""
         while not self._modes[best := self.best].is_settled:
             yield from self._modes.refine(best)
+        yield from self._modes.reconsider(best)
         floor = self.value(best) - self._window
         yield from together(self._modes.refine(used, floor) for used in self.seen)
 
@@ -130,7 +131,7 @@ class Search:
         """Follow the screen's leads while they help: first larger tuples, and then others."""
         while used not in self._climbed:
             self._climbed.add(used)
-            yield from self._modes.refine(used, self.value(self.best) - self._window)
+            yield from self._modes.refine(used, self.value(self.best) - self._window, WINDOW)
             for leads in self._larger, self._altered:
                 tuples = yield from leads(used)
                 yield from self._score(tuples, used)

@@ -49,7 +49,9 @@ class Weights(dict[Used, float]):
 
     def _estimate(self, used: Used, count: int) -> Task[float]:
         most, anchor = self._num_shuffles, self._modes[self._anchor].value
-        shuffles: list[Shuffle] = [(self._chain + 1, (hash(used) + x) % most) for x in range(count)]
+        # Heavy tuples begin with the first shuffle, so that a later round finds their passes made.
+        first = hash(used) if count <= most // 4 else 0
+        shuffles: list[Shuffle] = [(self._chain + 1, (first + x) % most) for x in range(count)]
         full = max(count // FULL, FULL)
         both = (self._modes.on_shuffles(x, shuffles, full) for x in (used, self._anchor))
         leads = np.subtract(*(yield from together(both)))

@@ -9,6 +9,7 @@ import pytest
 from scipy.special import softmax
 
 import homc_jax as homc
+from homc_jax.data.setup import set_up
 from homc_jax.models.hierarchical import run, search
 from homc_jax.models.hierarchical.laplace import Modes
 from homc_jax.models.hierarchical.passes import Passes
@@ -17,6 +18,7 @@ from homc_jax.models.hierarchical.tasks import Workers, together
 from homc_jax.models.hierarchical.trees import Forest
 from tests.known_fits import simulated
 from tests.oracles import assert_same_draws
+from tests.shared import shared_file
 
 
 def fit(data, order, **options):
@@ -65,6 +67,27 @@ def test_lags_that_act_only_together_are_found(lags, order):
     found = fit(parity(lags, 1000, seed=0), order)
     assert found.lag_sets().index[0] == lags
     assert found.lag_inclusion()[list(lags)].min() > 0.99
+
+
+def test_a_depth_that_starts_in_the_wrong_mode_finds_the_other():
+    """The clicks' contexts are sparse, and their tenth lag has two modes."""
+    clicks, used = homc.read(shared_file("data/msnbc323.txt")), tuple(range(10))
+    forest = Forest(set_up(clicks, tuple(range(1, 11))).data, 17)
+    workers = Workers(Passes(forest, 0), Serial, 1, jax.devices(), {}, lambda _: None)
+
+    def found(last):
+        modes = Modes(TuplePrior(10), 17)
+        modes._starts[used] = np.array([[-1.0, 2.0]] * 9 + [last]), []
+        workers.finish(modes.score(used))
+        workers.finish(modes.refine(used))
+        before = modes[used].value
+        workers.finish(modes.reconsider(used))
+        return before, modes[used].value
+
+    (stuck, mended), (right, kept) = found([5.8, 0.5]), found([-2.0, 1.0])
+    assert stuck < right - 5
+    assert mended == pytest.approx(kept, abs=1)
+    assert kept >= right
 
 
 def test_independent_values_have_no_lags():
