@@ -177,7 +177,8 @@ class Modes(dict[Used, Mode]):
     def on_shuffles(self, used: Used, shuffles: list[Shuffle], num_full: int) -> Task[np.ndarray]:
         """The tuple's `value` on each shuffle, from one pass at its mode.
 
-        Only the first `num_full` passes have derivatives. The others borrow what those add.
+        Only the first `num_full` passes have derivatives. The others borrow what those add, or
+        what the shared shuffle's did.
         """
         shrinkage, requests = self[used].shrinkage, []
         full = partial(_evidence_and_rest, shrinkage, self.num_states)
@@ -188,10 +189,11 @@ class Modes(dict[Used, Mode]):
             else:
                 requests.append(Request(name, _evidence, Job(used, shrinkage[None], shuffle)))
         evidence, rest = np.transpose((yield requests))
-        rest[num_full:] = rest[:num_full].mean()
-        return (
-            evidence + rest + self.prior.log_weight(used) + log_density(shrinkage, self.num_states)
+        mode, log_prior = self[used], self.prior.log_weight(used)
+        rest[num_full:] = (
+            rest[:num_full].mean() if num_full else mode.value - mode.height - log_prior
         )
+        return evidence + rest + log_prior + log_density(shrinkage, self.num_states)
 
     def _at(
         self, used: Used, shrinkage: Shrinkage, num_passes: int, rivals: Shrinkage

@@ -15,6 +15,7 @@ from homc_jax.models.hierarchical.prior import Used
 from homc_jax.models.hierarchical.tasks import Task, together
 
 # Derivatives are costly, and add less noise. So many shuffles have them, or one in so many.
+# Another order of the anchor's predictors has none, since it includes the same ones.
 FULL = 4
 MOST_EXCESS = 0.5  # nats
 
@@ -52,7 +53,7 @@ class Weights(dict[Used, float]):
         # Heavy tuples begin with the first shuffle, so that a later round finds their passes made.
         first = hash(used) if count <= most // 4 else 0
         shuffles: list[Shuffle] = [(self._chain + 1, (first + x) % most) for x in range(count)]
-        full = max(count // FULL, FULL)
+        full = 0 if set(used) == set(self._anchor) else max(count // FULL, FULL)
         both = (self._modes.on_shuffles(x, shuffles, full) for x in (used, self._anchor))
         leads = np.subtract(*(yield from together(both)))
         # A noisy log weight gives too large a weight on average, by half its variance. The part of
