@@ -18,7 +18,7 @@ test-heavy: $(VENV)/has-test
 test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow' tests/ecosystem \
-		tests/posterior/test_storage.py tests/report/test_page.py \
+		tests/posterior/test_storage.py tests/report/test_page.py tests/models \
 		tests/test_examples.py::test_arviz_workflow
 
 test-slow: $(VENV)/has-test

@@ -17,8 +17,8 @@ from homc_jax.models.hierarchical.prior import natural
 from homc_jax.models.hierarchical.trees import Forest
 
 NUM_TUPLES, NUM_SHUFFLES = 5, 32
-PARTICLES, FILTERS = 2000, 8
-NUM_DATA_SETS = 30
+PARTICLES, FILTERS = 1000, 8
+NUM_DATA_SETS = 20
 
 
 def evidence_error(name: str) -> dict[str, Any]:

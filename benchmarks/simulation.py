@@ -18,10 +18,10 @@ from benchmarks.rivals import RIVALS
 from benchmarks.short_runs import SHORT
 
 NUM_DATA_SETS = 100
+NUM_HIERARCHICAL = 25  # the first of them, since each gets a whole default fit
 # A few data sets of each row also get two chains of this length, to show what the short one costs.
 LONG, NUM_CHECKED = short_runs.Length(warmup=400, draws=60, thinning=12), 3
 PRIORS = "paper", "adaptive"
-OWN = *PRIORS, "hierarchical"
 
 
 def rival_results(row: str) -> dict[str, Any]:
@@ -71,14 +71,15 @@ def own_results(row: str, prior: str) -> dict[str, Any]:
 
 
 def hierarchical_results(row: str) -> dict[str, Any]:
-    """Default fits."""
+    """With the oracle's results on the same data sets."""
     found = defaultdict(list)
-    for number in range(NUM_DATA_SETS):
+    for number in range(NUM_HIERARCHICAL):
         task = (data := data_set(row, number)).task
         fit = homc.fit(data.fitted, task.order, states=range(task.num_states), model="hierarchical")
         found["hierarchical"].append(
             measures(data, fit.predict_proba(task.codes, task.fitted).to_numpy())
         )
+        found["oracle"].append(measures(data, oracle(data)))
         found["converged"].append(fit.diagnostics.converged)
         if row[0] == "G":
             found["hypotheses"].append(hypotheses(np.concatenate(fit._included)))
@@ -92,11 +93,11 @@ def results(row: str, part: str) -> dict[str, Any]:
 
 
 def report(rows: list[str]) -> None:
-    found = {row: {part: results(row, part) for part in (*OWN, "rivals")} for row in rows}
+    found = {row: {part: results(row, part) for part in (*PRIORS, "rivals")} for row in rows}
     frames = {
-        (row, name): pd.DataFrame(parts[name if name in OWN else "rivals"][name])
+        (row, name): pd.DataFrame(parts[name if name in PRIORS else "rivals"][name])
         for row, parts in found.items()
-        for name in (*OWN, "oracle", *RIVALS)
+        for name in (*PRIORS, "oracle", *RIVALS)
     }
     groups = pd.concat(frames).groupby(level=[0, 1], sort=False)
     means, errors = (x.unstack(sort=False) for x in (groups.mean(), groups.sem()))
@@ -110,7 +111,7 @@ def report(rows: list[str]) -> None:
     print(f"\nThe paper's prior matches the quoted CTF in {matched.sum()} of {len(rows)} rows")
     beaten = l1["adaptive"] < quoted.min(axis=1)
     print(f"The adaptive prior is below the best quoted method in {beaten.sum()}")
-    ratios = l1[list(OWN)].div(l1["oracle"], axis=0).groupby(lambda row: row[1:]).mean()
+    ratios = l1[list(PRIORS)].div(l1["oracle"], axis=0).groupby(lambda row: row[1:]).mean()
     print(f"Mean ratio to the oracle's error:\n{ratios.round(3)}")
     for prior in PRIORS:
         own = [parts[prior] for parts in found.values()]
@@ -122,7 +123,6 @@ def report(rows: list[str]) -> None:
             f"\n{prior}: longer chains move the L1 error by {gaps.mean():+.2f} "
             f"({gaps.sem():.2f}); {refused:.4f} moves refused for each sweep"
         )
-    for prior in OWN:
         if "G500" in found:
             chances = pd.DataFrame(found["G500"][prior]["hypotheses"])
             table = {
@@ -133,10 +133,25 @@ def report(rows: list[str]) -> None:
             print(f"\n{prior}:\n{pd.DataFrame(table).round(3)}")
 
 
+def report_hierarchical(rows: list[str]) -> None:
+    found = {row: results(row, "hierarchical") for row in rows}
+    table = pd.DataFrame(index=rows)
+    for row, own in found.items():
+        errors = pd.DataFrame(own["hierarchical"])["l1"]
+        figures = errors.mean(), errors.sem(), pd.DataFrame(own["oracle"])["l1"].mean()
+        table.loc[row, ["l1", "sem", "oracle", "converged"]] = *figures, np.mean(own["converged"])
+    ratios = (table["l1"] / table["oracle"]).groupby(lambda row: row[1:]).mean()
+    print(
+        f"\nThe hierarchical model\n{table.round(2)}\nMean ratio to the oracle:\n{ratios.round(3)}"
+    )
+    if "G500" in found:
+        print(pd.DataFrame(found["G500"]["hypotheses"]).mean().round(3))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=ROWS, help=str(ROWS))
-    parser.add_argument("--only", choices=[*OWN, "rivals"], help="run one part, without a report")
+    parser.add_argument("--only", choices=[*PRIORS, "hierarchical", "rivals"], help="run one part")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", module="sklearn")
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
@@ -144,6 +159,8 @@ def main() -> None:
         report(options.rows)
     for row in options.rows if options.only else ():
         results(row, options.only)
+    if options.only in (None, "hierarchical"):
+        report_hierarchical(options.rows)
 
 
 if __name__ == "__main__":

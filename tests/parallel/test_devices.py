@@ -10,6 +10,7 @@ import homc_jax as homc
 from homc_jax.cli import runtime
 from homc_jax.data.sequences import as_sequences
 from homc_jax.data.setup import set_up
+from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import effective_size
 from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.sampler import chains, placement
@@ -55,9 +56,9 @@ def test_devices_are_chosen_from_every_process(num_chains, owners, chosen, each,
 
 
 def test_the_default_device_is_heeded_and_a_wrong_one_named():
-    assert placement.check_devices(None) == tuple(jax.devices())
+    assert check_devices(None) == tuple(jax.devices())
     with jax.default_device(jax.devices()[1]):
-        assert placement.check_devices(None) == (jax.devices()[1],)
+        assert check_devices(None) == (jax.devices()[1],)
     for wrong in [], "gpu", 2:
         with pytest.raises(homc.InputError, match="must be JAX devices"):
             homc.fit(WEAK, devices=wrong)

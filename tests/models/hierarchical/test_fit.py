@@ -57,6 +57,7 @@ def test_the_data_that_it_suits_passes_its_checks(panel_fit):
     assert panel_fit.state_distances(1).max(axis=None) > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_arviz_takes_the_searches_as_chains(panel_fit):
     idata = panel_fit.idata
     assert idata.posterior["covariate_included"].shape == (4, 1000, 3)
