@@ -97,7 +97,7 @@ class HierarchicalLaws(Laws):
             if used:
                 table = ContextTable(data, used, depths, self.num_states)
                 given = laws.shrinkage[members, : len(used)], laws.names[members]
-                effects[np.ix_(members, table.used)] = table.effects(frequencies, *given)
+                effects[members[:, None], table.used] = table.effects(frequencies, *given)
         return effects
 
     def averaging(self, data: Observations, most: int) -> tuple["HierarchicalLaws", Levels]:
