@@ -44,7 +44,7 @@ class ContextTable:
     def __init__(
         self, data: Observations, used: Used, depths: list[Fitted], num_states: int
     ) -> None:
-        self.used, width = list(used), int(data.num_levels.max())
+        self.used, width = list(used), int(data.num_levels[list(used)].max(initial=1))
         entries = max(width, num_states)
         is_small = sum(len(depth.context_keys) for depth in depths) * entries <= MAX_ENTRIES
         data = data._replace(

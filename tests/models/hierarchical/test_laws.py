@@ -62,6 +62,17 @@ def test_tables_hold_the_same_laws(panel_fit):
     assert sorted(seen) == list(range(60))
 
 
+def test_an_unused_covariate_with_many_levels_leaves_the_tables_alone(fit):
+    sequences = with_covariates(fit._setup.sequences, {"x": np.arange(1000) % 7})
+    setup, own = set_up(sequences, (1, 2, 3)), fit._laws[:20]
+    laws = module.HierarchicalLaws(Counts(setup, 0), own.used, own.shrinkage, own.mode, own.names)
+    levels = setup.data.levels[:, setup.data.count > 0]
+    ((members, predictor, at),) = laws.batches(setup.data.num_levels, 1, 1)
+    np.testing.assert_allclose(
+        at(levels[predictor]), laws.probabilities(levels)[members], atol=1e-6
+    )
+
+
 def test_effects_equal_their_definition(fit):
     laws, data = fit._laws[:5], fit._setup.data
     frequencies, shares = level_counts(data) / data.count.sum(), data.count / data.count.sum()
