@@ -21,7 +21,6 @@ from homc_jax.errors import (
     check_probability,
     is_iterable,
     warn,
-    whole_number,
 )
 from homc_jax.estimation.fitting import estimated
 from homc_jax.modeling.prior_options import Prior
@@ -80,7 +79,7 @@ def compare(
         "thinning": thinning,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    choice = Choice(AUTO, seed=(seed := whole_number("seed", seed, 0, 2**32 - 1)), **options)
+    choice = Choice(AUTO, seed=seed, **options)
     names = None if models is None else _named(models, options)
     sequences = with_covariates(as_sequences(data, states), covariates)
     setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)

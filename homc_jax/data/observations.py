@@ -24,9 +24,13 @@ class Observations(NamedTuple):
     num_levels: Int[Table, " predictor"]
 
 
+def power_of_two(size: int, least: int = 1) -> int:
+    return 1 << (max(int(size), least) - 1).bit_length()
+
+
 def padded_size(size: int) -> int:
     """Round up to 64, 96, 128, 192, 256, ..., so that data sets share compiled code."""
-    power = 1 << (max(size, 64) - 1).bit_length()
+    power = power_of_two(size, 64)
     return power * 3 // 4 if 64 < size <= power * 3 // 4 else power
 
 

@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
+from homc_jax.data.observations import power_of_two
 from homc_jax.modeling.arrays import (
     TINY,
     at_levels,
@@ -65,7 +66,7 @@ class Law(NamedTuple):
 
 def capacity_for(num_cells: int) -> int:
     """The smallest tier that holds this many cells. The tiers are the powers of two."""
-    return 1 << (max(int(num_cells), 2) - 1).bit_length()
+    return power_of_two(num_cells, 2)
 
 
 def one_class(max_classes: int) -> Float[Array, " class"]:

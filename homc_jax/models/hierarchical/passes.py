@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import pad_last_axis
+from homc_jax.data.observations import pad_last_axis, power_of_two
 from homc_jax.models.hierarchical import evidence
 from homc_jax.models.hierarchical.evidence import Pass, Sizes
 from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used, natural
@@ -30,10 +30,6 @@ class Job(NamedTuple):
     used: Used
     shrinkage: Shrinkage
     shuffle: Shuffle
-
-
-def power_of_two(size: int, least: int = 1) -> int:
-    return 1 << (max(int(size), least) - 1).bit_length()
 
 
 class Passes:
@@ -100,9 +96,9 @@ class Passes:
     def _padded(self, used: Used) -> Tree:
         leaf, links, starts = self.forest.tree(used)
         return Tree(
-            _filled(leaf, self._size),
-            _filled(links, power_of_two(len(links), LEAST_LINKS)),
-            _filled(starts, MAX_DEPTH + 2),
+            pad_last_axis(leaf, self._size),
+            pad_last_axis(links, power_of_two(len(links), LEAST_LINKS)),
+            pad_last_axis(starts.astype(np.uint32), MAX_DEPTH + 2),
         )
 
     def _prepared(self, job: Job) -> tuple[list[Pass], Any]:
@@ -127,9 +123,3 @@ class Passes:
     def _joined(self, job: Job, parts: list[Any]) -> Logs:
         blocks = np.hstack([np.asarray(part)[: self.num_positions] for part in parts])
         return np.log(blocks[:, : len(job.shrinkage)])
-
-
-def _filled(values: np.ndarray, size: int) -> np.ndarray:
-    padded = np.zeros(size, np.uint32)
-    padded[: len(values)] = values
-    return padded

@@ -200,11 +200,10 @@ class HierarchicalPosterior(Posterior):
     @property
     def record(self) -> dict[str, Any]:
         _, effort, check = self._found
-        comparisons = {name: x and x._asdict() for name, x in check._asdict().items()}
         return {
             "run": self.options | {"num_warmup": 0} | effort._asdict(),
             "numerical_error": None if np.isnan(self._error) else self._error,
-            "self_check": comparisons | {"passed": not self._failure},
+            "self_check": check.record | {"passed": not self._failure},
         }
 
     @property

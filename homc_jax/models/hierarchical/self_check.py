@@ -6,7 +6,7 @@ the fit is also scored on new ground: the positions whose recent past occurs in 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -56,6 +56,10 @@ class SelfCheck(NamedTuple):
     @property
     def is_worse(self) -> bool:
         return any(found.is_worse for found in self if found is not None)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {name: x and x._asdict() for name, x in self._asdict().items()}
 
     def is_by_rote(self, setup: Setup) -> bool:
         if self.overall is None or self.overall.lead[0] <= 0:

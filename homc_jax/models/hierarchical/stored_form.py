@@ -37,7 +37,7 @@ def stored(settings: Settings, outcome: Outcome | None, journal: Journal) -> Sto
         }
         return Stored({"homc_journal": as_group(arrays, AXES)}, record)
     record["effort"] = outcome.effort._asdict()
-    record["self_check"] = {name: x and x._asdict() for name, x in outcome.check._asdict().items()}
+    record["self_check"] = outcome.check.record
     return Stored({"homc_tuples": as_group(outcome.draws._asdict(), AXES, "chain", "draw")}, record)
 
 

@@ -13,10 +13,10 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.labels import MISSING
-from homc_jax.data.observations import Observations, pad_last_axis, systematic_rows
+from homc_jax.data.observations import Observations, pad_last_axis, power_of_two, systematic_rows
 from homc_jax.models.hierarchical.contexts import Branch, Fitted, branches, distributions
 from homc_jax.models.hierarchical.evidence import as_one_function, at, put
-from homc_jax.models.hierarchical.passes import LEAST_POSITIONS, power_of_two
+from homc_jax.models.hierarchical.passes import LEAST_POSITIONS
 from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used
 from homc_jax.models.interface import Blank
 
