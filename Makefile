@@ -3,23 +3,35 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-heavy test-ecosystem test-slow test-install lint benchmark study clean
+.PHONY: demo test test-heavy test-ecosystem test-strict test-lowest test-slow test-install lint benchmark study clean
 
 demo: $(VENV)/has-package
 	$(BIN)/homc demo
 
-# Each test file stays in one process, where its tests share compiled code.
+# Each test file stays in one process, where its tests share traced code.
+PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadfile
+
 test: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
 
 test-heavy: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m heavy
+	$(PYTEST) -m heavy
 
 test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow' tests/ecosystem \
-		tests/posterior/test_storage.py tests/report/test_page.py tests/models \
+	$(PYTEST) -m 'not slow' tests/models/tensor/mcmc tests/models/tensor/sites/test_markov.py \
+		tests/models/hierarchical/test_evidence.py tests/models/hierarchical/test_fit.py \
+		tests/storage tests/report/test_page.py tests/test_package.py \
 		tests/test_examples.py::test_arviz_workflow
+
+test-strict: $(VENV)/has-test
+	JAX_ENABLE_X64=1 CHECK_SHAPES=1 $(PYTEST)
+
+# In an environment of its own, with each `>=` of the dependencies made `==`.
+test-lowest:
+	mkdir -p $(VENV)-lowest
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(VENV)-lowest/pins.txt
+	PIP_CONSTRAINT=$(abspath $(VENV)-lowest/pins.txt) $(MAKE) test VENV=$(VENV)-lowest
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 -m slow -rsP
@@ -31,6 +43,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.efficiency
@@ -40,6 +53,7 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.hierarchical_speed
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.special_forms
 	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.report
@@ -53,7 +67,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.hierarchical_accuracy
 
 clean:
-	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-lowest build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/has-package: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

@@ -7,14 +7,7 @@ import warnings
 from functools import partial
 
 import homc_jax as homc
-from benchmarks.common import (
-    SPLITS,
-    compile_times,
-    load_codes,
-    measured,
-    run_module,
-    use_all_cores,
-)
+from benchmarks.common import SPLITS, compile_times, load_codes, measured, run_module, use_all_cores
 
 
 def compile_once(name: str) -> dict[str, float]:

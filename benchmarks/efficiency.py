@@ -15,15 +15,8 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import (
-    SPLITS,
-    compile_times,
-    load_codes,
-    measured,
-    reference,
-    use_all_cores,
-)
-from homc_jax.models.diagnostics import diagnose
+from benchmarks.common import SPLITS, compile_times, load_codes, measured, reference, use_all_cores
+from homc_jax.models.diagnostics import assess
 
 SAMPLERS = ("mixing", "reference", "paper")
 # Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.
@@ -49,7 +42,7 @@ def measure(name: str, sweeps: int) -> dict[str, Any]:
             start = time.perf_counter()
             trace = _run(sampler, codes, order, PAPER_SWEEPS if sampler == "paper" else sweeps)
             seconds = time.perf_counter() - start - sum(compiling)
-        diagnostics = diagnose(trace, tuple(range(1, order + 1)))
+        diagnostics, _ = assess(trace, tuple(range(1, order + 1)))
         results[sampler] = {
             "seconds": seconds,
             "ess": diagnostics.min_ess,

@@ -57,7 +57,7 @@ def race(name: str) -> dict[str, Any]:
     return {
         "own": seconds,
         "reference": time.perf_counter() - start,
-        "gap": float(abs(inclusion - fit._inclusion).max()),
+        "gap": float(abs(inclusion - fit._tables.inclusion).max()),
         "converged": fit.diagnostics.converged,
     }
 

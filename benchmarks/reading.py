@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from homc_jax.data.reading import read
-from homc_jax.data.sequences import as_sequences
+from homc_jax.readers.objects import as_sequences
+from homc_jax.readers.reading import read
 
 SIZES = (1_000_000, 10_000_000)
 ROW = 100

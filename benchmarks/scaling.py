@@ -21,11 +21,11 @@ import numpy as np
 
 import homc_jax as homc
 from benchmarks.common import SHARED, gigabytes, measured, run_module, use_all_cores
-from homc_jax.data.sequences import as_sequences
 from homc_jax.data.setup import set_up
 from homc_jax.models.tensor.posterior import TensorPosterior
-from homc_jax.sampler import chains
-from homc_jax.sampler.placement import Placement
+from homc_jax.models.tensor.run import chains
+from homc_jax.models.tensor.run.placement import Placement
+from homc_jax.readers.objects import as_sequences
 
 TRUE_LAGS = (1, 3, 7)
 ROUNDS = 8

@@ -8,13 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 
 import homc_jax as homc
-from homc_jax.data.observations import Observations, pad_last_axis, tabulate
-from homc_jax.modeling.arrays import take
-from homc_jax.modeling.draws import fast_key
-from homc_jax.modeling.law import capacity_for, probabilities_by_slot
-from homc_jax.modeling.numpyro_model import table_model
-from homc_jax.modeling.prior import Hyperparameters, hyperparameters, most_cells
-from homc_jax.modeling.prior_options import as_prior
+from homc_jax.data.arrays import pad_last_axis
+from homc_jax.data.observations import Observations, tabulate
+from homc_jax.models.tensor.arrays import take
+from homc_jax.models.tensor.law import capacity_for, probabilities_by_slot
+from homc_jax.models.tensor.prior.hyperparameters import (
+    Hyperparameters,
+    hyperparameters,
+    most_cells,
+)
+from homc_jax.models.tensor.prior.options import as_prior
+from homc_jax.models.tensor.sites.model import table_model
+from homc_jax.models.tensor.variates import fast_key
 
 CAPACITY = 256
 

@@ -82,7 +82,7 @@ def hierarchical_results(row: str) -> dict[str, Any]:
         found["oracle"].append(measures(data, oracle(data)))
         found["converged"].append(fit.diagnostics.converged)
         if row[0] == "G":
-            found["hypotheses"].append(hypotheses(np.concatenate(fit._included)))
+            found["hypotheses"].append(hypotheses(np.concatenate(fit._tables.included)))
     return found
 
 

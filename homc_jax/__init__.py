@@ -8,27 +8,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from homc_jax.errors import ConvergenceWarning, InputError, InputWarning
+from homc_jax.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from homc_jax import plots
-    from homc_jax.comparing import compare
+    from homc_jax.analysis.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
+    from homc_jax.api.comparing import compare
+    from homc_jax.api.conversion import to_arviz
+    from homc_jax.api.fit import Fit
+    from homc_jax.api.fitting import fit
+    from homc_jax.api.loading import load
+    from homc_jax.api.many import fit_many
+    from homc_jax.api.point_estimate import fit_map
     from homc_jax.data.random_chain import random_chain
-    from homc_jax.data.reading import read
-    from homc_jax.estimation.fitting import fit_map
-    from homc_jax.fitting import fit
-    from homc_jax.hidden.kernel import HiddenStates
-    from homc_jax.loading import load
-    from homc_jax.many import fit_many
-    from homc_jax.modeling.markov import HigherOrderMarkov
-    from homc_jax.modeling.numpyro_model import model
-    from homc_jax.modeling.prior_options import Prior
-    from homc_jax.posterior.conversion import to_arviz
-    from homc_jax.posterior.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
-    from homc_jax.posterior.latent_states import state_probabilities
-    from homc_jax.posterior.result import Fit
-    from homc_jax.sampler.kernel import TensorGibbs
-
-__version__ = "0.1.0"
+    from homc_jax.models.tensor.hidden.kernel import HiddenStates
+    from homc_jax.models.tensor.hidden.probabilities import state_probabilities
+    from homc_jax.models.tensor.mcmc.kernel import TensorGibbs
+    from homc_jax.models.tensor.prior.options import Prior
+    from homc_jax.models.tensor.sites.markov import HigherOrderMarkov
+    from homc_jax.models.tensor.sites.model import model
+    from homc_jax.readers.reading import read
 
 __all__ = [
     "ConvergenceWarning",
@@ -56,35 +55,33 @@ __all__ = [
     "to_arviz",
 ]
 
-_HOMES = {
-    "ExactLags": "posterior.hypotheses",
-    "Fit": "posterior.result",
-    "FullOrder": "posterior.hypotheses",
-    "HiddenStates": "hidden.kernel",
-    "HigherOrderMarkov": "modeling.markov",
-    "LagMatters": "posterior.hypotheses",
-    "MaximalOrder": "posterior.hypotheses",
-    "Prior": "modeling.prior_options",
-    "TensorGibbs": "sampler.kernel",
-    "compare": "comparing",
-    "fit": "fitting",
-    "fit_many": "many",
-    "fit_map": "estimation.fitting",
-    "load": "loading",
-    "model": "modeling.numpyro_model",
-    "random_chain": "data.random_chain",
-    "read": "data.reading",
-    "state_probabilities": "posterior.latent_states",
-    "to_arviz": "posterior.conversion",
+_NAMES_IN = {
+    "api.comparing": ["compare"],
+    "api.conversion": ["to_arviz"],
+    "api.fit": ["Fit"],
+    "api.fitting": ["fit"],
+    "api.loading": ["load"],
+    "api.many": ["fit_many"],
+    "api.point_estimate": ["fit_map"],
+    "analysis.hypotheses": ["ExactLags", "FullOrder", "LagMatters", "MaximalOrder"],
+    "data.random_chain": ["random_chain"],
+    "models.tensor.hidden.kernel": ["HiddenStates"],
+    "models.tensor.hidden.probabilities": ["state_probabilities"],
+    "models.tensor.mcmc.kernel": ["TensorGibbs"],
+    "models.tensor.prior.options": ["Prior"],
+    "models.tensor.sites.markov": ["HigherOrderMarkov"],
+    "models.tensor.sites.model": ["model"],
+    "readers.reading": ["read"],
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return import_module(f"{__name__}.plots")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for module, names in _NAMES_IN.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

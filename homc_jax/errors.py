@@ -22,6 +22,16 @@ class ConvergenceWarning(UserWarning):
     """The draws may not represent the posterior."""
 
 
+class Stopped(Exception):
+    """A signal ended the run, and its checkpoint is up to date."""
+
+    def __init__(self, signal_number: int, checkpoint: Path) -> None:
+        super().__init__(
+            f"Stopped. To carry on from {checkpoint}, repeat the command with --resume."
+        )
+        self.signal_number = signal_number
+
+
 Warnings = list[tuple[str, type[Warning]]]
 _collector: ContextVar[Warnings | None] = ContextVar("collector", default=None)
 

@@ -1,20 +1,27 @@
 """Fits are shared, and alike in shape, because compilation takes most of a test's time."""
 
-import atexit
 import os
-import shutil
-import tempfile
+from pathlib import Path
 
 import jax
 import pytest
+from jaxtyping import install_import_hook
 
 import homc_jax as homc
-from tests.oracles import noisy_xor
+from tests import shapes
 
-# Two devices, and a new cache of compiled code that the processes started by a test share.
-_CACHE = tempfile.mkdtemp(prefix="homc-tests-")
-atexit.register(shutil.rmtree, _CACHE, ignore_errors=True)
-for name, value in {"jax_num_cpu_devices": 2, "jax_compilation_cache_dir": _CACHE}.items():
+# The package loads its modules on first use, so they all come after this hook.
+if os.environ.get("CHECK_SHAPES"):
+    install_import_hook("homc_jax", f"{shapes.__name__}.checked")
+
+# Two devices, and one cache of compiled code for every worker, every process that a test starts,
+# and every later run. It is keyed by the program, so an edit never meets stale code.
+SETTINGS = {
+    "jax_num_cpu_devices": 2,
+    "jax_compilation_cache_dir": str(Path(__file__).parents[1] / ".pytest_cache" / "jax"),
+    "jax_persistent_cache_min_compile_time_secs": 0,
+}
+for name, value in SETTINGS.items():
     jax.config.update(name, value)
     os.environ[name.upper()] = str(value)
 
@@ -24,6 +31,8 @@ ORDER, LENGTH = 6, 500
 @pytest.fixture(scope="session")
 def song():
     """1,000 labels that follow y_t-2 xor y_t-5, of which the first `LENGTH` are fitted."""
+    from tests.oracles import noisy_xor  # after the hook
+
     return [("low", "high")[code] for code in noisy_xor(1000, seed=0)]
 
 

@@ -7,16 +7,23 @@ import numpy as np
 
 import homc_jax as homc
 from homc_jax.data.covariates import with_covariates
-from homc_jax.data.sequences import as_sequences
 from homc_jax.data.setup import set_up
-from homc_jax.modeling.law import Law
+from homc_jax.models.tensor.law import Law
 from homc_jax.models.tensor.posterior import TensorPosterior
-from homc_jax.sampler.chains import Position
-from homc_jax.sampler.run import Progress, Run, Settings
-from homc_jax.sampler.state import State
-from homc_jax.sampler.store import Draws
+from homc_jax.models.tensor.prior.hyperparameters import hyperparameters
+from homc_jax.models.tensor.run.chains import Position
+from homc_jax.models.tensor.run.runner import Progress, Run, Settings
+from homc_jax.models.tensor.run.store import Draws
+from homc_jax.models.tensor.state import State
+from homc_jax.readers.objects import as_sequences
 
 SLOTS, CAPACITY = 4, 32
+
+
+def paper_prior(num_states, num_lags, num_levels=None):
+    """For lags, and then any covariates that `num_levels` goes on to list."""
+    covariates = [""] * (0 if num_levels is None else len(num_levels) - num_lags)
+    return hyperparameters(homc.Prior(), num_states, range(1, num_lags + 1), covariates, num_levels)
 
 
 def table_law(predictors, table, num_levels=None):

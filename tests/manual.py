@@ -4,7 +4,8 @@
 
 - The `python` blocks of a page share one namespace. Each `sh` block has a shell of its own, and
   its commands that install or call make are left out.
-- `<!-- output -->` introduces a `text` block of lines that the code before it must print.
+- `<!-- output -->` introduces a `text` block of lines that the code before it must print. A
+  decimal may be off by one in its last place, or by 0.05 after `<!-- output: within 0.05 -->`.
 - `<!-- not run: reason -->` introduces code that one machine without a GPU cannot run.
 - Any other `text` block that opens with `homc.name(` holds signatures.
 """
@@ -21,6 +22,7 @@ import textwrap
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from operator import attrgetter
 from pathlib import Path
 from urllib.parse import unquote
@@ -35,6 +37,7 @@ FENCE = re.compile(
     r"^[ ]*(?P<ticks>`{3,})(?P<language>[^`\n]*)\n(?P<text>.*?)^[ ]*(?P=ticks)[ ]*$",
     re.MULTILINE | re.DOTALL,
 )
+DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]?\d+)?)")
 INSTALLING = re.compile(
     r"(^|&&|;)[ ]*"
     r"(?:make|\S*pip3? install|\S*python[\d.]* -m (?:venv|pip install)|(?:source|\.) \S*/activate)"
@@ -65,6 +68,7 @@ class Block:
     text: str
     runs: bool
     output: str = ""
+    tolerance: float = 0.0
 
     def error(self, message):
         return PageError(f"{self.page.name}:{self.line}: {message}")
@@ -87,10 +91,10 @@ def blocks(page):
         end = match.end()
         if language not in CODE + OTHER_LANGUAGES:
             raise block.error(f"A {language} block is never run. Write python or sh.")
-        if note == "output":
+        if shown := re.fullmatch(r"output(?:: within (\d+\.\d+))?", note):
             if language != "text" or not follows_code or found[-1].output:
                 raise block.error("Output must be a text block, directly after code that runs.")
-            found[-1].output = block.text
+            found[-1].output, found[-1].tolerance = block.text, float(shown[1] or 0)
         elif note and not re.fullmatch(r"not run: \S.*", note):
             raise block.error("Write <!-- output --> or <!-- not run: reason -->.")
         else:
@@ -140,7 +144,7 @@ def run(page):
                         _run_shell(block)
             finally:
                 print(f"--- {page.name}:{block.line}\n{printed.getvalue()}", flush=True)
-            if absent := absent_lines(block.output, printed.getvalue()):
+            if absent := absent_lines(block.output, printed.getvalue(), block.tolerance):
                 raise block.error("It did not print:\n" + "\n".join(absent))
 
 
@@ -173,16 +177,24 @@ def first_on(variable, folder):
     return {variable: os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))}
 
 
-def absent_lines(shown, printed):
-    """The lines shown that were not printed. Decimals, bars of # and spacing may differ."""
+def absent_lines(shown, printed, tolerance):
+    """The lines shown that were not printed. Bars of # and spacing may differ."""
 
-    def blurred(text):
-        text = re.sub(r"-?\d+\.\d+(e[-+]?\d+)?", "<decimal>", text)
+    def spaced(text):
         return re.sub(r"[#\s]+", " ", f" {text} ")
 
-    printed = blurred(printed)
+    def is_near(figure, found):
+        last_place = 10.0 ** Decimal(figure).as_tuple().exponent
+        return abs(float(figure) - float(found)) <= max(tolerance, last_place) + 1e-9
+
+    def is_printed(line):
+        parts = DECIMAL.split(spaced(line))
+        pattern = DECIMAL.pattern.join(map(re.escape, parts[::2]))
+        matches = re.finditer(f"(?={pattern})", spaced(printed))
+        return any(all(map(is_near, parts[1::2], match.groups())) for match in matches)
+
     lines = (line for line in shown.splitlines() if line.strip() not in ("", "..."))
-    return [line for line in lines if blurred(line) not in printed]
+    return [line for line in lines if not is_printed(line)]
 
 
 def wrong_signatures(page):

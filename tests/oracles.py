@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from homc_jax.modeling.law import Law
+from homc_jax.models.tensor.law import Law
 
 
 def random_law(rng, predictor, num_classes, num_states=3, capacity=16, num_kernels=5, num_levels=0):

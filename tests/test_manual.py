@@ -159,11 +159,15 @@ def test_a_warning_that_the_command_catches_fails_the_page(write, run):
 
 
 @pytest.mark.parametrize("language", manual.CODE)
-def test_output_may_differ_only_in_decimals_bars_and_spacing(write, run, language):
+def test_output_may_differ_only_in_the_last_decimal_bars_and_spacing(write, run, language):
     form = {"python": "print('{}')", "sh": "echo '{}'"}[language]
     code = fenced(language, form.format("lag 17  0.98 #### likely"))
-    run(write(code, output("...\nlag 17 1.00   ##  likely\n...")))
-    for wrong in "lag 18 0.98 likely", "lag 1", "lag 17 1 likely", "lag 17 0.98 unlikely":
+    run(write(code, output("...\nlag 17 0.99   ##  likely\n...")))
+    run(write(code, fenced("text", "lag 17 0.93 likely", "output: within 0.05")))
+    with pytest.raises(PageError, match="did not print"):
+        run(write(code, fenced("text", "lag 17 0.92 likely", "output: within 0.05")))
+    wrong_words = "lag 18 0.98 likely", "lag 1", "lag 17 1 likely", "lag 17 0.98 unlikely"
+    for wrong in *wrong_words, "lag 17 1.00 likely", "lag 17 -0.98 likely":
         with pytest.raises(PageError, match="did not print"):
             run(write(code, output(wrong)))
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import homc_jax as homc
-from homc_jax.cli import analysis, prediction, runtime
+from homc_jax.cli import from_data, from_fit, runtime
 
 app = typer.Typer(
     add_completion=False,
@@ -15,14 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(analysis.demo)
-app.command()(analysis.inspect)
-app.command()(analysis.fit)
-app.command()(analysis.compare)
-app.command()(prediction.predict)
-app.command()(prediction.forecast)
-app.command()(prediction.simulate)
-app.command()(prediction.report)
+app.command()(from_data.demo)
+app.command()(from_data.inspect)
+app.command()(from_data.fit)
+app.command()(from_data.compare)
+app.command()(from_fit.predict)
+app.command()(from_fit.forecast)
+app.command()(from_fit.simulate)
+app.command()(from_fit.report)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,21 +1,21 @@
 """Options that several commands share, and how their messages are shown."""
 
 import csv
+import inspect
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import homc_jax as homc
-from homc_jax.data.reading import read_like
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_page, check_writable
+from homc_jax.readers.reading import read_like
 
 
 def _reading(text: str, metavar: str, *names: str) -> Any:
@@ -28,16 +28,21 @@ File = Annotated[
         metavar="FILE", help="Text, FASTA, CSV, TSV or xlsx, perhaps gzipped; or - for stdin."
     ),
 ]
-Column = Annotated[str | None, _reading("The column of states in a long table.", "NAME")]
-Id = Annotated[str | None, _reading("The column that tells sequences apart.", "NAME", "--id")]
-Time = Annotated[str | None, _reading("The column of times or dates.", "NAME")]
-Covariates = Annotated[
-    list[str] | None,
-    _reading("A covariate's column, or NAME=a,b with its levels. Repeat it for more.", "NAME"),
-]
-Wide = Annotated[str | None, _reading("The columns of states in a wide table.", "FIRST:LAST")]
-States = Annotated[str | None, _reading("The states in order, comma-separated.", "LABELS")]
-Missing = Annotated[str | None, _reading("Labels for missing states, comma-separated.", "LABELS")]
+# Every command that reads a file has these options, under the names of `homc.read`'s arguments.
+_READING = {
+    "column": Annotated[str | None, _reading("The column of states in a long table.", "NAME")],
+    "id": Annotated[str | None, _reading("The column that tells sequences apart.", "NAME", "--id")],
+    "time": Annotated[str | None, _reading("The column of times or dates.", "NAME")],
+    "covariate": Annotated[
+        list[str] | None,
+        _reading("A covariate's column, or NAME=a,b with its levels. Repeat it for more.", "NAME"),
+    ],
+    "wide": Annotated[str | None, _reading("The columns of states in a wide table.", "FIRST:LAST")],
+    "states": Annotated[str | None, _reading("The states in order, comma-separated.", "LABELS")],
+    "missing": Annotated[
+        str | None, _reading("Labels for missing states, comma-separated.", "LABELS")
+    ],
+}
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="A seed always gives the same result.")]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
@@ -65,8 +70,14 @@ PriorName = Annotated[
     ),
 ]
 
-# The values of --column, --id, --time, --covariate, --wide, --states and --missing.
-Layout = tuple[Column, Id, Time, Covariates, Wide, States, Missing]
+
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the options for reading, which the command takes as `**layout`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    kind = inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(k, kind, default=None, annotation=x) for k, x in _READING.items()]
+    command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    return command
 
 
 def items(text: str | None) -> list[str] | None:
@@ -89,29 +100,11 @@ def _covariates(options: list[str]) -> dict[str, list[str] | None]:
     return found
 
 
-def read_file(
-    file: str,
-    column: str | None,
-    id: str | None,
-    time: str | None,
-    covariate: list[str] | None,
-    wide: str | None,
-    states: str | None,
-    missing: str | None,
-    fitted: Sequences | None = None,
-) -> Sequences:
+def read_file(file: str, layout: dict[str, Any], fitted: Sequences | None = None) -> Sequences:
     """Read a file as the options say, and otherwise as any `fitted` data was read."""
-    read = homc.read if fitted is None else partial(read_like, fitted)
-    return read(
-        file,
-        column=column,
-        id=id,
-        time=time,
-        covariate=_covariates(covariate or []),
-        wide=wide,
-        states=items(states),
-        missing=items(missing),
-    )
+    lists = {name: items(layout[name]) for name in ("states", "missing")}
+    options: Any = layout | lists | {"covariate": _covariates(layout["covariate"] or [])}
+    return homc.read(file, **options) if fitted is None else read_like(fitted, file, **options)
 
 
 def check_output(

@@ -1,1 +1,1 @@
-"""Files and labels in, integer predictors out. Nothing here imports JAX."""
+"""Sequences, labels, covariates and predictors. Nothing here imports JAX or opens a file."""

@@ -16,7 +16,7 @@ def previous_values(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, 
 
 def first_order(
     previous: Int[np.ndarray, " position"], response: Int[np.ndarray, " position"], num_states: int
-) -> Float[np.ndarray, "state+1 state"]:
+) -> Float[np.ndarray, "previous state"]:
     """Smoothed frequencies after each state. The last row, which `MISSING` reads, is overall."""
     counts = np.zeros((num_states + 1, num_states))
     np.add.at(counts, (previous, response), 1)

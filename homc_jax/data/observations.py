@@ -1,54 +1,26 @@
 """The table that the sampler sees: predictors and responses as integers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-# NumPy arrays when the table is built, JAX arrays or tracers inside the sampler.
-Table = Any
+from homc_jax.data.arrays import distinct_columns, pad_last_axis
 
 
 class Observations(NamedTuple):
     """Responses with their predictors. Observations that agree on all of them share a row.
 
     A predictor is any categorical variable that is known before the response. Padding rows have
-    a count of 0, and padding observations a weight of 0.
+    a count of 0, and padding observations a weight of 0. Compiled code traces the same tuple.
     """
 
-    levels: Int[Table, "predictor row"]
-    response: Int[Table, " row"]
-    count: Int[Table, " row"]
-    row: Int[Table, " observation"]
-    weight: Int[Table, " observation"]
-    num_levels: Int[Table, " predictor"]
-
-
-def power_of_two(size: int, least: int = 1) -> int:
-    return 1 << (max(int(size), least) - 1).bit_length()
-
-
-def padded_size(size: int) -> int:
-    """Round up to 64, 96, 128, 192, 256, ..., so that data sets share compiled code."""
-    power = power_of_two(size, 64)
-    return power * 3 // 4 if 64 < size <= power * 3 // 4 else power
-
-
-def pad_last_axis(array: np.ndarray, size: int | None = None) -> np.ndarray:
-    """Append zeros to the last axis, up to `size` or else to its `padded_size`."""
-    length = array.shape[-1]
-    extra = (padded_size(length) if size is None else size) - length
-    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, extra)])
-
-
-def distinct_columns(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct columns of a table, which of them each column is, and how often each occurs."""
-    records = np.ascontiguousarray(table.T) if len(table) else np.zeros((table.shape[1], 1), bool)
-    keys = records.view(f"V{records.shape[1] * records.itemsize}").ravel()
-    _, first, inverse, count = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    return table[:, first], inverse, count
+    levels: Int[np.ndarray, "predictor row"]
+    response: Int[np.ndarray, " row"]
+    count: Int[np.ndarray, " row"]  # type: ignore[assignment]
+    row: Int[np.ndarray, " observation"]
+    weight: Int[np.ndarray, " observation"]
+    num_levels: Int[np.ndarray, " predictor"]
 
 
 def tabulate(

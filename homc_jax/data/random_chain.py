@@ -10,7 +10,7 @@ from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.errors import InputError, whole_number
 
-MAX_TABLE = 10_000_000
+MAX_TRUE_TABLE = 10_000_000
 MAX_LENGTH = 10_000_000
 
 
@@ -56,10 +56,11 @@ def random_chain(num_states: int, lags: Iterable[int], length: int, seed: int = 
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     lags, length = tuple(sorted(distinct_lags(lags))), whole_number("length", length, 1, MAX_LENGTH)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    if max(num_states ** (len(lags) + 1), num_states * length // 10) > MAX_TABLE:
+    if max(num_states ** (len(lags) + 1), num_states * length // 10) > MAX_TRUE_TABLE:
         raise InputError(
             f"{num_states} states with {len(lags)} lags and {length:,} values need too large a "
-            f"table. The limits are {MAX_TABLE:,} transitions and {10 * MAX_TABLE:,} probabilities."
+            f"table. The limits are {MAX_TRUE_TABLE:,} transitions and "
+            f"{10 * MAX_TRUE_TABLE:,} probabilities."
         )
     table = broken_sticks(stick_fractions(rng.random((*[num_states] * len(lags), num_states - 1))))
     ends, uniform = table.cumsum(axis=-1)[..., :-1], rng.random(length)

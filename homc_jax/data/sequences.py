@@ -1,28 +1,38 @@
-"""Sequences of codes with their labels, and the Python objects that they come from."""
+"""Sequences of codes with their labels."""
 
-import os
-import sys
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from homc_jax.data.columns import MAX_VALUES, Column, check_length, column_of, starts_of
+from homc_jax.data.columns import Column, column_of, starts_of
 from homc_jax.data.labels import (
     MAX_STATES,
     MISSING,
     categories_of,
-    characters,
-    decoded,
     encode,
-    identity,
     listed,
     refuse_non_categories,
 )
-from homc_jax.data.tables import Options
 from homc_jax.errors import InputError
+
+
+class NamedColumns(NamedTuple):
+    """Columns, as the user named them."""
+
+    id: Any = None
+    time: Any = None
+    column: Any = None
+    wide: Any = None
+    covariates: tuple[Any, ...] = ()
+    levels: Mapping[Any, Sequence[Any]] = {}  # of the covariates whose levels are listed
+
+    @property
+    def names_columns(self) -> bool:
+        single = (self.id, self.time, self.column, self.wide)
+        return bool(self.covariates) or any(name is not None for name in single)
 
 
 class Covariate(NamedTuple):
@@ -49,7 +59,7 @@ class Sequences:
     ids: tuple[Hashable, ...] | None = None
     _rearranged: bool = False  # whether the positions differ from the rows of their table
     _resorted: bool = False  # whether their table first lists the ids in another order
-    _layout: Options = field(default_factory=Options)  # the table's id, time and state columns
+    _layout: NamedColumns = field(default_factory=NamedColumns)  # of its table
     _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
     _stamps: Column | None = None  # each position's time, where a table gives one
 
@@ -83,6 +93,12 @@ def require_two_states(sequences: Sequences) -> None:
         )
 
 
+def time_span(sequences: Sequences) -> list[str]:
+    """The times of the first and last values, or none where the data has no times."""
+    ends = np.flatnonzero(sequences.codes != MISSING)[[0, -1]]
+    return sequences._stamps[ends].tolist() if sequences._stamps else []
+
+
 def first_values(sequences: Sequences, count: int) -> Sequences:
     """The first `count` values, counted through the sequences in order."""
     starts = starts_of(sequences.lengths)
@@ -98,25 +114,6 @@ def first_values(sequences: Sequences, count: int) -> Sequences:
         ids=None if sequences.ids is None else sequences.ids[: len(lengths)],
         _stamps=sequences._stamps and sequences._stamps[:count],
     )
-
-
-def from_labels(
-    parts: Sequence[Any],
-    states: Iterable[Any] | None = None,
-    missing: Collection[Any] = (),
-    notes: Sequence[str] = (),
-) -> Sequences:
-    """Encode sequences of labels."""
-    lengths = np.fromiter(map(len, parts), np.int64, len(parts))
-    check_length(int(lengths.sum()))
-    try:
-        column = joined_column(parts)
-    except TypeError as error:
-        raise InputError(
-            "The data must be a sequence of labels or a list of such sequences, "
-            f"but a value cannot be a label ({error})."
-        ) from None
-    return from_column(column, lengths, states, missing, notes)
 
 
 def joined_column(parts: Sequence[Any]) -> Column:
@@ -158,55 +155,6 @@ def from_column(
     )
 
 
-def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
-    """Whatever `fit` accepts as data, encoded against `states` if they are given."""
-    if isinstance(data, Sequences):
-        if states is None:
-            return data
-        encoding = encode(decoded(data.states, data.codes), states)
-        dropped = {identity(label) for label in data._dropped}
-        if lost := [state for state in encoding.states if identity(state) in dropped]:
-            raise InputError(
-                f"{listed(lost)} is a state, but was read as a missing value. "
-                "Read the file with homc.read(path, states=...)."
-            )
-        return replace(data, states=encoding.states, codes=encoding.codes)
-    if is_frame(data):
-        from homc_jax.data.reading import read  # which builds on this module
-
-        return read(data, states=states)
-    _refuse_non_sequence(data)
-    if isinstance(data, str):
-        return from_labels([characters(data, states is not None)], states)
-    parts = _parts(data)
-    if len(parts) > 1 and all(len(part) == 1 for part in parts):
-        raise InputError(
-            f"The data is {len(parts):,} sequences of one value each. "
-            "If it is one sequence held as a column, flatten it."
-        )
-    return from_labels(parts, declared_states(parts) if states is None else states)
-
-
-def is_frame(data: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
-
-
-def _refuse_non_sequence(data: Any) -> None:
-    if isinstance(data, os.PathLike) or (isinstance(data, str) and _names_file(data)):
-        raise InputError(f"{os.fspath(data)!r} is a file name. Pass homc.read(path) instead.")
-    unordered = isinstance(data, Mapping | set | frozenset | bytes)
-    if unordered or not isinstance(data, Iterable) or getattr(data, "ndim", 1) not in (1, 2):
-        raise InputError(
-            "The data must be a sequence of labels (a string, list, array or Series) "
-            f"or a list of such sequences; this {type(data).__name__} is neither."
-        )
-
-
-def _names_file(text: str) -> bool:
-    endings = (".txt", ".csv", ".tsv", ".fasta", ".fa", ".gz", ".xlsx")
-    return len(text) < 1000 and (text.lower().endswith(endings) or os.path.isfile(text))
-
-
 def is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
@@ -216,25 +164,6 @@ def kinds_in(values: Any) -> list[Any]:
     if getattr(values, "dtype", np.dtype(object)) != np.dtype(object):
         return list(values[:1]) if values.ndim > 1 else []
     return list(dict(zip(map(type, values), values, strict=True)).values())
-
-
-def _parts(data: Any) -> Sequence[Any]:
-    """The data as a list of sequences."""
-    if not isinstance(data, Sized):
-        data = list(islice(data, MAX_VALUES + 1))
-    check_length(len(data))
-    kinds = kinds_in(data)
-    if any(isinstance(value, Sequences) for value in kinds):
-        raise InputError("What homc.read returns cannot be listed. Put the sequences in one file.")
-    nested = [is_sequence(value) for value in kinds]
-    if not any(nested):
-        return [data]
-    if not all(nested):
-        raise InputError("The data mixes labels and sequences. Give one or the other.")
-    if getattr(data, "ndim", 1) == 2:
-        rows: Any = data if np.ma.isMaskedArray(data) else np.asarray(data)
-        return rows
-    return list(data)
 
 
 def declared_states(sources: Sequence[Any]) -> list[Any] | None:

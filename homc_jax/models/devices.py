@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import numpy as np
 
 from homc_jax.errors import InputError
+
+AnyArray = np.ndarray | jax.Array  # on the host, or on a device
 
 
 def check_devices(devices: Any) -> tuple[Any, ...]:

@@ -17,6 +17,7 @@ HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
+Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
 # For each watched quantity that varies: R-hat, effective size, and whether it is frozen.
 Measures = dict[str, tuple[float, float, bool]]
 
@@ -70,9 +71,7 @@ def is_uncertain(included: np.ndarray) -> np.ndarray:
     return (share >= UNCERTAIN[0]) & (share <= UNCERTAIN[1])
 
 
-def _uncertain(
-    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
-) -> dict[str, np.ndarray]:
+def _uncertain(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Trace:
     """The inclusion indicators that are in doubt, by name."""
     names = [f"lag {lag}" for lag in lags] + [f"the covariate {name!r}" for name in covariates]
     return {
@@ -82,9 +81,7 @@ def _uncertain(
     }
 
 
-def _measure(
-    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...]
-) -> Measures:
+def _measure(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Measures:
     watched = {
         "the log likelihood": trace["log_likelihood_total"],
         "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
@@ -97,23 +94,10 @@ def _measure(
     }
 
 
-def diagnose(
-    trace: dict[str, np.ndarray],
-    lags: tuple[int, ...],
-    covariates: tuple[str, ...] = (),
-    truncated: bool = False,
-) -> Diagnostics:
-    """Judge summaries whose leading axes are (chain, draw)."""
-    return assess(trace, lags, covariates, truncated)[0]
-
-
 def assess(
-    trace: dict[str, np.ndarray],
-    lags: tuple[int, ...],
-    covariates: tuple[str, ...],
-    truncated: bool,
+    trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] = (), truncated: bool = False
 ) -> tuple[Diagnostics, Measures]:
-    """`diagnose`, with the figures that it rests on."""
+    """Judge the chains, and give the figures that the judgement rests on."""
 
     def unjudged(reason: str) -> tuple[Diagnostics, Measures]:
         return Diagnostics(math.nan, math.nan, (reason,), truncated), {}
@@ -146,20 +130,18 @@ def assess(
     return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated), measures
 
 
-def is_enough(
-    trace: dict[str, np.ndarray], lags: tuple[int, ...], covariates: tuple[str, ...] = ()
-) -> bool:
+def is_enough(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] = ()) -> bool:
     """Whether a growing run may stop."""
     # The test that most often fails, and that costs least, comes first.
     for values in _uncertain(trace, lags, covariates).values():
         if not values.var() <= TARGET_ERROR**2 * effective_size(values):
             return False
-    diagnostics = diagnose(trace, lags, covariates)
+    diagnostics = assess(trace, lags, covariates)[0]
     return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS
 
 
 def is_hopeless(
-    trace: dict[str, np.ndarray],
+    trace: Trace,
     headroom: float,
     lags: tuple[int, ...],
     covariates: tuple[str, ...] = (),
@@ -167,4 +149,4 @@ def is_hopeless(
     """Whether a run `headroom` times as long would still be far from converged."""
     if headroom > HOPELESS_HEADROOM:
         return False
-    return diagnose(trace, lags, covariates).min_ess * headroom < HOPELESS_ESS
+    return assess(trace, lags, covariates)[0].min_ess * headroom < HOPELESS_ESS

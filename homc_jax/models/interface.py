@@ -12,10 +12,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
+from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.observations import Observations, distinct_columns
+from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
-from homc_jax.models.diagnostics import Diagnostics, Measures, assess
+from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess
 
 LEAST_LAWS = 200  # however costly they are, a summary rests on this many
 UNUSED = -1
@@ -23,7 +24,7 @@ UNUSED = -1
 Levels = Int[np.ndarray, "predictor row"]
 Blocks = Iterator[tuple[Int[np.ndarray, " law"], slice, Float[np.ndarray, "law state row"]]]
 Copies = Iterator[tuple[Int[np.ndarray, " law"], Int[np.ndarray, "law position"]]]
-Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
+Pause = Callable[[Callable[[], "Posterior"]], None]
 
 
 class Batch(NamedTuple):
@@ -132,7 +133,9 @@ class Laws(ABC):
         for start in range(0, len(self), size := max(most, 1)):
             yield start, self[start : start + size]
 
-    def distinct(self, levels: Levels) -> tuple[Levels, Int[np.ndarray, " row"]]:
+    def distinct(
+        self, levels: Levels
+    ) -> tuple[Int[np.ndarray, "predictor distinct"], Int[np.ndarray, " row"]]:
         """The columns that these laws can tell apart, and which of them each column is."""
         used = np.union1d(self.in_use, [0])
         columns, inverse, _ = distinct_columns(levels[used].astype(np.int16))
@@ -160,6 +163,18 @@ class Stored(NamedTuple):
     record: dict[str, Any]
 
 
+def as_group(
+    arrays: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]], *leading: str
+) -> xr.Dataset:
+    """An array that is None is left out, and a scalar has no axis."""
+    present = {name: x for name, x in arrays.items() if x is not None}
+    return xr.Dataset({k: ((*leading, *axes[k])[: np.ndim(x)], x) for k, x in present.items()})
+
+
+def arrays_in(group: xr.Dataset) -> dict[str, Any]:
+    return {str(name): values.to_numpy() for name, values in group.items()}
+
+
 class Result(ABC):
     """What a model has made of some data."""
 
@@ -173,11 +188,6 @@ class Result(ABC):
     @property
     def num_positions(self) -> int:
         return len(self.setup.index)
-
-    @property
-    def trace(self) -> Trace:
-        """Summaries of every draw, if there are draws. A file keeps them as ArviZ's groups."""
-        return {}
 
     @abstractmethod
     def stored(self) -> Stored: ...
@@ -221,16 +231,18 @@ class Posterior(Result):
 
     @abstractmethod
     def completed(
-        self,
-        progress_bar: bool | None = None,
-        devices: Any = None,
-        pause: Callable[[Callable[[], Self]], None] | None = None,
+        self, progress_bar: bool | None = None, devices: Any = None, pause: Pause | None = None
     ) -> Self:
         """Run to the end. Whenever the run could stop, `pause` is given a maker of checkpoints."""
 
     @abstractmethod
     def extended(self, num_samples: int) -> Self:
         """A run that is to add to these draws."""
+
+    @property
+    @abstractmethod
+    def trace(self) -> Trace:
+        """Summaries of every draw so far. A file keeps them as ArviZ's groups."""
 
     @property
     @abstractmethod

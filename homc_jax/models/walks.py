@@ -1,14 +1,27 @@
 """Paths simulated side by side from many laws, a step at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.models.interface import Batch
+from homc_jax.data.continuation import Continuation
+from homc_jax.data.labels import MISSING
+from homc_jax.models.interface import Batch, Blank
 
 
-def drawn(
+def blank_after(ahead: Continuation, lags: tuple[int, ...], predictors: Sequence[int]) -> Blank:
+    """A history and the steps after it, for these predictors alone."""
+    num_steps, start = len(ahead.covariates), len(ahead.past)
+    given = [np.full(num_steps, MISSING, np.int16)] * len(lags) + list(ahead.covariates.T)
+    fixed = np.array([given[j] for j in predictors], np.int16).reshape(-1, num_steps)
+    reaches = np.array([lags[j] if j < len(lags) else 0 for j in predictors], int)
+    codes = np.pad(ahead.past, (0, num_steps), constant_values=MISSING)
+    steps = np.arange(start, len(codes), dtype=np.int32)
+    return Blank(np.minimum(reaches, len(codes)), codes, steps, fixed)
+
+
+def draw_states(
     distributions: Float[np.ndarray, "law state path"], uniform: Float[np.ndarray, "law path"]
 ) -> Int[np.ndarray, "law path"]:
     """The state that each uniform picks."""
@@ -37,5 +50,5 @@ def walk(
     for now, (places, uniform) in enumerate(zip(covariates, uniforms, strict=True), first):
         sources = np.concatenate([np.maximum(now - lags, len(given)), places])
         distributions = batch.at(values[sources[batch.predictor], laws])
-        values[now] = drawn(distributions, uniform)
+        values[now] = draw_states(distributions, uniform)
         yield distributions

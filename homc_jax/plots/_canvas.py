@@ -7,19 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.gridspec import GridSpec
 
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.errors import InputError
 from homc_jax.plots._text import literal
-from homc_jax.posterior.result import Fit
 
 ALARM = "#b3261e"
-
-
-def checked_fit(fit: Any) -> Fit:
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"This plot needs a Fit, from homc.fit or homc.load, not {type(fit).__name__}."
-        )
-    return fit
 
 
 def axes(ax: Any, width: float, height: float) -> Axes:
@@ -79,9 +71,9 @@ def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], col
         text.set(text=label, **literal(label))
 
 
-def flag(ax: Axes, fit: Fit) -> None:
+def flag(ax: Axes, fit: FitTables) -> None:
     """A picture travels without its warnings, so it says for itself when it is in doubt."""
-    if not fit._doubts:
+    if not fit.doubts:
         return
     note = "Unreliable: see print(fit)" if fit.diagnostics.converged else "Not converged"
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}

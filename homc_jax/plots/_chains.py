@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from homc_jax.analysis.fit_tables import FitTables, tables_of
+from homc_jax.analysis.intervals import standard_error
+from homc_jax.analysis.running_means import TransitionDraws, follow
 from homc_jax.errors import check_probability
-from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
+from homc_jax.models.draws import lag_totals
+from homc_jax.plots._canvas import axes, flag, in_rows, legend_above, panels
 from homc_jax.plots._lags import lag_bars
 from homc_jax.plots._text import label_columns, literal, short_labels, width_of
-from homc_jax.posterior.batch_means import standard_error
-from homc_jax.posterior.inference_data import lag_totals
-from homc_jax.posterior.result import Fit
-from homc_jax.posterior.running import Followed, follow
 
 MAX_POINTS = 600  # of each chain's trace
 MAX_NAMED_CHAINS = 8
@@ -42,7 +42,7 @@ def name_chains(ax: Axes, num_chains: int) -> None:
     legend_above(ax, handles, labels if named == num_chains else [f"{num_chains} chains"], 4)
 
 
-def draw_trace(ax: Axes, values: Float[np.ndarray, "chain draw"], name: str) -> None:
+def draw_trace(ax: Axes, values: Real[np.ndarray, "chain draw"], name: str) -> None:
     """Whole numbers are set a little apart, or one chain would hide the others."""
     stride, is_whole = -(-values.shape[1] // MAX_POINTS), values.dtype.kind in "iu"
     shifts = _set_apart(len(values), 0.3 * is_whole)
@@ -66,9 +66,9 @@ def _chain_dots(ax: Axes, shares: Float[np.ndarray, "chain bar"]) -> None:
         ax.plot(x, own, "o", color=_colour(chain), markersize=size, clip_on=False)
 
 
-def draw_inclusion_by_chain(ax: Axes, fit: Fit) -> None:
+def draw_inclusion_by_chain(ax: Axes, fit: FitTables) -> None:
     shown, _ = lag_bars(fit, ax, POOLED)
-    _chain_dots(ax, fit._included[..., shown].mean(axis=1))
+    _chain_dots(ax, fit.included[..., shown].mean(axis=1))
     ax.set_ylabel("P(matters)")
 
 
@@ -94,7 +94,7 @@ def _draw_distribution(ax: Axes, values: Int[np.ndarray, "chain draw"], name: st
     label_columns(ax, labels)
 
 
-def summary(fit: Fit, ax: Axes | None = None) -> Axes:
+def summary(fit: Any, ax: Axes | None = None) -> Axes:
     """The paper's seven panels. Bars pool the chains, and lines and dots show each chain.
 
     They are the traces of (a) the marginal likelihood given the allocations and (b) the number of
@@ -103,9 +103,9 @@ def summary(fit: Fit, ax: Axes | None = None) -> Axes:
     marginal likelihood, (f) the pairs of predictors out of their natural order, and (g) the
     number of predictors.
     """
-    values = checked_fit(fit)._posterior.trace
-    values = values | lag_totals(fit._included[..., fit._of_lags], tuple(fit.lags))
-    likelihood, *sizes = ((values[key], name) for key, name in fit._posterior.plotted.items())
+    fit = tables_of(fit)
+    values = fit.posterior.trace | lag_totals(fit.included[..., fit.of_lags], fit.lags)
+    likelihood, *sizes = ((values[key], name) for key, name in fit.posterior.plotted.items())
     ax = axes(ax, 11, 8)
     a, b, c, d, e, f, g = parts = panels(ax, [2, 3, 2])
     draw_trace(a, *likelihood)
@@ -117,12 +117,12 @@ def summary(fit: Fit, ax: Axes | None = None) -> Axes:
     _draw_distribution(g, *sizes[1])
     for letter, part in zip("abcdefg", parts, strict=True):
         part.set_title(f"({letter})", loc="right")
-    name_chains(a, len(fit._included))
+    name_chains(a, len(fit.included))
     flag(a, fit)
     return ax
 
 
-def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
+def draw_running(ax: Axes, followed: TransitionDraws, prob: float) -> None:
     size, tail = followed.values.shape[1], (1 - prob) / 2
     ends = np.unique(np.linspace(0, size - 1, RUNNING_POINTS + 1).round().astype(int))
     ends = ends[1:] if len(ends) > RUNNING_POINTS else ends
@@ -151,7 +151,7 @@ def draw_running(ax: Axes, followed: Followed, prob: float) -> None:
 
 
 def running_means(
-    fit: Fit,
+    fit: Any,
     ax: Axes | None = None,
     *,
     transitions: Iterable[tuple[Any, Any]] | None = None,
@@ -169,9 +169,10 @@ def running_means(
             its commonest next state.
         prob: The probability between the two quantiles.
     """
+    fit = tables_of(fit)
     check_probability("prob", prob)
-    chosen = checked_fit(fit)._chosen(lags, covariates)
-    followed = follow(fit._posterior, chosen, transitions)
+    chosen = fit.chosen(lags, covariates)
+    followed = follow(fit.posterior, chosen, transitions)
     rows = in_rows(len(followed), 2)
     ax = axes(ax, 4.4 * rows[0], 3.3 * len(rows))
     parts = panels(ax, rows)

@@ -8,25 +8,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from homc_jax.analysis.fit_tables import FitTables, tables_of
+from homc_jax.analysis.intervals import central_interval
 from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
-from homc_jax.errors import InputError, is_iterable, whole_number
-from homc_jax.modeling.prior import hyperparameters
-from homc_jax.modeling.prior_options import Prior
-from homc_jax.models.tensor.prior_odds import log_chance_of_classes
-from homc_jax.plots._canvas import axes, checked_fit, flag, legend_above, panels
+from homc_jax.errors import InputError, check_probability, is_iterable, whole_number
+from homc_jax.models.tensor.prior.odds import paper_chances
+from homc_jax.plots._canvas import axes, flag, legend_above, panels
 from homc_jax.plots._text import label_columns, short_labels
-from homc_jax.posterior.prediction import central_interval
-from homc_jax.posterior.result import Fit
 
 # Past this many lags, only the notable ones have a bar of their own.
 MAX_BARS, MAX_NOTABLE, NOTABLE = 24, 11, 0.05
 PROBABILITY_LIMITS = 0, 1.04
 
 
-def lag_bars(fit: Fit, ax: Axes, colour: str) -> tuple[list[int], Any]:
+def lag_bars(fit: FitTables, ax: Axes, colour: str) -> tuple[list[int], Any]:
     """Draw the inclusion probabilities, and return the predictor that each bar stands for."""
-    lags, shares = fit.lags, fit._inclusion
+    lags, shares = fit.lags, fit.inclusion
     alone = np.arange(len(lags))
     if len(lags) > MAX_BARS:
         ranked = np.argsort(-shares[: len(lags)], kind="stable")[:MAX_NOTABLE]
@@ -46,24 +44,28 @@ def lag_bars(fit: Fit, ax: Axes, colour: str) -> tuple[list[int], Any]:
     return shown, bars
 
 
-def inclusion(fit: Fit, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
+def inclusion(fit: Any, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
     """Each lag's and covariate's probability of mattering, its prior, and its effect.
 
     Effects have central intervals of probability `prob`. Past 24 lags, each stretch of improbable
     ones shares a bar.
     """
-    effects = central_interval(checked_fit(fit)._effects, prob)
-    ax = axes(ax, 6.4, 3.6)
+    prob, fit = check_probability("prob", prob), tables_of(fit)
+    draw_inclusion(ax := axes(ax, 6.4, 3.6), fit, prob)
+    flag(ax, fit)
+    return ax
+
+
+def draw_inclusion(ax: Axes, fit: FitTables, prob: float) -> None:
+    effects = central_interval(fit.effects, prob)
     shown, bars = lag_bars(fit, ax, "C0")
-    x, before = np.arange(len(shown)), np.exp(fit._posterior.inclusion_prior.log_inclusion)[shown]
+    x, before = np.arange(len(shown)), np.exp(fit.posterior.inclusion_prior.log_inclusion)[shown]
     marks = ax.hlines(before, x - 0.375, x + 0.375, color="0.25", linewidth=1.3)
     ax.vlines(x, effects["lower"][shown], effects["upper"][shown], color="C1", linewidth=1.6)
     (dots,) = ax.plot(x, effects["mean"][shown], "o", color="C1", markersize=4, clip_on=False)
     ax.set_ylabel("probability, or effect")
     labels = "P(matters)", "prior", f"effect, {100 * prob:g}% interval"
     legend_above(ax, [bars, marks, dots], labels, 3)
-    flag(ax, fit)
-    return ax
 
 
 def prior(
@@ -81,12 +83,12 @@ def prior(
     lags = candidate_lags(max_order, None)
     if isinstance(decays, str) or not is_iterable(decays) or not (decays := list(decays)):
         raise InputError(f"decays must be a list of numbers such as [0.25, 0.5], not {decays!r}.")
-    priors = [hyperparameters(Prior(lag_decay=decay), num_states, lags) for decay in decays]
+    priors = [paper_chances(num_states, lags, decay) for decay in decays]
     ax = axes(ax, 8, 3.2)
     by_lag, by_count = panels(ax, [2])
     style: dict[str, Any] = {"marker": "o" if len(lags) <= MAX_BARS else "", "markersize": 3.5}
-    for arrays in priors:
-        chances, counts = np.exp(log_chance_of_classes(arrays)), np.ones(1)
+    for chances in priors:
+        counts = np.ones(1)
         for chance in chances:
             counts = np.convolve(counts, [1 - chance, chance])
         by_lag.plot(lags, chances, **style)

@@ -11,13 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from homc_jax.analysis.distances import level_distances
+from homc_jax.analysis.fit_tables import FitTables, tables_of
+from homc_jax.analysis.transitions import common_rows
 from homc_jax.data.labels import number_in
 from homc_jax.errors import InputError, check_probability, whole_number
-from homc_jax.plots._canvas import axes, checked_fit, flag, in_rows, legend_above, panels
+from homc_jax.plots._canvas import axes, flag, in_rows, legend_above, panels
 from homc_jax.plots._text import label_columns, label_rows, literal, short_labels, width_of
-from homc_jax.posterior.effects import level_distances
-from homc_jax.posterior.result import Fit
-from homc_jax.posterior.transitions import common_rows
 
 MAX_STATES_SHOWN = 30
 MAX_LINES = 6
@@ -26,8 +26,8 @@ LEAST_SCALE = 0.2  # so that small distances do not look large
 DARK = 0.62  # the share of a colour scale from which text is white
 
 
-def commonest_states(fit: Fit, most: int) -> np.ndarray:
-    return np.sort(np.argsort(-fit._state_counts, kind="stable")[:most])
+def commonest_states(fit: FitTables, most: int) -> np.ndarray:
+    return np.sort(np.argsort(-fit.state_counts, kind="stable")[:most])
 
 
 def _of_how_many(shown: int, total: int, name: str) -> str:
@@ -51,7 +51,7 @@ def _colour_bar(ax: Axes, image: AxesImage, name: str, pad: float = 0.04) -> Non
 
 
 def transitions(
-    fit: Fit,
+    fit: Any,
     ax: Axes | None = None,
     *,
     lags: Iterable[int] | None = None,
@@ -63,8 +63,9 @@ def transitions(
 
     Where there is room, a cell has its probability and the central interval of probability `prob`.
     """
-    chosen, prob = checked_fit(fit)._chosen(lags, covariates), check_probability("prob", prob)
-    table = common_rows(fit._laws, fit._setup, chosen, whole_number("max_rows", max_rows, 1), prob)
+    fit = tables_of(fit)
+    chosen, prob = fit.chosen(lags, covariates), check_probability("prob", prob)
+    table = common_rows(fit.laws, fit.setup, chosen, whole_number("max_rows", max_rows, 1), prob)
     states = commonest_states(fit, MAX_STATES_SHOWN)
     mean, lower, upper = (table.values[name][:, states] for name in ("mean", "lower", "upper"))
     columns = [
@@ -100,17 +101,15 @@ def transitions(
     return ax
 
 
-def draw_distances(ax: Axes, fit: Fit, lag: int, most: int) -> None:
+def draw_distances(ax: Axes, fit: FitTables, lag: int, most: int) -> None:
     """Past three states, those which are alike are put side by side."""
     states = commonest_states(fit, most)
-    distances = level_distances(fit._laws, fit._setup.data, fit.lags.index(lag), states)
+    distances = level_distances(fit.laws, fit.setup.data, fit.lags.index(lag), states)
     tree = hierarchy.linkage(squareform(distances), "average", optimal_ordering=True)
     order = hierarchy.leaves_list(tree) if len(states) > 3 else np.arange(len(states))
     order = order[::-1] if order[0] > order[-1] else order
-    distances, labels = (
-        distances[np.ix_(order, order)],
-        np.array(short_labels(fit.states))[states[order]],
-    )
+    distances = distances[np.ix_(order, order)]
+    labels = np.array(short_labels(fit.states))[states[order]]
     scale = max(distances.max(), LEAST_SCALE)
     image = ax.imshow(
         distances, "Greens_r", vmin=0, vmax=scale, aspect="auto", interpolation="none"
@@ -123,26 +122,25 @@ def draw_distances(ax: Axes, fit: Fit, lag: int, most: int) -> None:
     ax.set_xlabel(_of_how_many(len(states), len(fit.states), "state"))
 
 
-def leading_lags(fit: Fit, most: int) -> list[int]:
+def leading_lags(fit: FitTables, most: int) -> list[int]:
     """Of the lags that are more likely to matter than not, those with the largest effects."""
-    effects = fit.lag_effects()["mean"][fit.lag_inclusion() >= 0.5]
+    effects = fit.effect_intervals("lag")["mean"][fit.probabilities("lag") >= 0.5]
     return sorted(effects.nlargest(most).index)
 
 
-def similar_states(fit: Fit, ax: Axes | None = None, *, lags: Iterable[int] | None = None) -> Axes:
+def similar_states(fit: Any, ax: Axes | None = None, *, lags: Iterable[int] | None = None) -> Axes:
     """`fit.state_distances` in colour, in a panel for each lag: which states it treats alike.
 
     By default the lags are those more likely to matter than not, up to six, or else the likeliest.
     """
+    fit = tables_of(fit)
     if lags is None:
-        lags = leading_lags(checked_fit(fit), MAX_PANELS) or [fit.lag_inclusion().idxmax()]
-    lags = [fit.lags[number] for number in checked_fit(fit)._chosen(lags, None)]
+        lags = leading_lags(fit, MAX_PANELS) or [fit.probabilities("lag").idxmax()]
+    lags = [fit.lags[number] for number in fit.chosen(lags, None)]
     if not lags:
         raise InputError("lags must list at least one lag.")
-    rows, side = (
-        in_rows(len(lags), 3),
-        max(3.4, 1.5 + 0.17 * min(len(fit.states), MAX_STATES_SHOWN)),
-    )
+    rows = in_rows(len(lags), 3)
+    side = max(3.4, 1.5 + 0.17 * min(len(fit.states), MAX_STATES_SHOWN))
     ax = axes(ax, 1.1 * side * rows[0], side * len(rows))
     parts = panels(ax, rows)
     for part, lag in zip(parts, lags, strict=True):
@@ -174,7 +172,7 @@ def draw_forecast(ax: Axes, table: pd.DataFrame, prob: float) -> None:
 
 
 def forecast(
-    fit: Fit,
+    fit: Any,
     ax: Axes | None = None,
     *,
     steps: int = 10,
@@ -183,11 +181,11 @@ def forecast(
     prob: float = 0.9,
 ) -> Axes:
     """`fit.forecast` for one history: a line and a band for each of up to six states."""
-    prob = check_probability("prob", prob)
-    table = checked_fit(fit).forecast(steps, history, covariates=covariates, prob=prob)
+    prob, tables = check_probability("prob", prob), tables_of(fit)
+    table = fit.forecast(steps, history, covariates=covariates, prob=prob)
     if table.index.nlevels > 1:
         raise InputError("This plot follows one history. Give a single sequence.")
     ax = axes(ax, 6.4, 3.6)
     draw_forecast(ax, table, prob)
-    flag(ax, fit)
+    flag(ax, tables)
     return ax

@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ft2font import FT2Font
 
-from homc_jax.report.reading import shown
+from homc_jax.words import shown
 
 MAX_WIDTH = 16  # in Latin letters
 LETTER = 0.62  # a letter's width, over the size of its font

@@ -1,1 +1,1 @@
-"""Results as text and JSON."""
+"""Tables in; text, JSON and HTML out."""

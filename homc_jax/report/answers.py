@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from homc_jax.data.labels import MISSING
+from homc_jax.analysis.ahead import forecast_table
+from homc_jax.analysis.fit_tables import FitTables
+from homc_jax.analysis.long_run.population import varying_covariates
+from homc_jax.analysis.transitions import CommonRows, common_rows, commonest
+from homc_jax.data.sequences import time_span
 from homc_jax.errors import InputError, collected_warnings
-from homc_jax.plots import inclusion
+from homc_jax.plots._lags import draw_inclusion
 from homc_jax.plots._predictions import (
     commonest_states,
     draw_distances,
@@ -18,11 +22,8 @@ from homc_jax.plots._predictions import (
     leading_lags,
 )
 from homc_jax.plots._text import width_of
-from homc_jax.posterior.population import varying_covariates
-from homc_jax.posterior.result import Fit
-from homc_jax.posterior.transitions import CommonRows, common_rows, commonest
 from homc_jax.report import findings
-from homc_jax.report.card import inclusion_table, judged_tables
+from homc_jax.report.card import inclusion_table, verdict_tables
 from homc_jax.report.markup import (
     PROB,
     Alert,
@@ -37,9 +38,10 @@ from homc_jax.report.markup import (
     label,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.reading import describe_covariate, describe_size, joined, plural, shown
+from homc_jax.report.sequences import describe_covariate, describe_size
+from homc_jax.words import joined, lag_set, plural, shown
 
-MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATES, MAX_ALIKE = 12, 20, 20, 4
+MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATE_COLUMNS, MAX_ALIKE = 12, 20, 20, 4
 MAX_INTERVAL_COLUMNS = 8
 MAX_UNBROKEN = 6  # lags in a set that is kept on one line
 STEPS = 10
@@ -48,8 +50,8 @@ FINE = 10_000  # from this many positions on, a transition probability has a thi
 NOISY = 0.5
 
 
-def data(fit: Fit) -> list[Block]:
-    sequences = fit._setup.sequences
+def data(fit: FitTables) -> list[Block]:
+    sequences = fit.sequences
     counts = joined(
         f"{inline(state)}\u00a0({count:,})" for state, count in sequences.counts.items()
     )
@@ -57,15 +59,13 @@ def data(fit: Fit) -> list[Block]:
     if fit.num_positions < len(sequences.codes) - sequences.num_missing:
         also = ", or a covariate" if fit.covariates else ""
         fitted += f" The others lack a value at some lag{also}, and serve only as history."
-    if (held_out := fit._setup.held_out) is not None:
+    if (held_out := fit.setup.held_out) is not None:
         fitted += (
             f" The data goes on past these values: {len(held_out.response):,} more were held out "
             "to test the predictions, and are not counted here."
         )
-    if sequences.num_sequences == 1 and sequences._stamps:
-        first, last = sequences._stamps[
-            np.flatnonzero(sequences.codes != MISSING)[[0, -1]]
-        ].tolist()
+    if sequences.num_sequences == 1 and (span := time_span(sequences)):
+        first, last = span
         fitted = f"The times run from {inline(first)} to {inline(last)}. {fitted}"
     return [
         f"{describe_size(sequences)} {fitted}",
@@ -75,12 +75,10 @@ def data(fit: Fit) -> list[Block]:
     ]
 
 
-def lags(fit: Fit) -> list[Block]:
-    of_lags, of_covariates = judged_tables(fit)
+def lags(fit: FitTables) -> list[Block]:
+    of_lags, of_covariates = verdict_tables(fit)
     sets = [
-        f"{findings.lag_set(x)} ({chance(p)})".replace(
-            " ", "\u00a0" if len(x) <= MAX_UNBROKEN else " "
-        )
+        f"{lag_set(x)} ({chance(p)})".replace(" ", "\u00a0" if len(x) <= MAX_UNBROKEN else " ")
         for x, p in findings.leading(fit.lag_sets())
     ]
     orders = [f"{x}\u00a0({chance(p)})" for x, p in findings.leading(fit.order_probabilities())]
@@ -90,7 +88,7 @@ def lags(fit: Fit) -> list[Block]:
     )
     blocks: list[Block] = [
         [
-            picture(fit, partial(inclusion, fit), caption, 3.5),
+            picture(fit, partial(draw_inclusion, fit=fit, prob=PROB), caption, 3.5),
             inclusion_table(of_lags, MAX_LAG_ROWS),
         ],
         f"The likeliest sets of lags, with their probabilities: {'; '.join(sets)}.",
@@ -99,7 +97,7 @@ def lags(fit: Fit) -> list[Block]:
     if fit.covariates:
         blocks += [Heading("Covariates"), inclusion_table(of_covariates, MAX_LAG_ROWS)]
     if len(fit.states) > 2 and (chosen := leading_lags(fit, MAX_ALIKE)):
-        draw = partial(draw_distances, fit=fit, most=MAX_STATES)
+        draw = partial(draw_distances, fit=fit, most=MAX_STATE_COLUMNS)
         height = min(2.2 + 0.12 * len(fit.states), 4.0)
         blocks += [
             Heading("Which states each lag treats alike"),
@@ -110,12 +108,12 @@ def lags(fit: Fit) -> list[Block]:
     return blocks
 
 
-def _held(fit: Fit) -> tuple[dict[str, Any], str]:
+def _commonest_covariates(fit: FitTables) -> tuple[dict[str, Any], str]:
     """The commonest values of the covariates that vary in time, and words that say so."""
-    names, predictors, data = varying_covariates(fit._setup), fit._setup.predictors, fit._setup.data
+    names, predictors, data = varying_covariates(fit.setup), fit.setup.predictors, fit.setup.data
     if not names:
         return {}, ""
-    chosen = fit._chosen([], names)
+    chosen = fit.chosen([], names)
     cases = commonest(data, chosen, len(data.count))[0].T
     sizes = [len(predictors.labels[number]) for number in chosen]
     # A level that is unknown cannot be held.
@@ -135,9 +133,9 @@ def _histories(table: CommonRows) -> list[Cell]:
     return [Cell("", parts=[*zip(row, widths, strict=True)]) for row in zip(*columns, strict=True)]
 
 
-def _transition_table(fit: Fit) -> list[Block]:
-    table = common_rows(fit._laws, fit._setup, fit._chosen(None, None), MAX_HISTORIES, PROB)
-    states = commonest_states(fit, MAX_STATES)
+def _transition_table(fit: FitTables) -> list[Block]:
+    table = common_rows(fit.laws, fit.setup, fit.chosen(None, None), MAX_HISTORIES, PROB)
+    states = commonest_states(fit, MAX_STATE_COLUMNS)
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
     style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"
     for row, count in enumerate(table.counts):
@@ -169,16 +167,17 @@ def _transition_table(fit: Fit) -> list[Block]:
     return [words, Table(header, rows, groups=[("History", 2), ("Next state", len(states))])]
 
 
-def transitions(fit: Fit) -> list[Block]:
-    blocks, (held, holding) = [*_transition_table(fit), Heading("Forecast")], _held(fit)
+def transitions(fit: FitTables) -> list[Block]:
+    blocks = [*_transition_table(fit), Heading("Forecast")]
+    held, holding = _commonest_covariates(fit)
     try:
-        table = fit.forecast(STEPS, covariates=held, prob=PROB)
+        table = forecast_table(fit.posterior, STEPS, None, held, PROB)
     except InputError as error:
         return [*blocks, f"There is no forecast from the end of the data. {error}"]
 
     first = table.iloc[0].unstack(0, sort=False).nlargest(6, "mean")
     rows = [[label(state), interval(x, bar=x["mean"])] for state, x in first.iterrows()]
-    if fit._setup.held_out is not None:
+    if fit.setup.held_out is not None:
         blocks.append("This starts where the held-out data starts, and not at the end of the file.")
     return [
         *blocks,
@@ -193,12 +192,12 @@ def transitions(fit: Fit) -> list[Block]:
     ]
 
 
-def long_run(fit: Fit) -> list[Block]:
-    held, holding = _held(fit)
+def long_run(fit: FitTables) -> list[Block]:
+    held, holding = _commonest_covariates(fit)
     with collected_warnings() as doubts:
-        shares, rate = fit.long_run_frequencies(covariates=held), fit.entropy_rate(covariates=held)
-    counts = fit._state_counts
-    states = commonest_states(fit, MAX_STATES)
+        shares, rate = fit.long_run(held, PROB)
+    counts = fit.state_counts
+    states = commonest_states(fit, MAX_STATE_COLUMNS)
     rows = [
         [
             label(fit.states[state]),
@@ -225,7 +224,7 @@ def long_run(fit: Fit) -> list[Block]:
         notes.append("The figures are simulated, and that noise has widened some intervals.")
     header = [label("State"), Cell("Observed"), Cell("Long run", "90% interval")]
     return [
-        *(Alert(text) for text, _ in doubts[:1]),
+        *(Alert(text) for text, _ in doubts),
         words,
         Table(header, rows, " ".join(notes)),
         entropy,

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from homc_jax.posterior.result import Fit
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.report import findings
 from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
-from homc_jax.report.reading import describe_size, plural
+from homc_jax.report.sequences import describe_size
+from homc_jax.words import plural
 
-MAX_ROWS, MAX_NAMED = 10, 8
+MAX_CARD_ROWS, MAX_NAMED = 10, 8
 DISPUTED = "Chains disagree"
 
 
@@ -23,11 +24,11 @@ class Opening(NamedTuple):
     is_trusted: bool
 
 
-def judged_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+def verdict_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`predictor_tables`, with no verdict where chains that have not converged disagree on one."""
     ranges, tables = findings.chain_ranges(fit), []
     is_disputed = ranges["differs"] & (ranges["least"] < 0.5) & (not fit.diagnostics.converged)
-    parts = fit._of_lags, fit._of_covariates
+    parts = fit.of_lags, fit.of_covariates
     for table, part in zip(findings.predictor_tables(fit), parts, strict=True):
         verdict = table["verdict"].mask(is_disputed.to_numpy()[part], DISPUTED)
         tables.append(table.assign(verdict=verdict))
@@ -54,7 +55,7 @@ def _named(lags: list[int], covariates: list[str]) -> str:
     return ", and ".join(names)
 
 
-def _headline(fit: Fit, lags: pd.DataFrame, is_trusted: bool) -> str:
+def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
     sure, probable = _having(lags, SURE), _having(lags, PROBABLE)
     depends = "depends" if is_trusted else "seems to depend"
     if sure:
@@ -70,7 +71,7 @@ def _headline(fit: Fit, lags: pd.DataFrame, is_trusted: bool) -> str:
     return f"No earlier value {'has' if is_trusted else 'shows'} a clear effect on the next one."
 
 
-def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
+def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
     candidates, lines = lags.index.tolist(), []
     is_range = candidates[-1] == len(candidates)
     tried = (
@@ -100,9 +101,9 @@ def _details(fit: Fit, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str
     return lines
 
 
-def opening(fit: Fit) -> Opening:
-    (lags, covariates), doubts = judged_tables(fit), fit._doubts
-    chains, words = fit._posterior.num_chains, fit._posterior.wording
+def opening(fit: FitTables) -> Opening:
+    (lags, covariates), doubts = verdict_tables(fit), fit.doubts
+    chains, words = fit.posterior.num_chains, fit.posterior.wording
     if not doubts:
         status = "The chains converged."
         reasons = [
@@ -114,7 +115,7 @@ def opening(fit: Fit) -> Opening:
     else:
         status = "Not converged: treat every figure as provisional."
         meaning = f"A chain is one {words.chain}, and several must agree before it is believed."
-        reasons = [meaning, *fit._posterior.problems("Here")]
+        reasons = [meaning, *fit.posterior.problems("Here")]
     return Opening(
         _headline(fit, lags, not doubts),
         findings.sizes(lags),
@@ -148,11 +149,13 @@ def inclusion_table(table: pd.DataFrame, most: int) -> Table:
     return Table(header, rows, rest)
 
 
-def render_card(fit: Fit) -> str:
-    size = f"{describe_size(fit._setup.sequences)} {plural(len(fit.states), 'state')}."
+def render_card(fit: FitTables) -> str:
+    size = f"{describe_size(fit.sequences)} {plural(len(fit.states), 'state')}."
     return render(
         "card.html",
         opening=opening(fit),
-        tables=[inclusion_table(table, MAX_ROWS) for table in judged_tables(fit) if len(table)],
-        footer=" ".join([size, *fit._setup.sequences.notes, *findings.run_lines(fit)]),
+        tables=[
+            inclusion_table(table, MAX_CARD_ROWS) for table in verdict_tables(fit) if len(table)
+        ],
+        footer=" ".join([size, *fit.sequences.notes, *findings.run_lines(fit)]),
     )

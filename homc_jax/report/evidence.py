@@ -7,16 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from homc_jax.analysis.checks import check_tables, patterns, runs, worst_first
+from homc_jax.analysis.fit_tables import FitTables
+from homc_jax.analysis.running_means import follow
+from homc_jax.analysis.surprises import Surprises
+from homc_jax.data.sequences import time_span
 from homc_jax.models.diagnostics import MAX_R_HAT, MIN_ESS
-from homc_jax.plots._chains import (
-    draw_inclusion_by_chain,
-    draw_running,
-    draw_trace,
-    name_chains,
-)
-from homc_jax.posterior import predictive_checks
-from homc_jax.posterior.result import Fit
-from homc_jax.posterior.running import follow
+from homc_jax.plots._chains import draw_inclusion_by_chain, draw_running, draw_trace, name_chains
 from homc_jax.report import findings
 from homc_jax.report.markup import (
     PROB,
@@ -32,7 +29,7 @@ from homc_jax.report.markup import (
     label,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.reading import plural
+from homc_jax.words import plural
 
 MAX_ROWS, MAX_MEASURES = 6, 12
 MISFIT = 0.025  # for each of the two checks
@@ -81,27 +78,26 @@ def _check_table(table: pd.DataFrame, heading: str, name: Callable[[Any], Cell])
     return Table(header, rows)
 
 
-def checks(fit: Fit) -> list[Block]:
-    fitted = fit._setup.sequences
-    wanted = [predictive_checks.runs(fitted), predictive_checks.patterns(fitted, None)]
-    runs, patterns = map(predictive_checks.worst_first, fit._checked(wanted, PROB, 0))
-    named = {"run lengths": runs, "short patterns": patterns}
+def checks(fit: FitTables) -> list[Block]:
+    wanted = [runs(fit.sequences), patterns(fit.sequences, None)]
+    of_runs, of_patterns = map(worst_first, check_tables(fit.laws, fit.setup, wanted, PROB, 0))
+    named = {"run lengths": of_runs, "short patterns": of_patterns}
     verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
-    elif 2 / (1 + len(fit._laws)) >= MISFIT:
+    elif 2 / (1 + len(fit.laws)) >= MISFIT:
         verdict = "This run has too few draws for the check to find a misfit."
     tables = [
-        _check_table(runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),
+        _check_table(of_runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),
         _check_table(
-            patterns, "Pattern", lambda x: Cell(" → ".join(map(inline, x)), is_label=True)
+            of_patterns, "Pattern", lambda x: Cell(" → ".join(map(inline, x)), is_label=True)
         ),
     ]
     return [
         verdict,
         "The data is set beside copies that were simulated from the model. A run is a stretch of "
-        f"one state. These are the worst matches among {len(runs):,} figures on runs and "
-        f"{len(patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
+        f"one state. These are the worst matches among {len(of_runs):,} figures on runs and "
+        f"{len(of_patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
         f"below {MISFIT} counts as a misfit.",
         [table for table in tables if table.rows],
     ]
@@ -119,9 +115,10 @@ def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
     return Table([*map(label, names), Cell("P(seen)", "90% interval")], rows)
 
 
-def surprises(fit: Fit) -> list[Block]:
-    fitted = fit._setup.sequences
-    is_panel, found = fitted.num_sequences > 1, fit._surprises(MAX_ROWS)
+def surprises(fit: FitTables) -> list[Block]:
+    fitted = fit.sequences
+    is_panel, index = fitted.num_sequences > 1, fit.setup.predictors.observed(fitted)
+    found = Surprises(fit.laws, fit.setup.predictors, fitted, index, MAX_ROWS)
     tables: list[Picture | Table] = [_surprising_positions(found.positions(PROB), is_panel)]
     words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:
@@ -133,13 +130,13 @@ def surprises(fit: Fit) -> list[Block]:
         tables.append(Table(header, rows))
         words += " The second table has the sequences that it predicts worst."
     numbered = ["sequences"] * (is_panel and fitted.ids is None)
-    if numbered := numbered + ["positions"] * (fitted._stamps is None):
+    if numbered := numbered + ["positions"] * (not time_span(fitted)):
         words += f" {' and '.join(numbered).capitalize()} count from 0."
     return [words, tables]
 
 
-def _measures(fit: Fit) -> list[Block]:
-    if not (found := fit._posterior.assessment[1]):
+def _measures(fit: FitTables) -> list[Block]:
+    if not (found := fit.posterior.assessment[1]):
         return []
     rows = [
         [
@@ -158,8 +155,8 @@ def _measures(fit: Fit) -> list[Block]:
     return [Table(header, rows[:MAX_MEASURES], rest)]
 
 
-def diagnostics(fit: Fit) -> list[Block]:
-    posterior = fit._posterior
+def diagnostics(fit: FitTables) -> list[Block]:
+    posterior = fit.posterior
 
     def by_chain(draw: Any, caption: str, height: float = 2.9) -> Picture:
         def both(ax: Any) -> None:
@@ -180,7 +177,7 @@ def diagnostics(fit: Fit) -> list[Block]:
             "Each chain's own answer. The dots on a bar should be level.",
         ),
     ]
-    followed = follow(fit._posterior, fit._chosen(None, None), None, 2)
+    followed = follow(fit.posterior, fit.chosen(None, None), None, 2)
     return [
         "For specialists. R-hat is near 1 when the chains agree, "
         "and the effective size is how many independent draws they are worth.",

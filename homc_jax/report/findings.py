@@ -1,15 +1,16 @@
 """What a fit found and how far to trust it, for the text summary, the page and the notebook."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from homc_jax.analysis.fit_tables import FitTables, Kind
+from homc_jax.analysis.stand_ins import StandIns, stand_ins
 from homc_jax.data.lagged import follows_another
-from homc_jax.posterior.result import Fit
-from homc_jax.posterior.stand_ins import StandIns, stand_ins
-from homc_jax.report.reading import joined, plural, shown
+from homc_jax.words import joined, lag_set, plural, shown
 
 AGREEMENT = 0.1
 LIKELY, UNSURE = 0.9, 0.1
@@ -31,22 +32,22 @@ def _least_effect(counts: np.ndarray) -> float:
     return NEGLIGIBLE_SHARE * _diversity(counts)
 
 
-def small_effects_caveat(fit: Fit, verdict: pd.Series) -> list[str]:
+def small_effects_caveat(fit: FitTables, verdict: pd.Series) -> list[str]:
     """Where states last long, what doubles the chance of a change hardly moves a prediction."""
     if not (verdict == IDLE).any():
         return []
-    sequences = fit._setup.sequences
+    sequences = fit.sequences
     changes = (sequences.codes != np.roll(sequences.codes, 1))[follows_another(sequences)]
-    is_seldom = changes.sum() < SELDOM * _diversity(fit._state_counts) * len(changes)
+    is_seldom = changes.sum() < SELDOM * _diversity(fit.state_counts) * len(changes)
     return ["States seldom change here, so a small effect on each step can add up."] * bool(
         is_seldom
     )
 
 
-def has_effect_among(fit: Fit, lags: list[int]) -> bool:
+def has_effect_among(fit: FitTables, lags: Sequence[int]) -> bool:
     """Whether some one of these lags very likely has an effect, though it is not known which."""
-    effects = fit._effects[:, np.flatnonzero(np.isin(fit.lags, lags))]
-    return bool((effects >= _least_effect(fit._state_counts)).any(axis=1).mean() >= LIKELY)
+    effects = fit.effects[:, np.flatnonzero(np.isin(fit.lags, lags))]
+    return bool((effects >= _least_effect(fit.state_counts)).any(axis=1).mean() >= LIKELY)
 
 
 def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
@@ -60,18 +61,16 @@ def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd
     return pd.Series(found, inclusion.index)
 
 
-def predictor_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For the lags and for the covariates: probability, prior, effect and verdict."""
-    prior = np.exp(fit._posterior.inclusion_prior.log_inclusion)
+    prior = np.exp(fit.posterior.inclusion_prior.log_inclusion)
 
-    def table(inclusion: pd.Series, effects: pd.DataFrame, part: slice) -> pd.DataFrame:
-        verdict = verdicts(inclusion, effects["mean"], fit._state_counts)
+    def table(kind: Kind, part: slice) -> pd.DataFrame:
+        inclusion, effects = fit.probabilities(kind), fit.effect_intervals(kind)
+        verdict = verdicts(inclusion, effects["mean"], fit.state_counts)
         return effects.assign(probability=inclusion, prior=prior[part], verdict=verdict)
 
-    return (
-        table(fit.lag_inclusion(), fit.lag_effects(), fit._of_lags),
-        table(fit.covariate_inclusion(), fit.covariate_effects(), fit._of_covariates),
-    )
+    return table("lag", fit.of_lags), table("covariate", fit.of_covariates)
 
 
 def most_probable(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
@@ -105,10 +104,10 @@ def sizes(table: pd.DataFrame) -> list[str]:
     return [f"To a prediction, on a scale from 0 to 1, {', '.join(named)}."]
 
 
-def lag_groups(fit: Fit) -> list[StandIns]:
+def lag_groups(fit: FitTables) -> list[StandIns]:
     """Chains that disagree would make groups of lags that merely belong to different modes."""
-    included = fit._included[..., fit._of_lags].reshape(-1, len(fit.lags)) > 0
-    return stand_ins(included, fit.lags) if fit.diagnostics.converged else []
+    included = fit.included[..., fit.of_lags].reshape(-1, len(fit.lags)) > 0
+    return stand_ins(included, list(fit.lags)) if fit.diagnostics.converged else []
 
 
 def one_of(lags: list[int]) -> str:
@@ -117,20 +116,16 @@ def one_of(lags: list[int]) -> str:
     return f"one of {', '.join(map(str, lags[:-1]))} or {lags[-1]}"
 
 
-def group_lines(fit: Fit) -> list[str]:
+def group_lines(fit: FitTables) -> list[str]:
     named = [f"{one_of(lags)} ({chance:.2f})" for lags, chance in lag_groups(fit)]
     lead = "Some lags stand in for one another, and the model very likely uses"
     return [f"{lead} {', and '.join(named)}."] if named else []
 
 
-def farthest_line(fit: Fit) -> list[str]:
+def farthest_line(fit: FitTables) -> list[str]:
     last = fit.lags[-1]
     line = f"The largest candidate, lag {last:,}, is still in use, so farther ones may matter too."
-    return [line] * bool(fit.lag_inclusion()[last] >= 0.5)
-
-
-def lag_set(lags: Any) -> str:
-    return "{" + ", ".join(map(str, lags)) + "}" if len(lags) else "none"
+    return [line] * bool(fit.probabilities("lag")[last] >= 0.5)
 
 
 def leading(probabilities: pd.Series, most: int = 3) -> list[tuple[Any, float]]:
@@ -138,7 +133,7 @@ def leading(probabilities: pd.Series, most: int = 3) -> list[tuple[Any, float]]:
     return [first, *(item for item in others if item[1] >= 0.005)]
 
 
-def set_lines(fit: Fit) -> list[str]:
+def set_lines(fit: FitTables) -> list[str]:
     sets = (f"{lag_set(lags)} {p:.2f}" for lags, p in leading(fit.lag_sets()))
     orders = (f"{order} ({p:.2f})" for order, p in leading(fit.order_probabilities()))
     return [
@@ -147,16 +142,14 @@ def set_lines(fit: Fit) -> list[str]:
     ]
 
 
-def end_of_data(fit: Fit) -> str:
+def end_of_data(fit: FitTables) -> str:
     """Where a forecast starts."""
-    return "the last " + (
-        "fitted value" if fit._setup.sequences.num_sequences == 1 else "sequence's end"
-    )
+    return "the last " + ("fitted value" if fit.sequences.num_sequences == 1 else "sequence's end")
 
 
-def run_lines(fit: Fit) -> list[str]:
+def run_lines(fit: FitTables) -> list[str]:
     """How long the run was, and how well its chains agree."""
-    diagnostics, posterior = fit.diagnostics, fit._posterior
+    diagnostics, posterior = fit.diagnostics, fit.posterior
     words = posterior.wording
     lines = [
         f"This is {words.model}, under {words.prior}.",
@@ -171,17 +164,17 @@ def run_lines(fit: Fit) -> list[str]:
     return lines + posterior.remarks
 
 
-def chain_ranges(fit: Fit) -> pd.DataFrame:
+def chain_ranges(fit: FitTables) -> pd.DataFrame:
     """Each predictor's least and greatest probability of mattering, over the chains."""
     names = [f"lag {lag}" for lag in fit.lags] + [repr(name) for name in fit.covariates]
-    by_chain = fit._included.mean(axis=1)
+    by_chain = fit.included.mean(axis=1)
     ranges = pd.DataFrame({"least": by_chain.min(axis=0), "most": by_chain.max(axis=0)}, names)
     return ranges.assign(differs=ranges["most"] - ranges["least"] > AGREEMENT)
 
 
-def agreement(fit: Fit) -> list[str]:
+def agreement(fit: FitTables) -> list[str]:
     """If the chains have not converged, the predictors whose probability depends on the chain."""
-    if fit.diagnostics.converged or fit._posterior.num_chains == 1:
+    if fit.diagnostics.converged or fit.posterior.num_chains == 1:
         return []
     table = chain_ranges(fit)
     ranges = [

@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from homc_jax.report.reading import shown
+from homc_jax.words import shown
 
 PROB = 0.9  # of every interval on the page
 

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from homc_jax import __version__
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.errors import InputError
-from homc_jax.posterior.result import Fit
 from homc_jax.report import answers, evidence
 from homc_jax.report.card import opening
 from homc_jax.report.markup import Alert, render
+from homc_jax.version import __version__
 
 
-def render_page(fit: Fit, title: str | None, scores: pd.DataFrame | None) -> str:
+def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) -> str:
     if title is not None and not isinstance(title, str):
         raise InputError(f"title must be text, not {title!r}.")
     sections = {
@@ -29,6 +29,6 @@ def render_page(fit: Fit, title: str | None, scores: pd.DataFrame | None) -> str
         opening=opening(fit),
         misfit=[block.text for block in checks if isinstance(block, Alert)],
         sections=sections,
-        credit=fit._posterior.wording.credit,
+        credit=fit.posterior.wording.credit,
         version=__version__,
     )

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.plots._canvas import flag
 from homc_jax.plots._text import inches_turned
-from homc_jax.posterior.result import Fit
 from homc_jax.report.markup import Picture
 
 WIDTH = 4.3  # inches: one picture fills a phone's width, and two a desktop's
@@ -33,7 +33,7 @@ STYLE = {
 
 
 def picture(
-    fit: Fit, draw: Callable[[Axes], Any], caption: str = "", height: float = 3.1
+    fit: FitTables, draw: Callable[[Axes], Any], caption: str = "", height: float = 3.1
 ) -> Picture:
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

@@ -6,32 +6,33 @@ from typing import Any
 
 import pandas as pd
 
-from homc_jax.posterior.result import Fit
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.report import findings
-from homc_jax.report.reading import describe_sequences, paragraph, plural, shown
+from homc_jax.report.sequences import describe_sequences
+from homc_jax.words import paragraph, plural, shown
 
 MAX_TABLE_ROWS = 15
 
 
-def summarise_fit(fit: Fit) -> str:
+def summarise_fit(fit: FitTables) -> str:
     """What was read, which lags matter, what comes next, and whether to trust it."""
     lags, covariates = findings.predictor_tables(fit)
     sections = [
-        describe_sequences(fit._setup.sequences),
+        describe_sequences(fit.sequences),
         _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
         _inclusion_section(fit, covariates) if fit.covariates else "",
         _next_section(fit),
         _trust_section(fit),
     ]
-    if fit._doubts:
+    if fit.doubts:
         sections.insert(
             0, "WARNING: some of these figures are unreliable. The last section says why."
         )
     return "\n\n".join(filter(None, sections))
 
 
-def _inclusion_section(fit: Fit, table: pd.DataFrame) -> str:
+def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     """The finding and the table for the lags, or for the covariates."""
     kind, (listed, rest) = table.index.name, findings.most_probable(table, MAX_TABLE_ROWS)
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
@@ -54,15 +55,15 @@ def _inclusion_section(fit: Fit, table: pd.DataFrame) -> str:
     return "\n".join(lines + [f"  {rest}"] * bool(rest))
 
 
-def _held_out(fit: Fit) -> dict[str, Any] | None:
-    if (scores := fit._held_out_scores) is None:
+def _held_out(fit: FitTables) -> dict[str, Any] | None:
+    if (scores := fit.held_out_scores) is None:
         return None
     return scores[["log_loss", "error_rate", "count"]].to_dict("index")["fit"]
 
 
-def _next_section(fit: Fit) -> str:
+def _next_section(fit: FitTables) -> str:
     lines = []
-    if (probabilities := fit._next_value()) is not None:
+    if (probabilities := fit.next_value()) is not None:
         ranked = findings.leading(pd.Series(probabilities), 5)
         states = ", ".join(f"{shown(fit.states[code])} ({p:.3f})" for code, p in ranked)
         lines.append(f"After {findings.end_of_data(fit)}: {states}.")
@@ -74,8 +75,8 @@ def _next_section(fit: Fit) -> str:
     return "\n".join(["What comes next", *map(paragraph, lines)]) if lines else ""
 
 
-def _trust_section(fit: Fit) -> str:
-    lines = findings.run_lines(fit) + findings.agreement(fit) + fit._doubts
+def _trust_section(fit: FitTables) -> str:
+    lines = findings.run_lines(fit) + findings.agreement(fit) + fit.doubts
     title = "The chains converged" if fit.diagnostics.converged else "NOT CONVERGED"
     return "\n".join([title, *map(paragraph, lines)])
 
@@ -85,16 +86,16 @@ def _json_number(value: float) -> float | None:
     return None if math.isnan(value) else min(value, sys.float_info.max)
 
 
-def fit_record(fit: Fit) -> dict[str, Any]:
-    diagnostics, upcoming = fit.diagnostics, fit._next_value()
+def fit_record(fit: FitTables) -> dict[str, Any]:
+    diagnostics, upcoming = fit.diagnostics, fit.next_value()
     states = [str(state) for state in fit.states]
     return {
-        "model": fit.model,
+        "model": fit.posterior.model,
         "num_positions": fit.num_positions,
-        "lag_inclusion": fit.lag_inclusion().rename(str).to_dict(),
-        "lag_effects": fit.lag_effects().rename(str).to_dict("index"),
-        "covariate_inclusion": fit.covariate_inclusion().to_dict(),
-        "covariate_effects": fit.covariate_effects().to_dict("index"),
+        "lag_inclusion": fit.probabilities("lag").rename(str).to_dict(),
+        "lag_effects": fit.effect_intervals("lag").rename(str).to_dict("index"),
+        "covariate_inclusion": fit.probabilities("covariate").to_dict(),
+        "covariate_effects": fit.effect_intervals("covariate").to_dict("index"),
         "order_probabilities": fit.order_probabilities().rename(str).to_dict(),
         "lag_sets": [
             {"lags": lags, "probability": p} for lags, p in fit.lag_sets().head(10).items()
@@ -108,6 +109,6 @@ def fit_record(fit: Fit) -> dict[str, Any]:
             "reasons": diagnostics.reasons,
             "truncated": diagnostics.truncated,
         },
-        **fit._posterior.record,
+        **fit.posterior.record,
         "holdout": _held_out(fit),
     }

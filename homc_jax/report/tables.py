@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from homc_jax.data.labels import number_in
-from homc_jax.report.reading import shown
+from homc_jax.words import shown
 
 if TYPE_CHECKING:
     import pandas as pd

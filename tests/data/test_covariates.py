@@ -6,8 +6,9 @@ import pytest
 
 from homc_jax import InputError, InputWarning, read
 from homc_jax.data.covariates import with_covariates
-from homc_jax.data.sequences import as_sequences, first_values
-from tests.data.files import labels_of
+from homc_jax.data.sequences import first_values
+from homc_jax.readers.objects import as_sequences
+from tests.readers.files import labels_of
 
 PANEL = replace(as_sequences([list("aba"), list("bba")]), ids=("7", "3"))
 

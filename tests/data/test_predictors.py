@@ -4,10 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from homc_jax import InputError, InputWarning
+from homc_jax.data.arrays import padded_size
 from homc_jax.data.covariates import with_covariates
-from homc_jax.data.observations import level_counts, padded_size
+from homc_jax.data.observations import level_counts
 from homc_jax.data.predictors import choose_predictors, observations_at, positions_to_fit
-from homc_jax.data.sequences import as_sequences
+from homc_jax.readers.objects import as_sequences
 
 VALUES = st.tuples(st.sampled_from([0, 1, 2, 0, 1, 2, None]), st.sampled_from([0, 1, 0, 1, None]))
 COMPLETE = [(t % 3, t % 2) for t in range(9)]

@@ -20,9 +20,12 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-pytestmark = pytest.mark.skipif(
-    CHROMIUM is None, reason="needs Chromium on PATH, or its path in the variable CHROMIUM"
-)
+pytestmark = [
+    pytest.mark.heavy,
+    pytest.mark.skipif(
+        CHROMIUM is None, reason="needs Chromium on PATH, or its path in the variable CHROMIUM"
+    ),
+]
 
 STATES = ["<b>", "$x$", "雨", "שלום", "&amp;", "</svg><i>", "می\u200cرود", "晴\u3000曇"]
 COVARIATE, LEVELS = "<u>доза", ("<s>", '"$1$"')

@@ -102,6 +102,12 @@ def test_the_fitted_start_of_the_data_is_not_called_held_out(page):
     assert "On 399 held-out" in words(page(known_fit(DATA[:500], [1], law), holdout=DATA[500:]))
 
 
+def test_a_part_of_the_fitted_data_gets_no_held_out_score(page):
+    fit = known_fit(DATA, [1], [[table_law([0], STICKY)]])
+    with pytest.warns(homc.InputWarning, match="299 of the positions to be scored were fitted"):
+        assert "has no held-out data" in words(page(fit, holdout=DATA[-300:]))
+
+
 def test_lags_that_share_a_role_are_not_called_no_effect():
     chain = [table_law([1 + draw % 3], [[0.95, 0.05], [0.05, 0.95]]) for draw in range(300)]
     chains = [np.random.default_rng(seed).permutation(300) for seed in range(4)]

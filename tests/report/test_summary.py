@@ -4,7 +4,7 @@ import pytest
 
 import homc_jax as homc
 from homc_jax.report.findings import finding, verdicts
-from homc_jax.report.reading import shown
+from homc_jax.words import shown
 from tests.known_fits import known_fit, table_law
 
 

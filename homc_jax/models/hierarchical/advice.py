@@ -4,9 +4,10 @@ import math
 
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics
-from homc_jax.models.hierarchical.prior import MAX_DEPTH
-from homc_jax.models.hierarchical.run import DRAWS, Effort, Settings
-from homc_jax.models.hierarchical.self_check import Comparison, SelfCheck
+
+from .chains.run import DRAWS, Effort, Settings
+from .prior import MAX_DEPTH
+from .self_check import Comparison, SelfCheck
 
 
 def _against(found: Comparison) -> str:

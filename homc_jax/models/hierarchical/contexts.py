@@ -7,11 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, UInt64
 
 from homc_jax.data.setup import Setup
-from homc_jax.models.hierarchical.dirichlet import child_names, dirichlet
-from homc_jax.models.hierarchical.passes import Passes
-from homc_jax.models.hierarchical.prior import Shrinkage, Used, natural
-from homc_jax.models.hierarchical.trees import Forest, ranked
 from homc_jax.models.interface import Levels
+
+from .dirichlet import child_names, dirichlet
+from .passes import Passes
+from .prior import Shrinkage, Used, natural
+from .trees import Forest, ranked
 
 CACHED_CELLS = 2**23  # summed over the tuples whose counts are kept
 
@@ -74,11 +75,9 @@ def branches(
     depths: list[Fitted], widths: Int[np.ndarray, " depth"], levels: Levels, num_states: int
 ) -> list[Branch]:
     """From the root down. `levels` and `widths` are those of the tuple's own predictors."""
-    of_row, fitted, names = (
-        np.zeros(levels.shape[1], np.intp),
-        np.zeros(1, int),
-        np.zeros(1, np.uint64),
-    )
+    of_row = np.zeros(levels.shape[1], np.intp)
+    fitted = np.zeros(1, int)
+    names = np.zeros(1, np.uint64)
     found = []
     # The root is the only child of a context above it, by a predictor with one level.
     for depth, width, own in zip(depths, [1, *widths], [0, *levels], strict=True):

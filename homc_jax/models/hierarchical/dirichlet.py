@@ -9,7 +9,7 @@ from jaxtyping import Float, UInt64
 from scipy.special import ndtri
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-LEAST_SHAPE = 1e-200
+SHAPE_FLOOR = 1e-200
 
 
 def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> np.ndarray:
@@ -45,7 +45,7 @@ def dirichlet(
     shapes: Float[np.ndarray, "*batch state"], names: UInt64[np.ndarray, "*batch"]
 ) -> Float[np.ndarray, "*batch state"]:
     names = child_names(names[..., None], np.arange(shapes.shape[-1])).ravel()
-    flat = np.maximum(shapes, LEAST_SHAPE, dtype=float).ravel()
+    flat = np.maximum(shapes, SHAPE_FLOOR, dtype=float).ravel()
     # Gamma(a) is Gamma(a + 1) U^(1 / a), which in logs holds for the smallest a.
     logs = _log_gammas(flat + 1, names) + np.log(_uniforms(child_names(names, 0))[0]) / flat
     logs = logs.reshape(shapes.shape)

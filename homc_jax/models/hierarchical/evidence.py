@@ -10,6 +10,8 @@ and above the root p is uniform. So a row's probability is a sum over the depths
 could have been drawn. Once it is scored, the row adds to n at each depth the chance that it was
 drawn there or higher up, and to m the chance that it was drawn higher up. Drawing the depth instead
 of taking these expectations would be exact; this is the approximation.
+
+The pass is fast only while XLA updates its counts in place: its program must not `copy` them.
 """
 
 from collections.abc import Callable
@@ -22,7 +24,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import Table
+from homc_jax.models.devices import AnyArray
 
 T = TypeVar("T")
 
@@ -35,20 +37,20 @@ LEAST_PROBABILITY = 1e-36  # a block of these is still a float64
 class Pass(NamedTuple):
     """A tree, an order of the rows, and lanes of hyperparameters. Every array may be padded."""
 
-    leaf: Int[Table, " row"]
-    links: Int[Table, " 2*node"]
-    starts: Int[Table, " depth"]
-    order: Int[Table, " position"]  # a row for each fitted position, padded to a power of two
-    strength: Float[Table, "depth lane"]
-    discount: Float[Table, "depth lane"]
+    leaf: Int[AnyArray, " row"]
+    links: Int[AnyArray, " link"]
+    starts: Int[AnyArray, " depth"]
+    order: Int[AnyArray, " position"]  # a row for each fitted position, padded to a power of two
+    strength: Float[AnyArray, "depth lane"]
+    discount: Float[AnyArray, "depth lane"]
 
 
 class Sizes(NamedTuple):
     """What passes under one `vmap` share, so that they keep step."""
 
-    num_positions: Int[Table, ""]
-    num_depths: Int[Table, ""]
-    num_states: Int[Table, ""]
+    num_positions: Int[AnyArray, ""]
+    num_depths: Int[AnyArray, ""]
+    num_states: Int[AnyArray, ""]
 
 
 at = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
@@ -58,7 +60,7 @@ put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=Fa
 
 def one_pass(
     job: Pass, sizes: Sizes
-) -> tuple[Float[Array, "block lane"], Float[Array, "2*node lane"]]:
+) -> tuple[Float[Array, "block lane"], Float[Array, "link lane"]]:
     """The probability of each block of rows, and the counts: each node's n, and then its m."""
     num_positions, num_depths, num_states = sizes
     zero, ones = jnp.uint32(0), jnp.ones_like(job.strength[0])

@@ -15,16 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from homc_jax.models.hierarchical.passes import Job, Logs, Shuffle
-from homc_jax.models.hierarchical.prior import (
-    SPREAD,
-    Shrinkage,
-    TuplePrior,
-    Used,
-    centre,
-    log_density,
-)
-from homc_jax.models.hierarchical.tasks import Request, Task
+from .passes import Job, Logs, Shuffle
+from .prior import SPREAD, Shrinkage, TuplePrior, Used, centre, log_density
+from .tasks import Request, Task
 
 SHARED: Shuffle = (0,)  # the shuffle on which every mode is found
 DIFFERENCE = 1e-5
@@ -34,6 +27,7 @@ TOLERANCE = 0.15  # nats that a further step is expected to gain
 FIRST_GUESS = np.array([3.0, 1.5])  # above the prior mean
 APART = 3.0  # log strengths that differ by this much may belong to different modes
 PROMISING = 10.0  # nats below a mode, within which the best tuple follows up another start
+Rivals = Float[np.ndarray, "rival depth 2"]
 
 
 class Mode(NamedTuple):
@@ -157,7 +151,7 @@ class Modes(dict[Used, Mode]):
                     continue
             self._reconsidered.add(used)
 
-    def _rivals(self, shrinkage: Shrinkage, depths: Iterable[int]) -> Shrinkage:
+    def _rivals(self, shrinkage: Shrinkage, depths: Iterable[int]) -> Rivals:
         """Starts that each differ in one of these depths."""
         found = []
         for depth in depths:
@@ -196,7 +190,7 @@ class Modes(dict[Used, Mode]):
         return evidence + rest + log_prior + log_density(shrinkage, self.num_states)
 
     def _at(
-        self, used: Used, shrinkage: Shrinkage, num_passes: int, rivals: Shrinkage
+        self, used: Used, shrinkage: Shrinkage, num_passes: int, rivals: Rivals
     ) -> Task[tuple[Mode, np.ndarray]]:
         """The estimate at these hyperparameters, and the heights at their rivals."""
         size, job = shrinkage.size, _job(used, shrinkage, SHARED)

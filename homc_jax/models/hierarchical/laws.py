@@ -11,18 +11,16 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int, UInt64
 
+from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.labels import MISSING
-from homc_jax.data.observations import (
-    Observations,
-    distinct_columns,
-    level_counts,
-)
+from homc_jax.data.observations import Observations, level_counts
 from homc_jax.data.setup import Setup
-from homc_jax.models.hierarchical.contexts import Branch, Counts, Fitted, branches, distributions
-from homc_jax.models.hierarchical.prior import Used
-from homc_jax.models.hierarchical.tables import DRAWN_ROWS, NONE, ContextTable, descend
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+from homc_jax.models.walks import blank_after
+
+from .contexts import Branch, Counts, Fitted, branches, distributions
+from .prior import Used
+from .tables import DRAWN_ROWS, NONE, ContextTable, descend
 
 WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
@@ -116,14 +114,7 @@ class HierarchicalLaws(Laws):
         self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
     ) -> Int[np.ndarray, " step"]:
         _, table, (values,) = next(self[:1]._tables())
-        start, size = len(ahead.past), len(ahead.covariates)
-        fixed = np.full((len(table.used), size), MISSING, np.int16)
-        for row, predictor in zip(fixed, table.used, strict=True):
-            if predictor >= len(lags):
-                row[:] = ahead.covariates[:, predictor - len(lags)]
-        reaches = np.take(lags, table.used, mode="clip") if table.used else np.zeros(0, int)
-        blank = Blank(reaches, np.pad(ahead.past, (0, size)), start + np.arange(size), fixed)
-        return table.filled(values, blank, rng)[start:]
+        return table.filled(values, blank_after(ahead, lags, table.used), rng)[len(ahead.past) :]
 
     def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""

@@ -9,11 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.observations import pad_last_axis, power_of_two
-from homc_jax.models.hierarchical import evidence
-from homc_jax.models.hierarchical.evidence import Pass, Sizes
-from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used, natural
-from homc_jax.models.hierarchical.trees import Forest, Tree
+from homc_jax.data.arrays import pad_last_axis, power_of_two
+
+from . import evidence
+from .evidence import Pass, Sizes
+from .prior import MAX_DEPTH, Shrinkage, Used, natural
+from .trees import Forest, Tree
 
 Shuffle = tuple[int, ...]  # names an order of the fitted positions
 Logs = Float[np.ndarray, "block lane"]
@@ -103,11 +104,9 @@ class Passes:
 
     def _prepared(self, job: Job) -> tuple[list[Pass], Any]:
         """One pass, or several where the counts of all the lanes would take too much memory."""
-        tree, order, num_states = (
-            self._tree(job.used),
-            self._order(job.shuffle),
-            self.forest.num_states,
-        )
+        tree = self._tree(job.used)
+        order = self._order(job.shuffle)
+        num_states = self.forest.num_states
         room = max(COUNT_BYTES // (8 * self._at_once * len(tree.links)), 1)
         wanted = len(job.shrinkage) + (1 - len(job.shrinkage)) % LANE_STEP
         lanes = min(wanted, room - (room - 1) % LANE_STEP)

@@ -1,6 +1,6 @@
 """The hierarchical model's posterior: how a run is started, judged, described and stored."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,34 +9,28 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import Int
 
-from homc_jax.data.observations import distinct_columns
+from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, whole_number
 from homc_jax.machine import count_cores
 from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics, Measures, assess
-from homc_jax.models.hierarchical import advice, stored_form
-from homc_jax.models.hierarchical.contexts import Counts
-from homc_jax.models.hierarchical.dirichlet import child_names
-from homc_jax.models.hierarchical.laws import HierarchicalLaws
-from homc_jax.models.hierarchical.limits import check_size
-from homc_jax.models.hierarchical.passes import Passes
-from homc_jax.models.hierarchical.prior import MAX_DEPTH, TuplePrior
-from homc_jax.models.hierarchical.run import (
-    MAX_ERROR,
-    MAX_LOST,
-    Draws,
-    Settings,
-    is_unanimous,
-    numerical_errors,
-    run,
-)
-from homc_jax.models.hierarchical.self_check import self_check
-from homc_jax.models.hierarchical.stored_form import Outcome
-from homc_jax.models.hierarchical.tasks import Journal, Workers
-from homc_jax.models.hierarchical.trees import Forest
-from homc_jax.models.interface import UNUSED, Posterior, Stored, Trace, Wording
+from homc_jax.models.interface import UNUSED, Pause, Posterior, Stored, Trace, Wording
 from homc_jax.progress import new_bar
+from homc_jax.words import plural
+
+from . import advice, stored_form
+from .chains.run import MAX_ERROR, MAX_LOST, Draws, Settings, is_unanimous, numerical_errors, run
+from .contexts import Counts
+from .dirichlet import child_names
+from .laws import HierarchicalLaws
+from .limits import check_size
+from .passes import Passes
+from .prior import MAX_DEPTH, TuplePrior
+from .self_check import self_check
+from .stored_form import Outcome
+from .tasks import Journal, Workers
+from .trees import Forest
 
 NUM_LAWS = 1000  # about so many of the draws are given laws
 THREAD_POSITIONS = 2**23  # threads x positions, which bounds the memory of the trees being built
@@ -72,10 +66,7 @@ class HierarchicalPosterior(Posterior):
         return cls(setup, settings)
 
     def completed(
-        self,
-        progress_bar: bool | None = None,
-        devices: Any = None,
-        pause: Callable[[Callable[[], "HierarchicalPosterior"]], None] | None = None,
+        self, progress_bar: bool | None = None, devices: Any = None, pause: Pause | None = None
     ) -> "HierarchicalPosterior":
         """Further draws come from a run of their own, with new shuffles and new searches."""
         chosen, settings, journal = check_devices(devices), self.settings, dict(self.journal)
@@ -214,7 +205,7 @@ class HierarchicalPosterior(Posterior):
             prior=f"a Pitman-Yor prior that gives each candidate a chance of "
             f"{self.inclusion_prior.chance:.2g}",
             chain="search with its own shuffles of the data",
-            length=f"{size:,} draw{'s' * (size != 1)}, each chain with its own search and "
+            length=f"{plural(size, 'draw')}, each chain with its own search and "
             f"{shuffles} shuffles",
             credit="The model is from Yee Whye Teh, A Hierarchical Bayesian Language Model Based "
             "on Pitman-Yor Processes, with a posterior over the predictors added.",

@@ -15,10 +15,11 @@ from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import error_between, stretches
-from homc_jax.models.hierarchical.contexts import fitted_depths
-from homc_jax.models.hierarchical.dirichlet import child_names
-from homc_jax.models.hierarchical.passes import Passes
-from homc_jax.models.hierarchical.prior import Shrinkage, Used, natural
+
+from .contexts import fitted_depths
+from .dirichlet import child_names
+from .passes import Passes
+from .prior import Shrinkage, Used, natural
 
 NUM_FOLDS = 5
 LONGEST_PAST = 64

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homc_jax.models.hierarchical.run import Draws, Effort, Settings
-from homc_jax.models.hierarchical.self_check import Comparison, SelfCheck
-from homc_jax.models.hierarchical.tasks import Journal
-from homc_jax.models.interface import Stored
-from homc_jax.models.stored import arrays_in, as_group
+from homc_jax.models.interface import Stored, arrays_in, as_group
+
+from .chains.run import Draws, Effort, Settings
+from .self_check import Comparison, SelfCheck
+from .tasks import Journal
 
 AXES = {
     "used": ("depth",),

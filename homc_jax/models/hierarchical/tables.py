@@ -12,13 +12,15 @@ from jax import Array, lax
 from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
+from homc_jax.data.arrays import pad_last_axis, power_of_two
 from homc_jax.data.labels import MISSING
-from homc_jax.data.observations import Observations, pad_last_axis, power_of_two, systematic_rows
-from homc_jax.models.hierarchical.contexts import Branch, Fitted, branches, distributions
-from homc_jax.models.hierarchical.evidence import as_one_function, at, put
-from homc_jax.models.hierarchical.passes import LEAST_POSITIONS
-from homc_jax.models.hierarchical.prior import MAX_DEPTH, Shrinkage, Used
+from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.interface import Blank
+
+from .contexts import Branch, Fitted, branches, distributions
+from .evidence import as_one_function, at, put
+from .passes import LEAST_POSITIONS
+from .prior import MAX_DEPTH, Shrinkage, Used
 
 DRAWN_ROWS = 1024
 MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
@@ -123,10 +125,8 @@ class ContextTable:
         self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator
     ) -> Int[np.ndarray, " position"]:
         """The blank, which has only this tuple's predictors, filled in by one law."""
-        size, nodes = (
-            power_of_two(len(blank.codes), LEAST_POSITIONS),
-            power_of_two(len(values), 2**12),
-        )
+        size = power_of_two(len(blank.codes), LEAST_POSITIONS)
+        nodes = power_of_two(len(values), 2**12)
         fixed = np.zeros((size, SLOTS), np.int16)
         fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
         codes = _fill(

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from homc_jax.models.hierarchical.passes import Job, Passes
+from .passes import Job, Passes
 
 T = TypeVar("T")
 Journal = dict[int, np.ndarray]

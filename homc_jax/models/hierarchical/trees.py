@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Int
 
 from homc_jax.data.observations import Observations
-from homc_jax.models.hierarchical.prior import Used
+
+from .prior import Used
 
 DENSE = 16  # keys are ranked by a table if it has at most this many entries for each of them
 CACHED_ROWS = 2**23  # summed over the layers that are kept for the next tuple with their prefix
@@ -44,7 +45,7 @@ class Tree(NamedTuple):
     """Contexts and cells as nodes in one numbering, shallowest first. Node 0 stands for none."""
 
     leaf: Int[np.ndarray, " row"]  # each row's deepest cell
-    links: Int[np.ndarray, " 2*node"]  # for a cell: its context, and then its parent cell
+    links: Int[np.ndarray, " link"]  # for a cell: its context, and then its parent cell
     starts: Int[np.ndarray, " depth"]  # the first node at each depth, and last the number of nodes
 
 

@@ -1,1 +1,1 @@
-"""One tensor law, fitted by gradient steps."""
+"""One tensor law: a search over predictors, and then gradient steps."""

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import ClassVar
 
 from homc_jax.data.setup import Setup
-from homc_jax.estimation.ascent import Stop
-from homc_jax.modeling.law import Law
-from homc_jax.models.interface import Result, Stored, Trace
-from homc_jax.models.stored import arrays_in, as_group
-from homc_jax.models.tensor.laws import TensorLaws
-from homc_jax.models.tensor.stored_form import AXES
+from homc_jax.models.interface import Result, Stored, Trace, arrays_in, as_group
+from homc_jax.models.tensor.law import Law
+from homc_jax.models.tensor.saved.laws import TensorLaws
+from homc_jax.models.tensor.saved.stored_form import AXES
+
+from .ascent import Stop
 
 
 @dataclass(frozen=True, eq=False)

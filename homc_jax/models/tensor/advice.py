@@ -2,9 +2,10 @@
 
 import math
 
-from homc_jax.modeling.law import MAX_CAPACITY
 from homc_jax.models.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
-from homc_jax.sampler.run import Run
+
+from .law import MAX_CAPACITY
+from .run.runner import Run
 
 # Chains are stuck if each is worth fewer than so many draws, after so many sweeps.
 STUCK_DRAWS, STUCK_SWEEPS = 2, 1000

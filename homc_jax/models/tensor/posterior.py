@@ -1,6 +1,6 @@
 """The tensor's posterior: its prior, and a run of its sampler."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -9,20 +9,23 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import Int
 
+from homc_jax.data.arrays import are_alike
 from homc_jax.data.observations import level_counts
 from homc_jax.data.setup import Setup
 from homc_jax.errors import warn
-from homc_jax.modeling.arrays import are_alike
-from homc_jax.modeling.prior import Hyperparameters, hyperparameters
-from homc_jax.modeling.prior_options import Prior, as_prior
 from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import is_enough, is_hopeless
-from homc_jax.models.interface import Posterior, Stored, Trace, Wording
-from homc_jax.models.tensor import advice, stored_form
-from homc_jax.models.tensor.laws import TensorLaws
-from homc_jax.models.tensor.prior_odds import InclusionPrior, log_chance_of_classes
+from homc_jax.models.interface import Pause, Posterior, Stored, Trace, Wording
 from homc_jax.progress import new_bar
-from homc_jax.sampler.run import Run, Runner, Settings, is_truncated
+from homc_jax.words import plural
+
+from . import advice
+from .prior.hyperparameters import Hyperparameters, hyperparameters
+from .prior.odds import InclusionPrior, log_chance_of_classes
+from .prior.options import Prior, as_prior
+from .run.runner import Run, Runner, Settings, is_truncated
+from .saved import stored_form
+from .saved.laws import TensorLaws
 
 NEGLIGIBLE_PRIOR = 1e-6
 
@@ -61,10 +64,7 @@ class TensorPosterior(Posterior):
         return cls(setup, arrays, Settings(**settings).checked())
 
     def completed(
-        self,
-        progress_bar: bool | None = None,
-        devices: Any = None,
-        pause: Callable[[Callable[[], "TensorPosterior"]], None] | None = None,
+        self, progress_bar: bool | None = None, devices: Any = None, pause: Pause | None = None
     ) -> "TensorPosterior":
         names = self.setup.predictors.lags, tuple(self.setup.predictors.covariates)
 
@@ -151,7 +151,7 @@ class TensorPosterior(Posterior):
             model="the tensor model",
             prior=self._prior_name,
             chain="run of the sampler",
-            length=f"{sweeps:,} sweep{'s' * (sweeps != 1)} after {warmup:,} of warm-up",
+            length=f"{plural(sweeps, 'sweep')} after {warmup:,} of warm-up",
             credit="The model is from Abhra Sarkar and David B. Dunson, Bayesian Nonparametric "
             "Modeling of Higher Order Markov Chains.",
         )

@@ -11,12 +11,12 @@ import pytest
 from typer.testing import CliRunner
 
 import homc_jax as homc
-from homc_jax import checkpoints
 from homc_jax.arviz_import import az
-from homc_jax.choice import Choice
 from homc_jax.cli import app
+from homc_jax.models.choice import Choice
 from homc_jax.models.hierarchical import limits, tasks
 from homc_jax.models.hierarchical.passes import Passes
+from homc_jax.storage import checkpoints
 from tests.known_fits import simulated
 from tests.oracles import assert_same_draws
 

@@ -7,14 +7,14 @@ import pytest
 from scipy import stats
 
 import homc_jax as homc
+from homc_jax.analysis.replicates import replicates
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.observations import level_counts
-from homc_jax.data.sequences import as_sequences
 from homc_jax.data.setup import set_up
 from homc_jax.models.hierarchical import laws as module
 from homc_jax.models.hierarchical.contexts import Counts
 from homc_jax.models.hierarchical.dirichlet import child_names, dirichlet
-from homc_jax.posterior.replicates import replicates
+from homc_jax.readers.objects import as_sequences
 from tests.known_fits import simulated
 
 TABLE = np.random.default_rng(0).dirichlet(np.full(3, 2.0), (3, 3))

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from homc_jax.data.setup import set_up
-from homc_jax.models.hierarchical import run, search
+from homc_jax.models.hierarchical.chains import run, search
 from homc_jax.models.hierarchical.laplace import Modes
 from homc_jax.models.hierarchical.passes import Passes
 from homc_jax.models.hierarchical.prior import TuplePrior
@@ -53,7 +53,7 @@ def enumerated(setup, num_shuffles):
 @pytest.mark.parametrize("most_added", [24, 1], ids=["listed", "sampled"])
 def test_inclusion_is_that_of_enumeration(monkeypatch, most_added):
     for module in "search", "proposals":
-        monkeypatch.setattr(f"homc_jax.models.hierarchical.{module}.MOST_ADDED", most_added)
+        monkeypatch.setattr(f"homc_jax.models.hierarchical.chains.{module}.MOST_ADDED", most_added)
     monkeypatch.setattr(search, "DIFFUSE", np.inf)
     found = fit(WEAK, 4)
     expected = enumerated(found._setup, 24)
@@ -126,6 +126,7 @@ def test_the_number_of_threads_changes_nothing():
     assert_same_draws(fit(WEAK, 4, devices=jax.devices()[0]), fit(WEAK, 4))
 
 
+@pytest.mark.heavy
 def test_stacked_passes_give_the_same_fit(monkeypatch):
     def stacking(self, *given):
         start(self, *given)
@@ -173,6 +174,7 @@ def pasted(num_states, size, seed):
 
 
 @pytest.mark.parametrize(("num_states", "size"), [(4, 50), (3, 200)])
+@pytest.mark.heavy
 def test_a_stretch_that_is_learned_by_heart_is_flagged(num_states, size):
     with pytest.warns(homc.ConvergenceWarning, match="fails its self-check"):
         found = fit(pasted(num_states, size, seed=0), 10)

@@ -1,0 +1,1 @@
+"""From any model's draws to tables."""

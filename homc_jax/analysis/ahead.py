@@ -1,0 +1,83 @@
+"""Forecasts and simulations after a history, in the user's own labels."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.analysis.forecasts import forecast_draws
+from homc_jax.analysis.frames import row_index, side_by_side
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.data.continuation import Continuation, Obstacle, continuations, excerpt
+from homc_jax.data.labels import listed
+from homc_jax.data.lagged import locate
+from homc_jax.data.random_chain import MAX_LENGTH
+from homc_jax.data.sequences import Sequences
+from homc_jax.data.setup import Setup
+from homc_jax.errors import InputError, check_probability, warn, whole_number
+from homc_jax.models.interface import Result
+
+MAX_STEPS = 10_000
+
+
+def forecast_table(
+    result: Result, steps: int, history: Sequences | None, covariates: Any, prob: float | None
+) -> pd.DataFrame:
+    steps, setup = whole_number("steps", steps, 1, MAX_STEPS), result.setup
+    level = 0.9 if prob is None else check_probability("prob", prob)
+    history = excerpt(setup.sequences, -1) if history is None else history
+    found, blocks = _continuations(setup, history, history, steps, covariates), defaultdict(list)
+    for ahead in found.values():
+        if len(ahead.covariates) > 2 * MAX_STEPS:
+            raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
+        draws = forecast_draws(result.laws, setup.predictors.lags, ahead, 1 / len(found))
+        parts = [central_interval(part, level) for part in draws]
+        for name in parts[0]:
+            blocks[name].append(np.concatenate([x[name] for x in parts])[ahead.gap :])
+    numbers, step = np.repeat(list(found), steps), np.tile(np.arange(steps) + 1, len(found))
+    columns = {name: np.concatenate(x) for name, x in blocks.items()}
+    table = side_by_side(columns, row_index(history, numbers, step, "step"), setup)
+    return table["mean"] if prob is None else table
+
+
+def simulated_labels(
+    result: Result, length: int, seed: int, history: Sequences | None, covariates: Any
+) -> list[Hashable]:
+    length, setup = whole_number("length", length, 1, MAX_LENGTH), result.setup
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    whole, history = _opening(setup, rng) if history is None else (history, history)
+    if history.num_sequences > 1:
+        raise InputError(f"simulate follows one history, not {history.num_sequences:,}.")
+    (ahead,) = _continuations(setup, history, whole, length, covariates).values()
+    law = result.laws[rng.integers(len(result.laws), size=1)]
+    path = law.path(setup.predictors.lags, ahead, rng)
+    return [setup.sequences.states[code] for code in path[ahead.gap :].tolist()]
+
+
+def _continuations(
+    setup: Setup, history: Sequences, carrier: Sequences, steps: int, covariates: Any
+) -> dict[int, Continuation]:
+    """By sequence, for those that can be continued. `carrier` has their fixed covariates."""
+    each = continuations(history, carrier, setup.sequences, setup.predictors, steps, covariates)
+    found, skipped = {}, defaultdict(list)
+    for number, ahead in enumerate(each):
+        if isinstance(ahead, Obstacle):
+            skipped[ahead].append(number if history.ids is None else history.ids[number])
+        else:
+            found[number] = ahead
+    if not found:
+        raise InputError(" ".join(f"The {cause}. {cure}." for cause, cure in skipped))
+    for (cause, _), names in skipped.items():
+        warn(f"No forecast for the sequences {listed(names)}: in each, the {cause}.")
+    return found
+
+
+def _opening(setup: Setup, rng: np.random.Generator) -> tuple[Sequences, Sequences]:
+    """A fitted sequence picked at random, and its part before the first fitted position."""
+    sequence, position = locate(setup.sequences, setup.index)
+    numbers, firsts = np.unique(sequence, return_index=True)
+    pick = rng.integers(len(numbers))
+    whole = excerpt(setup.sequences, numbers[pick])
+    return whole, excerpt(whole, 0, int(position[firsts[pick]]))

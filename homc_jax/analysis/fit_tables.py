@@ -1,0 +1,144 @@
+"""A posterior's tables, each worked out once. `Fit`, the plots and the page all read these."""
+
+from collections.abc import Iterable
+from functools import cached_property, singledispatch
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.analysis.ahead import forecast_table
+from homc_jax.analysis.frames import state_index
+from homc_jax.analysis.held_out import score_table
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
+from homc_jax.analysis.long_run.population import held_levels
+from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.labels import listed
+from homc_jax.data.lagged import distinct_lags
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
+from homc_jax.models.diagnostics import Diagnostics
+from homc_jax.models.draws import maximal_order
+from homc_jax.models.interface import Posterior
+
+Kind = Literal["lag", "covariate"]
+
+
+class FitTables:
+    """An axis of predictors holds the lags and then the covariates."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.setup, self.laws = posterior, posterior.setup, posterior.laws
+        self.sequences, predictors = self.setup.sequences, self.setup.predictors
+        self.states, self.lags = self.sequences.states, predictors.lags
+        self.covariates, self.num_positions = list(predictors.covariates), posterior.num_positions
+        self.of_lags, self.of_covariates = slice(len(self.lags)), slice(len(self.lags), None)
+        self.included = posterior.trace["lag_included"]
+        self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.posterior.assessment[0]
+
+    @property
+    def doubts(self) -> list[str]:
+        return self.posterior.problems()
+
+    @cached_property
+    def state_counts(self) -> np.ndarray:
+        return np.array(list(self.sequences.counts.values()))
+
+    @property
+    def inclusion(self) -> np.ndarray:
+        return self.included.mean(axis=(0, 1))
+
+    @cached_property
+    def effects(self) -> np.ndarray:
+        """By law and predictor."""
+        return self.laws.effects(self.setup.data)
+
+    @cached_property
+    def held_out_scores(self) -> pd.DataFrame | None:
+        held_out = self.setup.held_out
+        return None if held_out is None else score_table(self.laws, self.sequences, held_out)
+
+    def probabilities(self, kind: Kind) -> pd.Series:
+        part, index = self._axis(kind)
+        return pd.Series(self.inclusion[part], index, name="probability")
+
+    def effect_intervals(self, kind: Kind, prob: float = 0.9) -> pd.DataFrame:
+        part, index = self._axis(kind)
+        return pd.DataFrame(central_interval(self.effects[:, part], prob), index)
+
+    def order_probabilities(self) -> pd.Series:
+        orders = pd.Series(maximal_order(self.included[..., self.of_lags], self.lags).ravel())
+        index, shares = pd.Index([0, *self.lags], name="order"), orders.value_counts(normalize=True)
+        return shares.reindex(index, fill_value=0.0).rename("probability")
+
+    def lag_sets(self) -> pd.Series:
+        included = self.included[..., self.of_lags].reshape(-1, len(self.lags))
+        sets, _, counts = distinct_columns(included.T)
+        order = np.argsort(-counts, kind="stable")
+        labels = [tuple(np.array(self.lags)[sets[:, i] > 0].tolist()) for i in order]
+        index = pd.Index(labels, name="lags", tupleize_cols=False)
+        return pd.Series(counts[order] / counts.sum(), index, name="probability")
+
+    def next_value(self) -> np.ndarray | None:
+        """The prediction for the value after the last sequence, if its predictors are known."""
+        try:
+            return forecast_table(self.posterior, 1, None, None, None).to_numpy()[0]
+        except InputError:
+            return None
+
+    def long_run(self, covariates: Any, prob: float) -> tuple[pd.DataFrame, pd.Series]:
+        """The state frequencies and the entropy rate."""
+        check_probability("prob", prob)
+        held = held_levels(self.setup, covariates)
+        if (key := frozenset(held.items())) not in self._long_runs:
+            self._long_runs[key] = long_run_draws(self.laws, self.setup, held)
+        values, variances, is_settled = self._long_runs[key]
+        if not is_settled:
+            warn(
+                "The process forgets its start more slowly than it could be simulated, so its "
+                "long-run figures lean toward the data's, by more than their intervals show.",
+                ConvergenceWarning,
+            )
+        noise = {"simulation_error": np.sqrt(variances.mean(axis=0))}
+        table = pd.DataFrame(central_interval(values, prob) | noise)
+        shares, rate = table.iloc[:-1], table.iloc[-1]
+        return shares.set_axis(state_index(self.setup)), rate.rename("entropy rate")
+
+    def chosen(self, lags: Iterable[int] | None, covariates: Iterable[str] | None) -> list[int]:
+        """The predictors that the arguments of `Fit.transition_table` name."""
+        likely = np.flatnonzero(self.inclusion >= 0.5)
+        chosen = likely[likely < len(self.lags)].tolist()
+        if lags is not None:
+            chosen = _indices_of("candidate lags", distinct_lags(lags), list(self.lags))
+        if covariates is None:
+            return likely.tolist() if lags is None else chosen
+        single = isinstance(covariates, str) or not is_iterable(covariates)
+        found = _indices_of(
+            "covariates", [covariates] if single else [*covariates], self.covariates
+        )
+        return chosen + [len(self.lags) + number for number in dict.fromkeys(found)]
+
+    def _axis(self, kind: Kind) -> tuple[slice, pd.Index]:
+        if kind == "lag":
+            return self.of_lags, pd.Index(self.lags, name=kind)
+        return self.of_covariates, pd.Index(self.covariates, name=kind)
+
+
+@singledispatch
+def tables_of(fit: Any) -> FitTables:
+    """`Fit` registers itself here, so that a plot can take one without importing it."""
+    raise InputError(
+        f"This plot needs a Fit, from homc.fit or homc.load, not {type(fit).__name__}."
+    )
+
+
+def _indices_of(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:
+    if absent := [item for item in wanted if item not in available]:
+        raise InputError(
+            f"{listed(absent)} is not among the fit's {kind} ({listed(available, 10) or 'none'})."
+        )
+    return [available.index(item) for item in wanted]

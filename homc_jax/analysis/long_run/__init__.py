@@ -1,0 +1,1 @@
+"""Stationary state frequencies and the entropy rate."""

@@ -1,0 +1,110 @@
+"""Each law's stationary state frequencies and entropy rate: solved for, or else simulated."""
+
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
+
+from homc_jax.analysis.forecasts import MAX_WINDOWS
+from homc_jax.analysis.limits import LONG_RUN_LAWS
+from homc_jax.analysis.long_run.population import Population, fitted_population
+from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
+from homc_jax.data.setup import Setup
+from homc_jax.models.interface import LEAST_LAWS, UNUSED, Laws
+from homc_jax.models.walks import walk
+
+# A solve costs about groups x windows x (1 + windows / DENSE_WINDOWS).
+DENSE_WINDOWS = 256
+MAX_COST, USUAL_COST = 10_240, 2**17  # for one law, and for all
+LEAST_PATHS, MOST_PATHS = 16, 128
+SHORTEST_PATH, LONGEST_PATH = 600, 12_000
+PATH_WORK = 8e7  # laws x paths x steps x (states + slots)
+NOISE_SHARE = 0.1  # the share of a quantity's variance to aim at, which widens its interval by 5%
+# Paths still drift if their last third differs from the second by so many standard errors, and by
+# this share of a posterior standard deviation.
+DRIFT_ERRORS, DRIFT_SHARE = 4, 0.15
+RARE = 0.05  # the share of the laws that may look back too far to be judged
+
+
+class LongRun(NamedTuple):
+    """For each law, the state frequencies and then the entropy rate in nats."""
+
+    values: Float[np.ndarray, "law quantity"]
+    variances: Float[np.ndarray, "law quantity"]  # from simulation; 0 where a value is exact
+    is_settled: bool  # whether any simulated paths have forgotten their start
+
+
+def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int]) -> LongRun:
+    """Covariates that are not `held` keep each fitted position's value, and are averaged over."""
+    lags, population = setup.predictors.lags, fitted_population(setup, held, laws.in_use)
+    cost = np.minimum(_windows(laws, lags, population)[2], MAX_COST).mean()
+    laws = laws.evenly(int(np.clip(USUAL_COST / cost, LEAST_LAWS, LONG_RUN_LAWS)))
+    spacing, depth, costs = _windows(laws, lags, population)
+    values, exact = np.zeros((len(costs), laws.num_states + 1)), costs <= MAX_COST
+    for own in np.unique(np.column_stack([spacing, depth])[exact], axis=0).tolist():
+        members = (spacing == own[0]) & (depth == own[1])
+        values[members] = exact_long_run(laws[members], lags, own[0], own[1], population)
+    variances = np.zeros_like(values)
+    if exact.all():
+        return LongRun(values, variances, True)
+
+    rest, reach = laws[~exact], np.quantile(spacing * depth * ~exact, 1 - RARE)
+    num_paths = int(np.clip(population.num_groups, LEAST_PATHS, MOST_PATHS))
+    work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
+    allowed = int(np.clip(PATH_WORK / work, SHORTEST_PATH, LONGEST_PATH))
+    num_steps = int(np.clip(6 * reach, SHORTEST_PATH, allowed))
+    for _ in range(2):
+        second, third = _simulated(rest, setup, population, num_paths, num_steps)
+        means, drifts = (second + third) / 2, np.zeros_like(values)
+        values[~exact], drifts[~exact] = means.mean(axis=2), (third - second).mean(axis=2)
+        # Neighbouring paths mostly share their covariates, so their differences are noise.
+        variances[~exact] = np.square(np.diff(means)).mean(axis=2) / (2 * num_paths)
+        error = np.sqrt((third - second).var(axis=2).sum(axis=0) / num_paths) / len(values)
+        limit = np.maximum(DRIFT_ERRORS * error, DRIFT_SHARE * values.std(axis=0)) + 1e-5
+        is_settled = bool(num_steps >= 3 * reach and (abs(drifts.mean(axis=0)) <= limit).all())
+        excess = (variances.mean(axis=0) / (NOISE_SHARE * values.var(axis=0) + 1e-10)).max()
+        if num_steps == allowed or (is_settled and excess <= 1):
+            break
+        # Where the noise is all that varies, nothing bounds how much longer the paths must be.
+        wanted = num_steps * excess / max(1 - NOISE_SHARE * excess, 0.01) if is_settled else allowed
+        num_steps = int(min(wanted, allowed))
+    return LongRun(values, variances, is_settled)
+
+
+def _windows(
+    laws: Laws, lags: tuple[int, ...], population: Population
+) -> tuple[Int[np.ndarray, " law"], Int[np.ndarray, " law"], Float[np.ndarray, " law"]]:
+    """The common divisor of each law's lags, the largest in units of that, and the cost."""
+    own = laws.lags(lags)
+    spacing = np.maximum(np.gcd.reduce(own, axis=1), 1)
+    depth = own.max(axis=1) // spacing
+    windows = float(laws.num_states) ** np.minimum(depth, MAX_WINDOWS.bit_length())
+    cost = population.num_groups * windows * (1 + windows / DENSE_WINDOWS)
+    return spacing, depth, np.where(windows <= MAX_WINDOWS, cost, np.inf)
+
+
+def _simulated(
+    laws: Laws, setup: Setup, population: Population, num_paths: int, num_steps: int
+) -> Float[np.ndarray, "2 law quantity path"]:
+    """The mean distribution and entropy over the second and the last third of each path."""
+    rng, size, third = np.random.default_rng(0), len(population.places), num_steps // 3
+    # A lag longer than the paths only ever reads the data, so any stretch of that will do.
+    lags = np.minimum(setup.predictors.lags, num_steps)
+    depth = max(int(laws.lags(tuple(lags)).max()), 1)
+    pasts = sliding_window_view(np.pad(population.codes, (depth - 1, 0), "wrap"), depth)
+    rows = np.tile(np.arange(len(population.levels)), (3 * third, 1))
+    means = np.zeros((2, len(laws), laws.num_states + 1, num_paths))
+    for batch in laws.batches(setup.predictors.num_levels, num_paths, num_paths * num_steps):
+        shape = len(batch.members), num_paths
+        picks = ((np.arange(num_paths) + rng.random((shape[0], 1))) * size / num_paths).astype(int)
+        past = np.moveaxis(pasts[population.places[picks]], -1, 0)
+        uniforms = (rng.random(shape, np.float32) for _ in rows)
+        steps = walk(
+            batch, lags, past, population.levels[:, population.group[picks]], rows, uniforms
+        )
+        for part, skipped in zip(means, (third, 0), strict=True):
+            kept = (with_entropy(x, 1) for x in islice(steps, skipped, skipped + third))
+            part[batch.members] = sum(kept, part[batch.members])
+    return means / means[:, :, :-1].sum(axis=2, keepdims=True)

@@ -1,0 +1,26 @@
+"""Posterior predictive copies of the data.
+
+The fitted positions are drawn in turn. The others, the gaps and the covariates stay.
+"""
+
+import numpy as np
+
+from homc_jax.data.arrays import pad_last_axis
+from homc_jax.data.labels import MISSING
+from homc_jax.data.setup import Setup
+from homc_jax.models.interface import Blank, Copies, Laws
+
+
+def replicates(laws: Laws, setup: Setup, seed: int) -> Copies:
+    """One copy from each law, a batch at a time, with the numbers of its laws."""
+    sequences, predictors, rng = setup.sequences, setup.predictors, np.random.default_rng(seed)
+    index, num_lags = setup.index, len(predictors.lags)
+    fixed = predictors.levels(sequences, index)
+    fixed[:num_lags][fixed[:num_lags] < len(sequences.states)] = MISSING
+    # A drawn position reads no gap, so gaps and padding can pass for known values.
+    codes = np.maximum(sequences.codes, 0)
+    codes[index] = MISSING
+    lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
+    blank = Blank(lags, codes, index, fixed)
+    for members, copies in laws.copies(setup, blank, rng):
+        yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

@@ -1,0 +1,48 @@
+"""One-step predictions, and how well they did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.models.interface import Laws
+
+
+@dataclass(frozen=True)
+class Score:
+    """One-step predictions against what happened.
+
+    Attributes:
+        log_loss: The mean of -log P(the observed state), in nats.
+        error_rate: How often the most probable state was not the observed one.
+        count: The number of positions scored.
+    """
+
+    log_loss: float
+    error_rate: float
+    count: int
+
+
+def log_losses(
+    probabilities: Float[np.ndarray, "position state"], response: Int[np.ndarray, " position"]
+) -> Float[np.ndarray, " position"]:
+    observed = probabilities[np.arange(len(response)), response]
+    return -np.log(np.maximum(observed, np.finfo(np.float32).tiny))
+
+
+def score_predictions(
+    probabilities: Float[np.ndarray, "position state"], response: Int[np.ndarray, " position"]
+) -> Score:
+    return Score(
+        log_loss=float(log_losses(probabilities, response).mean()),
+        error_rate=float((probabilities.argmax(axis=1) != response).mean()),
+        count=len(response),
+    )
+
+
+def mean_probabilities(
+    laws: Laws, levels: Int[np.ndarray, "predictor position"]
+) -> Float[np.ndarray, "position state"]:
+    """The posterior mean of P(y | w) for each column w of `levels`."""
+    distinct, inverse = laws.distinct(levels)
+    return laws.mean(distinct)[inverse]

@@ -1,0 +1,80 @@
+"""The positions and the sequences that the laws find least probable."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+from scipy import sparse
+
+from homc_jax.analysis.frames import row_index
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.limits import MAX_HELD_VALUES, SURPRISE_LAWS
+from homc_jax.data.arrays import TINY, distinct_columns
+from homc_jax.data.lagged import locate
+from homc_jax.data.predictors import Predictors
+from homc_jax.data.sequences import Sequences
+from homc_jax.models.interface import LEAST_LAWS, Laws
+
+
+class Surprises:
+    """The observed values at some indices, under as many laws as are quick to evaluate."""
+
+    def __init__(
+        self,
+        laws: Laws,
+        predictors: Predictors,
+        data: Sequences,
+        index: Int[np.ndarray, " position"],
+        top: int,
+    ) -> None:
+        self._data, self._index, response = data, index, data.codes[index]
+        histories, history = laws.distinct(predictors.levels(data, index))
+        (history, self._response), self._row, _ = distinct_columns(np.vstack([history, response]))
+        self._levels, self._top = histories[:, history], top
+        most = int(np.clip(MAX_HELD_VALUES // min(top, len(response)), LEAST_LAWS, SURPRISE_LAWS))
+        self._laws = laws.affordable(2 * len(history), most)
+        self._totals, self._log_totals = np.zeros((2, len(history)))
+        for _, columns, found, _ in self._blocks(np.arange(len(history))):
+            self._totals[columns] += found.sum(axis=0, dtype=float)
+            self._log_totals[columns] += np.log(found).sum(axis=0, dtype=float)
+
+    def positions(self, prob: float) -> pd.DataFrame:
+        """The table of `Fit.surprising_positions`."""
+        worst = np.argsort(self._totals[self._row], kind="stable")[: self._top]
+        draws = np.zeros((len(self._laws), len(worst)))
+        totals = np.zeros((self._laws.num_states, len(worst)))
+        for members, columns, found, values in self._blocks(self._row[worst]):
+            draws[members, columns] = found
+            totals[:, columns] += values.sum(axis=0)
+
+        data, index = self._data, self._index[worst]
+        labels = pd.Index(data.states, tupleize_cols=False)
+        times = {} if data._stamps is None else {"time": data._stamps[index].tolist()}
+        states = {"state": labels[data.codes[index]], "expected": labels[totals.argmax(axis=0)]}
+        rows = row_index(data, *locate(data, index), "position")
+        return pd.DataFrame(times | states | central_interval(draws, prob), rows)
+
+    def sequences(self, prob: float) -> pd.DataFrame:
+        """The table of `Fit.surprising_sequences`."""
+        sequence, ids = locate(self._data, self._index)[0], self._data.ids
+        numbers, group, counts = np.unique(sequence, return_inverse=True, return_counts=True)
+        ranked = np.argsort(np.bincount(group, self._log_totals[self._row]) / counts, kind="stable")
+        worst, rank = ranked[: self._top], np.argsort(ranked)[group]
+        rows, row = np.unique(self._row[rank < len(worst)], return_inverse=True)
+        times = sparse.csr_array((np.ones(len(row)), (row, rank[rank < len(worst)])))
+        losses = np.zeros((len(self._laws), len(worst)))
+        for members, columns, found, _ in self._blocks(rows):
+            losses[members] -= np.log(found, dtype=float) @ times[columns]
+
+        names = numbers[worst] if ids is None else [ids[x] for x in numbers[worst]]
+        table = {"count": counts[worst]} | central_interval(losses / counts[worst], prob)
+        return pd.DataFrame(table, pd.Index(names, name="sequence", tupleize_cols=False))
+
+    def _blocks(
+        self, rows: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
+        """`probability_blocks`, with the probability of the state observed before all of them."""
+        for members, columns, values in self._laws.blocks(self._levels[:, rows]):
+            found = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
+            yield members, columns, np.maximum(found, TINY), values

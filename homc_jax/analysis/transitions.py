@@ -1,0 +1,142 @@
+"""Transition probabilities for each combination of some predictors, with the others averaged."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+from scipy import sparse
+
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.limits import MAX_HELD_VALUES, TRANSITION_LAWS
+from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.observations import Observations
+from homc_jax.data.predictors import Predictors
+from homc_jax.data.setup import Setup
+from homc_jax.errors import InputError
+from homc_jax.models.interface import LEAST_LAWS, Laws
+
+MAX_TRANSITIONS = 500_000  # combinations x states
+AVERAGED_ROWS = 2048  # histories that stand for the combinations that never occur
+
+
+def transition_draws(
+    laws: Laws, data: Observations, chosen: list[int]
+) -> tuple[Float[np.ndarray, "law combination state"], Int[np.ndarray, "combination state"]]:
+    """Each law's table, and the observed counts. The last chosen predictor varies fastest."""
+    shape, num_states = data.num_levels[chosen].tolist(), laws.num_states
+    size = math.prod(shape)
+    if size * num_states > MAX_TRANSITIONS:
+        raise InputError(
+            f"The table would have {size:,} rows of {num_states} states, beyond the limit of "
+            f"{MAX_TRANSITIONS:,} entries. Name fewer lags, as in lags=[1, 2]."
+        )
+    rows = Mixtures(laws, data, chosen, np.indices(shape, np.int16).reshape(len(shape), size))
+    return rows.tables(rows.affordable(laws)), rows.counts
+
+
+def commonest(
+    data: Observations, chosen: list[int], most: int
+) -> tuple[Int[np.ndarray, "chosen combination"], int]:
+    """The combinations that occur most often, the commonest first, and how many occur at all."""
+    distinct, combination, _ = distinct_columns(data.levels[chosen])
+    counts = np.bincount(combination, data.count)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return distinct[:, order[:most]], len(order)
+
+
+class Mixtures:
+    """Some distinct combinations of the chosen predictors, each a mixture of whole histories.
+
+    The other predictors are averaged over the fitted positions that have the combination. Where
+    none has, each is averaged over its own frequencies.
+    """
+
+    def __init__(
+        self,
+        laws: Laws,
+        data: Observations,
+        chosen: list[int],
+        wanted: Int[np.ndarray, "chosen combination"],
+    ) -> None:
+        size = wanted.shape[1]
+        _, key, _ = distinct_columns(np.hstack([wanted, data.levels[chosen]]))
+        number = np.full(key.max() + 1, -1)
+        number[key[:size]] = np.arange(size)
+        rows = np.flatnonzero(number[key[size:]] >= 0)
+        combination = number[key[size:]][rows]
+        self.counts = np.zeros((size, laws.num_states), np.int64)
+        np.add.at(self.counts, (combination, data.response[rows]), data.count[rows])
+
+        self._data, unseen = data, np.flatnonzero(~self.counts.any(axis=1))
+        averaged = laws[:1].averaging(data, max(AVERAGED_ROWS // max(len(unseen), 1), 1))[1]
+        unseen, averaged = unseen.repeat(averaged.shape[1]), np.tile(averaged, len(unseen))
+        averaged[chosen] = wanted[:, unseen]
+        self._histories, history = laws.distinct(np.hstack([data.levels[:, rows], averaged]))
+        weight = np.concatenate([data.count[rows], np.ones(len(unseen))])
+        where = history, np.concatenate([combination, unseen])
+        self._mixing = sparse.csr_array((weight, where), (self._histories.shape[1], size))
+
+    def affordable(self, laws: Laws, most: int = TRANSITION_LAWS) -> Laws:
+        most = min(max(MAX_HELD_VALUES // self.counts.size, LEAST_LAWS), most)
+        return laws.affordable(self._histories.shape[1], most)
+
+    def tables(self, laws: Laws) -> Float[np.ndarray, "law combination state"]:
+        if not self.counts.any(axis=1).all():
+            laws = laws.averaging(self._data, 1)[0]
+        tables = np.zeros((len(laws), *self.counts.T.shape), np.float32)
+        for index, columns, values in laws.blocks(self._histories):
+            mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
+            tables[index] += mixed.reshape(len(index), *self.counts.T.shape)
+        tables /= tables.sum(axis=1, keepdims=True)
+        return tables.swapaxes(1, 2)
+
+
+def predictor_names(predictors: Predictors) -> list[str]:
+    return [f"lag {lag}" for lag in predictors.lags] + list(predictors.covariates)
+
+
+def level_labels(predictors: Predictors, number: int) -> list[Hashable]:
+    """One predictor's levels, with a name of its own for the unknown one."""
+    labels, unknown = list(predictors.labels[number]), "unknown"
+    while unknown in labels:
+        unknown = f"({unknown})"
+    return [*labels, unknown] if predictors.has_unknown[number] else labels
+
+
+def combinations(predictors: Predictors, chosen: list[int]) -> pd.Index:
+    """The labels of the table's rows."""
+    if not chosen:
+        return pd.Index(["any"], name="history")
+    names = predictor_names(predictors)
+    levels = [
+        pd.Index(level_labels(predictors, j), name=names[j], tupleize_cols=False) for j in chosen
+    ]
+    return pd.MultiIndex.from_product(levels) if len(levels) > 1 else levels[0]
+
+
+class CommonRows(NamedTuple):
+    """The part of a transition table that the data says most about, in the table's order."""
+
+    names: list[str]
+    labels: list[list[Hashable]]
+    levels: Int[np.ndarray, "chosen row"]
+    values: dict[str, Float[np.ndarray, "row state"]]  # mean, lower and upper
+    counts: Int[np.ndarray, " row"]
+    num_seen: int  # the combinations that occur at all
+
+
+def common_rows(laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float) -> CommonRows:
+    wanted, num_seen = commonest(setup.data, chosen, most)
+    wanted = wanted[:, np.lexsort(wanted[::-1])] if chosen else wanted
+    rows, names = Mixtures(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)
+    return CommonRows(
+        [names[number] for number in chosen],
+        [level_labels(setup.predictors, number) for number in chosen],
+        wanted,
+        central_interval(rows.tables(rows.affordable(laws)), prob),
+        rows.counts.sum(axis=1),
+        num_seen,
+    )

@@ -1,0 +1,1 @@
+"""The public functions and results, which alone know every layer below the command."""

@@ -1,0 +1,50 @@
+"""What the command needs beyond the public functions."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from homc_jax.analysis.held_out import held_out_at
+from homc_jax.api.fit import Fit, with_warnings
+from homc_jax.api.loading import load
+from homc_jax.data.sequences import Sequences, first_values
+from homc_jax.data.setup import set_up
+from homc_jax.errors import InputError
+from homc_jax.models.choice import Choice
+from homc_jax.storage.checkpoints import fit_to_file
+
+
+def run_job(
+    sequences: Sequences,
+    lags: tuple[int, ...],
+    incomplete: str,
+    choice: Choice,
+    holdout: int | None,
+    out: Path | None,
+    resume: bool,
+) -> Fit:
+    """Fit all but the last `holdout` values, which the fit keeps to be scored."""
+    kept = len(sequences.codes) - (holdout or 0)
+    if holdout and kept <= (1 if incomplete == "level" else lags[-1] + 1):
+        raise InputError(
+            f"Holding out {holdout:,} of {len(sequences.codes):,} values leaves too few to fit "
+            f"with lags up to {lags[-1]:,}. Hold out fewer."
+        )
+    setup = set_up(first_values(sequences, kept) if holdout else sequences, lags, incomplete)
+    if holdout:
+        index = setup.predictors.observed(sequences)
+        index = index[index >= kept]
+        if not len(index):
+            raise InputError(
+                f"None of the last {holdout:,} values has a full history. Hold out more."
+            )
+        setup = replace(setup, held_out=held_out_at(sequences, setup.predictors, index))
+    if out is None:
+        return with_warnings(Fit(choice.fitted(setup, lambda plan: plan.completed())))
+    return with_warnings(Fit(fit_to_file(setup, choice, out, resume)))
+
+
+def opened(path: str) -> tuple[Any, Sequences]:
+    """What `homc.load` gives, after any warnings, and the data that it was fitted to."""
+    result = load(path)
+    return with_warnings(result) if isinstance(result, Fit) else result, result._setup.sequences

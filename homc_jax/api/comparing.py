@@ -1,0 +1,136 @@
+"""`compare`: several models fitted to one part of the data, and scored on the rest."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.analysis.scores import log_losses, mean_probabilities
+from homc_jax.data.covariates import with_covariates
+from homc_jax.data.first_order import first_order, previous_values
+from homc_jax.data.labels import MISSING, listed
+from homc_jax.data.lagged import candidate_lags, locate
+from homc_jax.data.setup import Setup, set_up
+from homc_jax.data.stretches import error_between, sequence_ranks, stretches
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
+from homc_jax.models.choice import AUTO, POSTERIORS, Choice, refuse_unused
+from homc_jax.models.point.fitting import estimate
+from homc_jax.models.tensor.prior.options import Prior
+from homc_jax.readers.objects import as_sequences
+
+SIMPLE = "independent", "first order"
+MODELS = *SIMPLE, "point", *POSTERIORS
+
+
+def compare(
+    data: Any,
+    max_order: int = 10,
+    *,
+    models: Iterable[str] | None = None,
+    holdout: float = 0.2,
+    lags: Iterable[int] | None = None,
+    states: Iterable[Any] | None = None,
+    covariates: Any = None,
+    incomplete: str = "drop",
+    prior: str | Prior | None = None,
+    sampler: str | None = None,
+    num_chains: int | None = None,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    thinning: int | None = None,
+    seed: int = 0,
+    progress_bar: bool | None = None,
+    devices: Any = None,
+) -> pd.DataFrame:
+    """Find which model predicts held-out data best.
+
+    The arguments that are not listed here are those of `homc.fit`. Each goes to the models that
+    take it.
+
+    Args:
+        models: Any of `"independent"`, `"first order"`, `"point"` (`fit_map`), `"hierarchical"`
+            and `"tensor"`. By default all, but the tensor only where `model="auto"` would try it.
+        holdout: The share to score: the end of one sequence, or that share of several sequences,
+            which `seed` picks.
+
+    Returns:
+        A row for each model, the best first. `log_loss` is in nats for each held-out position,
+        `difference` is that less the best model's, and `error` is the standard error of the
+        difference. `converged` is false for a posterior whose chains disagree.
+
+    Warns:
+        ConvergenceWarning: A model's fit is in doubt.
+    """
+    candidates, share = candidate_lags(max_order, lags), check_probability("holdout", holdout)
+    options: dict[str, Any] = {
+        "prior": prior,
+        "sampler": sampler,
+        "num_chains": num_chains,
+        "num_warmup": num_warmup,
+        "num_samples": num_samples,
+        "thinning": thinning,
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    choice = Choice(AUTO, seed=seed, **options)
+    names = None if models is None else _named(models, options)
+    sequences = with_covariates(as_sequences(data, states), covariates)
+    setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
+    names = names or [*SIMPLE, "point", *choice.models(setup)]
+    plans = {name: choice.planned(name, setup) for name in names if name in POSTERIORS}
+
+    levels, response = setup.predictors.levels(sequences, scored), sequences.codes[scored]
+    fitted = previous_values(sequences, setup.index), sequences.codes[setup.index]
+    table, losses, converged = first_order(*fitted, len(sequences.states)), {}, {}
+    for name in names:
+        if name in plans:
+            posterior = plans[name].completed(progress_bar, devices)
+            for message in posterior.problems():
+                warn(f"The {name} model: {message}", ConvergenceWarning)
+            found = mean_probabilities(posterior.laws, levels)
+            converged[name] = posterior.assessment[0].converged
+        elif name == "point":
+            found = mean_probabilities(estimate(setup, seed, progress_bar).laws, levels)
+        else:
+            previous = previous_values(sequences, scored)
+            found = table[previous if name == "first order" else np.full_like(previous, MISSING)]
+        losses[name] = log_losses(found, response)
+
+    ranked, stretch = sorted(names, key=lambda x: losses[x].mean()), stretches(sequences, scored)
+    gaps = {name: losses[name] - losses[ranked[0]] for name in ranked}
+    columns = {
+        "log_loss": [losses[name].mean() for name in ranked],
+        "difference": [gap.mean() for gap in gaps.values()],
+        "error": [error_between(gap, stretch) for gap in gaps.values()],
+        "converged": [converged.get(name, True) for name in ranked],
+    }
+    return pd.DataFrame(columns, pd.Index(ranked, name="model"))
+
+
+def _named(models: Any, options: dict[str, Any]) -> list[str]:
+    names = [models] if isinstance(models, str) or not is_iterable(models) else list(models)
+    if not names or any(not isinstance(name, str) or name not in MODELS for name in names):
+        raise InputError(f"models must list some of {listed(MODELS)}, not {names!r}.")
+    refuse_unused(options, names)
+    return list(dict.fromkeys(names))
+
+
+def _split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray]:
+    """The part to fit, and the indices to score."""
+    sequences, index = setup.sequences, setup.index
+    sequence, position = locate(sequences, index)
+    present = np.unique(sequence)
+    if len(present) == 1:
+        length = int(sequences.lengths[present[0]])
+        is_scored = position >= length - round(share * length)
+    else:
+        ordered = present[np.argsort(sequence_ranks(sequences)[present])]
+        count = int(np.clip(round(share * len(present)), 1, len(present) - 1))
+        is_scored = np.isin(sequence, np.random.default_rng(seed).permutation(ordered)[:count])
+    if min(num_scored := int(is_scored.sum()), len(index) - num_scored) < 2:
+        raise InputError(
+            f"holdout={share} leaves {len(index) - num_scored:,} positions to fit and "
+            f"{num_scored:,} to score, and each needs at least two. Change it, or use fewer lags."
+        )
+    return replace(setup, index=index[~is_scored]), index[is_scored]

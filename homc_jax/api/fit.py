@@ -1,0 +1,271 @@
+"""`Fit`: the one result object."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.analysis import checks
+from homc_jax.analysis.distances import level_distances
+from homc_jax.analysis.fit_tables import FitTables, tables_of
+from homc_jax.analysis.frames import side_by_side, state_index
+from homc_jax.analysis.held_out import held_out_at, score_table, unfitted
+from homc_jax.analysis.hypotheses import Evidence, Hypothesis, weigh
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.surprises import Surprises
+from homc_jax.analysis.transitions import combinations, transition_draws
+from homc_jax.api.result import FittedModel
+from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
+from homc_jax.files import check_page, write_whole
+from homc_jax.models.diagnostics import Diagnostics
+from homc_jax.models.interface import Posterior
+from homc_jax.report.card import render_card
+from homc_jax.report.page import render_page
+from homc_jax.report.summary import summarise_fit
+from homc_jax.storage.inference_data import arviz_groups, as_arviz
+from homc_jax.storage.pointwise import is_small, pointwise_groups
+
+
+class Fit(FittedModel):
+    """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        super().__init__(posterior)
+        self._posterior, self._tables = posterior, FitTables(posterior)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, as ArviZ `InferenceData` (a `DataTree` on ArviZ 1.x).
+
+        Past about 4,000 values, the groups for `loo` and for predictive checks are left out, and
+        `homc.to_arviz` gives them.
+        """
+        groups = arviz_groups(self._posterior)
+        if is_small(self._setup):
+            groups |= pointwise_groups(self._posterior)
+        return as_arviz(groups)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """`.converged`, `.max_r_hat`, `.min_ess`, and the `.reasons` if it has not converged."""
+        return self._tables.diagnostics
+
+    def lag_inclusion(self) -> pd.Series:
+        """The probability that each lag matters.
+
+        In the tensor a lag matters when its allocations occupy several classes, and in the
+        hierarchical model when it is among the predictors in use.
+        """
+        return self._tables.probabilities("lag")
+
+    def covariate_inclusion(self) -> pd.Series:
+        """The probability that each covariate matters, in the same sense as a lag."""
+        return self._tables.probabilities("covariate")
+
+    def lag_effects(self, prob: float = 0.9) -> pd.DataFrame:
+        """How much each lag matters, from 0 to 1, with a central interval of probability `prob`.
+
+        The effect is the mean total-variation distance between a prediction and the same
+        prediction with that lag averaged over its observed frequencies. The columns are `mean`,
+        `lower` and `upper`.
+        """
+        return self._tables.effect_intervals("lag", prob)
+
+    def covariate_effects(self, prob: float = 0.9) -> pd.DataFrame:
+        """How much each covariate matters, as `lag_effects` measures it."""
+        return self._tables.effect_intervals("covariate", prob)
+
+    def order_probabilities(self) -> pd.Series:
+        """The probability that each lag is the largest that matters. Order 0 is independence."""
+        return self._tables.order_probabilities()
+
+    def lag_sets(self) -> pd.Series:
+        """The probability of each set of lags that was visited, most probable first.
+
+        The index holds tuples: `fit.lag_sets()[(1, 2, 4)]`.
+        """
+        return self._tables.lag_sets()
+
+    def test(self, hypothesis: Hypothesis, against: Hypothesis | None = None) -> Evidence:
+        """Weigh a hypothesis against another, or by default against its being false."""
+        tables, log_prior = self._tables, self._posterior.inclusion_prior.log_probability
+        included, size = tables.included[..., tables.of_lags], tables.diagnostics.min_ess
+        return weigh(hypothesis, against, included, tables.lags, log_prior, size)
+
+    def transition_table(
+        self,
+        lags: Iterable[int] | None = None,
+        *,
+        covariates: Iterable[str] | None = None,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """Transition probabilities, with a row for each combination of some lags and covariates.
+
+        Four tables stand side by side, each with a column for each next state: `["mean"]`,
+        `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the observed
+        `["count"]`. Predictors that are left out are averaged over the fitted positions.
+
+        Args:
+            lags: By default, those more likely to matter than not.
+            covariates: Their names. By default, those more likely to matter than not, or none if
+                `lags` is given.
+        """
+        check_probability("prob", prob)
+        chosen = self._tables.chosen(lags, covariates)
+        draws, counts = transition_draws(self._laws, self._setup.data, chosen)
+        rows = combinations(self._setup.predictors, chosen)
+        return side_by_side(central_interval(draws, prob) | {"count": counts}, rows, self._setup)
+
+    def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:
+        """The share of the time that the process would spend in each state, if it ran for ever.
+
+        The columns are `mean`, `lower` and `upper` of a central interval of probability `prob`,
+        and `simulation_error`: the noise in one draw's value, which is 0 where all are exact.
+
+        Args:
+            covariates: By name, the value at which to hold each. One that varies in time needs a
+                value. The others are by default averaged over the fitted positions.
+        """
+        return self._tables.long_run(covariates, prob)[0]
+
+    def entropy_rate(self, *, covariates: Any = None, prob: float = 0.9) -> pd.Series:
+        """How unpredictable the next value is in the long run, in nats. For bits, divide by log 2.
+
+        The entries and the arguments are those of `long_run_frequencies`.
+        """
+        return self._tables.long_run(covariates, prob)[1]
+
+    def surprising_positions(
+        self,
+        data: Any = None,
+        start: int | None = None,
+        *,
+        covariates: Any = None,
+        top: int = 10,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """The `top` positions whose value was least probable, the most surprising first.
+
+        The columns are the `state` observed, the state most `expected`, and `mean`, `lower` and
+        `upper` of the probability of what was observed. Data from a table with times also has its
+        `time`, as text. `data` is by default the fitted data, and is otherwise read as `score`
+        reads it.
+        """
+        check_probability("prob", prob)
+        return self._surprises(top, data, start, covariates).positions(prob)
+
+    def surprising_sequences(
+        self,
+        data: Any = None,
+        start: int | None = None,
+        *,
+        covariates: Any = None,
+        top: int = 10,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """The `top` sequences with the largest log loss, the most surprising first.
+
+        The columns are the `count` of positions scored, and `mean`, `lower` and `upper` of the
+        loss in nats for each position. The arguments are those of `surprising_positions`.
+        """
+        check_probability("prob", prob)
+        return self._surprises(top, data, start, covariates).sequences(prob)
+
+    def state_distances(self, lag: int) -> pd.DataFrame:
+        """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
+
+        An entry is the mean total-variation distance between the predictions with one state and
+        with the other at that lag, and everything else as it was at the fitted positions.
+        """
+        (number,) = self._tables.chosen([whole_number("lag", lag, 1)], None)
+        table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))
+        return pd.DataFrame(table, state_index(self._setup), state_index(self._setup))
+
+    def check_runs(self, *, prob: float = 0.9, seed: int = 0) -> pd.DataFrame:
+        """A posterior predictive check on how long each state lasts.
+
+        Rows are indexed by (statistic, state). The columns are the `observed` value; `mean`,
+        `lower` and `upper` over copies of the data drawn from the fit; the two-sided `p_value`;
+        and `p_adjusted`, which allows for the number of rows.
+        """
+        check = checks.runs(self._setup.sequences)
+        return checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
+
+    def check_patterns(
+        self, length: int | None = None, *, prob: float = 0.9, seed: int = 0
+    ) -> pd.DataFrame:
+        """A posterior predictive check on how often each pattern of consecutive values occurs.
+
+        The index holds tuples of `length` states, by default 3, or 2 past 34 states. The worst
+        matched come first, and the columns are those of `check_runs`.
+        """
+        check = checks.patterns(self._setup.sequences, length)
+        return checks.worst_first(
+            checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
+        )
+
+    def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
+        """A new fit, with this one's draws and `num_samples` more from each chain."""
+        num_samples = whole_number("num_samples", num_samples, 1)
+        return with_warnings(Fit(self._posterior.extended(num_samples).completed(progress_bar)))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        holdout: Any = None,
+        start: int | None = None,
+        covariates: Any = None,
+    ) -> None:
+        """Write one HTML page, which needs neither Python nor a network to be read.
+
+        Args:
+            title: The page's heading.
+            holdout: Data to score, with `start` and `covariates` as in `score`, less what can be
+                seen to repeat the fitted data. By default, what `homc fit --holdout` kept back.
+        """
+        check_page(path)
+        if isinstance(holdout, int):
+            raise InputError(
+                "holdout takes data, not a count. Fit the first N values, and then give all of "
+                "them, as in holdout=data, start=N."
+            )
+        if holdout is not None:
+            sequences, index = self._scored(holdout, start, covariates)
+            index = unfitted(fitted := self._setup.sequences, sequences, index)
+            held_out = held_out_at(sequences, self._setup.predictors, index)
+            scores = score_table(self._laws, fitted, held_out) if len(index) else None
+        elif start is not None or covariates is not None:
+            raise InputError("start and covariates describe the data to score. Give holdout too.")
+        else:
+            scores = self._tables.held_out_scores
+        page = render_page(self._tables, title, scores)
+        write_whole(path, page.encode(errors="backslashreplace"))
+
+    def __repr__(self) -> str:
+        return summarise_fit(self._tables)
+
+    def _repr_html_(self) -> str:
+        return render_card(self._tables)
+
+    def _surprises(self, top: int, data: Any, start: int | None, covariates: Any) -> Surprises:
+        top = whole_number("top", top, 1)
+        if isinstance(data, int):
+            raise InputError(f"The first argument is the data. To list {data}, give top={data}.")
+        data = self._setup.sequences if data is None else data
+        sequences, index = self._scored(data, start, covariates)
+        return Surprises(self._laws, self._setup.predictors, sequences, index, top)
+
+
+tables_of.register(Fit, lambda fit: fit._tables)
+
+
+def with_warnings(fit: Fit) -> Fit:
+    """The fit, after a warning for each reason to doubt it."""
+    for message in fit._tables.doubts:
+        warn(message, ConvergenceWarning)
+    return fit

@@ -1,0 +1,87 @@
+"""`fit`: data and options in, checked before anything is compiled, and a `Fit` out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from homc_jax.api.fit import Fit, with_warnings
+from homc_jax.data.covariates import with_covariates
+from homc_jax.data.lagged import candidate_lags
+from homc_jax.data.setup import set_up
+from homc_jax.models.choice import Choice
+from homc_jax.models.tensor.prior.options import Prior
+from homc_jax.readers.objects import as_sequences
+
+
+def fit(
+    data: Any,
+    max_order: int = 10,
+    *,
+    lags: Iterable[int] | None = None,
+    states: Iterable[Any] | None = None,
+    covariates: Any = None,
+    incomplete: str = "drop",
+    model: str = "tensor",
+    prior: str | Prior | None = None,
+    sampler: str | None = None,
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    thinning: int | None = None,
+    seed: int = 0,
+    progress_bar: bool | None = None,
+    devices: Any = None,
+) -> Fit:
+    """Find which past positions matter in a categorical sequence, and what comes next.
+
+    Args:
+        data: One sequence (a string of one-character states, or a list, array, Series or
+            Categorical of labels), a list of sequences, a DataFrame, or what `homc.read`
+            returns. A list of strings is one sequence of labels.
+        max_order: The candidate lags are 1 to `max_order`.
+        lags: Candidate lags, in place of 1 to `max_order`.
+        states: The states and their order, unseen ones included. By default a Categorical's
+            categories, or else the sorted labels seen.
+        covariates: Name to categorical values: one for each position, or one for each sequence.
+            The value at a position predicts that same position.
+        incomplete: For a position whose history is cut by the start or by a missing value:
+            `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown.
+        model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data; or
+            `"auto"`, which takes the tensor on up to 1,200 positions if it converges there, and
+            otherwise the hierarchical model.
+        prior: For the tensor. `"paper"`, the default, has the settings of Sarkar and Dunson;
+            `"adaptive"` learns them and lets distant lags in; or give a `Prior`.
+        sampler: For the tensor. `"mixing"`, the default, or `"paper"` for the paper's six steps
+            alone, which get stuck.
+        num_chains: How many chains to run, each from its own start.
+        num_warmup: For the tensor: sweeps of each chain to discard.
+        num_samples: For the tensor, sweeps of each chain after warm-up; by default the run grows
+            until it has converged, or reaches a cap that is counted in sweeps. For the
+            hierarchical model, draws from each chain; by default 1,000.
+        thinning: For the tensor: keep every `thinning`-th sweep.
+        seed: On one machine, a seed always gives the same result.
+        progress_bar: By default a bar is shown on a terminal and in a notebook.
+        devices: The JAX devices to spread the chains over; by default, all of this process's.
+            After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+
+    Warns:
+        ConvergenceWarning: The draws may not represent the posterior.
+    """
+    candidates = candidate_lags(max_order, lags)
+    choice = Choice(
+        model,
+        prior=prior,
+        sampler=sampler,
+        num_chains=num_chains,
+        num_warmup=num_warmup,
+        num_samples=num_samples,
+        thinning=thinning,
+        seed=seed,
+    )
+    sequences = with_covariates(as_sequences(data, states), covariates)
+    setup = set_up(sequences, candidates, incomplete)
+    return with_warnings(
+        Fit(choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices)))
+    )

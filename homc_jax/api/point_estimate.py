@@ -1,0 +1,105 @@
+"""`fit_map` and its result: one law, which predicts as a `Fit` does but has no uncertainty."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from homc_jax.api.result import FittedModel
+from homc_jax.data.covariates import with_covariates
+from homc_jax.data.lagged import candidate_lags
+from homc_jax.data.setup import set_up
+from homc_jax.errors import InputError, whole_number
+from homc_jax.models.point.fitting import estimate
+from homc_jax.models.point.result import PointResult
+from homc_jax.readers.objects import as_sequences
+from homc_jax.report.sequences import describe_sequences
+from homc_jax.words import joined, paragraph, plural, shown
+
+
+class PointEstimate(FittedModel):
+    """One transition law, from `homc.fit_map`. Print it for a summary."""
+
+    def __init__(self, result: PointResult) -> None:
+        super().__init__(result)
+        self._how_fitted, self._used = result.how_fitted, result.laws.in_use.tolist()
+
+    @property
+    def lags_used(self) -> list[int]:
+        """The candidate lags that the predictions depend on."""
+        return [lag for j, lag in enumerate(self.lags) if j in self._used]
+
+    @property
+    def covariates_used(self) -> list[str]:
+        """The covariates that the predictions depend on."""
+        return [name for j, name in enumerate(self.covariates, len(self.lags)) if j in self._used]
+
+    def forecast(
+        self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
+    ) -> pd.DataFrame:
+        """The distribution of each of the next `steps` values, as from `Fit.forecast`.
+
+        One law has no intervals, so `prob` is refused.
+        """
+        if prob is not None:
+            raise InputError(
+                "A point estimate has no uncertainty, so it gives no intervals. Leave out prob, "
+                "or use homc.fit."
+            )
+        return super().forecast(steps, history, covariates=covariates)
+
+    def __repr__(self) -> str:
+        lags = joined(map(str, self.lags_used)) or "none"
+        return f"<PointEstimate on {plural(self.num_positions, 'position')}; lags used: {lags}>"
+
+    def __str__(self) -> str:
+        lines = [_choice("Lags", self.lags_used, len(self.lags))]
+        if self.covariates:
+            lines.append(_choice("Covariates", self.covariates_used, len(self.covariates)))
+        lines += [
+            self._how_fitted,
+            "This is one law, with no uncertainty. The search can miss a weak effect, or pick a "
+            "stand-in for one. For probabilities and intervals, use homc.fit.",
+        ]
+        text = "\n".join(["Point estimate", *map(paragraph, lines)])
+        return f"{describe_sequences(self._setup.sequences)}\n\n{text}"
+
+
+def fit_map(
+    data: Any,
+    max_order: int = 10,
+    *,
+    lags: Iterable[int] | None = None,
+    states: Iterable[Any] | None = None,
+    covariates: Any = None,
+    incomplete: str = "drop",
+    seed: int = 0,
+    progress_bar: bool | None = None,
+) -> PointEstimate:
+    """Estimate one transition law quickly, for sequences too long to sample. It has no uncertainty.
+
+    A search picks the lags and covariates. Gradient steps then raise the likelihood, with the
+    allocations summed out, less a ridge penalty whose size is chosen on held-out positions.
+    The arguments that are not listed here are those of `homc.fit`.
+
+    Args:
+        seed: Picks the held-out positions and the batches. On one machine, a seed always gives
+            the same result.
+
+    Returns:
+        An object with `predict_proba`, `score`, `forecast`, `simulate` and `save` as a `Fit` has
+        them, and with `lags_used` and `covariates_used`. Print it for a summary.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+    """
+    candidates = candidate_lags(max_order, lags)
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    sequences = with_covariates(as_sequences(data, states), covariates)
+    setup = set_up(sequences, candidates, incomplete)
+    return PointEstimate(estimate(setup, seed, progress_bar))
+
+
+def _choice(kind: str, used: list[Any], num_candidates: int) -> str:
+    names = joined(map(shown, used)) or "none"
+    return f"{kind} used, of {plural(num_candidates, 'candidate')}: {names}."

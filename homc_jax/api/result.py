@@ -1,0 +1,151 @@
+"""What any fitted model offers: its data's labels, its predictions, and a file."""
+
+import os
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homc_jax.analysis.ahead import forecast_table, simulated_labels
+from homc_jax.analysis.frames import row_index, state_index
+from homc_jax.analysis.scores import Score, mean_probabilities, score_predictions
+from homc_jax.data.covariates import with_covariates
+from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import locate
+from homc_jax.data.sequences import Sequences
+from homc_jax.errors import InputError, whole_number
+from homc_jax.models.interface import Result
+from homc_jax.readers.objects import as_sequences
+from homc_jax.readers.reading import is_frame, read_like
+from homc_jax.storage.results import write_result
+
+
+class FittedModel:
+    """The members that a `Fit` and a point estimate share."""
+
+    def __init__(self, result: Result) -> None:
+        self._result, self._setup, self._laws = result, result.setup, result.laws
+
+    @property
+    def model(self) -> str:
+        """The model that was fitted: `"tensor"`, `"hierarchical"`, or `"point"` from `fit_map`."""
+        return self._result.model
+
+    @property
+    def states(self) -> list[Hashable]:
+        """The labels, in the order of every state axis."""
+        return list(self._setup.sequences.states)
+
+    @property
+    def lags(self) -> list[int]:
+        """The candidate lags."""
+        return list(self._setup.predictors.lags)
+
+    @property
+    def covariates(self) -> dict[str, list[Hashable]]:
+        """Each covariate's levels."""
+        return {name: list(levels) for name, levels in self._setup.predictors.covariates.items()}
+
+    @property
+    def num_positions(self) -> int:
+        """How many positions were fitted."""
+        return self._result.num_positions
+
+    def predict_proba(
+        self, data: Any, start: int | None = None, *, covariates: Any = None
+    ) -> pd.DataFrame:
+        """One-step predictions: a column for each state, a row for each position of `data`.
+
+        Positions count from 0 within each sequence. Those before `start` have no row, and nor do
+        those without a full history, unless the fit has `incomplete="level"`. Several sequences
+        are indexed by (sequence, position). `covariates` are given as to `fit`. A DataFrame is
+        read with those of the fit's columns and covariates that it has.
+        """
+        sequences, index = self._positions(data, start, covariates)
+        rows = row_index(sequences, *locate(sequences, index), "position")
+        return pd.DataFrame(self._predict(sequences, index), rows, state_index(self._setup))
+
+    def score(self, data: Any, start: int | None = None, *, covariates: Any = None) -> Score:
+        """The log loss and error rate of `predict_proba`, over the positions that are observed.
+
+        For a held-out score, pass the whole sequence and set `start` to the length fitted.
+        """
+        sequences, index = self._scored(data, start, covariates)
+        return score_predictions(self._predict(sequences, index), sequences.codes[index])
+
+    def forecast(
+        self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
+    ) -> pd.DataFrame:
+        """The distribution of each of the next `steps` values: a row for each step, from 1.
+
+        Args:
+            steps: How far to look ahead.
+            history: What came before. By default the fitted data, or its last sequence. Several
+                sequences give rows indexed by (sequence, step).
+            covariates: For the steps ahead: by name, one value, or one for each step. Values that
+                differ by sequence take a dict by id or a nested list. A covariate that is fixed
+                within each sequence keeps the history's own value by default.
+            prob: Add central intervals of this probability. The result then has three tables side
+                by side: `["mean"]`, `["lower"]` and `["upper"]`.
+        """
+        history = None if history is None else self._sequences(history)
+        return forecast_table(self._result, steps, history, covariates, prob)
+
+    def simulate(
+        self, length: int, seed: int = 0, *, history: Any = None, covariates: Any = None
+    ) -> list[Hashable]:
+        """A posterior predictive sequence: `length` new labels from one draw of the law.
+
+        It follows `history`, or else the values that come before the first fitted position of a
+        sequence picked at random. `covariates` are given as to `forecast`.
+        """
+        history = None if history is None else self._sequences(history)
+        return simulated_labels(self._result, length, seed, history, covariates)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
+
+        A file that is already there is replaced only once the new one is complete.
+        """
+        write_result(path, self._result)
+
+    def _sequences(self, data: Any) -> Sequences:
+        fitted = self._setup.sequences
+        return read_like(fitted, data) if is_frame(data) else as_sequences(data, fitted.states)
+
+    def _positions(
+        self, data: Any, start: int | None, covariates: Any
+    ) -> tuple[Sequences, np.ndarray]:
+        first = 0 if start is None else whole_number("start", start, 0)
+        predictors = self._setup.predictors
+        sequences = self._sequences(data)
+        sequences = with_covariates(sequences, covariates, predictors.covariates)
+        index = predictors.covered(sequences, first)
+        if not len(index) and predictors.incomplete == "level":
+            also = " has every covariate" if sequences.lengths.max() > first else " exists"
+            raise InputError(
+                f"No position from {first:,} on{also}: the longest sequence has "
+                f"{sequences.lengths.max():,} values. Give any covariate's values, and count "
+                "`start` from 0."
+            )
+        if not len(index):
+            also = " and every covariate" if predictors.covariates else ""
+            raise InputError(
+                f"No position from {first:,} on has a full history up to lag {self.lags[-1]:,}"
+                f"{also}: the longest sequence has {sequences.lengths.max():,} values. Include the "
+                "values that come before those to be predicted, and count `start` from 0."
+            )
+        return sequences, index
+
+    def _predict(self, sequences: Sequences, index: np.ndarray) -> np.ndarray:
+        return mean_probabilities(self._laws, self._setup.predictors.levels(sequences, index))
+
+    def _scored(
+        self, data: Any, start: int | None, covariates: Any
+    ) -> tuple[Sequences, np.ndarray]:
+        sequences, index = self._positions(data, start, covariates)
+        index = index[sequences.codes[index] != MISSING]
+        if not len(index):
+            raise InputError("Every value to be scored is missing.")
+        return sequences, index

@@ -1,0 +1,164 @@
+"""The commands that start from data: `demo`, `inspect`, `fit` and `compare`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import homc_jax as homc
+from homc_jax.cli import options as option
+from homc_jax.cli.options import check_output, items, plain_messages, read_file
+from homc_jax.data.demo import TRUE_LAGS, demo_sequence
+from homc_jax.data.lagged import candidate_lags
+from homc_jax.data.sequences import require_two_states
+from homc_jax.errors import Stopped
+from homc_jax.report.sequences import describe_sequences, sequences_record
+from homc_jax.report.tables import describe_comparison
+from homc_jax.words import lag_set
+
+
+def demo(seed: option.Seed = 0) -> None:
+    """Fit a simulated sequence, and print the result beside the true lags."""
+    with plain_messages():
+        print("Fitting a simulated song. Most of the wait is compilation.", file=sys.stderr)
+        result = homc.fit(demo_sequence(), max_order=6, seed=seed)
+        inclusion = result.lag_inclusion()
+        print(f"{result}\n\nTrue lags:  {lag_set(TRUE_LAGS)}")
+        print(f"Lags found: {lag_set(inclusion.index[inclusion > 0.5])}")
+
+
+@option.reads_a_file
+def inspect(file: option.File, as_json: option.Json = False, **layout: Any) -> None:
+    """Say how a file is read."""
+    with plain_messages():
+        sequences = read_file(file, layout)
+        require_two_states(sequences)
+        print(_dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
+
+
+@option.reads_a_file
+def fit(
+    file: option.File,
+    max_order: option.MaxOrder = None,
+    lags: option.Lags = None,
+    incomplete: option.Incomplete = "drop",
+    model: Annotated[
+        str, typer.Option(help="tensor; hierarchical, for longer data; or auto to choose.")
+    ] = "tensor",
+    prior: option.PriorName = None,
+    sampler: option.Sampler = None,
+    chains: Annotated[int, typer.Option(min=1, help="How many chains to run.")] = 4,
+    warmup: option.Warmup = None,
+    samples: option.Samples = None,
+    seed: option.Seed = 0,
+    holdout: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Score the last N positions; fit the rest."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FIT.nc", help="Save the fit, with checkpoints on the way."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Carry on from the checkpoint of --out.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="REPORT.html", help="Write the result as one page.")
+    ] = None,
+    as_json: option.Json = False,
+    **layout: Any,
+) -> None:
+    """Find which lags matter in a file, and what comes next."""
+    with plain_messages():
+        candidates = _lags(max_order, lags)
+        if out is None and resume:
+            raise homc.InputError("--resume needs the --out of the run that was stopped.")
+        check_output("--out", out, {"the data": file})
+        check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
+        sequences = read_file(file, layout)
+        from homc_jax.analysis.fit_tables import tables_of
+        from homc_jax.api.command import run_job
+        from homc_jax.models.choice import Choice
+        from homc_jax.report.summary import fit_record
+
+        lengths = {"num_chains": chains, "num_warmup": warmup, "num_samples": samples}
+        choice = Choice(model, prior=prior, sampler=sampler, seed=seed, **lengths)
+        try:
+            result = run_job(sequences, candidates, incomplete, choice, holdout, out, resume)
+        except Stopped as stop:
+            print(stop, file=sys.stderr)
+            raise typer.Exit(128 + stop.signal_number) from None
+        if as_json:
+            print(_dump(sequences_record(sequences) | fit_record(tables_of(result))))
+        else:
+            print(result)
+        if report is not None:
+            result.report(report, title=None if file == "-" else Path(file).stem)
+
+
+@option.reads_a_file
+def compare(
+    file: option.File,
+    max_order: option.MaxOrder = None,
+    lags: option.Lags = None,
+    models: Annotated[
+        str | None,
+        typer.Option(
+            help="Some of independent, first order, point, hierarchical and tensor, with commas.",
+            show_default="all that suit the data",
+        ),
+    ] = None,
+    holdout: Annotated[
+        float, typer.Option(help="The share to score: one sequence's end, or whole sequences.")
+    ] = 0.2,
+    incomplete: option.Incomplete = "drop",
+    prior: option.PriorName = None,
+    sampler: option.Sampler = None,
+    chains: Annotated[
+        int | None, typer.Option(min=1, help="How many chains to run.", show_default="4")
+    ] = None,
+    warmup: option.Warmup = None,
+    samples: option.Samples = None,
+    seed: option.Seed = 0,
+    as_json: option.Json = False,
+    **layout: Any,
+) -> None:
+    """Find which model predicts a held-out part of a file best."""
+    with plain_messages():
+        candidates = _lags(max_order, lags)
+        sequences = read_file(file, layout)
+        table = homc.compare(
+            sequences,
+            lags=candidates,
+            models=items(models),
+            holdout=holdout,
+            incomplete=incomplete,
+            prior=prior,
+            sampler=sampler,
+            num_chains=chains,
+            num_warmup=warmup,
+            num_samples=samples,
+            seed=seed,
+        )
+        if as_json:
+            print(_dump(table.astype(object).where(table.notna(), None).to_dict("index")))
+        else:
+            print(f"{describe_sequences(sequences)}\n\n{describe_comparison(table)}")
+
+
+def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:
+    if lags is None:
+        return candidate_lags(10 if max_order is None else max_order, None)
+    if max_order is not None:
+        raise homc.InputError("Give --max-order or --lags, not both.")
+    try:
+        numbers = [int(item) for item in items(lags) or []]
+    except ValueError:
+        raise homc.InputError(f"--lags takes whole numbers such as 1,2,7, not {lags!r}.") from None
+    return candidate_lags(None, numbers)
+
+
+def _dump(record: dict[str, Any]) -> str:
+    return json.dumps(record, indent=2, allow_nan=False)

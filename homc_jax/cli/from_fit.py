@@ -1,0 +1,147 @@
+"""The commands that start from a saved fit: `predict`, `forecast`, `simulate` and `report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import homc_jax as homc
+from homc_jax.cli import options as option
+from homc_jax.cli.options import check_output, items, plain_messages, read_file
+from homc_jax.data.sequences import Sequences
+from homc_jax.report.tables import write_labels, write_table
+
+Saved = Annotated[str, typer.Argument(metavar="FIT.nc", help="A fit, from homc fit --out.")]
+Values = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="A covariate's value, or its values comma-separated."
+    ),
+]
+History = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Go on from this, and not the fitted data.")
+]
+
+
+@option.reads_a_file
+def predict(
+    saved: Saved,
+    file: option.File,
+    start: Annotated[int, typer.Option(min=0, help="The first position, counted from 0.")] = 0,
+    values: Values = None,
+    **layout: Any,
+) -> None:
+    """Print one-step predictions for each position of a file, as CSV."""
+    with plain_messages():
+        given, (fit, fitted) = _covariates(values), _open(saved)
+        data = _read_like(fitted, file, layout)
+        write_table(fit.predict_proba(data, start, covariates=given or None), sys.stdout)
+
+
+@option.reads_a_file
+def forecast(
+    saved: Saved,
+    steps: Annotated[int, typer.Option(min=1, help="How far to look ahead.")] = 10,
+    prob: Annotated[
+        float | None, typer.Option(help="Add central intervals of this probability, as in 0.9.")
+    ] = None,
+    values: Values = None,
+    history: History = None,
+    **layout: Any,
+) -> None:
+    """Print the distribution of each of the next values, as CSV."""
+    with plain_messages():
+        given, (fit, fitted) = _covariates(values), _open(saved)
+        data = None
+        if history is not None:
+            data = _read_like(fitted, history, layout)
+        elif any(layout.values()):
+            raise homc.InputError(
+                "The options for reading a file need --history FILE. "
+                "To give a covariate's value, use --set NAME=VALUE."
+            )
+        elif fitted.num_sequences > 1:
+            print(
+                "This follows the last fitted sequence. For others, give --history.",
+                file=sys.stderr,
+            )
+        write_table(fit.forecast(steps, data, covariates=given or None, prob=prob), sys.stdout)
+
+
+def simulate(
+    saved: Saved,
+    length: Annotated[int, typer.Option(min=1, help="How many values to simulate.")] = 100,
+    seed: option.Seed = 0,
+    values: Values = None,
+) -> None:
+    """Print a posterior predictive sequence, as CSV."""
+    with plain_messages():
+        given, (fit, _) = _covariates(values), _open(saved)
+        write_labels(fit.simulate(length, seed, covariates=given or None), sys.stdout)
+
+
+@option.reads_a_file
+def report(
+    saved: Saved,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="REPORT.html", help="The page to write.", show_default="FIT.html"),
+    ] = None,
+    title: Annotated[
+        str | None, typer.Option(help="The page's heading.", show_default="the fit's name")
+    ] = None,
+    score: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Held-out data to score on the page.")
+    ] = None,
+    start: Annotated[
+        int | None, typer.Option(min=0, help="The first position to score, counted from 0.")
+    ] = None,
+    values: Values = None,
+    **layout: Any,
+) -> None:
+    """Write a fit as one HTML page, which needs neither Python nor a network to be read."""
+    with plain_messages():
+        given = _covariates(values)
+        if score is None and (any(layout.values()) or given or start is not None):
+            raise homc.InputError(
+                "--start, --set and the options for reading a file need --score FILE."
+            )
+        out = out or Path(saved).parent / f"{Path(saved).stem}.html"
+        check_output("--out", out, {"the fit": saved, "the data": score}, is_page=True)
+        fit, fitted = _open(saved)
+        if not isinstance(fit, homc.Fit):
+            raise homc.InputError(f"{saved} is a point estimate, which has no page. Use homc fit.")
+        data = None if score is None else _read_like(fitted, score, layout)
+        title = Path(saved).stem if title is None else title
+        fit.report(out, title=title, holdout=data, start=start, covariates=given or None)
+        print(f"Wrote {out}", file=sys.stderr)
+
+
+def _open(path: str) -> tuple[Any, Sequences]:
+    from homc_jax.api.command import opened
+
+    return opened(path)
+
+
+def _read_like(fitted: Sequences, file: str, layout: dict[str, Any]) -> Sequences:
+    data = read_file(file, layout, fitted)
+    # These commands print no summary, so the guesses made in reading go to standard error.
+    for note in data.notes:
+        print(note, file=sys.stderr)
+    return data
+
+
+def _covariates(settings: list[str] | None) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for setting in settings or []:
+        name, _, text = setting.partition("=")
+        if not (name.strip() and (values := items(text))):
+            raise homc.InputError(f"--set takes NAME=VALUE, as in group=a, not {setting!r}.")
+        if name.strip() in given:
+            raise homc.InputError(
+                f"--set gives {name.strip()!r} twice. Give it once, with one value or with a value "
+                f"for each step, as in --set {name.strip()}=a,b."
+            )
+        given[name.strip()] = values if len(values) > 1 else values[0]
+    return given

@@ -1,1 +1,0 @@
-"""A point estimate of the law: a search over predictors, and then gradient steps."""

@@ -1,1 +1,0 @@
-"""The prior, the transition law, and the NumPyro model made of them."""

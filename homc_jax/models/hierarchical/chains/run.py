@@ -1,0 +1,191 @@
+"""Independent chains search and draw, in rounds of growing effort, until they agree.
+
+Every decision rests on counts and draws, never on time, so a seed settles the whole run.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.models.diagnostics import TARGET_ESS, is_enough, is_uncertain
+from homc_jax.models.interface import UNUSED, Trace
+
+from ..laplace import Modes
+from ..prior import MAX_DEPTH, TuplePrior, Used
+from ..tasks import Task, Workers, together
+from ..trees import Forest
+from .chain import Chain
+from .screen import Screen
+from .search import Search
+from .weights import shuffle_noise
+
+DRAWS, JUDGED_DRAWS = 1000, 4000  # from each chain by default, and from all at the least
+# For each chain: at first where it lists and where it samples, and at the most.
+LISTING_SHUFFLES, SAMPLING_SHUFFLES, MOST_SHUFFLES = 4, 16, 256
+MOST_STEPS = 128  # proposals for each draw
+LOOKS = 3  # stages in which chains that must sample first extend their lists
+MOST_WORK, WORK_PER_POSITION = 3 * 10**11, 10**6  # no round starts after this much, for 4 chains
+RESTARTS, BEHIND = 6, 3.0  # a search starts again while its mass is so many nats short
+# Of an inclusion probability, from the spread of the chains: the aim, and the most that passes.
+TARGET_ERROR, MAX_ERROR = 0.02, 0.03
+TARGET_LOST, MAX_LOST = 0.1, 0.15  # the same for the share of the mass that the draws leave out
+NUM_BATCHES = 10
+
+
+class Settings(NamedTuple):
+    num_chains: int = 4
+    num_samples: int = DRAWS
+    seed: int = 0
+
+
+class Draws(NamedTuple):
+    """Past a tuple's own depth, its predictors are `UNUSED` and its hyperparameters 0."""
+
+    used: Int[np.ndarray, "chain draw depth"]
+    shrinkage: Float[np.ndarray, "chain draw depth 2"]
+    mode: Float[np.ndarray, "chain draw depth 2"]
+    log_likelihood: Float[np.ndarray, "chain draw"]
+
+    def trace(self, num_predictors: int) -> Trace:
+        depth = np.zeros((*self.used.shape[:2], num_predictors + 1), np.int8)
+        np.put_along_axis(depth, self.used, np.arange(1, MAX_DEPTH + 1), axis=2)
+        is_inverted = (self.used[..., None] > self.used[:, :, None]) & (self.used[:, :, None] >= 0)
+        return {
+            "lag_included": (depth[..., :-1] > 0).astype(np.int8),
+            "lag_depth": depth[..., :-1],
+            "num_predictors": (self.used != UNUSED).sum(axis=2),
+            "num_inversions": np.triu(is_inverted).sum(axis=(2, 3)),
+            "log_likelihood_total": self.log_likelihood,
+        }
+
+
+class Effort(NamedTuple):
+    """What the last round took."""
+
+    num_shuffles: int
+    num_steps: int  # 0 where the tuples were listed
+    num_tuples: int  # that were scored, in all rounds
+    lost_mass: float
+
+
+def numerical_errors(included: Int[np.ndarray, "chain draw predictor"]) -> np.ndarray:
+    """The standard error of each inclusion probability, from the spread of the chains."""
+    if len(included) == 1:
+        return np.full(included.shape[2], math.nan)
+    return included.mean(axis=1).std(axis=0, ddof=1) / math.sqrt(len(included))
+
+
+def is_unanimous(trace: Trace) -> bool:
+    """Every draw has no predictors, and so there is nothing that could vary."""
+    return not trace["lag_included"].any()
+
+
+def run(
+    forest: Forest,
+    num_lags: int,
+    settings: Settings,
+    workers: Workers,
+    announce: Callable[[str], None],
+) -> tuple[Draws, Effort]:
+    num_predictors, num_positions = len(forest.levels), int(forest.count.sum())
+    modes = Modes(TuplePrior(num_predictors), forest.num_states)
+    screen = Screen(forest, settings.seed)
+    noise = shuffle_noise(num_positions)
+    chains = [
+        Chain(number, Search(modes, screen, noise), modes, noise, rng)
+        for number, rng in enumerate(
+            np.random.default_rng(settings.seed).spawn(settings.num_chains)
+        )
+    ]
+    announce("screening")
+    workers.finish(screen.find_joint_sets())
+    announce("searching")
+    workers.finish(_searches(chains))
+
+    size = max(settings.num_samples, DRAWS, JUDGED_DRAWS // len(chains))
+    budget = (MOST_WORK + WORK_PER_POSITION * num_positions) * max(len(chains) / 4, 1)
+    num_steps = int(not all(chain.search.is_whole for chain in chains))
+    num_shuffles = SAMPLING_SHUFFLES if num_steps else LISTING_SHUFFLES
+    names = tuple(range(num_lags)), tuple(map(str, range(num_lags, num_predictors)))
+    for _ in range(LOOKS * num_steps):
+        workers.finish(together(chain.look_around(size // LOOKS) for chain in chains))
+        _share_confirmed([chain.search for chain in chains])
+    while True:
+        announce(f"{'sampling' if num_steps else 'weighing'}, {num_shuffles} shuffles")
+        tuples = workers.finish(together(x.draws(size, num_shuffles, num_steps) for x in chains))
+        _share_confirmed([chain.search for chain in chains])
+        draws = _completed(tuples, modes, chains[0].rng)
+        trace = draws.trace(num_predictors)
+        lost = float(np.mean([chain.lost for chain in chains]))
+        error = numerical_errors(trace["lag_included"]).max()
+        do_agree = not error > TARGET_ERROR and (is_unanimous(trace) or is_enough(trace, *names))
+        if (do_agree and lost <= TARGET_LOST) or num_steps >= MOST_STEPS or workers.work > budget:
+            break
+        # What the chains' own mixing cannot explain is put down to their shuffles.
+        own_size = _size_within_chains(trace) if num_steps else math.inf
+        mix_well = own_size >= 2 * TARGET_ESS
+        if not mix_well or lost > TARGET_LOST or num_shuffles == MOST_SHUFFLES:
+            num_steps = max(2 * num_steps, 1)
+        if not do_agree and (mix_well or error > 0.75 / math.sqrt(own_size)):
+            num_shuffles = min(2 * num_shuffles, MOST_SHUFFLES)
+    kept = np.arange(settings.num_samples) * size // settings.num_samples
+    return Draws(*(x[:, kept] for x in draws)), Effort(num_shuffles, num_steps, len(modes), lost)
+
+
+def _searches(chains: list[Chain]) -> Task[None]:
+    """The first chain starts from no predictors, and the others from draws of the prior.
+
+    A search that ends far below the best starts again. It is shown the best tuple only once two
+    searches have each found that much mass by themselves.
+    """
+    starts = {chain: chain.random_start() for chain in chains[1:]} | {chains[0]: ()}
+    for _ in range(1 + RESTARTS):
+        yield from together(chain.search.explore(start) for chain, start in starts.items())
+        leader = max((chain.search for chain in chains), key=lambda search: search.log_total)
+        behind = [chain for chain in chains if chain.search.log_total < leader.log_total - BEHIND]
+        is_confirmed = len(chains) - len(behind) > 1
+        starts = {x: leader.best if is_confirmed else x.random_start() for x in behind}
+
+
+def _share_confirmed(searches: list[Search]) -> None:
+    """Show every chain the tuples that two have found.
+
+    Mass that only one has found stays its own, so that the chains disagree until it is found again.
+    """
+    finders = Counter(used for search in searches for used in search.seen)
+    confirmed = dict.fromkeys(used for used, count in finders.items() if count > 1)
+    for search in searches:
+        search.seen.update(confirmed)
+
+
+def _completed(tuples: list[list[Used]], modes: Modes, rng: np.random.Generator) -> Draws:
+    """Draw hyperparameters for each draw of a tuple."""
+    shape, places = (len(tuples), len(tuples[0])), defaultdict(list)
+    for place, used in enumerate(used for own in tuples for used in own):
+        places[used].append(place)
+    size = math.prod(shape)
+    draws = Draws(
+        np.full((size, MAX_DEPTH), UNUSED, np.int16),
+        np.zeros((size, MAX_DEPTH, 2), np.float32),
+        np.zeros((size, MAX_DEPTH, 2), np.float32),
+        np.zeros(size),
+    )
+    for used, own in places.items():
+        depths = own, slice(len(used))
+        draws.used[depths], draws.mode[depths] = used, modes[used].shrinkage
+        drawn = modes[used].draws(len(own), modes.num_states, rng)
+        draws.shrinkage[depths], draws.log_likelihood[own] = drawn
+    return Draws(*(x.reshape(*shape, *x.shape[1:]) for x in draws))
+
+
+def _size_within_chains(trace: Trace) -> float:
+    """The least effective sample size, by batch means, if the chains' own means were all equal."""
+    included, logs = trace["lag_included"], trace["log_likelihood_total"]
+    values = np.dstack([included[..., is_uncertain(included)], logs])
+    batches = np.stack([x.mean(axis=1) for x in np.array_split(values, NUM_BATCHES, axis=1)], 1)
+    noise = batches.var(axis=1, ddof=1).mean(axis=0) / (NUM_BATCHES * len(values))
+    return float(((values.var(axis=1).mean(axis=0) + 1e-12) / (noise + 1e-18)).min())

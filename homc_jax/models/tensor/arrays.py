@@ -1,0 +1,156 @@
+"""Small array operations that the model and the sampler share."""
+
+from functools import reduce
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_batching import custom_vmap
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int
+
+from homc_jax.models.devices import AnyArray
+
+T = TypeVar("T")
+
+
+# A sum over an axis this short is written out, so that it fuses with the operations around it.
+SHORT_AXIS = 4
+# Up to this many levels, a lookup is written out. Up to the second, a matrix product may serve.
+FEW_LEVELS, SOME_LEVELS = 8, 32
+# Up to this length, running totals are a matrix product: one kernel, where `cumsum` makes several.
+SHORT_RUN = 128
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """A matrix product in full precision: accelerators otherwise keep three digits or fewer."""
+    if min(left.ndim, right.ndim) > 1 and left.shape[-1] <= SHORT_AXIS:
+        terms = (left[..., k, None] * right[..., k, None, :] for k in range(left.shape[-1]))
+        return reduce(jnp.add, terms)
+    return table_product(left, right)
+
+
+def table_product(left: Array, right: Array) -> Array:
+    """`matmul` for a result that will be indexed. Fused, it would be redone at every lookup."""
+    return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
+
+
+def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
+    """`table[index]` for an index known to be in range, which spares the bounds handling."""
+    return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def item(array: Array, index: Array) -> Array:
+    """`array[index]` for a loop's counter, which needs no gather."""
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def indicators(index: Int[AnyArray, "*batch item"], size: int) -> Float[Array, "*batch value item"]:
+    """One-hot columns. Products with them gather and sum far faster than indexing does on a CPU."""
+    return (index[..., None, :] == jnp.arange(size)[:, None]).astype(float)
+
+
+def totals_at(index: Int[AnyArray, " item"], values: AnyArray, size: int) -> Array:
+    """The sum of the values (along their first axis) at each index below `size`."""
+    zeros = jnp.zeros((size, *values.shape[1:]), values.dtype)
+    return zeros.at[index].add(values, wrap_negative_indices=False)
+
+
+def at_levels(
+    table: Float[Array, "*batch level"], level: Int[Array, " row"]
+) -> Float[Array, "*batch row"]:
+    """`table[..., level]`, for a table of finite values."""
+    size = table.shape[-1]
+    if size <= FEW_LEVELS:
+        return reduce(jnp.add, (table[..., w, None] * (level == w) for w in range(size)))
+    if size <= min(SOME_LEVELS, 4 * table.size // size):
+        rows = table_product(table.reshape(-1, size), indicators(level, size))
+        return rows.reshape(*table.shape[:-1], -1)
+    return jnp.take(table, level, axis=-1, mode="clip")
+
+
+def mix_at_levels(
+    tables: Float[Array, "class level kind"],
+    level: Int[Array, " row"],
+    values: Float[Array, "class row"],
+) -> Float[Array, "kind row"]:
+    """sum_h tables[h, level_t, kind] * values[h, t]."""
+    if tables.shape[1] > SOME_LEVELS:
+        return sum_rows(at_levels(tables.transpose(2, 0, 1), level) * values)
+    spread = values[:, None] * indicators(level, tables.shape[1])
+    return table_product(tables.reshape(-1, tables.shape[2]).T, spread.reshape(-1, len(level)))
+
+
+def level_totals(
+    values: Float[Array, "kind row"], weight: Array, level: Int[Array, " row"], num_levels: int
+) -> Float[Array, "kind level"]:
+    """The weighted sum of the values over the rows at each level."""
+    if num_levels > SOME_LEVELS:
+        return totals_at(level, (values * weight).T, num_levels).T
+    weights = indicators(level, num_levels) * weight
+    if num_levels > SHORT_AXIS:
+        return matmul(values, weights.T)
+    return (values[:, None] * weights).sum(axis=2)
+
+
+def running_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch item"]:
+    """`cumsum` along the last axis, for finite values."""
+    size = values.shape[-1]
+    if size > SHORT_RUN:
+        return jnp.cumsum(values, axis=-1)
+    earlier = jnp.asarray(np.tri(size), values.dtype)
+    if size > FEW_LEVELS:
+        return matmul(values, earlier.T)
+    return (values[..., None, :] * earlier).sum(axis=-1)
+
+
+def later_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch item"]:
+    """For each item, the sum of those after it."""
+    return values.sum(axis=-1, keepdims=True) - running_totals(values)
+
+
+def in_front(flags: Bool[Array, " item"]) -> Int[Array, " item"]:
+    """The indices of a few flags that are set, in order, and then zeros."""
+    items = jnp.arange(len(flags))
+    rank = (flags & (items < items[:, None])).sum(axis=1)
+    return ((rank == items[:, None]) * flags * items).sum(axis=1)
+
+
+def sum_rows(array: Float[Array, "*batch few many"]) -> Float[Array, "*batch many"]:
+    """`array.sum(axis=-2)`."""
+    if array.shape[-2] > SHORT_AXIS:
+        return array.sum(axis=-2)
+    return reduce(jnp.add, jnp.unstack(array, axis=-2))
+
+
+def replace_row(table: Array, index: ArrayLike, row: ArrayLike) -> Array:
+    """`table.at[index].set(row)` as a select, which stays cheap under `vmap`."""
+    here = jnp.arange(len(table)) == index
+    return jnp.where(here.reshape(-1, *[1] * (table.ndim - 1)), row, table).astype(table.dtype)
+
+
+def select(condition: ArrayLike, if_true: T, if_false: T) -> T:
+    """`jnp.where` over two pytrees of one structure."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+@custom_vmap
+def largest_in_batch(value: Array) -> Array:
+    """`value`, or under `vmap` the largest of the batch.
+
+    A loop whose end differs within a batch copies its whole carry at every turn. Where spare turns
+    change nothing, it is cheaper for all to run to the last one's end.
+    """
+    return value
+
+
+@largest_in_batch.def_vmap
+def _largest_in_batch(size: int, is_batched: list[bool], value: Array) -> tuple[Array, bool]:
+    return largest_in_batch(value.max(axis=0) if is_batched[0] else value), False
+
+
+def count_chunks(count: Array, size: int) -> Array:
+    """How many turns a loop needs to cover `count` items, `size` at a time."""
+    return largest_in_batch(jax.lax.div(count + size - 1, size))

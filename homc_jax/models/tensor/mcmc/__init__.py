@@ -1,0 +1,1 @@
+"""The sweep as a kernel of NumPyro's `MCMC`, and a finished run as ArviZ's groups."""

@@ -1,0 +1,1 @@
+"""The steps of a sweep. Each leaves the posterior invariant."""

@@ -1,0 +1,161 @@
+"""Sums over the cells in use, a few cells at a time.
+
+A core seldom fills a quarter of its capacity, so the loops stop at the last cell in use. They also
+leave out the widest axis, which is summed once for each level and not once for each row.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float, Int, Shaped
+
+from homc_jax.data.arrays import TINY
+from homc_jax.data.observations import Observations
+
+from ..arrays import (
+    at_levels,
+    count_chunks,
+    in_front,
+    indicators,
+    item,
+    largest_in_batch,
+    sum_rows,
+    table_product,
+    take,
+)
+from ..law import Law, class_of_cell, strides
+from .row_sums import Rows, total_over_rows
+
+T = TypeVar("T")
+
+CHUNK = 4
+MAP_CHUNK = 16  # for work that does not go over the rows
+# With more pairs of a level and a state than this, their table costs more than it saves.
+MAX_PAIRS = 1024
+
+
+class Chunk(NamedTuple):
+    """Some cells of the core without its widest axis, and their terms in each row's likelihood."""
+
+    first_cells: Int[Array, " chunk"]  # the same cells in the whole core, at class 0 of that axis
+    classes: Int[Array, "slot chunk"]
+    terms: Float[Array, "core chunk row"]
+
+
+def map_cells(
+    law: Law, function: Callable[[Int[Array, " chunk"]], Array], dtype: type
+) -> Shaped[Array, " cell"]:
+    """`function(cells)` for the cells in use, and 0 for the others."""
+    size = min(MAP_CHUNK, law.capacity)
+
+    def write(number: Array, values: Array) -> Array:
+        found = function(number * size + jnp.arange(size))
+        return jax.lax.dynamic_update_slice(values, found, (number * size,))
+
+    turns = count_chunks(law.num_cells, size)
+    values = jax.lax.fori_loop(0, turns, write, jnp.zeros(law.capacity, dtype))
+    return jnp.where(law.cell_exists, values, 0)
+
+
+def class_weight_product(
+    law: Law, rows: Rows, used: Bool[Array, " slot"]
+) -> Callable[[Int[Array, "slot chunk"]], Float[Array, "chunk row"]]:
+    """A function from some cells' classes to the product of their weights over the used slots."""
+    slots, count = in_front(used), used.sum()
+    weights = jnp.exp(take(law.log_class_weights, slots)).swapaxes(1, 2)
+    weights = jnp.where(jnp.arange(len(slots))[:, None, None] < count, weights, 1.0)
+    levels, turns = take(rows.levels, slots), largest_in_batch(count)
+
+    def weigh(classes: Array) -> Array:
+        tables = jax.vmap(take)(weights, take(classes, slots))
+
+        def multiply(turn: Array, product: Array) -> Array:
+            return product * at_levels(item(tables, turn), item(levels, turn))
+
+        return jax.lax.fori_loop(0, turns, multiply, jnp.ones((classes.shape[1], levels.shape[1])))
+
+    return weigh
+
+
+def widest_slot(law: Law, held: Array | int = -1) -> Int[Array, ""]:
+    """The slot with the most classes, other than `held` if there is another."""
+    return jnp.argmax(law.num_classes * (jnp.arange(len(law.predictor)) != held))
+
+
+def fold_cells(
+    law: Law,
+    rows: Rows,
+    step: Callable[[T, Chunk], T],
+    start: T,
+    held: Array | int = -1,
+    cores: Int[Array, "core cell"] | None = None,
+) -> T:
+    """Fold `step` over the chunks, whose terms add up to each row's likelihood.
+
+    The `held` slot's class weights are left out. `cores` stand in for `law.kernel_of_cell`.
+    """
+    num_slots, num_levels, _ = law.log_class_weights.shape
+    cores = law.kernel_of_cell[None] if cores is None else cores
+    slots, widest = jnp.arange(num_slots), widest_slot(law, held)
+    if num_levels * law.num_states <= MAX_PAIRS and num_slots > 1:
+        is_summed, summed = slots == widest, jnp.exp(take(law.log_class_weights, widest))
+        pair = rows.response * num_levels + take(rows.levels, widest)
+    else:
+        is_summed, summed, pair = slots < 0, jnp.ones((1, 1)), rows.response
+    rest = law._replace(num_classes=jnp.where(is_summed, 1, law.num_classes))
+    weigh = class_weight_product(law, rows, rest.active & (slots != held))
+    steps, size = strides(law.num_classes), min(CHUNK, law.capacity)
+
+    def visit(number: Array, carry: T) -> T:
+        cells = number * size + jnp.arange(size)
+        classes = class_of_cell(rest, cells)
+        first_cells = (classes * steps[:, None]).sum(axis=0)
+        along = first_cells[:, None] + take(steps, widest) * jnp.arange(summed.shape[1])
+        kernels = jnp.exp(take(law.log_kernels, jax.vmap(take, (0, None))(cores, along)))
+        kernels = kernels.swapaxes(2, 3) * (cells < rest.num_cells)[:, None, None]
+        by_pair = table_product(kernels, summed.T).reshape(len(cores), size, -1)
+        return step(carry, Chunk(first_cells, classes, weigh(classes) * at_levels(by_pair, pair)))
+
+    return jax.lax.fori_loop(0, count_chunks(rest.num_cells, size), visit, start)
+
+
+def row_likelihoods(law: Law, rows: Rows) -> Float[Array, " row"]:
+    """P(y | w) for each row."""
+    start = jnp.zeros(len(rows.response))
+    return fold_cells(law, rows, lambda total, chunk: total + sum_rows(chunk.terms[0]), start)
+
+
+def total_log(likelihoods: Float[Array, " row"], rows: Rows) -> Float[Array, ""]:
+    return (jnp.log(jnp.maximum(likelihoods, TINY)) * rows.weight).sum()
+
+
+def log_likelihood(law: Law, data: Observations) -> Float[Array, ""]:
+    return total_over_rows(lambda rows: total_log(row_likelihoods(law, rows), rows), law, data)
+
+
+def class_likelihoods(law: Law, slot: Array, rows: Rows, size: int) -> Float[Array, "class row"]:
+    """F[h, t] for h below `size`: the likelihood of row t if its class in a slot were h."""
+
+    def add(total: Array, chunk: Chunk) -> Array:
+        return total + table_product(indicators(take(chunk.classes, slot), size), chunk.terms[0])
+
+    return fold_cells(law, rows, add, jnp.zeros((size, len(rows.response))), slot)
+
+
+def variant_likelihoods(
+    law: Law,
+    slot: Array,
+    rows: Rows,
+    cores: Int[Array, "variant cell"],
+    weights: Float[Array, "variant level class"],
+) -> Float[Array, "variant row"]:
+    """P(y | w) under other cores, and other class weights for the first proposed predictor."""
+
+    def add(total: Array, chunk: Chunk) -> Array:
+        tables = jnp.take(weights, take(chunk.classes, slot), axis=2, mode="clip").swapaxes(1, 2)
+        return total + sum_rows(chunk.terms * at_levels(tables, rows.proposed[0]))
+
+    return fold_cells(law, rows, add, jnp.zeros((len(cores), len(rows.response))), slot, cores)

@@ -1,0 +1,150 @@
+"""Sums over a table's rows, at a cost that follows the rows that a move can tell apart.
+
+With ten candidate lags a long sequence has about as many rows as values, yet a move looks at only
+a few predictors. So a long table is first merged on those, and then taken a chunk at a time, which
+also keeps the arrays in cache. A short table is taken whole.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from homc_jax.data.observations import Observations
+
+from ..arrays import count_chunks, in_front, item, largest_in_batch, matmul, take, totals_at
+from ..law import Law
+
+SHORT_TABLE = 2048
+GOLDEN = 2654435761  # 2^32 over the golden ratio, which spreads runs of keys evenly
+ROW_CHUNK = 1024  # it divides every padded size above `SHORT_TABLE`
+
+
+class Rows(NamedTuple):
+    """Some rows: their levels for the law's slots, and for the predictors that a move proposes."""
+
+    levels: Int[Array, "slot row"]
+    proposed: Int[Array, "proposed row"]
+    response: Int[Array, " row"]
+    weight: Float[Array, " row"]  # how many observations share the row
+
+
+class Groups(NamedTuple):
+    """Rows that a move cannot tell apart. Groups from `size` on, and some before, are empty."""
+
+    of_row: Int[Array, " row"]
+    member: Int[Array, " group"]
+    weight: Int[Array, " group"]
+    size: Int[Array, ""]
+
+
+def is_short(data: Observations) -> bool:
+    return len(data.count) <= SHORT_TABLE
+
+
+def rows_of(
+    law: Law, data: Observations, proposed: Array | None = None, index: Array | None = None
+) -> Rows:
+    """The rows at `index`, or all of them."""
+
+    def levels(predictors: Array) -> Array:
+        if index is None:
+            return take(data.levels, predictors)
+        return take(data.levels, (predictors[:, None], index))
+
+    response, count = (jnp.asarray(x) if index is None else take(x, index) for x in data[1:3])
+    proposed = jnp.zeros(0, int) if proposed is None else proposed
+    return Rows(levels(law.predictor), levels(proposed), response, count.astype(float))
+
+
+def total_over_rows(
+    function: Callable[[Rows], Array], law: Law, data: Observations, proposed: Array | None = None
+) -> Array:
+    """The sum of `function`, which must heed each row's weight, over the whole table."""
+    if is_short(data):
+        return function(rows_of(law, data, proposed))
+    groups = merge(law, data, proposed)
+
+    def chunk(number: Array) -> Array:
+        return function(merged_rows(law, data, groups, proposed, number))
+
+    zero = jnp.zeros_like(jax.eval_shape(chunk, groups.size))
+    num_chunks = count_chunks(groups.size, ROW_CHUNK)
+    return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
+
+
+def total_unmerged(
+    function: Callable[[Rows], Array], law: Law, data: Observations, proposed: Array
+) -> Array:
+    """`total_over_rows` for so many proposed predictors that no rows would merge."""
+    if is_short(data):
+        return function(rows_of(law, data, proposed))
+
+    def chunk(start: Array) -> Array:
+        sliced = (jax.lax.dynamic_slice_in_dim(x, start, ROW_CHUNK, x.ndim - 1) for x in data[:3])
+        return function(rows_of(law, Observations._make([*sliced, *data[3:]]), proposed))
+
+    return jax.lax.map(chunk, jnp.arange(0, len(data.count), ROW_CHUNK)).sum(axis=0)
+
+
+def few_rows(law: Law, data: Observations) -> tuple[Rows, Array]:
+    """Rows for a move that must hold them all at once, and whether these are the whole table."""
+    if is_short(data):
+        return rows_of(law, data), jnp.array(True)
+    groups = merge(law, data)
+    return merged_rows(law, data, groups), groups.size <= ROW_CHUNK
+
+
+def merged_rows(
+    law: Law, data: Observations, groups: Groups, proposed: Array | None = None, chunk: Any = 0
+) -> Rows:
+    """A row for each group of one chunk."""
+    index, count = (item(x.reshape(-1, ROW_CHUNK), chunk) for x in (groups.member, groups.weight))
+    return rows_of(law, data, proposed, index)._replace(weight=count.astype(float))
+
+
+def merge(law: Law, data: Observations, proposed: Array | None = None) -> Groups:
+    """Group the rows that agree on the response and on the active and proposed predictors."""
+    proposed = jnp.zeros(0, int) if proposed is None else proposed
+    is_new = ~((proposed[:, None] == law.predictor) & law.active).any(axis=1)
+    used = jnp.append(law.active, is_new)
+    predictors = take(jnp.append(law.predictor, proposed), in_front(used))
+    radix = jnp.where(jnp.arange(len(used)) < used.sum(), take(data.num_levels, predictors), 1)
+
+    def add_digit(turn: Array, key: Array) -> Array:
+        base = item(radix, turn)
+        return key * base + take(data.levels, item(predictors, turn)) * (base > 1)
+
+    key = jax.lax.fori_loop(0, largest_in_batch(used.sum()), add_digit, data.response.astype(int))
+    num_keys = law.num_states * radix.astype(float).prod()
+    # Few keys serve as group numbers themselves. The chains of a batch take the same branch.
+    of_row, size = jax.lax.cond(
+        largest_in_batch(num_keys) <= ROW_CHUNK,
+        lambda: (key, num_keys.astype(int)),
+        lambda: _hashed(key, num_keys < 2**30),
+    )
+    member = jnp.zeros_like(key).at[of_row].max(jnp.arange(len(key)), wrap_negative_indices=False)
+    return Groups(of_row, member, totals_at(of_row, data.count, len(key)), size)
+
+
+def _hashed(key: Int[Array, " row"], is_exact: Array) -> tuple[Int[Array, " row"], Array]:
+    """Each row's group, and how many groups there are.
+
+    Rows meet in a hash table. One that finds a different row in its bucket stays on its own, so
+    a collision costs time and never changes a sum.
+    """
+    rows, bits = jnp.arange(len(key)), len(key).bit_length() + 1
+    bucket = (key.astype(jnp.uint32) * jnp.uint32(GOLDEN)) >> (32 - bits)
+    leader = take(jnp.zeros(2**bits, int).at[bucket].max(rows), bucket)
+    leader = jnp.where(is_exact & (take(key, leader) == key), leader, rows)
+    number = _running_count(leader == rows)
+    return take(number, leader) - 1, number[-1]
+
+
+def _running_count(flags: Bool[Array, " row"]) -> Int[Array, " row"]:
+    """`cumsum`, by a product within blocks, which is three times as fast on a CPU."""
+    within = matmul(flags.reshape(-1, 16).astype(float), jnp.triu(jnp.ones((16, 16)))).astype(int)
+    return (within + (jnp.cumsum(within[:, -1]) - within[:, -1])[:, None]).ravel()

@@ -1,0 +1,74 @@
+"""How much room and how many sweeps a run gets. All follow from sizes, never from the clock."""
+
+from homc_jax.data.observations import Observations
+from homc_jax.errors import InputError
+
+from ..law import MAX_CAPACITY, capacity_for
+from ..moves.candidates import NUM_CANDIDATES
+from ..moves.row_sums import SHORT_TABLE
+from ..prior.hyperparameters import Hyperparameters, most_cells
+
+SEARCH_CAPACITY = 512
+FIRST_CAPACITY = 128
+MAX_SWEEP_BYTES = 16 * 2**30
+MAX_TRACE_BYTES = 8 * 2**30
+
+# The cap on the sweeps of a growing run is this much work, within these limits.
+TOTAL_WORK = 8e10
+MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
+
+
+def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
+    """Refuse a run whose sweeps would need more than the limit, by a generous estimate."""
+    num_levels, max_classes = int(data.num_levels.max()), prior.log_class_prior.shape[1]
+    by_observation = len(data.row) * (128 + 8 * max_classes)
+    by_row = min(len(data.count), SHORT_TABLE) * 2048
+    size = num_chains * (by_observation + by_row + num_levels * max_classes * 2048)
+    if size > MAX_SWEEP_BYTES:
+        raise InputError(
+            f"{num_chains:,} chains on {int(data.count.sum()):,} positions would take about "
+            f"{size / 2**30:,.0f} GB, beyond the memory limit of {MAX_SWEEP_BYTES // 2**30} GB. "
+            "Use fewer chains or less data."
+        )
+
+
+def draw_bytes(prior: Hyperparameters) -> int:
+    """The size of one draw's summaries: two bytes for each predictor, and some numbers."""
+    learned = 0 if prior.spreads is None else 2 + len(prior.kernel_shape)
+    return 2 * len(prior.log_class_prior) + 4 * (6 + learned)
+
+
+def check_draws(num_draws: int, prior: Hyperparameters) -> None:
+    """Refuse a run whose summaries could not be kept."""
+    if (size := num_draws * draw_bytes(prior)) > MAX_TRACE_BYTES:
+        raise InputError(
+            f"{num_draws:,} draws in all would take {size / 2**30:,.0f} GB, beyond the memory "
+            f"limit of {MAX_TRACE_BYTES // 2**30} GB for draws. Raise thinning, or ask for fewer."
+        )
+
+
+def growing_draws(num_chains: int, prior: Hyperparameters) -> int:
+    """The most draws of each chain in a growing run, which copies them whenever it takes stock."""
+    return max(MAX_TRACE_BYTES // 8 // num_chains // draw_bytes(prior), 4)
+
+
+def capacity_limit(prior: Hyperparameters) -> int:
+    """The largest tier that the prior can use."""
+    return min(capacity_for(most_cells(prior)), MAX_CAPACITY)
+
+
+def first_capacity(data: Observations, num_cells: int) -> int:
+    """Room for the starting cells to double. Beside many rows, spare room costs little."""
+    spare = min(len(data.count) // 4, SEARCH_CAPACITY)
+    return capacity_for(max(2 * num_cells, spare, FIRST_CAPACITY))
+
+
+def sweep_work(data: Observations, num_cells: int) -> int:
+    """The rough cost of one chain's sweep, in units of about a nanosecond on a CPU."""
+    by_level = 300 * int(data.num_levels.max()) * NUM_CANDIDATES
+    return 150_000 + by_level + len(data.count) * (300 + 8 * num_cells) + 80 * len(data.row)
+
+
+def sweep_cap(work: int) -> int:
+    """Where a growing run gives up."""
+    return min(max(100 * round(TOTAL_WORK / work / 100), MIN_SWEEPS), MAX_SWEEPS)

@@ -1,0 +1,218 @@
+"""Warm-up and sampling, for a set length or until more draws are of no use.
+
+Every decision falls at a count of sweeps, and all that it depends on is in a `Run`. So a run can
+stop after any block, and go on later to the draws that it would have made anyway.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from homc_jax.data.observations import Observations
+from homc_jax.errors import InputError, whole_number
+from homc_jax.models.diagnostics import Trace
+
+from ..prior.hyperparameters import Hyperparameters
+from ..state import refusals_matter
+from ..sweep import check_sampler
+from . import budget
+from .chains import Chains, Position
+from .placement import Placement
+from .store import Draws, DrawStore
+
+WARMUP = 500
+WARMUP_STAGE = 100
+FIRST_SAMPLES = 1000
+GROWTH = 1.25
+# However much it is thinned, a growing run may keep this many draws, or it could never converge.
+LEAST_CAP = 250
+MAX_THINNING = 200
+MAX_COUNT = 10**9
+# A growing run keeps at least this share as warm-up: a chain that mixes slowly also settles slowly.
+WARMUP_SHARE = 0.1
+
+
+class Settings(NamedTuple):
+    sampler: str = "mixing"
+    num_chains: int = 4
+    num_warmup: int | None = None
+    num_samples: int | None = None
+    thinning: int = 1
+    seed: int = 0
+
+    def checked(self) -> "Settings":
+        warmup, samples = self.num_warmup, self.num_samples
+        warmup = None if warmup is None else whole_number("num_warmup", warmup, 0, MAX_COUNT)
+        samples = None if samples is None else whole_number("num_samples", samples, 1, MAX_COUNT)
+        thinning = whole_number("thinning", self.thinning, 1, MAX_COUNT)
+        if samples is not None and thinning > samples:
+            raise InputError(f"thinning={thinning} would keep none of num_samples={samples}.")
+        if samples is None and thinning > MAX_THINNING:
+            raise InputError(f"With thinning above {MAX_THINNING}, give num_samples too.")
+        return Settings(
+            check_sampler(self.sampler),
+            whole_number("num_chains", self.num_chains, 1),
+            warmup,
+            samples,
+            thinning,
+            whole_number("seed", self.seed, 0, 2**32 - 1),
+        )
+
+
+@dataclass
+class Progress:
+    """How far a run has come. Sweeps are counted for each chain."""
+
+    num_warmup: int = 0  # the sweeps so far that come before the first draw
+    accepted: int = 0  # moves during warm-up, since the core last grew
+    refused: int = 0
+    target: int = 0  # the number of draws at which to take stock; 0 during warm-up
+    sweep_cap: int = 0
+    finished: bool = False
+
+
+class Run(NamedTuple):
+    """A run between two blocks. Only an unfinished one may have no draws."""
+
+    settings: Settings
+    progress: Progress
+    position: Position
+    kept: Draws | None
+
+    @property
+    def draws(self) -> Draws:
+        assert self.kept is not None
+        return self.kept
+
+    @property
+    def num_samples(self) -> int:
+        return self.draws.size * self.settings.thinning
+
+    @property
+    def capacity(self) -> int:
+        return self.position.state.law.capacity
+
+    def extended(self, num_samples: int) -> "Run":
+        """The same run, due to make this many more sweeps."""
+        self.settings._replace(num_samples=num_samples).checked()
+        settings = self.settings._replace(num_samples=self.num_samples + int(num_samples))
+        target = self.draws.size + int(num_samples) // settings.thinning
+        return self._replace(
+            settings=settings, progress=replace(self.progress, target=target, finished=False)
+        )
+
+
+def is_truncated(trace: Trace, thinning: int) -> bool:
+    """Whether the capacity refused enough moves during these draws to matter."""
+    refused, accepted = trace["refused"], trace["accepted"]
+    return refusals_matter(int(refused.sum()), int(accepted.sum()), refused.size * thinning)
+
+
+def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -> bytes:
+    """Of all that decides a run."""
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves((data, prior, start[:3] if isinstance(start, Run) else start)):
+        digest.update(leaf.tobytes() if isinstance(leaf, np.ndarray) else repr(leaf).encode())
+    return digest.digest()
+
+
+class Runner:
+    """Takes a run forward a block at a time.
+
+    Without `num_samples`, it asks `may_stop(trace, how many times longer the cap would allow)`.
+    """
+
+    def __init__(
+        self,
+        data: Observations,
+        prior: Hyperparameters,
+        start: Settings | Run,
+        may_stop: Callable[[Trace, float], bool],
+        devices: Sequence[Any],
+    ) -> None:
+        self._settings = settings = start.settings if isinstance(start, Run) else start
+        self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
+        self._may_stop = may_stop
+        placement = Placement(settings.num_chains, devices)
+        placement.require_same(lambda: _digest(data, prior, start))
+        budget.check_draws(self._draws_asked() * settings.num_chains, prior)
+        self._room = budget.growing_draws(settings.num_chains, prior)
+        self._chains = Chains(data, prior, settings.sampler, placement)
+        if isinstance(start, Run):
+            self.progress, self._store = replace(start.progress), DrawStore(start.kept)
+            self._chains.restore(start.position)
+        else:
+            self.progress, self._store = Progress(), DrawStore()
+            self._chains.start(settings.seed, self._warmup)
+
+    @property
+    def run(self) -> Run:
+        draws = self._store.draws() if self._store.size else None
+        return Run(self._settings, replace(self.progress), self._chains.position, draws)
+
+    @property
+    def sweeps(self) -> tuple[int, int]:
+        """How many sweeps have been made, and how many will have been at the next decision."""
+        warmup, thinning = self.progress.num_warmup, self._settings.thinning
+        due = (self.progress.target or self._draws_asked()) * thinning
+        return warmup + self._store.size * thinning, max(warmup, self._warmup) + due
+
+    def step(self) -> None:
+        """Run one block, and take the decision that falls at its end."""
+        progress = self.progress
+        if progress.num_warmup < self._warmup:
+            self._warm_up()
+            return
+        if not progress.target:
+            progress.sweep_cap = budget.sweep_cap(self._chains.work)
+            progress.target = self._draws_asked() or self._next_target()
+        block = self._chains.advance(progress.target - self._store.size, self._settings.thinning)
+        self._store.add(*block)
+        if self._store.size == progress.target:
+            progress.finished = self._settings.num_samples is not None or self._take_stock()
+
+    def _draws_asked(self) -> int:
+        return (self._settings.num_samples or 0) // self._settings.thinning
+
+    def _warm_up(self) -> None:
+        progress = self.progress
+        stage_end = (progress.num_warmup // WARMUP_STAGE + 1) * WARMUP_STAGE
+        left = min(stage_end, self._warmup) - progress.num_warmup
+        trace, _ = self._chains.advance(left)
+        progress.num_warmup += trace["refused"].shape[1]
+        progress.refused += int(trace["refused"].sum())
+        progress.accepted += int(trace["accepted"].sum())
+        sweeps = max(self._warmup, FIRST_SAMPLES) * self._settings.num_chains
+        cramped = refusals_matter(progress.refused, progress.accepted, sweeps)
+        if trace["refused"].shape[1] == left and cramped and self._chains.grow():
+            progress.refused = progress.accepted = 0
+
+    def _most_draws(self) -> int:
+        cap = self.progress.sweep_cap
+        return min(max(cap // self._settings.thinning, min(cap, LEAST_CAP)), self._room)
+
+    def _next_target(self) -> int:
+        first = max(FIRST_SAMPLES // self._settings.thinning, 4)
+        return min(max(math.ceil(self._store.size * GROWTH), first), self._most_draws())
+
+    def _take_stock(self) -> bool:
+        """Whether a growing run is over. If not, set its next target."""
+        progress, thinning, size = self.progress, self._settings.thinning, self._store.size
+        shortfall = WARMUP_SHARE * size - progress.num_warmup / thinning
+        skip = max(int(shortfall), 0) if self._settings.num_warmup is None else 0
+        trace = self._store.trace(skip)
+        if is_truncated(trace, thinning) and self._chains.grow():
+            # These draws came from a truncated prior, so they become warm-up.
+            progress.num_warmup += size * thinning
+            self._store = DrawStore()
+        elif size >= self._most_draws() or self._may_stop(trace, self._most_draws() / size):
+            progress.num_warmup += skip * thinning
+            self._store = DrawStore(self._store.draws(skip))
+            return True
+        progress.target = self._next_target()
+        return False

@@ -1,0 +1,79 @@
+"""Stored draws of the tensor, as the laws that an analysis reads."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.continuation import Continuation
+from homc_jax.data.observations import Observations, level_counts, systematic_rows
+from homc_jax.data.setup import Setup
+from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+
+from ..law import Law
+from . import simulating
+from .batches import averaged, laws_at, mean_cells, with_average_level
+from .evaluation import evaluators, probability_blocks
+
+WORK = 2e9  # laws x cells x rows that are quick to evaluate
+EFFECT_LAWS, EFFECT_ROWS = 2000, 2048
+EFFECT_VALUES = 2**22  # laws x rows x states at once
+
+
+class TensorLaws(Laws):
+    def __init__(self, arrays: Law) -> None:
+        """The arrays may have any leading axes, which become one."""
+        leading = np.ndim(arrays.predictor) - 1
+        self.arrays = jax.tree.map(lambda x: np.asarray(x).reshape(-1, *x.shape[leading:]), arrays)
+        self.num_states, self.dtype = arrays.num_states, np.dtype(arrays.log_kernels.dtype)
+
+    @cached_property
+    def predictors(self) -> Int[np.ndarray, "law slot"]:
+        return np.where(self.arrays.active, self.arrays.predictor, UNUSED)
+
+    def __getitem__(self, index: Any) -> "TensorLaws":
+        return TensorLaws(laws_at(self.arrays, index))
+
+    def num_affordable(self, num_rows: int) -> int:
+        return int(WORK / mean_cells(self.arrays) / num_rows)
+
+    def blocks(self, levels: Levels) -> Blocks:
+        return probability_blocks(self.arrays, levels)
+
+    def batches(
+        self, num_levels: Int[np.ndarray, " predictor"], rows_at_once: int, rows_in_all: int
+    ) -> Iterator[Batch]:
+        num_levels = np.minimum(num_levels, self.arrays.log_class_weights.shape[-2])
+        return evaluators(self.arrays, num_levels, rows_at_once, rows_in_all)
+
+    def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
+        levels, share = systematic_rows(data, EFFECT_ROWS)
+        frequencies = level_counts(data) / data.count.sum()
+        laws = self.affordable(len(share) * len(self.in_use) + 1, EFFECT_LAWS)
+        effects = np.zeros((len(laws), len(levels)))
+        for start, part in laws.parts(EFFECT_VALUES // (len(share) * laws.num_states)):
+            predictions, is_active = part.probabilities(levels), part.predictors != UNUSED
+            for slot in np.flatnonzero(is_active.any(axis=0)):
+                members = np.flatnonzero(is_active[:, slot])
+                blind = part[members]
+                predictor, logs = blind.predictors[:, slot], blind.arrays.log_class_weights[:, slot]
+                logs[:] = averaged(logs, frequencies[predictor])
+                gaps = np.abs(blind.probabilities(levels) - predictions[members]).sum(axis=1)
+                effects[start + members, predictor] = gaps @ share / 2
+        return effects
+
+    def averaging(self, data: Observations, most: int) -> tuple["TensorLaws", Levels]:
+        frequencies = level_counts(data) / data.count.sum()
+        average = np.full((len(frequencies), 1), frequencies.shape[1], np.int16)
+        return TensorLaws(with_average_level(self.arrays, frequencies)), average
+
+    def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
+        return simulating.copies(self.arrays, setup, blank, rng)
+
+    def path(
+        self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
+    ) -> Int[np.ndarray, " step"]:
+        return simulating.path(self[:1].arrays, lags, ahead, rng)

@@ -1,0 +1,72 @@
+"""Sequences drawn from stored laws: one long path, or a copy of the data from each."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from homc_jax.data.arrays import pad_last_axis, padded_size
+from homc_jax.data.continuation import Continuation
+from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import locate
+from homc_jax.data.setup import Setup
+from homc_jax.models.interface import Batch, Blank, Copies
+from homc_jax.models.walks import blank_after, draw_states
+
+from ..law import Law
+from ..simulation import fill_by_inversion, fill_in
+from .batches import batches, laws_at
+from .evaluation import count_tabled, evaluators
+
+MAX_WALKED = 30_000  # steps, over all batches; past that, compiled code wins back its compilation
+
+_fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None)))
+
+
+def path(
+    laws: Law, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
+) -> Int[np.ndarray, " step"]:
+    """A path from the only one of the laws."""
+    law = laws_at(next(batches(laws, 1))[0], 0)
+    # Histories of like length share compiled code. A lag past their start reads `past[0]`.
+    past = np.pad(ahead.past, (padded_size(len(ahead.past)) - len(ahead.past), 0), "edge")
+    padded = Continuation(past, pad_last_axis(ahead.covariates.T).T, ahead.gap)
+    blank = blank_after(padded, lags, law.predictor.tolist())
+    codes = fill_by_inversion(rng.random(len(blank.steps)), law, *blank)
+    return np.asarray(codes)[len(past) :][: len(ahead.covariates)]
+
+
+def copies(laws: Law, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
+    position = locate(setup.sequences, blank.steps)[1]
+    at_once = max(np.bincount(position).max(), len(blank.codes) // 64)
+    sizes = setup.predictors.num_levels, at_once, len(position)
+    if 0 < count_tabled(laws, *sizes) * setup.sequences.lengths.max() <= MAX_WALKED:
+        order = np.argsort(position, kind="stable")
+        turns = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
+        return _side_by_side(evaluators(laws, *sizes), blank, turns, rng)
+    return _compiled(laws, blank, rng)
+
+
+def _side_by_side(
+    tabled: Iterator[Batch], blank: Blank, turns: list[np.ndarray], rng: np.random.Generator
+) -> Copies:
+    """All of the sequences take each step together. A turn lists the steps at one position."""
+    for batch in tabled:
+        copies = np.tile(blank.codes, (len(batch.members), 1))
+        starts = np.arange(len(copies))[:, None] * copies.shape[1] - blank.lags[batch.predictor]
+        for turn in turns:
+            now, fixed = blank.steps[turn], blank.fixed[:, turn][batch.predictor]
+            earlier = copies.take(starts[..., None] + now, mode="clip")
+            distributions = batch.at(np.where(fixed == MISSING, earlier, fixed))
+            copies[:, now] = draw_states(distributions, rng.random((len(copies), len(now))))
+        yield batch.members, copies
+
+
+def _compiled(laws: Law, blank: Blank, rng: np.random.Generator) -> Copies:
+    lags, codes, steps, fixed = blank
+    steps = np.pad(steps, (0, padded_size(len(steps)) - len(steps)), "edge")
+    arrays = jax.device_put((lags, pad_last_axis(codes), steps, pad_last_axis(fixed)))
+    for batch, members in batches(laws, max(len(steps) // 8, 1)):
+        keys = jax.random.split(jax.random.key(rng.integers(2**31)), len(batch.predictor))
+        yield members, np.asarray(_fill_in(keys, batch, *arrays))[: len(members), : len(codes)]

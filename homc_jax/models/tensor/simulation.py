@@ -1,0 +1,59 @@
+"""Sequences drawn from a law in compiled code, a position at a time."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float, Int
+
+from .arrays import item, take
+from .law import Law, cell_kernels, strides, transition_probabilities
+from .variates import choose, uniforms
+
+
+def fill_in(
+    key: Array,
+    law: Law,
+    lags: Int[Array, " predictor"],
+    codes: Int[Array, " position"],
+    index: Int[Array, " step"],
+    fixed: Int[Array, "predictor step"] | None = None,
+) -> Int[Array, " position"]:
+    """Go through the positions in `index`, and draw each one whose code is negative.
+
+    A predictor reads its level from the codes, unless `fixed` holds one that is not negative. A
+    value is drawn as the model tells it: a class for each predictor, and then a state.
+    """
+    weights, kernels = jnp.exp(law.log_class_weights), cell_kernels(law)
+
+    def draw(uniform: Array, levels: Array) -> Array:
+        classes = choose(uniform[1:], jax.vmap(take)(weights, levels))
+        return choose(uniform[0], take(kernels, (classes * strides(law.num_classes)).sum()))
+
+    given = jnp.full((1, len(index)), -1) if fixed is None else take(fixed, law.predictor)
+    noise = uniforms(key, len(index), each=(1 + len(law.predictor),))["each"]
+    return _walk(draw, noise, take(lags, law.predictor), codes, index, given)
+
+
+@jax.jit
+def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *blank: Array) -> Array:
+    """`fill_in` with one uniform for each value, and with `lags` and `fixed` by slot."""
+    by_slot = law._replace(predictor=jnp.arange(len(law.predictor)))
+
+    def draw(uniform: Array, levels: Array) -> Array:
+        return choose(uniform, transition_probabilities(by_slot, levels[:, None])[:, 0])
+
+    return _walk(draw, uniform, *blank)
+
+
+def _walk(
+    draw: Callable[..., Array], noise: Array, lags: Array, codes: Array, index: Array, fixed: Array
+) -> Array:
+    def advance(codes: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        now, uniform, given = step
+        old, levels = item(codes, now), jnp.where(given < 0, take(codes, now - lags), given)
+        new = jnp.where(old < 0, draw(uniform, levels), old).astype(codes.dtype)
+        return jax.lax.dynamic_update_index_in_dim(codes, new, now, 0), None
+
+    return jax.lax.scan(advance, codes, (index, noise, fixed.T))[0]

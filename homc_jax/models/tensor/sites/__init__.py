@@ -1,0 +1,1 @@
+"""The model as NumPyro sites and distributions."""

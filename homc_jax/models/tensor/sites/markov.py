@@ -1,0 +1,259 @@
+"""The distribution of a sequence under a transition law."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+from numpyro.distributions import Distribution, constraints
+from numpyro.distributions.util import validate_sample
+
+from homc_jax.data.arrays import TINY, pad_last_axis
+from homc_jax.data.lagged import distinct_lags
+from homc_jax.data.observations import Observations, tabulate
+from homc_jax.errors import InputError, whole_number
+
+from ..arrays import take
+from ..checks import as_codes, check_range, is_traced
+from ..law import Law, at_response, probabilities_by_slot
+from ..simulation import fill_in
+from ..variates import choose_below, split_key
+from .parameters import law_of_parameters, law_of_sites
+
+_LAW_AXES = "(s),(s),(s,w,h),(c),(l,y)"
+
+
+class HigherOrderMarkov(Distribution):
+    """Sequences of integers from a higher-order Markov chain in Sarkar and Dunson's form.
+
+    Each lag puts the value that it sees in one of its classes, at random, and the classes together
+    pick the kernel that the next value is drawn from. With identity matrices for the class weights,
+    `kernels` is an ordinary transition table.
+
+    Example:
+        >>> import numpy as np, homc_jax as homc
+        >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3, history=[0])
+        >>> round(float(np.exp(chain.log_prob(np.array([0, 1, 1])))), 3)
+        0.045
+
+    Args:
+        class_weights: For each lag, class probabilities of shape (..., states, its classes).
+        kernels: Probabilities of the next value, of shape (..., classes of the first lag, ...,
+            classes of the last lag, states).
+        length: The number of values in a sequence.
+        lags: One for each of `class_weights`; by default 1, 2, and so on.
+        history: The values that come before, oldest first, of shape (..., at least the largest
+            lag). Without it, the values up to the largest lag are uniform.
+        validate_args: As for any NumPyro distribution.
+    """
+
+    has_rsample = False
+    pytree_data_fields = ("_law", "_history", "_known")
+    pytree_aux_fields = ("lags", "_floor")
+
+    def __init__(
+        self,
+        class_weights: Sequence[Any],
+        kernels: Any,
+        length: int,
+        *,
+        lags: Iterable[int] | None = None,
+        history: Any = None,
+        validate_args: bool | None = None,
+    ) -> None:
+        validate = self._validate_args if validate_args is None else validate_args
+        law = law_of_parameters(class_weights, kernels, validate)
+        self._set_up(law, _lags(lags, len(law.predictor)), length, history, validate)
+        self._floor = 0.0
+
+    @classmethod
+    def from_samples(
+        cls,
+        samples: Mapping[str, Any],
+        length: int,
+        *,
+        lags: Iterable[int] | None = None,
+        history: Any = None,
+        prefix: str = "",
+    ) -> "HigherOrderMarkov":
+        """The chain of each draw of `homc.model`, with the draws' leading axes as its batch shape.
+
+        Give `lags` if the model was given them. `prefix` is that of a scope, such as `"song/"`.
+        """
+        law = law_of_sites(samples, prefix)
+        count = np.shape(samples[f"{prefix}num_classes"])[-1]
+        return cls._of_law(law, tuple(sorted(_lags(lags, count))), length, history)
+
+    @classmethod
+    def _of_law(
+        cls, law: Law, lags: tuple[int, ...], length: int, history: Any = None, known: Any = None
+    ) -> "HigherOrderMarkov":
+        """`known` holds the values that a sequence must have, and -1 where it is free."""
+        chain = cls.__new__(cls)
+        chain._set_up(law, lags, length, history, chain._validate_args)
+        # A kernel's logs are finite, so a probability of 0 can only be an underflow.
+        chain._known, chain._floor = known, TINY
+        return chain
+
+    def _set_up(
+        self, law: Law, lags: tuple[int, ...], length: int, history: Any, validate: bool
+    ) -> None:
+        self._law, self.lags = law, lags
+        self._known: Any = None
+        self._history: Any = None if history is None else self._recent(history, validate)
+        shapes = [law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2]]
+        shapes.append(() if history is None else np.shape(history)[:-1])
+        try:
+            batch_shape = np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise InputError(
+                f"The batch shapes of class_weights {shapes[0]}, kernels {shapes[1]} and history "
+                f"{shapes[2]} do not broadcast."
+            ) from None
+        super().__init__(batch_shape, (whole_number("length", length, 1),), validate_args=validate)
+
+    @property
+    def num_states(self) -> int:
+        return self._law.num_states
+
+    @constraints.dependent_property(is_discrete=True, event_dim=1)
+    def support(self) -> Any:
+        return constraints.independent(constraints.integer_interval(0, self.num_states - 1), 1)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        return _sample(self, key, tuple(sample_shape))
+
+    @validate_sample
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return self.pointwise_log_prob(value).sum(axis=-1)
+
+    def pointwise_log_prob(self, value: Any) -> Float[Array, "*batch position"]:
+        """The log probability of each value given those before it."""
+        value = jnp.asarray(value)
+        if value.shape[-1:] != self.event_shape:
+            raise InputError(
+                f"The chain has length {self.event_shape[0]}, but value has shape {value.shape}."
+            )
+        return _pointwise(self, value)
+
+    def transition_probs(self, history: Any) -> Float[Array, "*batch state"]:
+        """The distribution of the value after `history`, whose latest value comes last."""
+        return _transition_probs(self, self._recent(history, self._validate_args))
+
+    def _recent(self, history: Any, validate: bool) -> Any:
+        history, order = as_codes("history", history), max(self.lags)
+        if history.shape[-1] < order:
+            raise InputError(
+                f"The largest lag is {order}, but history has only {history.shape[-1]} values."
+            )
+        if validate and not is_traced(history):
+            check_range("history", self.num_states, history[..., -order:])
+        return history[..., -order:]
+
+    def _with_history(self, codes: Any) -> Any:
+        """After this, a sequence's values up to the largest lag are never responses."""
+        if self._history is None:
+            return codes
+        numbers = jnp if is_traced(codes, self._history) else np
+        batch = np.broadcast_shapes(codes.shape[:-1], self._history.shape[:-1])
+        parts = [numbers.broadcast_to(x, (*batch, x.shape[-1])) for x in (self._history, codes)]
+        return numbers.concatenate(parts, axis=-1)
+
+    def _template(self) -> Any:
+        """The history and the known values, and -1 elsewhere."""
+        free = np.full(self.event_shape, -1)
+        return self._with_history(free if self._known is None else self._known)
+
+    def _after_opening(self, codes: Array) -> "HigherOrderMarkov":
+        """The chain whose samples begin as `codes` do, as far as the law has no say."""
+        chain, opening = copy.copy(self), max(self.lags) * (self._history is None)
+        chain._known = jnp.where(jnp.arange(codes.shape[-1]) < opening, codes.astype(int), -1)
+        return chain
+
+    def _table(self, codes: Any) -> Observations:
+        """One sequence as the sampler's table. Equal rows are merged unless it is traced."""
+        codes, num_levels = self._with_history(codes), np.full(len(self.lags), self.num_states)
+        index = np.arange(max(self.lags), len(codes))
+        before = index - np.array(self.lags)[:, None]
+        if not is_traced(codes):
+            return tabulate(np.asarray(codes)[before], np.asarray(codes)[index], num_levels)
+        # Padded as `tabulate` pads, so that a state suits either table.
+        row, weight = (pad_last_axis(x) for x in (index - index[0], np.ones(len(index), np.int32)))
+        codes = codes.astype(int)
+        return Observations(
+            codes[before[:, row]], codes[index[row]], weight, row, weight, num_levels
+        )
+
+
+def _lags(lags: Iterable[int] | None, count: int) -> tuple[int, ...]:
+    chosen = tuple(range(1, count + 1) if lags is None else distinct_lags(lags))
+    if len(chosen) != count:
+        raise InputError(f"lags lists {len(chosen)} lags, but there are class weights for {count}.")
+    return chosen
+
+
+def _over_batch(function: Callable[..., Array], signature: str, law: Law, *arrays: Any) -> Array:
+    """Call `function(law, *arrays)` across batch axes, which may be fewer in some of the arrays."""
+
+    def one(*leaves: Array) -> Array:
+        return function(Law(*leaves[: len(law)]), *leaves[len(law) :])
+
+    return jnp.vectorize(one, signature=f"{_LAW_AXES},{signature}")(*law, *arrays)
+
+
+def response_log_probs(
+    law: Law, lags: tuple[int, ...], codes: Int[Array, " position"], floor: float
+) -> Float[Array, " position"]:
+    """log P(each value | those before it); 0 for the values up to the largest lag."""
+    order = min(max(lags), len(codes))
+    if order == len(codes):
+        return jnp.zeros(order)
+    levels = take(
+        codes, jnp.arange(order, len(codes)) - take(np.array(lags), law.predictor)[:, None]
+    )
+    probabilities = at_response(probabilities_by_slot(law, levels), codes[order:])
+    return jnp.pad(jnp.log(jnp.maximum(probabilities, floor)), (order, 0))
+
+
+@jax.jit
+def _pointwise(chain: HigherOrderMarkov, value: Array) -> Array:
+    def one(law: Law, codes: Array) -> Array:
+        opening = (jnp.arange(len(codes)) < max(chain.lags)) * np.log(chain.num_states)
+        return response_log_probs(law, chain.lags, codes, chain._floor) - opening
+
+    logs = _over_batch(one, "(t)->(t)", chain._law, chain._with_history(value.astype(int)))
+    possible = (value >= 0) & (value < chain.num_states) & (value == value.astype(int))
+    if chain._known is not None:
+        possible &= (chain._known < 0) | (chain._known == value)
+    return jnp.where(possible, logs[..., -value.shape[-1] :], -jnp.inf)
+
+
+@jax.jit
+def _transition_probs(chain: HigherOrderMarkov, recent: Array) -> Array:
+    def one(law: Law, recent: Array) -> Array:
+        levels = take(recent, len(recent) - take(np.array(chain.lags), law.predictor))
+        return probabilities_by_slot(law, levels[:, None])[:, 0]
+
+    return _over_batch(one, "(t)->(y)", chain._law, recent)
+
+
+@partial(jax.jit, static_argnames="sample_shape")
+def _sample(chain: HigherOrderMarkov, key: Array, sample_shape: tuple[int, ...]) -> Array:
+    law, template, order = chain._law, chain._template(), max(chain.lags)
+    # From the arrays, since `batch_shape` does not follow them through `vmap`.
+    batch = law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2], template.shape[:-1]
+    shape = (*sample_shape, *np.broadcast_shapes(*batch))
+
+    def one(law: Law, template: Array, number: Array) -> Array:
+        opening_key, own_key = split_key(jax.random.fold_in(key, number))
+        opening = choose_below(jax.random.uniform(opening_key, template.shape), chain.num_states)
+        codes = jnp.where((template < 0) & (jnp.arange(len(template)) < order), opening, template)
+        return fill_in(own_key, law, jnp.array(chain.lags), codes, jnp.arange(order, len(codes)))
+
+    numbers = jnp.arange(np.prod(shape, dtype=int)).reshape(shape)
+    return _over_batch(one, "(t),()->(t)", law, template, numbers)[..., -chain.event_shape[0] :]

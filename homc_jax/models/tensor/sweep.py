@@ -1,0 +1,125 @@
+"""One sweep of each sampler. Both end where every part of the state belongs together."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from homc_jax.data.observations import Observations
+from homc_jax.errors import InputError
+
+from .arrays import select
+from .moves import gibbs
+from .moves.allocation import draw_allocations, draw_cells
+from .moves.birth_death import birth_death
+from .moves.cell_sums import log_likelihood
+from .moves.learning import learn_hyperparameters
+from .moves.regrouping import split_merge, swap_levels
+from .moves.relabelling import relabel_cells
+from .moves.relocation import relocate
+from .moves.stick_swap import swap_sticks
+from .moves.transfer import transfer
+from .prior.hyperparameters import Hyperparameters
+from .state import MoveInfo, State, tally, total_moves
+from .variates import fast_key, split_key
+
+# A sweep gives the new state, a count of its moves, and the log likelihood.
+Sweep = Callable[[Array, State, Observations, Hyperparameters], tuple[State, MoveInfo, Array]]
+
+# Without its penalty a core would fill its capacity, and every sweep would pay for that.
+UNPENALISED_CELLS = 32
+# Up to this many, relocations alone reach every predictor often.
+FEW_PREDICTORS = 16
+
+
+class Effort(NamedTuple):
+    """Proposals in a sweep. They are fixed, so that its cost does not grow with the candidates."""
+
+    splits_and_merges: int
+    level_swaps: int
+    births_and_deaths: int
+    relocations: int
+    targets: int  # of each relocation
+
+
+# Up to each number of observations. With few, proposals from the prior are cheap and often suit,
+# and the moves given z cost more than they gain. With many, classes come from splits.
+EFFORTS = {
+    256: Effort(0, 0, 12, 5, 3),
+    2048: Effort(0, 0, 6, 2, 2),
+    math.inf: Effort(3, 2, 4, 1, 1),
+}
+
+
+def draw_parameters(
+    key: Array, state: State, data: Observations, medians: Hyperparameters
+) -> tuple[State, Hyperparameters]:
+    """Any learned hyperparameters, and then steps 2 to 4. It returns the prior now in force."""
+    if state.log_factors is not None:
+        key, own_key = split_key(key)
+        state, _ = learn_hyperparameters(own_key, state, data, medians)
+    prior = medians.at(state.log_factors)
+    return gibbs.draw_parameters(key, state, data, prior), prior
+
+
+def mixing_sweep(
+    key: Array, state: State, data: Observations, prior: Hyperparameters
+) -> tuple[State, MoveInfo, Array]:
+    """The default sweep. Its report counts the changes to the numbers of classes."""
+    has_many = len(data.levels) > FEW_PREDICTORS
+    effort = next(effort for most, effort in EFFORTS.items() if len(data.row) <= most)
+    keys, medians = iter(split_key(fast_key(key), 9 + has_many)), prior
+    prior = medians.at(state.log_factors)
+    splits = tally(jnp.array(False))
+    if effort.splits_and_merges:
+        state, splits = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
+        state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
+    state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
+    state, _ = swap_sticks(next(keys), state, data, prior)
+    state, prior = draw_parameters(next(keys), state, data, medians)
+    state, _ = relabel_cells(next(keys), state, data, prior)
+    state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
+    state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets)
+    if has_many:
+        state, _ = transfer(next(keys), state, data, prior)
+    state, total = draw_cells(next(keys), state, data, prior)
+    return state, total_moves([splits, births]), total
+
+
+def paper_sweep(
+    key: Array, state: State, data: Observations, prior: Hyperparameters
+) -> tuple[State, MoveInfo, Array]:
+    """The paper's cycle, entered at step 6, which leaves the weights and kernels to be redrawn."""
+    keys, medians = iter(split_key(fast_key(key), 4)), prior
+    prior = medians.at(state.log_factors)
+    state, info = gibbs.draw_num_classes(next(keys), state, data, prior)
+    state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
+    state, prior = draw_parameters(next(keys), state, data, medians)
+    return draw_allocations(next(keys), state, data, prior), info, log_likelihood(state.law, data)
+
+
+SWEEPS: dict[str, Sweep] = {"mixing": mixing_sweep, "paper": paper_sweep}
+
+
+def warm_sweep(
+    key: Array,
+    state: State,
+    data: Observations,
+    prior: Hyperparameters,
+    name: str,
+    no_penalty: Array,
+) -> tuple[State, MoveInfo, Array]:
+    """A sweep which, with `no_penalty`, lets classes in freely and counts no refusals."""
+    allowed = jnp.isfinite(prior.log_class_prior)
+    free = prior._replace(log_class_prior=jnp.where(allowed, 0.0, -jnp.inf))
+    in_force = select(no_penalty & (state.law.num_cells <= UNPENALISED_CELLS), free, prior)
+    state, info, total = SWEEPS[name](key, state, data, in_force)
+    return state, info._replace(refused=info.refused * ~no_penalty), total
+
+
+def check_sampler(name: object) -> str:
+    if not isinstance(name, str) or name not in SWEEPS:
+        raise InputError(f"sampler must be 'mixing' or 'paper', not {name!r}.")
+    return name

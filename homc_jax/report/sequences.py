@@ -1,0 +1,55 @@
+"""What was read, as text and as JSON. `homc inspect` uses this without JAX."""
+
+from typing import Any
+
+from homc_jax.data.covariates import sequence_codes
+from homc_jax.data.labels import MISSING
+from homc_jax.data.sequences import Sequences
+from homc_jax.words import joined, paragraph, plural, shown
+
+
+def describe_covariate(name: str, sequences: Sequences) -> str:
+    levels, codes = sequences.covariates[name]
+    _, fixed = sequence_codes(codes, sequences.lengths)
+    missing = int((codes == MISSING).sum())
+    return (
+        f"Covariate {shown(name)}, {'fixed for each sequence' if fixed else 'varying in time'}, "
+        f"has {plural(len(levels), 'level')}: {joined(map(shown, levels), 10)}."
+        + (f" It is missing at {plural(missing, 'position')}." if missing else "")
+    )
+
+
+def describe_size(sequences: Sequences) -> str:
+    lengths = sequences.lengths
+    size = plural(int(lengths.sum()), "value")
+    if sequences.num_sequences > 1:
+        ends = dict.fromkeys([f"{lengths.min():,}", f"{lengths.max():,}"])
+        size += f" in all, {' to '.join(ends)} in each"
+    missing = f", {sequences.num_missing:,} missing" if sequences.num_missing else ""
+    return f"{plural(sequences.num_sequences, 'sequence')}, {size}{missing}."
+
+
+def describe_sequences(sequences: Sequences) -> str:
+    counts = joined(f"{shown(state)} ({count:,})" for state, count in sequences.counts.items())
+    lines = [
+        describe_size(sequences),
+        f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
+        *(describe_covariate(name, sequences) for name in sequences.covariates),
+        *sequences.notes,
+    ]
+    return "\n".join(["Data", *map(paragraph, lines)])
+
+
+def sequences_record(sequences: Sequences) -> dict[str, Any]:
+    return {
+        "states": [str(state) for state in sequences.states],
+        "counts": {str(state): count for state, count in sequences.counts.items()},
+        "num_sequences": sequences.num_sequences,
+        "num_missing": sequences.num_missing,
+        "num_values": len(sequences.codes),
+        "covariates": {
+            name: [str(level) for level in covariate.levels]
+            for name, covariate in sequences.covariates.items()
+        },
+        "notes": list(sequences.notes),
+    }

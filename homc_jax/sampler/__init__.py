@@ -1,1 +1,0 @@
-"""Pure sampling steps, the sweeps made of them, the NumPyro kernel and the run loop."""

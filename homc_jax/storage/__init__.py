@@ -1,0 +1,1 @@
+"""The file format, checkpoints, and ArviZ's groups."""

@@ -1,0 +1,85 @@
+"""A result and its data as the groups of a file. `docs/saving.md` describes the format."""
+
+from typing import Any
+
+import numpy as np
+
+from homc_jax.data.columns import Column, objects
+from homc_jax.data.predictors import choose_predictors
+from homc_jax.data.sequences import Covariate, NamedColumns, Sequences
+from homc_jax.data.setup import HeldOut, Setup
+from homc_jax.models.choice import POSTERIORS
+from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
+from homc_jax.models.point.result import PointResult
+from homc_jax.storage.inference_data import arviz_groups, trace_in
+from homc_jax.storage.labels import from_json, to_json
+from homc_jax.storage.netcdf import read_file, write_file
+
+_RESULTS = POSTERIORS | {PointResult.model: PointResult}
+_ROLES = ("id", "time", "column", "wide")
+_AXES = {
+    "codes": ("position",),
+    "lengths": ("sequence",),
+    "times": ("position",),
+    "covariates": ("covariate", "position"),
+    "levels": ("predictor", "position"),
+    "response": ("position",),
+    "previous": ("position",),
+}
+
+
+def write_result(path: Any, result: Result) -> None:
+    setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
+    covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
+    stamps = sequences._stamps and sequences._stamps.used()
+    data = {
+        "codes": sequences.codes,
+        "lengths": sequences.lengths,
+        "times": stamps and stamps.codes,
+    }
+    data |= {"covariates": covariates} if len(covariates) else {}
+    groups = {"homc_data": as_group(data, _AXES)}
+    record = {
+        "model": result.model,
+        "states": [*map(to_json, sequences.states)],
+        "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
+        "covariates": {k: [*map(to_json, x.levels)] for k, x in sequences.covariates.items()},
+        "times": stamps and stamps.labels.tolist(),
+        "notes": sequences.notes,
+        "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
+        "missing": [*map(to_json, sequences._missing)],
+        "lags": setup.predictors.lags,
+        "incomplete": setup.predictors.incomplete,
+    }
+    if setup.held_out is not None:
+        groups["homc_held_out"] = as_group(setup.held_out._asdict(), _AXES)
+    if isinstance(result, Posterior) and result.trace:
+        groups |= arviz_groups(result)
+    write_file(path, groups | stored.groups, record | stored.record)
+
+
+def read_result(path: Any) -> Result:
+    groups, record = read_file(path)
+    sequences = _sequences(arrays_in(groups["homc_data"]), record)
+    predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
+    held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
+    setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
+    kind = _RESULTS[record.get("model", "tensor")]  # format 1 has only the tensor
+    return kind.restored(setup, Stored(groups, record), trace_in(groups))
+
+
+def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
+    return Sequences(
+        states=tuple(map(from_json, record["states"])),
+        codes=data["codes"],
+        lengths=data["lengths"],
+        notes=tuple(record["notes"]),
+        covariates={
+            name: Covariate(tuple(map(from_json, levels)), data["covariates"][number])
+            for number, (name, levels) in enumerate(record["covariates"].items())
+        },
+        ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
+        _layout=NamedColumns(**record.get("layout", {})),
+        _missing=tuple(map(from_json, record.get("missing", ()))),
+        _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
+    )

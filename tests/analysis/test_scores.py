@@ -1,0 +1,64 @@
+import jax
+import numpy as np
+import pytest
+
+from homc_jax.analysis import distances, scores
+from homc_jax.data.observations import tabulate
+from homc_jax.models.tensor.saved import batches, evaluation
+from homc_jax.models.tensor.saved.laws import TensorLaws
+from tests.oracles import enumerate_law, random_law
+
+pytestmark = pytest.mark.usefixtures("either_evaluation")
+
+RNG = np.random.default_rng(0)
+LAWS = [random_law(RNG, RNG.permutation(5)[:3], k) for k in [(2, 1, 3), (1, 1, 1), (2, 3, 2)] * 2]
+STACKED = TensorLaws(jax.tree.map(lambda *x: np.reshape(x, (2, 3, *x[0].shape)), *LAWS))
+LEVELS = RNG.choice(3, size=(5, 150), p=[0.5, 0.3, 0.2])
+
+
+def test_mean_prediction_equals_enumeration(monkeypatch):
+    # Small limits, so that both the rows and the draws end in a part-filled batch.
+    monkeypatch.setattr(evaluation, "ROW_SIZES", (64,))
+    monkeypatch.setattr(evaluation, "TABLE_BATCH", 100)
+    monkeypatch.setattr(batches, "BATCH_ELEMENTS", 4 * 16 * 64)
+    expected = [np.mean([enumerate_law(law, w) for law in LAWS], axis=0) for w in LEVELS.T]
+    np.testing.assert_allclose(scores.mean_probabilities(STACKED, LEVELS), expected, atol=1e-6)
+
+
+def test_effects_equal_their_definition():
+    data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
+    for law, found in zip(LAWS, STACKED.effects(data), strict=True):
+        for j, effect in enumerate(found):
+            distances = []
+            for history in LEVELS.T[:40]:
+                swapped = [np.where(np.arange(5) == j, level, history) for level in range(3)]
+                frequencies = np.bincount(LEVELS[j, :40], minlength=3) / 40
+                blind = frequencies @ [enumerate_law(law, other) for other in swapped]
+                distances.append(np.abs(enumerate_law(law, history) - blind).sum() / 2)
+            assert effect == pytest.approx(np.mean(distances), abs=1e-6)
+
+
+def test_level_distances_equal_their_definition():
+    data = tabulate(LEVELS[:, :20], np.zeros(20, int), np.full(5, 3))
+    j = int(LAWS[0].predictor[0])
+    swapped = np.array(
+        [
+            [enumerate_law(law, np.where(np.arange(5) == j, level, w)) for level in range(3)]
+            for law in LAWS
+            for w in LEVELS.T[:20]
+        ]
+    )
+    expected = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1).mean(axis=0) / 2
+    assert expected[0, 1] > 0.01
+    for states in np.arange(3), np.array([2, 0]):
+        found = distances.level_distances(STACKED, data, j, states)
+        np.testing.assert_allclose(found, expected[np.ix_(states, states)], atol=1e-6)
+
+
+@pytest.mark.parametrize("few_rows", [0, 1024])
+def test_rows_that_have_only_some_levels_equal_enumeration(monkeypatch, few_rows):
+    monkeypatch.setattr(evaluation, "FEW_ROWS", few_rows)
+    levels = np.array([[2, 2, 2], [0, 2, 0], [1, 0, 2], [1, 2, 1], [0, 0, 0]])
+    expected = [[enumerate_law(law, w) for w in levels.T] for law in LAWS]
+    found = STACKED.probabilities(levels)
+    np.testing.assert_allclose(found.swapaxes(1, 2), expected, atol=1e-6)

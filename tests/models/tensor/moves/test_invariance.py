@@ -1,0 +1,213 @@
+"""Every move keeps the posterior, and the same test fails once its ratio is made wrong."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from homc_jax.models.tensor import sweep
+from homc_jax.models.tensor.moves import (
+    allocation,
+    birth_death,
+    candidates,
+    gibbs,
+    learning,
+    proposals,
+    regrouping,
+    relabelling,
+    relocation,
+    stick_swap,
+    transfer,
+)
+from homc_jax.models.tensor.sites import distributions
+from tests.models.tensor.moves.geweke import THRESHOLD, apply, departure, draw_from_prior
+
+pytestmark = pytest.mark.heavy
+
+
+class Case(NamedTuple):
+    """A move, the steps that redraw what it sums out, and how often to repeat them."""
+
+    move: object
+    redraw: tuple = ()
+    rounds: int = 3
+    design: str = "table"
+
+
+def step(number):
+    """One of steps 2 to 4 alone."""
+    function = gibbs.draw_parameters.__wrapped__
+    return jax.jit(lambda key, state, data, prior: function(key, state, data, prior, (number,)))
+
+
+STEP_2, STEP_3, STEP_4 = map(step, (2, 3, 4))
+LEARNED_STEPS = jax.jit(
+    lambda key, state, data, prior: gibbs.draw_parameters(
+        key, state, data, prior.at(state.log_factors)
+    )
+)
+LABELS_AND_WEIGHTS = gibbs.draw_kernel_of_cell, STEP_4
+ALLOCATIONS = (allocation.draw_cells,)
+CASES = {
+    "step 1": Case(gibbs.draw_kernel_of_cell, rounds=1),
+    "step 2": Case(STEP_2, rounds=1),
+    "step 3": Case(STEP_3, rounds=1),
+    "step 4": Case(STEP_4, rounds=1),
+    "step 5": Case(allocation.draw_allocations),
+    "step 6": Case(gibbs.draw_num_classes, LABELS_AND_WEIGHTS),
+    "joint allocations": Case(allocation.draw_cells, rounds=1),
+    "relabelling": Case(relabelling.relabel_cells, ALLOCATIONS),
+    "birth and death": Case(birth_death.birth_death, ALLOCATIONS, 6),
+    "relocation": Case(relocation.relocate, ALLOCATIONS, 6),
+    "transfer": Case(transfer.transfer, ALLOCATIONS, 6),
+    "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
+    "level swap": Case(regrouping.swap_levels, LABELS_AND_WEIGHTS),
+    "stick swap": Case(stick_swap.swap_sticks, (STEP_2,)),
+    "learning": Case(learning.learn_hyperparameters, (LEARNED_STEPS,), 2, "options"),
+}
+
+
+def dropped(original):
+    """Zero in the term's place, but what was impossible stays so, to keep the fault subtle."""
+    return lambda *args: jnp.where(jnp.isinf(original(*args)), original(*args), 0)
+
+
+def flattened(original):
+    return lambda *args: jnp.ones_like(original(*args))
+
+
+def halved(original):
+    return lambda *args: original(*args) / 2
+
+
+def sum_of_candidates(original):
+    """S without its 1 / M: a sum over the candidates in place of their mean."""
+
+    def wrong(uniform, *args):
+        log_gain, pick = original(uniform, *args)
+        return log_gain + len(uniform) * jnp.log(candidates.NUM_CANDIDATES), pick
+
+    return wrong
+
+
+def without_likelihood(original):
+    def wrong(*args):
+        log_gain, pick = original(*args)
+        return 0 * log_gain, pick
+
+    return wrong
+
+
+def without_kernel_weights(original):
+    return lambda state, counts: original(state, counts) - state.log_kernel_weights
+
+
+def fault(case, module, name, mutation, slow=False):
+    marks = [pytest.mark.slow] if slow else []
+    return pytest.param(
+        case, module, name, mutation, id=f"{case}: {name} {mutation.__name__}", marks=marks
+    )
+
+
+# One fault for each move runs in `make test`; `make test-slow` goes through the other terms.
+FAULTS = [
+    fault("step 1", gibbs, "kernel_logits", without_kernel_weights),
+    fault("step 2", distributions, "later_totals", dropped),
+    fault("step 3", gibbs, "cell_counts", halved),
+    fault("step 4", gibbs, "observed_levels", dropped),
+    fault("step 5", allocation, "observed_levels", dropped),
+    fault("step 6", gibbs, "log_unused_class", dropped),
+    fault("joint allocations", allocation, "cell_kernels", flattened),
+    fault("relabelling", relabelling, "log_gains", halved),
+    fault("birth and death", proposals, "log_reverse_ratio", dropped),
+    fault("birth and death", birth_death, "log_importance", dropped, slow=True),
+    fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
+    fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
+    fault("birth and death", birth_death, "try_candidates", sum_of_candidates, slow=True),
+    fault("relocation", relocation, "log_visit", dropped),
+    fault("relocation", relocation, "log_importance", dropped, slow=True),
+    fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
+    fault("relocation", relocation, "try_candidates", without_likelihood, slow=True),
+    fault("transfer", transfer, "log_gains", dropped),
+    fault("transfer", transfer, "log_prior_ratio", dropped, slow=True),
+    fault("split and merge", regrouping, "log_split_odds", dropped),
+    fault("split and merge", regrouping, "log_evidence", dropped, slow=True),
+    fault("split and merge", proposals, "log_reverse_ratio", dropped, slow=True),
+    fault("split and merge", proposals, "log_prior_ratio", dropped, slow=True),
+    fault("level swap", regrouping, "log_evidence", dropped),
+    fault("stick swap", stick_swap, "log_swap_ratio", dropped),
+    fault("learning", learning, "log_evidence", halved),
+    fault("learning", learning, "log_hyperprior", halved, slow=True),
+]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_move_keeps_the_joint_law(name):
+    move, redraw, rounds, design = CASES[name]
+    before = draw_from_prior(design)[0]
+    after = apply(move, before, 0, design)
+    moved = sum(
+        (a != b).reshape(len(a), -1).any(axis=1)
+        for a, b in zip(*map(jax.tree.leaves, (before, after)), strict=True)
+    )
+    assert (moved > 0).mean() > 0.05, "a move that does nothing is invariant too"
+    statistic, score = departure([move, *redraw], rounds, design)
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize(("name", "module", "term", "mutation"), FAULTS)
+def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
+    move, redraw, rounds, design = CASES[name]
+    # A new function object, so that the faulty trace is neither read from nor left in a cache.
+    faulty = jax.jit(partial(move.__wrapped__))
+    with monkeypatch.context() as patch:
+        patch.setattr(module, term, mutation(getattr(module, term)))
+        apply(faulty, draw_from_prior(design)[0], 0, design)
+    assert departure([faulty, *redraw], rounds, design)[1] > THRESHOLD
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_chain_is_not_moved_by_its_neighbours_in_the_batch(name):
+    move, design = CASES[name].move, CASES[name].design
+    states = draw_from_prior(design)[0]
+    is_odd = np.arange(len(states.cell)) % 2 == 1
+    others = jax.tree.map(lambda x: x.at[is_odd].set(x[is_odd][::-1]), states)
+    one, other = (apply(move, batch, 0, design) for batch in (states, others))
+    for mine, theirs in zip(*map(jax.tree.leaves, (one, other)), strict=True):
+        np.testing.assert_array_equal(np.asarray(mine)[::2], np.asarray(theirs)[::2])
+
+
+def test_every_move_has_a_fault():
+    assert {fault.values[0] for fault in FAULTS if not fault.marks} == set(CASES)
+
+
+@pytest.mark.parametrize("name", sweep.SWEEPS)
+def test_whole_sweep_keeps_the_joint_law(name, monkeypatch):
+    """The smallest data gets the same moves as this, only more of them."""
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[2048])
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=3)
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_panel_with_covariates_keeps_the_joint_law(name, monkeypatch):
+    """With the sweep for large data, which the test above does not reach."""
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
+    assert score < THRESHOLD, statistic
+
+
+@pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
+def test_every_option_of_the_prior_keeps_the_joint_law(name, monkeypatch):
+    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
+    monkeypatch.setattr(sweep, "FEW_PREDICTORS", 0)
+    statistic, score = departure([sweep.SWEEPS[name]], rounds=3, design="options")
+    assert score < THRESHOLD, statistic
+
+
+def test_skipping_a_redraw_is_caught():
+    """A relocation sums the allocations out, so the old ones no longer suit the weights."""
+    assert departure([relocation.relocate])[1] > THRESHOLD

@@ -1,0 +1,113 @@
+"""Random panels, written in each format and read back."""
+
+import csv
+import datetime
+import gzip
+import io
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import homc_jax as homc
+from tests.readers.files import labels_of, workbook
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+ALPHABETS = [["a", "b", "c"], ["-1", "0", "10"], ["grêle", "light rain", 'a "b", c; d']]
+SPELLINGS = ["%Y-%m-%d", "%d.%m.%Y", "%b %d, %Y", "%Y-%m-%dT06:30:00+01:00", "%Y%m%d"]
+
+
+@st.composite
+def panels(draw, alphabets=ALPHABETS):
+    """Sequences that begin with all states, twice, and have None for a missing value inside."""
+    alphabet = draw(st.sampled_from(alphabets))
+    middles = st.lists(st.sampled_from([*alphabet, None]), max_size=5)
+    return [
+        [*draw(st.permutations(alphabet * 2)), *middle, draw(st.sampled_from(alphabet))]
+        for middle in draw(st.lists(middles, min_size=2, max_size=4))
+    ]
+
+
+@st.composite
+def encoded(draw, text):
+    text = text.replace("\n", draw(st.sampled_from(["\n", "\r\n", "\r"])))
+    content = text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+    return gzip.compress(content) if draw(st.booleans()) else content
+
+
+@st.composite
+def saved(draw, rows):
+    form = draw(st.sampled_from([",", ";", "\t", "workbook", "frame"]))
+    if form == "frame":
+        return pd.DataFrame(rows[1:], columns=rows[0])
+    rows = draw(st.sampled_from([[], [["A title"], []]])) + rows
+    if form == "workbook":
+        return workbook(Sheet=rows)
+    quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
+    stream = io.StringIO()
+    csv.writer(stream, delimiter=form, quoting=quoting, lineterminator="\n").writerows(rows)
+    return draw(encoded(stream.getvalue()))
+
+
+def read(source, **options):
+    if isinstance(source, pd.DataFrame):
+        return homc.read(source, **options)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").write_bytes(source)
+        return homc.read(Path(folder, "data"), **options)
+
+
+def groups_of(panel):
+    return [[f"g{id % 2}"] * len(sequence) for id, sequence in enumerate(panel)]
+
+
+@seeded
+@given(panels(), st.sampled_from([None, *SPELLINGS]), st.dates(), st.data())
+def test_long(panel, spelling, start, data):
+    def time(step):
+        day = datetime.date(1990 + start.year % 40, start.month, 25) + datetime.timedelta(step)
+        return day.strftime(spelling) if spelling else 5 * step - 10
+
+    rows = [
+        [time(step), label, f"g{id % 2}", 9 + id]
+        for id, sequence in enumerate(panel)
+        for step, label in enumerate(sequence)
+        if label is not None or data.draw(st.booleans())
+    ]
+    source = data.draw(saved([["when", "x", "group", "who"], *data.draw(st.permutations(rows))]))
+    result = read(source, id="who", time="when", column="x", covariate="group")
+    assert labels_of(result) == panel
+    assert labels_of(result, "group") == groups_of(panel)
+
+
+@seeded
+@given(panels(), st.sampled_from([None, "NA"]), st.data())
+def test_wide(panel, padding, data):
+    width = max(map(len, panel))
+    rows = [
+        [f"p{id}", *sequence, *[padding] * (width - len(sequence)), f"g{id % 2}"]
+        for id, sequence in enumerate(panel)
+    ]
+    source = data.draw(saved([["who", *(f"t{n}" for n in range(width)), "group"], *rows]))
+    result = read(source, id="who", wide=f"t0:t{width - 1}", covariate="group")
+    assert labels_of(result) == panel
+    assert labels_of(result, "group") == groups_of(panel)
+
+
+@seeded
+@given(panels(ALPHABETS[:2]), st.sampled_from([" ", ",", "; ", "\t"]), st.data())
+def test_ragged(panel, separator, data):
+    text = "\n".join(separator.join(label or "NA" for label in row) for row in panel)
+    assert labels_of(read(data.draw(encoded(text)))) == panel
+
+
+@seeded
+@given(panels([list("ACGT")]), st.integers(3, 20), st.sampled_from([str, str.lower]), st.data())
+def test_fasta(panel, width, case, data):
+    lines = []
+    for number, sequence in enumerate(panel):
+        letters = case("".join(label or "N" for label in sequence))
+        lines += [f">{number}", *(letters[at : at + width] for at in range(0, len(letters), width))]
+    assert labels_of(read(data.draw(encoded("\n".join(lines))))) == panel

@@ -1,0 +1,157 @@
+"""Saved fits: every format opens, a bad file gets its cause, and a failure loses nothing."""
+
+import datetime as dt
+import enum
+import itertools
+import json
+import os
+import shutil
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import homc_jax as homc
+from homc_jax.data.columns import column_of
+from homc_jax.readers.times.stamps import stamps_of
+from homc_jax.storage import netcdf
+from homc_jax.storage.labels import from_json, to_json
+from tests.fixtures.write_fixture import FOLDER, answers, fixture_path
+
+
+@pytest.fixture
+def path(tmp_path):
+    return shutil.copy(FOLDER / f"format-{netcdf.FORMAT}.nc", tmp_path / "fit.nc")
+
+
+LATER = itertools.product(range(2, netcdf.FORMAT + 1), ["tensor", "hierarchical", "point"])
+
+
+@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER])
+def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
+    saved = fixture_path(number, model)
+    expected = json.loads(saved.with_suffix(".json").read_text())
+    numbers = expected.pop("numbers")
+    homc.load(saved).save(tmp_path / "again.nc")
+    for file in saved, tmp_path / "again.nc":
+        assert homc.load(file).model == model
+        found = answers(homc.load(file))
+        for name, values in found.pop("numbers").items():
+            np.testing.assert_allclose(values, numbers[name], rtol=1e-5, err_msg=name)
+        assert found == expected
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.999])
+def test_a_file_cut_short_is_refused(path, share):
+    os.truncate(path, int(path.stat().st_size * share))
+    with pytest.raises(homc.InputError, match="damaged or cut short"):
+        homc.load(path)
+
+
+@pytest.mark.parametrize("name", ["homc_laws/log_kernels", "homc_record/json", "homc_data/codes"])
+def test_one_changed_value_is_noticed(path, name):
+    with h5py.File(path, "r+") as file:
+        file[name][(0,) * file[name].ndim] += 1
+    with pytest.raises(homc.InputError, match="checksum"):
+        homc.load(path)
+
+
+@pytest.mark.parametrize("number", [None, 2.5, "10"])
+def test_extending_needs_a_whole_number(path, number):
+    with pytest.raises(homc.InputError, match="num_samples must be a whole number"):
+        homc.load(path).extend(number)
+
+
+def test_a_newer_format_asks_for_an_upgrade(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["homc_format"] = netcdf.FORMAT + 1
+    with pytest.raises(homc.InputError, match=r"newer than format .* Upgrade"):
+        homc.load(path)
+
+
+def test_other_files_are_not_taken_for_fits(tmp_path):
+    xr.Dataset({"x": ("t", [1, 2])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    (tmp_path / "text.nc").write_text("abba")
+    (tmp_path / "empty.nc").touch()
+    for file in tmp_path.iterdir():
+        with pytest.raises(homc.InputError, match="not a saved fit"):
+            homc.load(file)
+    with pytest.raises(homc.InputError, match="No such file"):
+        homc.load(tmp_path / "absent.nc")
+
+
+def test_a_failed_write_leaves_the_earlier_file(path, monkeypatch):
+    fit = homc.load(path)
+    path.write_text("earlier")
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(homc.InputError, match="No space left"):
+        fit.save(path)
+    assert path.read_text() == "earlier"
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_failed_write_can_be_garbage_collected(path):
+    with pytest.raises(homc.InputError) as error:
+        homc.load(path).save(path.parent / "absent" / "fit.nc")
+    held = [value for entry in error.traceback for value in entry.locals.values()]
+    assert not any(isinstance(value, memoryview) for value in held)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent/fit.nc", "No such file"), ("", "not a file")])
+def test_a_bad_target_is_named(path, name, cause):
+    with pytest.raises(homc.InputError, match=cause):
+        homc.load(path).save(path.parent / name)
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *[
+            "雨",
+            "1",
+            1,
+            -(2**70),
+            True,
+            0.1,
+            float("inf"),
+            Decimal("1.10"),
+            Fraction(1, 3),
+            b"\xff",
+        ],
+        *[("a", (1, 2.5)), frozenset({1, "a"}), dt.date(2024, 1, 31), dt.time(8, 30)],
+        *[dt.datetime(2024, 1, 31, 8), pd.Timestamp("2024-01-31", tz="Europe/Paris")],
+        *[pd.Timedelta("90min"), pd.Period("2024Q1"), pd.Interval(0, 2.5, "left")],
+    ],
+    ids=lambda label: type(label).__name__,  # the repr of a set differs between processes
+)
+def test_labels_keep_their_types(label):
+    loaded = from_json(json.loads(json.dumps(to_json(label), allow_nan=False)))
+    assert (loaded, type(loaded)) == (label, type(label))
+
+
+def test_a_label_of_the_users_own_class_is_saved_as_text():
+    with pytest.warns(homc.InputWarning, match="Sky are saved, and will load, as str"):
+        assert to_json(enum.Enum("Sky", "RAIN").RAIN) == "Sky.RAIN"
+
+
+def test_times_are_saved(path):
+    fit = homc.load(path)
+    assert "time" not in fit.surprising_positions()
+    sequences = fit._setup.sequences
+    times = [f"день {number}" for number in range(len(sequences.codes))]
+    sequences = replace(sequences, _stamps=stamps_of(column_of(times))[: len(times)])
+    fit = homc.Fit(replace(fit._posterior, setup=replace(fit._setup, sequences=sequences)))
+    fit.save(path)
+    assert homc.load(path)._setup.sequences._stamps.tolist() == times
+    pd.testing.assert_frame_equal(
+        homc.load(path).surprising_positions(), fit.surprising_positions()
+    )
