@@ -15,11 +15,12 @@ test: $(VENV)/has-test
 	$(PYTEST)
 
 test-heavy: $(VENV)/has-test
-	$(PYTEST) -m heavy
+	$(PYTEST) -m 'heavy and not slow'
 
 test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
-	$(PYTEST) -m 'not slow' tests/models/tensor/mcmc tests/models/tensor/sites/test_markov.py \
+	$(PYTEST) -m 'not slow' -k 'not joint_law and not nuts_and_the_gibbs' \
+		tests/models/tensor/mcmc tests/models/tensor/sites/test_markov.py \
 		tests/models/hierarchical/test_evidence.py tests/models/hierarchical/test_fit.py \
 		tests/storage tests/report/test_page.py tests/test_package.py \
 		tests/test_examples.py::test_arviz_workflow

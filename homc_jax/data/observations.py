@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Integer
 
 from homc_jax.data.arrays import distinct_columns, pad_last_axis
 
@@ -24,8 +24,8 @@ class Observations(NamedTuple):
 
 
 def tabulate(
-    levels: Int[np.ndarray, "predictor observation"],
-    response: Int[np.ndarray, " observation"],
+    levels: Integer[np.ndarray, "predictor observation"],
+    response: Integer[np.ndarray, " observation"],
     num_levels: Int[np.ndarray, " predictor"],
 ) -> Observations:
     """Merge equal observations into rows, and pad both to a standard size."""

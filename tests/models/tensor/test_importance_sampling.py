@@ -14,7 +14,7 @@ from homc_jax.models.diagnostics import effective_size
 pytestmark = pytest.mark.heavy
 
 CODES = np.array([0, 0, 1, 1, 0, 0, 1, 1, 0, 1, 1, 0, 0, 1, 1, 0])
-LAGS, NUM_KERNELS, SIZE = np.array([1, 2, 3]), 100, 200_000
+LAGS, NUM_KERNELS, SIZE = np.array([1, 2, 3]), 100, 100_000
 HISTORIES = np.array(list(itertools.product([0, 1], repeat=3)))  # lag 1 first
 CELLS = HISTORIES  # a cell is a class for each lag, and there are at most two
 THRESHOLD = 4.5  # standard errors, which 14 right figures all keep to with probability 0.9999
@@ -32,14 +32,16 @@ def from_prior(rng):
 @pytest.fixture(scope="module")
 def reference():
     """The posterior means, and their standard errors."""
-    has_two, weights, kernels = from_prior(np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    batches = zip(*(from_prior(rng) for _ in range(5)), strict=True)
+    has_two, weights, kernels = map(np.concatenate, batches)
 
     def cell_weights(history):
         second = weights[:, np.arange(3), history][:, None]
         return np.where(CELLS, second, 1 - second).prod(axis=2)
 
     # The likelihood, and its parts in which all of a lag's allocations are in class 0, or in 1.
-    likelihood, in_one_class = np.ones(SIZE), np.ones((2, SIZE, 3))
+    likelihood, in_one_class = np.ones(len(kernels)), np.ones((2, len(kernels), 3))
     for t in range(3, len(CODES)):
         terms = cell_weights(CODES[t - LAGS]) * (kernels if CODES[t] else 1 - kernels)
         likelihood *= terms.sum(axis=1)

@@ -138,7 +138,7 @@ def test_long_data_gets_its_pointwise_groups_on_request(monkeypatch):
     assert not hasattr(saved.idata, "log_likelihood")
     logs = homc.to_arviz(saved, num_draws=8).log_likelihood
     assert logs.sizes["chain"] * logs.sizes["draw"] == 8
-    monkeypatch.setattr(pointwise, "MAX_VALUES", 1000)
+    monkeypatch.setattr("homc_jax.models.draws.MAX_POINTWISE", 1000)
     with pytest.raises(homc.InputError, match="Lower num_draws"):
         homc.to_arviz(saved)
 

@@ -73,7 +73,7 @@ def test_a_growing_run_of_many_chains_stays_within_the_memory_limit():
 
 def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
     monkeypatch.setattr(store, "LAW_BYTES", 0)
-    monkeypatch.setattr(store, "LEAST_LAWS", 40)
+    monkeypatch.setattr(store, "LEAST_KEPT", 40)
     law, kept = random_law(np.random.default_rng(0), [0], [2]), store.DrawStore()
     for start in range(0, 140, 7):
         numbers = np.tile(np.arange(start, start + 7), (2, 1))
