@@ -1,6 +1,6 @@
 """A posterior's tables, each worked out once. `Fit`, the plots and the page all read these."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property, singledispatch
 from typing import Any, Literal
 
@@ -12,7 +12,8 @@ from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.held_out import score_table
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
-from homc_jax.analysis.long_run.population import held_levels
+from homc_jax.analysis.long_run.population import given_levels, held_levels
+from homc_jax.analysis.transitions import Held
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.labels import listed
 from homc_jax.data.lagged import distinct_lags
@@ -121,6 +122,11 @@ class FitTables:
             "covariates", [covariates] if single else [*covariates], self.covariates
         )
         return chosen + [len(self.lags) + number for number in dict.fromkeys(found)]
+
+    def held(self, covariates: Any) -> Held:
+        """The level of each predictor that a dict of covariates names."""
+        given = given_levels(self.setup, covariates) if isinstance(covariates, Mapping) else {}
+        return {len(self.lags) + self.covariates.index(name): x for name, x in given.items()}
 
     def _axis(self, kind: Kind) -> tuple[slice, pd.Index]:
         if kind == "lag":

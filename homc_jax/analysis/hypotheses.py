@@ -88,6 +88,7 @@ class Evidence:
         bayes_factor_error: The Monte Carlo standard error of `bayes_factor`; NaN for a bound.
         bound: `"lower"` or `"upper"` when one side was never visited, so that `bayes_factor` is
             a 95% bound of that kind. Otherwise None.
+        converged: Whether the fit's chains have. If not, no figure here can be trusted.
     """
 
     prior: float
@@ -96,6 +97,7 @@ class Evidence:
     bayes_factor: float
     bayes_factor_error: float
     bound: Literal["lower", "upper"] | None
+    converged: bool = True
 
     def __str__(self) -> str:
         if self.bound is not None:
@@ -112,7 +114,7 @@ class Evidence:
         return (
             f"prior {self.prior:.3g}, posterior {self.posterior:.3g} "
             f"+/- {self.posterior_error:.2g}, Bayes factor {factor}"
-        )
+        ) + " (NOT CONVERGED, so these may be far out)" * (not self.converged)
 
 
 def _evaluate(

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.analysis.limits import RUNNING_LAWS
-from homc_jax.analysis.transitions import Mixtures, commonest, level_labels, predictor_names
+from homc_jax.analysis.transitions import Held, Mixtures, commonest, level_labels, predictor_names
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.labels import identity, listed
 from homc_jax.errors import InputError, is_iterable
@@ -26,14 +26,14 @@ class TransitionDraws(NamedTuple):
 
 
 def follow(
-    posterior: Posterior, chosen: list[int], transitions: Any, count: int = USUAL_PANELS
+    posterior: Posterior, chosen: list[int], held: Held, transitions: Any, count: int = USUAL_PANELS
 ) -> list[TransitionDraws]:
     """The pairs of (row, next state) given, or the `count` commonest rows with their commonest."""
     predictors, data = posterior.setup.predictors, posterior.setup.data
     labels = [level_labels(predictors, number) for number in chosen] + [list(predictors.states)]
     names = [predictor_names(predictors)[number] for number in chosen]
     if transitions is None:
-        wanted, states = commonest(data, chosen, count)[0], None
+        wanted, states = commonest(data, chosen, count, held)[0], None
     else:
         codes = _codes(transitions, [*names, "the next state"], labels)
         wanted, states = codes[:-1], codes[-1]

@@ -1,6 +1,7 @@
 """One-step predictions, and how well they did."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -21,6 +22,13 @@ class Score:
     log_loss: float
     error_rate: float
     count: int
+    converged: ClassVar[bool] = True
+
+
+class UnconvergedScore(Score):
+    """The score of a fit whose chains have not converged."""
+
+    converged = False
 
 
 def log_losses(

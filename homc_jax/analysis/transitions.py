@@ -1,7 +1,7 @@
 """Transition probabilities for each combination of some predictors, with the others averaged."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,29 +20,40 @@ from homc_jax.models.interface import LEAST_LAWS, Laws
 
 MAX_TRANSITIONS = 500_000  # combinations x states
 AVERAGED_ROWS = 2048  # histories that stand for the combinations that never occur
+Held = Mapping[int, int]  # the one level that is wanted of some of the chosen predictors
+
+
+def is_held(columns: Int[np.ndarray, "chosen row"], chosen: list[int], held: Held) -> np.ndarray:
+    return np.equal(columns[[chosen.index(j) for j in held]].T, list(held.values())).all(axis=1)
+
+
+def all_combinations(data: Observations, chosen: list[int]) -> Int[np.ndarray, "chosen row"]:
+    """The last chosen predictor varies fastest."""
+    shape = data.num_levels[chosen].tolist()
+    return np.indices(shape, np.int16).reshape(len(shape), math.prod(shape))
 
 
 def transition_draws(
     laws: Laws, data: Observations, chosen: list[int]
 ) -> tuple[Float[np.ndarray, "law combination state"], Int[np.ndarray, "combination state"]]:
-    """Each law's table, and the observed counts. The last chosen predictor varies fastest."""
-    shape, num_states = data.num_levels[chosen].tolist(), laws.num_states
-    size = math.prod(shape)
-    if size * num_states > MAX_TRANSITIONS:
+    """Each law's table, and the observed counts."""
+    if (size := math.prod(data.num_levels[chosen].tolist())) * laws.num_states > MAX_TRANSITIONS:
         raise InputError(
-            f"The table would have {size:,} rows of {num_states} states, beyond the limit of "
+            f"The table would have {size:,} rows of {laws.num_states} states, beyond the limit of "
             f"{MAX_TRANSITIONS:,} entries. Name fewer lags, as in lags=[1, 2]."
         )
-    rows = Mixtures(laws, data, chosen, np.indices(shape, np.int16).reshape(len(shape), size))
+    rows = Mixtures(laws, data, chosen, all_combinations(data, chosen))
     return rows.tables(rows.affordable(laws)), rows.counts
 
 
 def commonest(
-    data: Observations, chosen: list[int], most: int
+    data: Observations, chosen: list[int], most: int, held: Held
 ) -> tuple[Int[np.ndarray, "chosen combination"], int]:
     """The combinations that occur most often, the commonest first, and how many occur at all."""
     distinct, combination, _ = distinct_columns(data.levels[chosen])
-    counts = np.bincount(combination, data.count)
+    counts = np.bincount(combination, data.count) * is_held(distinct, chosen, held)
+    if not counts.any():
+        raise InputError("No fitted position has these values of the covariates. Give others.")
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     return distinct[:, order[:most]], len(order)
 
@@ -128,8 +139,10 @@ class CommonRows(NamedTuple):
     num_seen: int  # the combinations that occur at all
 
 
-def common_rows(laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float) -> CommonRows:
-    wanted, num_seen = commonest(setup.data, chosen, most)
+def common_rows(
+    laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float, held: Held
+) -> CommonRows:
+    wanted, num_seen = commonest(setup.data, chosen, most, held)
     wanted = wanted[:, np.lexsort(wanted[::-1])] if chosen else wanted
     rows, names = Mixtures(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)
     return CommonRows(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +17,8 @@ from homc_jax.analysis.held_out import held_out_at, score_table, unfitted
 from homc_jax.analysis.hypotheses import Evidence, Hypothesis, weigh
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
-from homc_jax.analysis.transitions import combinations, transition_draws
-from homc_jax.api.result import FittedModel
+from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
+from homc_jax.api.result import FittedModel, marked
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.files import check_page, write_whole
 from homc_jax.models.diagnostics import Diagnostics
@@ -53,6 +54,7 @@ class Fit(FittedModel):
         """`.converged`, `.max_r_hat`, `.min_ess`, and the `.reasons` if it has not converged."""
         return self._tables.diagnostics
 
+    @marked
     def lag_inclusion(self) -> pd.Series:
         """The probability that each lag matters.
 
@@ -61,10 +63,12 @@ class Fit(FittedModel):
         """
         return self._tables.probabilities("lag")
 
+    @marked
     def covariate_inclusion(self) -> pd.Series:
         """The probability that each covariate matters, in the same sense as a lag."""
         return self._tables.probabilities("covariate")
 
+    @marked
     def lag_effects(self, prob: float = 0.9) -> pd.DataFrame:
         """How much each lag matters, from 0 to 1, with a central interval of probability `prob`.
 
@@ -74,14 +78,17 @@ class Fit(FittedModel):
         """
         return self._tables.effect_intervals("lag", prob)
 
+    @marked
     def covariate_effects(self, prob: float = 0.9) -> pd.DataFrame:
         """How much each covariate matters, as `lag_effects` measures it."""
         return self._tables.effect_intervals("covariate", prob)
 
+    @marked
     def order_probabilities(self) -> pd.Series:
         """The probability that each lag is the largest that matters. Order 0 is independence."""
         return self._tables.order_probabilities()
 
+    @marked
     def lag_sets(self) -> pd.Series:
         """The probability of each set of lags that was visited, most probable first.
 
@@ -93,8 +100,12 @@ class Fit(FittedModel):
         """Weigh a hypothesis against another, or by default against its being false."""
         tables, log_prior = self._tables, self._posterior.inclusion_prior.log_probability
         included, size = tables.included[..., tables.of_lags], tables.diagnostics.min_ess
-        return weigh(hypothesis, against, included, tables.lags, log_prior, size)
+        evidence = weigh(hypothesis, against, included, tables.lags, log_prior, size)
+        if not tables.diagnostics.converged:
+            warn(tables.doubts[0], ConvergenceWarning)
+        return replace(evidence, converged=tables.diagnostics.converged)
 
+    @marked
     def transition_table(
         self,
         lags: Iterable[int] | None = None,
@@ -110,15 +121,17 @@ class Fit(FittedModel):
 
         Args:
             lags: By default, those more likely to matter than not.
-            covariates: Their names. By default, those more likely to matter than not, or none if
-                `lags` is given.
+            covariates: Their names, or a dict of one value each, which keeps only those rows. By
+                default, those more likely to matter than not, or none if `lags` is given.
         """
         check_probability("prob", prob)
-        chosen = self._tables.chosen(lags, covariates)
+        chosen, held = self._tables.chosen(lags, covariates), self._tables.held(covariates)
         draws, counts = transition_draws(self._laws, self._setup.data, chosen)
         rows = combinations(self._setup.predictors, chosen)
-        return side_by_side(central_interval(draws, prob) | {"count": counts}, rows, self._setup)
+        table = side_by_side(central_interval(draws, prob) | {"count": counts}, rows, self._setup)
+        return table[is_held(all_combinations(self._setup.data, chosen), chosen, held)]
 
+    @marked
     def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:
         """The share of the time that the process would spend in each state, if it ran for ever.
 
@@ -131,6 +144,7 @@ class Fit(FittedModel):
         """
         return self._tables.long_run(covariates, prob)[0]
 
+    @marked
     def entropy_rate(self, *, covariates: Any = None, prob: float = 0.9) -> pd.Series:
         """How unpredictable the next value is in the long run, in nats. For bits, divide by log 2.
 
@@ -138,6 +152,7 @@ class Fit(FittedModel):
         """
         return self._tables.long_run(covariates, prob)[1]
 
+    @marked
     def surprising_positions(
         self,
         data: Any = None,
@@ -157,6 +172,7 @@ class Fit(FittedModel):
         check_probability("prob", prob)
         return self._surprises(top, data, start, covariates).positions(prob)
 
+    @marked
     def surprising_sequences(
         self,
         data: Any = None,
@@ -174,6 +190,7 @@ class Fit(FittedModel):
         check_probability("prob", prob)
         return self._surprises(top, data, start, covariates).sequences(prob)
 
+    @marked
     def state_distances(self, lag: int) -> pd.DataFrame:
         """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
 
@@ -184,6 +201,7 @@ class Fit(FittedModel):
         table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))
         return pd.DataFrame(table, state_index(self._setup), state_index(self._setup))
 
+    @marked
     def check_runs(self, *, prob: float = 0.9, seed: int = 0) -> pd.DataFrame:
         """A posterior predictive check on how long each state lasts.
 
@@ -194,6 +212,7 @@ class Fit(FittedModel):
         check = checks.runs(self._setup.sequences)
         return checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
 
+    @marked
     def check_patterns(
         self, length: int | None = None, *, prob: float = 0.9, seed: int = 0
     ) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def fit(
             until it has converged, or reaches a cap that is counted in sweeps. For the
             hierarchical model, draws from each chain; by default 1,000.
         thinning: For the tensor: keep every `thinning`-th sweep.
-        seed: On one machine, a seed always gives the same result.
+        seed: On one machine's CPU, a seed always gives the same result.
         progress_bar: By default a bar is shown on a terminal and in a notebook.
         devices: The JAX devices to spread the chains over; by default, all of this process's.
             After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.

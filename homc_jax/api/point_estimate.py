@@ -83,8 +83,8 @@ def fit_map(
     The arguments that are not listed here are those of `homc.fit`.
 
     Args:
-        seed: Picks the held-out positions and the batches. On one machine, a seed always gives
-            the same result.
+        seed: Picks the held-out positions and the batches. On one machine's CPU, a seed always
+            gives the same result.
 
     Returns:
         An object with `predict_proba`, `score`, `forecast`, `simulate` and `save` as a `Fit` has

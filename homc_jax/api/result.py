@@ -1,24 +1,40 @@
 """What any fitted model offers: its data's labels, its predictions, and a file."""
 
 import os
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table, simulated_labels
 from homc_jax.analysis.frames import row_index, state_index
-from homc_jax.analysis.scores import Score, mean_probabilities, score_predictions
+from homc_jax.analysis.scores import Score, UnconvergedScore, mean_probabilities, score_predictions
 from homc_jax.data.covariates import with_covariates
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, whole_number
-from homc_jax.models.interface import Result
+from homc_jax.models.interface import Posterior, Result
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import is_frame, read_like
 from homc_jax.storage.results import write_result
+
+Method = TypeVar("Method", bound=Callable[..., pd.DataFrame | pd.Series])
+
+
+def marked(method: Method) -> Method:
+    """Have a method's table say, in its `attrs`, whether the fit converged."""
+
+    @wraps(method)
+    def call(self: "FittedModel", *args: Any, **kwargs: Any) -> Any:
+        table = method(self, *args, **kwargs)
+        if isinstance(self._result, Posterior):
+            table.attrs["converged"] = self._result.assessment[0].converged
+        return table
+
+    return cast(Method, call)
 
 
 class FittedModel:
@@ -52,6 +68,7 @@ class FittedModel:
         """How many positions were fitted."""
         return self._result.num_positions
 
+    @marked
     def predict_proba(
         self, data: Any, start: int | None = None, *, covariates: Any = None
     ) -> pd.DataFrame:
@@ -72,8 +89,11 @@ class FittedModel:
         For a held-out score, pass the whole sequence and set `start` to the length fitted.
         """
         sequences, index = self._scored(data, start, covariates)
-        return score_predictions(self._predict(sequences, index), sequences.codes[index])
+        score = score_predictions(self._predict(sequences, index), sequences.codes[index])
+        in_doubt = isinstance(self._result, Posterior) and not self._result.assessment[0].converged
+        return UnconvergedScore(**vars(score)) if in_doubt else score
 
+    @marked
     def forecast(
         self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
     ) -> pd.DataFrame:

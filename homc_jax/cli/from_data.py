@@ -67,6 +67,9 @@ def fit(
     report: Annotated[
         Path | None, typer.Option(metavar="REPORT.html", help="Write the result as one page.")
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if the fit has not converged.")
+    ] = False,
     as_json: option.Json = False,
     **layout: Any,
 ) -> None:
@@ -96,6 +99,8 @@ def fit(
             print(result)
         if report is not None:
             result.report(report, title=None if file == "-" else Path(file).stem)
+        if strict and not result.diagnostics.converged:
+            raise typer.Exit(3)
 
 
 @option.reads_a_file

@@ -44,7 +44,7 @@ _READING = {
     ],
 }
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Seed = Annotated[int, typer.Option(help="A seed always gives the same result.")]
+Seed = Annotated[int, typer.Option(help="On a CPU, a seed repeats a result.")]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
 Lags = Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")]
 Incomplete = Annotated[

@@ -7,13 +7,12 @@ from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, collected_warnings, warn
 from homc_jax.models.hierarchical.posterior import HierarchicalPosterior
 from homc_jax.models.interface import Posterior
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.posterior import TENSOR_POSITIONS, TensorPosterior
 
 POSTERIORS: dict[str, type[Posterior]] = {
     kind.model: kind for kind in (TensorPosterior, HierarchicalPosterior)
 }
 AUTO = "auto"
-TENSOR_POSITIONS = 1200  # on more real data than this, the tensor's chains seldom agree
 _NEEDED = "num_chains", "seed"  # their defaults are numbers, so None is an error
 _FLAGS = {"num_chains": "--chains", "num_warmup": "--warmup", "num_samples": "--samples"}
 

@@ -172,7 +172,7 @@ def running_means(
     fit = tables_of(fit)
     check_probability("prob", prob)
     chosen = fit.chosen(lags, covariates)
-    followed = follow(fit.posterior, chosen, transitions)
+    followed = follow(fit.posterior, chosen, fit.held(covariates), transitions)
     rows = in_rows(len(followed), 2)
     ax = axes(ax, 4.4 * rows[0], 3.3 * len(rows))
     parts = panels(ax, rows)

@@ -65,7 +65,8 @@ def transitions(
     """
     fit = tables_of(fit)
     chosen, prob = fit.chosen(lags, covariates), check_probability("prob", prob)
-    table = common_rows(fit.laws, fit.setup, chosen, whole_number("max_rows", max_rows, 1), prob)
+    most = whole_number("max_rows", max_rows, 1)
+    table = common_rows(fit.laws, fit.setup, chosen, most, prob, fit.held(covariates))
     states = commonest_states(fit, MAX_STATES_SHOWN)
     mean, lower, upper = (table.values[name][:, states] for name in ("mean", "lower", "upper"))
     columns = [

@@ -23,7 +23,7 @@ from homc_jax.plots._predictions import (
 )
 from homc_jax.plots._text import width_of
 from homc_jax.report import findings
-from homc_jax.report.card import inclusion_table, verdict_tables
+from homc_jax.report.card import inclusion_table
 from homc_jax.report.markup import (
     PROB,
     Alert,
@@ -76,7 +76,7 @@ def data(fit: FitTables) -> list[Block]:
 
 
 def lags(fit: FitTables) -> list[Block]:
-    of_lags, of_covariates = verdict_tables(fit)
+    of_lags, of_covariates = findings.predictor_tables(fit)
     sets = [
         f"{lag_set(x)} ({chance(p)})".replace(" ", "\u00a0" if len(x) <= MAX_UNBROKEN else " ")
         for x, p in findings.leading(fit.lag_sets())
@@ -114,7 +114,7 @@ def _commonest_covariates(fit: FitTables) -> tuple[dict[str, Any], str]:
     if not names:
         return {}, ""
     chosen = fit.chosen([], names)
-    cases = commonest(data, chosen, len(data.count))[0].T
+    cases = commonest(data, chosen, len(data.count), {})[0].T
     sizes = [len(predictors.labels[number]) for number in chosen]
     # A level that is unknown cannot be held.
     case = np.minimum(cases[(cases < sizes).all(axis=1).argmax()], np.subtract(sizes, 1))
@@ -134,7 +134,7 @@ def _histories(table: CommonRows) -> list[Cell]:
 
 
 def _transition_table(fit: FitTables) -> list[Block]:
-    table = common_rows(fit.laws, fit.setup, fit.chosen(None, None), MAX_HISTORIES, PROB)
+    table = common_rows(fit.laws, fit.setup, fit.chosen(None, None), MAX_HISTORIES, PROB, {})
     states = commonest_states(fit, MAX_STATE_COLUMNS)
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
     style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"

@@ -6,13 +6,12 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.report import findings
-from homc_jax.report.findings import IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
+from homc_jax.report.findings import DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
 from homc_jax.words import plural
 
 MAX_CARD_ROWS, MAX_NAMED = 10, 8
-DISPUTED = "Chains disagree"
 
 
 class Opening(NamedTuple):
@@ -22,17 +21,6 @@ class Opening(NamedTuple):
     status: str
     reasons: list[str]
     is_trusted: bool
-
-
-def verdict_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`predictor_tables`, with no verdict where chains that have not converged disagree on one."""
-    ranges, tables = findings.chain_ranges(fit), []
-    is_disputed = ranges["differs"] & (ranges["least"] < 0.5) & (not fit.diagnostics.converged)
-    parts = fit.of_lags, fit.of_covariates
-    for table, part in zip(findings.predictor_tables(fit), parts, strict=True):
-        verdict = table["verdict"].mask(is_disputed.to_numpy()[part], DISPUTED)
-        tables.append(table.assign(verdict=verdict))
-    return tables[0], tables[1]
 
 
 def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
@@ -64,7 +52,7 @@ def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
     if probable:
         depends = "probably depends" if is_trusted else "may depend"
         return f"The next value {depends} on what happened {_steps_back(probable)}."
-    if _having(lags, DISPUTED):
+    if not fit.diagnostics.converged:
         return "This run does not settle which earlier values matter."
     if findings.has_effect_among(fit, fit.lags):
         return f"The next value {depends} on the past, but the data does not say on which values."
@@ -82,8 +70,8 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
     for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
         if names := _having(covariates, verdict):
             lines.append(f"The next value {words} depends on {_named([], names)}.")
-    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE, DISPUTED):
-        lines.append("No covariate has a clear effect.")
+    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE):
+        lines.append(findings.none_clear("covariate", fit.diagnostics.converged))
     for verdict, sentence in {
         POSSIBLE: "There is some sign of {}, but less than an even chance.",
         IDLE: "The model also uses {}, with very little effect on a typical prediction.",
@@ -92,17 +80,17 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
         if any(named := (_having(lags, verdict), _having(covariates, verdict))):
             lines.append(sentence.format(_named(*named)))
         if verdict == IDLE:
-            lines += findings.small_effects_caveat(fit, pd.concat([lags, covariates])["verdict"])
+            lines += findings.small_effects_caveat(fit, [*lags["verdict"], *covariates["verdict"]])
     unsure = _having(lags, PROBABLE, POSSIBLE)
     if groups := findings.group_lines(fit):
         lines += groups
-    elif len(unsure) > 1 and findings.has_effect_among(fit, unsure):
+    elif fit.diagnostics.converged and len(unsure) > 1 and findings.has_effect_among(fit, unsure):
         lines.append(f"At least one of {_named(unsure, [])} very likely matters.")
     return lines
 
 
 def opening(fit: FitTables) -> Opening:
-    (lags, covariates), doubts = verdict_tables(fit), fit.doubts
+    (lags, covariates), doubts = findings.predictor_tables(fit), fit.doubts
     chains, words = fit.posterior.num_chains, fit.posterior.wording
     if not doubts:
         status = "The chains converged."
@@ -155,7 +143,9 @@ def render_card(fit: FitTables) -> str:
         "card.html",
         opening=opening(fit),
         tables=[
-            inclusion_table(table, MAX_CARD_ROWS) for table in verdict_tables(fit) if len(table)
+            inclusion_table(table, MAX_CARD_ROWS)
+            for table in findings.predictor_tables(fit)
+            if len(table)
         ],
         footer=" ".join([size, *fit.sequences.notes, *findings.run_lines(fit)]),
     )

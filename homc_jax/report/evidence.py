@@ -85,6 +85,8 @@ def checks(fit: FitTables) -> list[Block]:
     verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
+    elif not fit.diagnostics.converged:
+        verdict = "The chains have not converged, so this check cannot show that the model fits."
     elif 2 / (1 + len(fit.laws)) >= MISFIT:
         verdict = "This run has too few draws for the check to find a misfit."
     tables = [
@@ -177,7 +179,7 @@ def diagnostics(fit: FitTables) -> list[Block]:
             "Each chain's own answer. The dots on a bar should be level.",
         ),
     ]
-    followed = follow(fit.posterior, fit.chosen(None, None), None, 2)
+    followed = follow(fit.posterior, fit.chosen(None, None), {}, None, 2)
     return [
         "For specialists. R-hat is near 1 when the chains agree, "
         "and the effective size is how many independent draws they are worth.",

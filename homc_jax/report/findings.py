@@ -19,6 +19,7 @@ LIKELY, UNSURE = 0.9, 0.1
 NEGLIGIBLE_SHARE = 0.04
 SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
+DISPUTED, UNSETTLED = "Chains disagree", "Not settled"
 MOST_SIZES, MOST_IN_GROUP = 6, 3  # lags that are named one by one
 SELDOM = 0.2  # changes of state, as a share of those that the same values would have in any order
 
@@ -32,9 +33,9 @@ def _least_effect(counts: np.ndarray) -> float:
     return NEGLIGIBLE_SHARE * _diversity(counts)
 
 
-def small_effects_caveat(fit: FitTables, verdict: pd.Series) -> list[str]:
+def small_effects_caveat(fit: FitTables, verdicts: list[str]) -> list[str]:
     """Where states last long, what doubles the chance of a change hardly moves a prediction."""
-    if not (verdict == IDLE).any():
+    if IDLE not in verdicts:
         return []
     sequences = fit.sequences
     changes = (sequences.codes != np.roll(sequences.codes, 1))[follows_another(sequences)]
@@ -62,12 +63,18 @@ def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd
 
 
 def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For the lags and for the covariates: probability, prior, effect and verdict."""
+    """For the lags and for the covariates: probability, prior, effect and verdict.
+
+    Chains that have not converged settle nothing on which they differ, and rule out no effect.
+    """
     prior = np.exp(fit.posterior.inclusion_prior.log_inclusion)
 
     def table(kind: Kind, part: slice) -> pd.DataFrame:
         inclusion, effects = fit.probabilities(kind), fit.effect_intervals(kind)
         verdict = verdicts(inclusion, effects["mean"], fit.state_counts)
+        if not fit.diagnostics.converged:
+            verdict = verdict.mask(verdict.isin([IDLE, ""]), UNSETTLED)
+            verdict = verdict.mask(chain_ranges(fit)["differs"].to_numpy()[part], DISPUTED)
         return effects.assign(probability=inclusion, prior=prior[part], verdict=verdict)
 
     return table("lag", fit.of_lags), table("covariate", fit.of_covariates)
@@ -81,20 +88,27 @@ def most_probable(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
     return table[is_listed], f"{others}: P(matters) at most {rest.max():.3f}." if len(rest) else ""
 
 
-def finding(verdict: pd.Series, kind: str = "lag") -> str:
+def none_clear(kind: str, converged: bool) -> str:
+    if converged:
+        return f"No {kind} has a clear effect."
+    return f"This run does not settle whether any {kind} matters."
+
+
+def finding(verdict: pd.Series, kind: str = "lag", converged: bool = True) -> str:
     """Which predictors matter, by verdict."""
     found = [
         f"{name}: {joined(map(shown, verdict.index[verdict == name]))}."
-        for name in (SURE, PROBABLE, POSSIBLE, IDLE)
+        for name in (SURE, PROBABLE, POSSIBLE, IDLE, DISPUTED)
         if (verdict == name).any()
     ]
     clear = verdict.isin([SURE, PROBABLE]).any()
-    return " ".join(found if clear else [f"No {kind} has a clear effect.", *found])
+    return " ".join(found if clear else [none_clear(kind, converged), *found])
 
 
 def sizes(table: pd.DataFrame) -> list[str]:
     """How much each of the likely predictors adds, the largest first."""
-    effects = table["mean"][table["probability"] >= 0.5].sort_values(ascending=False, kind="stable")
+    is_likely = (table["probability"] >= 0.5) & (table["verdict"] != DISPUTED)
+    effects = table["mean"][is_likely].sort_values(ascending=False, kind="stable")
     if effects.empty:
         return []
     prefix = "lag " if table.index.name == "lag" else ""

@@ -36,8 +36,8 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     """The finding and the table for the lags, or for the covariates."""
     kind, (listed, rest) = table.index.name, findings.most_probable(table, MAX_TABLE_ROWS)
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
-    verdict = table["verdict"]
-    found = [findings.finding(verdict, kind), *findings.small_effects_caveat(fit, verdict)]
+    found = [findings.finding(table["verdict"], kind, fit.diagnostics.converged)]
+    found += findings.small_effects_caveat(fit, list(table["verdict"]))
     if kind == "lag":
         found += findings.group_lines(fit) + findings.farthest_line(fit)
     lines = [

@@ -177,7 +177,7 @@ def test_fit_survives_pickling(xor_fit, song):
 def test_command_gives_the_librarys_answer(xor_fit, song, tmp_path):
     path = tmp_path / "song.txt"
     path.write_text("\n".join(song))
-    options = f"--max-order {ORDER} --states low,high --holdout 500 --json".split()
+    options = f"--max-order {ORDER} --states low,high --holdout 500 --json --strict".split()
     saved, page = tmp_path / "fit.nc", tmp_path / "page.html"
     options += ["--out", str(saved), "--report", str(page)]
     result = CliRunner().invoke(app, ["fit", str(path), *options])
@@ -206,6 +206,8 @@ def test_command_warns_on_standard_error(song, tmp_path):
     assert result.exit_code == 0, result.output
     assert result.stderr.startswith("warning: The chains have not converged")
     assert json.loads(result.stdout)["diagnostics"]["max_r_hat"] is None
+    strict = CliRunner().invoke(app, ["fit", str(path), *options, "--strict"])
+    assert (strict.exit_code, strict.stdout) == (3, result.stdout)
 
 
 @pytest.mark.parametrize(
@@ -258,3 +260,11 @@ def test_lags_with_a_negligible_prior_get_a_warning():
     # The suite turns the warning into an error, which spares the fit.
     with pytest.raises(homc.InputWarning, match="From lag 28 on"):
         homc.fit("ab" * 100, max_order=40)
+
+
+@pytest.mark.parametrize(("positions", "is_told"), [(1200, False), (1201, True)])
+def test_long_data_is_told_of_the_other_model_at_the_start(monkeypatch, caplog, positions, is_told):
+    monkeypatch.setattr("homc_jax.models.tensor.posterior.Runner", None)
+    with pytest.raises(TypeError, match="not callable"):
+        homc.fit(np.arange(positions + 1) % 2, 1)
+    assert ("--model hierarchical" in caplog.text) == is_told

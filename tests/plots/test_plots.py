@@ -114,6 +114,20 @@ def test_transitions_are_the_commonest_rows_of_the_table(fit, ax):
     assert "the 3 commonest of 4" in ax.get_ylabel()
 
 
+def test_a_covariates_value_keeps_its_own_rows(fit, ax):
+    given = {"lags": [1], "covariates": {"$a_b_c$": "50%"}}
+    expected = fit.transition_table([1], covariates=["$a_b_c$"]).xs(
+        "50%", level=1, drop_level=False
+    )
+    assert fit.transition_table(**given).equals(expected)
+    image = plots.transitions(fit, ax, **given).images[0]
+    np.testing.assert_allclose(image.get_array(), expected["mean"], atol=1e-6)
+    panels = plots.running_means(fit, Figure().add_subplot(), **given).figure.axes[1:]
+    assert ["= 50%" in panel.get_title() for panel in panels] == [True] * 4
+    with pytest.raises(homc.InputError, match="'none', which is not among the levels"):
+        fit.transition_table(covariates={"$a_b_c$": "none"})
+
+
 def test_states_that_are_alike_stand_together(fit, ax):
     order = ticks(plots.similar_states(fit, ax, lags=[3]).get_xticklabels())
     assert {frozenset(order[:2]), frozenset(order[2:])} == {
@@ -126,7 +140,7 @@ def test_states_that_are_alike_stand_together(fit, ax):
 def test_running_means_end_at_each_chains_mean(fit, ax):
     pair = (STATES[1], STATES[0]), STATES[2]
     plots.running_means(fit, ax, transitions=[pair], lags=[1, 3], prob=0.5)
-    (followed,) = follow(fit._posterior, [0, 2], [pair])
+    (followed,) = follow(fit._posterior, [0, 2], {}, [pair])
     expected = fit.transition_table([1, 3])["mean"].loc[pair]
     assert followed.values.mean() == pytest.approx(expected, abs=1e-6)
     ends = np.reshape([line.get_ydata()[-1] for line in ax.lines], (4, 3))

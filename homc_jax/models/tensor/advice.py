@@ -9,6 +9,7 @@ from .run.runner import Run
 
 # Chains are stuck if each is worth fewer than so many draws, after so many sweeps.
 STUCK_DRAWS, STUCK_SWEEPS = 2, 1000
+OTHER_MODEL = 'Or fit model="hierarchical" (--model hierarchical), which converges on more data.'
 
 
 def problems(
@@ -18,7 +19,7 @@ def problems(
     messages = []
     if not diagnostics.converged:
         reasons = "; ".join(diagnostics.reasons)
-        messages.append(f"{lead} {reasons}. {_cure(diagnostics, run)}")
+        messages.append(f"{lead} {reasons}. {_cure(diagnostics, run)} {OTHER_MODEL}")
     elif (
         run.settings.sampler == "paper" and not is_uncertain(run.draws.trace["lag_included"]).any()
     ):

@@ -1,5 +1,6 @@
 """The tensor's posterior: its prior, and a run of its sampler."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,6 +29,7 @@ from .saved import stored_form
 from .saved.laws import TensorLaws
 
 NEGLIGIBLE_PRIOR = 1e-6
+TENSOR_POSITIONS = 1200  # on more real data than this, the chains seldom agree
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,13 @@ class TensorPosterior(Posterior):
         def may_stop(trace: Trace, headroom: float) -> bool:
             return is_enough(trace, *names) or is_hopeless(trace, headroom, *names)
 
+        if isinstance(self.start, Settings) and self.num_positions > TENSOR_POSITIONS:
+            # Logged, since a long fit may be sound, and a program may make warnings errors.
+            logging.getLogger("homc_jax").warning(
+                f"There are {self.num_positions:,} positions, and the tensor seldom converges on "
+                f'more than {TENSOR_POSITIONS:,}. Consider model="hierarchical" '
+                "(--model hierarchical)."
+            )
         with new_bar(progress_bar, desc="compiling", unit=" sweeps") as bar:
             data, devices = self.setup.data, check_devices(devices)
             runner = Runner(data, self.prior, self.start, may_stop, devices)

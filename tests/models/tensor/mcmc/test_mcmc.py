@@ -52,6 +52,8 @@ def test_resuming_new_data_and_pickling(monkeypatch, capsys):
     assert whole["log_likelihood_total"].mean() > -10
 
     mcmc.warmup(KEY, PAIRED)
+    with pytest.raises(homc.InputError, match="only warmed up"):
+        homc.to_arviz(mcmc)
     mcmc.run(mcmc.post_warmup_state.rng_key, PAIRED)
     np.testing.assert_array_equal(mcmc.get_samples()["log_kernels"], whole["log_kernels"])
     np.testing.assert_array_equal(
