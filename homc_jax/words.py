@@ -31,9 +31,8 @@ def paragraph(text: str, indent: str = "  ") -> str:
 
 def joined(items: Iterable[str], most: int = MAX_LISTED) -> str:
     items = list(items)
-    return ", ".join(items[:most]) + (
-        f" and {len(items) - most:,} more" if len(items) > most else ""
-    )
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def lag_set(lags: Collection[int]) -> str:

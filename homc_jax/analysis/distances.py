@@ -8,7 +8,7 @@ from homc_jax.analysis.limits import DISTANCE_LAWS
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.interface import LEAST_LAWS, Laws
 
-LEAST_DISTANCE_ROWS, DISTANCE_ROWS = 16, 512
+DISTANCE_ROWS = 16, 512  # the least and the most
 DISTANCE_VALUES = 2**22  # laws x rows x states at once
 
 
@@ -20,9 +20,7 @@ def level_distances(
     The laws and positions that are sampled do not depend on which states are asked for.
     """
     each, num_levels = laws.num_states**2, len(states)
-    num_rows = int(
-        np.clip(DISTANCE_VALUES // (LEAST_LAWS * each), LEAST_DISTANCE_ROWS, DISTANCE_ROWS)
-    )
+    num_rows = int(np.clip(DISTANCE_VALUES // (LEAST_LAWS * each), *DISTANCE_ROWS))
     levels, share = systematic_rows(data, num_rows)
     levels = np.tile(levels, num_levels)
     levels[predictor] = states.repeat(len(share))

@@ -118,9 +118,8 @@ class FitTables:
         if covariates is None:
             return likely.tolist() if lags is None else chosen
         single = isinstance(covariates, str) or not is_iterable(covariates)
-        found = _indices_of(
-            "covariates", [covariates] if single else [*covariates], self.covariates
-        )
+        names = [covariates] if single else list(covariates)
+        found = _indices_of("covariates", names, self.covariates)
         return chosen + [len(self.lags) + number for number in dict.fromkeys(found)]
 
     def held(self, covariates: Any) -> Held:

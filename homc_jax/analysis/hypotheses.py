@@ -101,9 +101,8 @@ class Evidence:
 
     def __str__(self) -> str:
         if self.bound is not None:
-            side, unseen = (
-                ("least", "alternative") if self.bound == "lower" else ("most", "hypothesis")
-            )
+            side = "least" if self.bound == "lower" else "most"
+            unseen = "alternative" if self.bound == "lower" else "hypothesis"
             factor = (
                 f"at {side} {self.bayes_factor:.3g} (a 95% bound: no draw supports the {unseen})"
             )

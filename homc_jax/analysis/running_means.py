@@ -71,9 +71,8 @@ def _codes(transitions: Any, names: list[str], labels: list[list[Hashable]]) -> 
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise malformed
         history, state = pair
-        is_bare = not isinstance(history, tuple | list) or (
-            len(names) == 2 and history in labels[0]
-        )
+        is_row = isinstance(history, tuple | list)
+        is_bare = not is_row or (len(names) == 2 and history in labels[0])
         values = [*([history][: len(names) - 1] if is_bare else history), state]
         if len(values) != len(names):
             raise malformed

@@ -222,9 +222,8 @@ class Fit(FittedModel):
         matched come first, and the columns are those of `check_runs`.
         """
         check = checks.patterns(self._setup.sequences, length)
-        return checks.worst_first(
-            checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
-        )
+        (table,) = checks.check_tables(self._laws, self._setup, [check], prob, seed)
+        return checks.worst_first(table)
 
     def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
         """A new fit, with this one's draws and `num_samples` more from each chain."""

@@ -82,6 +82,5 @@ def fit(
     )
     sequences = with_covariates(as_sequences(data, states), covariates)
     setup = set_up(sequences, candidates, incomplete)
-    return with_warnings(
-        Fit(choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices)))
-    )
+    posterior = choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices))
+    return with_warnings(Fit(posterior))

@@ -62,10 +62,8 @@ def forecast(
                 "To give a covariate's value, use --set NAME=VALUE."
             )
         elif fitted.num_sequences > 1:
-            print(
-                "This follows the last fitted sequence. For others, give --history.",
-                file=sys.stderr,
-            )
+            note = "This follows the last fitted sequence. For others, give --history."
+            print(note, file=sys.stderr)
         write_table(fit.forecast(steps, data, covariates=given or None, prob=prob), sys.stdout)
 
 

@@ -41,9 +41,8 @@ def broken_sticks(
 ) -> Float[np.ndarray, "*batch state"]:
     """Each state takes its fraction of what is left, and the last takes the rest."""
     ones = np.ones((*fractions.shape[:-1], 1))
-    return np.concatenate([fractions, ones], -1) * np.concatenate(
-        [ones, 1 - fractions], -1
-    ).cumprod(-1)
+    left = np.concatenate([ones, 1 - fractions], -1).cumprod(-1)
+    return np.concatenate([fractions, ones], -1) * left
 
 
 def random_chain(num_states: int, lags: Iterable[int], length: int, seed: int = 0) -> RandomChain:

@@ -86,17 +86,13 @@ def transitions(
         name += f", with {100 * prob:g}% intervals"
     elif not _write_cells(ax, brief, mean):
         image.set_clim(0, mean.max())  # among many states, every probability may be small
-        _colour_bar(
-            ax, image, "probability", 0.04 if ax.figure.figure.get_layout_engine() else 0.15
-        )
+        has_layout = ax.figure.figure.get_layout_engine()
+        _colour_bar(ax, image, "probability", 0.04 if has_layout else 0.15)
     label_columns(ax, np.array(short_labels(fit.states))[states].tolist())
     ax.set_xlabel(_of_how_many(len(states), len(fit.states), name))
     given = ", ".join(short_labels(table.names)) or "history"
-    given += (
-        ""
-        if len(rows) == table.num_seen
-        else f"\n(the {len(rows)} commonest of {table.num_seen:,})"
-    )
+    if len(rows) < table.num_seen:
+        given += f"\n(the {len(rows)} commonest of {table.num_seen:,})"
     ax.set_ylabel(given, **literal(given))
     flag(ax, fit)
     return ax

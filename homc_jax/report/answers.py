@@ -141,9 +141,8 @@ def _transition_table(fit: FitTables) -> list[Block]:
     for row, count in enumerate(table.counts):
         values = [{name: x[row, state] for name, x in table.values.items()} for state in states]
         cells = [interval(x, style, shade=x["mean"]) for x in values]
-        rows.append(
-            [Cell(f"{count:,}"), *(cells if has_room else [replace(x, note="") for x in cells])]
-        )
+        cells = cells if has_room else [replace(x, note="") for x in cells]
+        rows.append([Cell(f"{count:,}"), *cells])
     heading, *histories = _histories(table)
 
     words = "The probability of each next state" + ", with its 90% interval" * has_room
@@ -216,16 +215,11 @@ def long_run(fit: FitTables) -> list[Block]:
         f"would be {entr(shares['mean']).sum():.3f}. On this scale certainty is 0, and a coin "
         "toss, or one bit, is 0.693."
     )
-    notes = [f"{len(counts) - len(states):,} rarer states are left out."] * (
-        len(states) < len(counts)
-    )
+    rarer = len(counts) - len(states)
+    notes = [f"{rarer:,} rarer states are left out."] if rarer else []
     both = [rate, *(row for _, row in shares.iloc[states].iterrows())]
     if any(x["simulation_error"] > NOISY * (x["upper"] - x["lower"]) / 3.29 for x in both):
         notes.append("The figures are simulated, and that noise has widened some intervals.")
     header = [label("State"), Cell("Observed"), Cell("Long run", "90% interval")]
-    return [
-        *(Alert(text) for text, _ in doubts),
-        words,
-        Table(header, rows, " ".join(notes)),
-        entropy,
-    ]
+    alerts = [Alert(text) for text, _ in doubts]
+    return [*alerts, words, Table(header, rows, " ".join(notes)), entropy]

@@ -40,9 +40,8 @@ def small_effects_caveat(fit: FitTables, verdicts: list[str]) -> list[str]:
     sequences = fit.sequences
     changes = (sequences.codes != np.roll(sequences.codes, 1))[follows_another(sequences)]
     is_seldom = changes.sum() < SELDOM * _diversity(fit.state_counts) * len(changes)
-    return ["States seldom change here, so a small effect on each step can add up."] * bool(
-        is_seldom
-    )
+    caveat = "States seldom change here, so a small effect on each step can add up."
+    return [caveat] if is_seldom else []
 
 
 def has_effect_among(fit: FitTables, lags: Sequence[int]) -> bool:

@@ -40,12 +40,8 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     found += findings.small_effects_caveat(fit, list(table["verdict"]))
     if kind == "lag":
         found += findings.group_lines(fit) + findings.farthest_line(fit)
-    lines = [
-        f"Which {kind}s matter",
-        *map(paragraph, [*findings.sizes(table), " ".join(found)]),
-        "",
-    ]
-    lines.append(f"  {kind:>{width}}  P(matters)  prior  effect  90% interval")
+    lines = [f"Which {kind}s matter", *map(paragraph, [*findings.sizes(table), " ".join(found)])]
+    lines += ["", f"  {kind:>{width}}  P(matters)  prior  effect  90% interval"]
     for row in listed.itertuples():
         lines.append(
             f"  {shown(row.Index):>{width}}  {row.probability:10.3f}  {row.prior:5.3f}  "

@@ -32,10 +32,8 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         if axis == "predictor":
             values[name] = ("lag",), x[..., : len(lags)]
             if sequences.covariates:
-                values[OF_COVARIATES + name.removeprefix("lag_")] = (
-                    ("covariate",),
-                    x[..., len(lags) :],
-                )
+                own_name = OF_COVARIATES + name.removeprefix("lag_")
+                values[own_name] = ("covariate",), x[..., len(lags) :]
                 coords["covariate"] = list(sequences.covariates)
         elif axis is not None:
             values[name], coords[axis] = ((axis,), x), np.arange(x.shape[-1])

@@ -32,11 +32,8 @@ def write_result(path: Any, result: Result) -> None:
     setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
     covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
     stamps = sequences._stamps and sequences._stamps.used()
-    data = {
-        "codes": sequences.codes,
-        "lengths": sequences.lengths,
-        "times": stamps and stamps.codes,
-    }
+    times = stamps and stamps.codes
+    data = {"codes": sequences.codes, "lengths": sequences.lengths, "times": times}
     data |= {"covariates": covariates} if len(covariates) else {}
     groups = {"homc_data": as_group(data, _AXES)}
     record = {

@@ -101,9 +101,8 @@ def _simulated(
         picks = ((np.arange(num_paths) + rng.random((shape[0], 1))) * size / num_paths).astype(int)
         past = np.moveaxis(pasts[population.places[picks]], -1, 0)
         uniforms = (rng.random(shape, np.float32) for _ in rows)
-        steps = walk(
-            batch, lags, past, population.levels[:, population.group[picks]], rows, uniforms
-        )
+        given = population.levels[:, population.group[picks]]
+        steps = walk(batch, lags, past, given, rows, uniforms)
         for part, skipped in zip(means, (third, 0), strict=True):
             kept = (with_entropy(x, 1) for x in islice(steps, skipped, skipped + third))
             part[batch.members] = sum(kept, part[batch.members])

@@ -33,9 +33,8 @@ def _log_gammas(shapes: Float[np.ndarray, " value"], names: np.ndarray) -> np.nd
     root = np.maximum(1 + normal / np.sqrt(9 * d), 1e-30)
     log_cube = 3 * np.log(root)
     logs = np.log(d) + log_cube
-    again = np.flatnonzero(
-        np.log(second) >= normal * normal / 2 + d * (1 - root * root * root + log_cube)
-    )
+    log_bound = normal * normal / 2 + d * (1 - root * root * root + log_cube)
+    again = np.flatnonzero(np.log(second) >= log_bound)
     if len(again):
         logs[again] = _log_gammas(shapes[again], child_names(names[again], 1))
     return logs

@@ -48,10 +48,8 @@ class HierarchicalLaws(Laws):
         return self.used
 
     def __getitem__(self, index: Any) -> "HierarchicalLaws":
-        arrays = {
-            name: getattr(self, name)[index] for name in ("used", "shrinkage", "mode", "names")
-        }
-        return replace(self, **arrays)
+        fields = "used", "shrinkage", "mode", "names"
+        return replace(self, **{name: getattr(self, name)[index] for name in fields})
 
     def num_affordable(self, num_rows: int) -> int:
         widths = np.where(self.used == UNUSED, 0.0, self._widths[self.used])
@@ -100,9 +98,8 @@ class HierarchicalLaws(Laws):
 
     def averaging(self, data: Observations, most: int) -> tuple["HierarchicalLaws", Levels]:
         count = min(most, MOST_AVERAGED)
-        rows = np.searchsorted(
-            data.count.cumsum(), (np.arange(count) + 0.5) / count * data.count.sum()
-        )
+        middles = (np.arange(count) + 0.5) / count * data.count.sum()
+        rows = np.searchsorted(data.count.cumsum(), middles)
         return self, data.levels[:, rows]
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:

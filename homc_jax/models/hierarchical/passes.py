@@ -115,9 +115,8 @@ class Passes:
             natural(job.shrinkage, num_states), 1, 2
         )
         parts = [Pass(*tree, order, *x) for x in np.split(values, values.shape[2] // lanes, axis=2)]
-        return parts, Sizes(
-            *np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
-        )
+        sizes = np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
+        return parts, Sizes(*sizes)
 
     def _joined(self, job: Job, parts: list[Any]) -> Logs:
         blocks = np.hstack([np.asarray(part)[: self.num_positions] for part in parts])

@@ -41,9 +41,7 @@ AT_LIMIT = 0.05  # the share of draws at the greatest depth from which the limit
 class HierarchicalPosterior(Posterior):
     model: ClassVar[str] = "hierarchical"
     option_names: ClassVar[tuple[str, ...]] = Settings._fields
-    trace_axes: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ["lag_included", "lag_depth"], "predictor"
-    )
+    trace_axes: ClassVar = {"lag_included": "predictor", "lag_depth": "predictor"}
     plotted: ClassVar[Mapping[str, str]] = {
         "log_likelihood_total": "log p(y | predictors)",
         "num_inversions": "pairs out of order",
@@ -154,12 +152,10 @@ class HierarchicalPosterior(Posterior):
 
     @cached_property
     def assessment(self) -> tuple[Diagnostics, Measures]:
-        predictors, trace = self.setup.predictors, self.trace
-        found, measures = assess(
-            trace, predictors.lags, tuple(predictors.covariates), self.is_truncated
-        )
+        names = self.setup.predictors.lags, tuple(self.setup.predictors.covariates)
+        found, measures = assess(self.trace, *names, self.is_truncated)
         size = self.num_chains * self._size
-        if is_unanimous(trace) and self.num_chains > 1 and size >= MIN_ESS:
+        if is_unanimous(self.trace) and self.num_chains > 1 and size >= MIN_ESS:
             found = Diagnostics(1.0, float(size), ())
         if self._error > MAX_ERROR:
             reason = f"an inclusion probability has a numerical error of {self._error:.3f}"

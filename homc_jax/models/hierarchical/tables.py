@@ -49,14 +49,10 @@ class ContextTable:
         self.used, width = list(used), int(data.num_levels[list(used)].max(initial=1))
         entries = max(width, num_states)
         is_small = sum(len(depth.context_keys) for depth in depths) * entries <= MAX_ENTRIES
-        data = data._replace(
-            levels=data.levels[self.used][:, data.count > 0], count=data.count[data.count > 0]
-        )
-        rows = (
-            data.levels
-            if is_small
-            else systematic_rows(data, MAX_ENTRIES // (entries * len(depths)))[0]
-        )
+        is_real = data.count > 0
+        data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
+        most = MAX_ENTRIES // (entries * len(depths))
+        rows = data.levels if is_small else systematic_rows(data, most)[0]
         self._rows, self._shares = systematic_rows(data, DRAWN_ROWS)
         levels = np.hstack([self._rows, rows])
         self._branches = branches(depths, data.num_levels[self.used], levels, num_states)

@@ -95,9 +95,8 @@ class Workers:
         def answer(request: Request, logs: Any = None) -> np.ndarray:
             if request.job is None:
                 return request.answer()
-            return request.answer(
-                self._passes.logs(request.job, self._devices[0]) if logs is None else logs
-            )
+            logs = self._passes.logs(request.job, self._devices[0]) if logs is None else logs
+            return request.answer(logs)
 
         if not self._stacks:
             return list((self._threads.map if len(requests) > 1 else map)(answer, requests))

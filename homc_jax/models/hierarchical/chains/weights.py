@@ -59,6 +59,5 @@ class Weights(dict[Used, float]):
         # A noisy log weight gives too large a weight on average, by half its variance. The part of
         # that noise which all the chain's shuffles share is left to show between the chains.
         variance = np.var([*leads, self._modes[used].value - anchor], ddof=1)
-        return anchor + float(
-            leads.mean() - min(variance * (1 / count - 1 / most) / 2, MOST_EXCESS)
-        )
+        excess = min(variance * (1 / count - 1 / most) / 2, MOST_EXCESS)
+        return anchor + float(leads.mean() - excess)

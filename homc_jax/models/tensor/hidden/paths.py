@@ -57,9 +57,8 @@ def draw_path(key: Array, law: Law, lags: tuple[int, ...], emissions: Table, cod
         drawn = jax.lax.switch(tier, [lambda: codes, *branches])
     if max(lags) > max(tiers, default=-1):
         singly = partial(draw_singly, *arguments)
-        drawn = jnp.where(
-            is_far, jax.lax.cond(largest_in_batch(is_far), singly, lambda: codes), drawn
-        )
+        one_by_one = jax.lax.cond(largest_in_batch(is_far), singly, lambda: codes)
+        drawn = jnp.where(is_far, one_by_one, drawn)
     return drawn
 
 
@@ -74,9 +73,8 @@ def check_reachable(name: str, law: Law, lags: tuple[int, ...], length: int) -> 
                 "HiddenStates could not reach every path. Give each transition some chance."
             )
 
-    when_known(
-        check, (_active_lags(law, lags).max() > deepest) & jnp.isneginf(law.log_kernels).any()
-    )
+    has_zeros = jnp.isneginf(law.log_kernels).any()
+    when_known(check, has_zeros & (_active_lags(law, lags).max() > deepest))
 
 
 def _active_lags(law: Law, lags: tuple[int, ...]) -> Int[Array, " slot"]:
@@ -134,9 +132,8 @@ def draw_singly(
         def fit(state: Array) -> Array:
             logs = response_log_probs(law, lags, jnp.where(is_free, state, codes), 0.0)
             logs = jnp.append(jnp.maximum(logs, IMPOSSIBLE), 0.0)  # the last serves past the end
-            return jnp.where(counted[:, None], take(logs, position + offsets[:, None]), 0).sum(
-                axis=0
-            )
+            terms = take(logs, position + offsets[:, None])
+            return jnp.where(counted[:, None], terms, 0).sum(axis=0)
 
         logits = emissions + jax.lax.map(fit, jnp.arange(law.num_states)).T
         return jnp.where(is_free, choose_log(uniform[1:], logits), codes)

@@ -85,9 +85,7 @@ def _searched(key: Array, chain: State, problem: Problem, is_due: Array) -> Stat
     """The search waits until the other blocks have settled: a latent sequence starts as noise."""
 
     def search() -> State:
-        found = initial_state(
-            key, problem.data, problem.prior, problem.capacity, problem.num_levels
-        )
+        found = initial_state(key, *problem[:2], problem.capacity, problem.num_levels)
         return select(is_due, found, chain)
 
     return jax.lax.cond(largest_in_batch(is_due), search, lambda: chain)
@@ -96,9 +94,8 @@ def _searched(key: Array, chain: State, problem: Problem, is_due: Array) -> Stat
 def state_of_sites(sites: dict[str, Any], prefix: str, problem: Problem) -> State:
     cell = jnp.zeros(len(problem.data.row), int)
     log_factors = None if problem.prior.spreads is None else sites[f"{prefix}log_factors"]
-    return State(
-        law_of_sites(sites, prefix), sites[f"{prefix}log_kernel_weights"], cell, log_factors
-    )
+    law = law_of_sites(sites, prefix)
+    return State(law, sites[f"{prefix}log_kernel_weights"], cell, log_factors)
 
 
 def _record(prefix: str, chain: State, problem: Problem, total: Array) -> dict[str, Array]:

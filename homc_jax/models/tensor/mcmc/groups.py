@@ -40,9 +40,8 @@ def mcmc_groups(
         draws = {name: x for name, x in draws.items() if name not in chain.law_sites}
         for name, values in _summaries(replay, chain, seed).items():
             draws[chain.prefix + name] = values
-            dims[chain.prefix + name] = [
-                chain.prefix + ("state" if name == "learned_kernel_shape" else "lag")
-            ]
+            axis = "state" if name == "learned_kernel_shape" else "lag"
+            dims[chain.prefix + name] = [chain.prefix + axis]
         coords = {f"{chain.prefix}lag": list(unwrapped(sites[chain.name]["fn"]).lags)} | coords
     _warn_of_refusals(mcmc)
 

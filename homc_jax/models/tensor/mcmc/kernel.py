@@ -72,9 +72,7 @@ class TensorGibbs(ModelKernel):
     def sites(trace: Trace) -> list[str]:
         """The block's sites, for `Gibbs([(TensorGibbs(model), TensorGibbs.sites), ...])`."""
         names = [name for chain in declared_chains(trace) for name in chain.law_sites]
-        return [
-            name for name in names if name in trace and not trace[name].get("is_observed", True)
-        ]
+        return [x for x in names if x in trace and not trace[x].get("is_observed", True)]
 
     def init(
         self,

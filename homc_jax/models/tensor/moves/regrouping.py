@@ -73,9 +73,8 @@ def _metropolis(
 
 def log_split_odds(totals: Array, pair: Array, fewer: Array, class_shape: Array) -> Array:
     """log p(z split | k + 1) - log p(z | k) - log P(propose this split), from counts by level."""
-    return (
-        log_unused_class(totals, fewer, class_shape) - log_unused_class(pair, 1, class_shape)
-    ).sum()
+    of_prior = log_unused_class(totals, fewer, class_shape)
+    return (of_prior - log_unused_class(pair, 1, class_shape)).sum()
 
 
 @partial(jax.jit, static_argnames="repeats")

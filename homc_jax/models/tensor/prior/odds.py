@@ -46,10 +46,8 @@ class InclusionPrior:
 
     @property
     def log_inclusion(self) -> Float[np.ndarray, " predictor"]:
-        given_classes = (
-            logsumexp(self._log_weights[:, None] + self._included, axis=0) - self._active
-        )
-        return given_classes + log_chance_of_classes(self._prior)
+        included = logsumexp(self._log_weights[:, None] + self._included, axis=0)
+        return included - self._active + log_chance_of_classes(self._prior)
 
     def _total(self, active: np.ndarray, inactive: np.ndarray) -> np.ndarray:
         tied = _count_tied(self._prior)

@@ -102,9 +102,8 @@ class Run(NamedTuple):
         self.settings._replace(num_samples=num_samples).checked()
         settings = self.settings._replace(num_samples=self.num_samples + int(num_samples))
         target = self.draws.size + int(num_samples) // settings.thinning
-        return self._replace(
-            settings=settings, progress=replace(self.progress, target=target, finished=False)
-        )
+        progress = replace(self.progress, target=target, finished=False)
+        return self._replace(settings=settings, progress=progress)
 
 
 def is_truncated(trace: Trace, thinning: int) -> bool:

@@ -73,9 +73,8 @@ def count_tabled(
 ) -> int:
     """How many batches of tables `evaluators` gives; 0 if it would compile."""
     wanted = first_levels(num_levels)
-    return _suits_tables(laws, wanted, rows_in_all) * len(
-        _groups(laws, wanted, rows_at_once, WALK_BATCH)
-    )
+    groups = _groups(laws, wanted, rows_at_once, WALK_BATCH)
+    return len(groups) if _suits_tables(laws, wanted, rows_in_all) else 0
 
 
 def _levels_in(levels: Int[np.ndarray, "predictor row"]) -> tuple[TableLevels, np.ndarray]:

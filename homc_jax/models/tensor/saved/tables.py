@@ -32,9 +32,8 @@ class Tables:
 
     def __init__(self, laws: Law, wanted: TableLevels) -> None:
         heights = np.where(laws.active, wanted.counts[laws.predictor], 0)
-        slots = np.lexsort(-np.array([laws.num_classes, heights]))[
-            :, : np.count_nonzero(heights, 1).max()
-        ]
+        num_axes = np.count_nonzero(heights, 1).max()
+        slots = np.lexsort(-np.array([laws.num_classes, heights]))[:, :num_axes]
         self.predictor = np.take_along_axis(np.asarray(laws.predictor), slots, axis=1)
         self._strides = np.zeros(slots.shape, np.int32)
         self._starts = np.zeros(len(slots), np.int32)

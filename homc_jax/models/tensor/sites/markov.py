@@ -213,9 +213,8 @@ def response_log_probs(
     order = min(max(lags), len(codes))
     if order == len(codes):
         return jnp.zeros(order)
-    levels = take(
-        codes, jnp.arange(order, len(codes)) - take(np.array(lags), law.predictor)[:, None]
-    )
+    own_lags = take(np.array(lags), law.predictor)
+    levels = take(codes, jnp.arange(order, len(codes)) - own_lags[:, None])
     probabilities = at_response(probabilities_by_slot(law, levels), codes[order:])
     return jnp.pad(jnp.log(jnp.maximum(probabilities, floor)), (order, 0))
 
