@@ -12,10 +12,12 @@ from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.held_out import score_table
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
-from homc_jax.analysis.long_run.population import given_levels, held_levels
+from homc_jax.analysis.long_run.population import held_levels
 from homc_jax.analysis.transitions import Held
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.labels import listed
+from homc_jax.data.columns import column_of
+from homc_jax.data.covariates import recoded
+from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.diagnostics import Diagnostics
@@ -123,9 +125,14 @@ class FitTables:
         return chosen + [len(self.lags) + number for number in dict.fromkeys(found)]
 
     def held(self, covariates: Any) -> Held:
-        """The level of each predictor that a dict of covariates names."""
-        given = given_levels(self.setup, covariates) if isinstance(covariates, Mapping) else {}
-        return {len(self.lags) + self.covariates.index(name): x for name, x in given.items()}
+        """The levels that a dict gives each covariate, unless it gives none or all of them."""
+        held, known = {}, self.setup.predictors.covariates
+        for name, given in covariates.items() if isinstance(covariates, Mapping) else ():
+            column = column_of(_labels_in(given, known[name]))
+            codes = np.setdiff1d(recoded(name, column, known[name]).codes, MISSING)
+            if 0 < len(codes) < len(known[name]):
+                held[len(self.lags) + self.covariates.index(name)] = codes
+        return held
 
     def _axis(self, kind: Kind) -> tuple[slice, pd.Index]:
         if kind == "lag":
@@ -139,6 +146,15 @@ def tables_of(fit: Any) -> FitTables:
     raise InputError(
         f"This plot needs a Fit, from homc.fit or homc.load, not {type(fit).__name__}."
     )
+
+
+def _labels_in(given: Any, levels: tuple[Any, ...]) -> list[Any]:
+    """One label, or all those in any nest of lists and dicts."""
+    is_level = isinstance(given, tuple) and given in levels
+    if is_level or isinstance(given, str | bytes) or not is_iterable(given):
+        return [given]
+    parts = given.values() if isinstance(given, Mapping) else given
+    return [label for part in parts for label in _labels_in(part, levels)]
 
 
 def _indices_of(kind: str, wanted: list[Any], available: list[Any]) -> list[int]:

@@ -20,11 +20,12 @@ from homc_jax.models.interface import LEAST_LAWS, Laws
 
 MAX_TRANSITIONS = 500_000  # combinations x states
 AVERAGED_ROWS = 2048  # histories that stand for the combinations that never occur
-Held = Mapping[int, int]  # the one level that is wanted of some of the chosen predictors
+Held = Mapping[int, np.ndarray]  # the levels that are wanted of some of the chosen predictors
 
 
 def is_held(columns: Int[np.ndarray, "chosen row"], chosen: list[int], held: Held) -> np.ndarray:
-    return np.equal(columns[[chosen.index(j) for j in held]].T, list(held.values())).all(axis=1)
+    each = (np.isin(columns[chosen.index(j)], levels) for j, levels in held.items())
+    return np.all([np.ones(columns.shape[1], bool), *each], axis=0)
 
 
 def all_combinations(data: Observations, chosen: list[int]) -> Int[np.ndarray, "chosen row"]:

@@ -121,7 +121,7 @@ class Fit(FittedModel):
 
         Args:
             lags: By default, those more likely to matter than not.
-            covariates: Their names, or a dict of one value each, which keeps only those rows. By
+            covariates: Their names, or a dict of their values, which keeps only those rows. By
                 default, those more likely to matter than not, or none if `lags` is given.
         """
         check_probability("prob", prob)

@@ -39,11 +39,8 @@ def write_labels(labels: Sequence[Hashable], file: TextIO) -> None:
 
 
 def describe_comparison(table: "pd.DataFrame") -> str:
-    lines = [
-        "Held-out log loss in nats, the best first",
-        "",
-        "  model         log loss  difference   error",
-    ]
+    header = "  model         log loss  difference   error"
+    lines = ["Held-out log loss in nats, the best first", "", header]
     for row in table.itertuples():
         figures = f"{row.log_loss:8.4f}  {row.difference:10.4f}  {row.error:6.4f}"
         lines.append(f"  {row.Index:<12}  {figures}" + "  NOT CONVERGED" * (not row.converged))

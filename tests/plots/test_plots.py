@@ -120,6 +120,9 @@ def test_a_covariates_value_keeps_its_own_rows(fit, ax):
         "50%", level=1, drop_level=False
     )
     assert fit.transition_table(**given).equals(expected)
+    assert fit.transition_table([1], covariates={"$a_b_c$": ["50%"]}).equals(expected)
+    for every in fit.covariates, {"$a_b_c$": None}, {"$a_b_c$": [["50%"], np.array(["$_$"])]}:
+        assert len(fit.transition_table([1], covariates=every)) == 2 * len(expected)
     image = plots.transitions(fit, ax, **given).images[0]
     np.testing.assert_allclose(image.get_array(), expected["mean"], atol=1e-6)
     panels = plots.running_means(fit, Figure().add_subplot(), **given).figure.axes[1:]

@@ -33,7 +33,7 @@ def varying_covariates(setup: Setup) -> list[str]:
     ]
 
 
-def given_levels(setup: Setup, covariates: Any) -> dict[str, int]:
+def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
     """Check the values at which some covariates are to be held."""
     known = setup.predictors.covariates
     given, held = by_name(covariates, known), {}
@@ -44,12 +44,6 @@ def given_levels(setup: Setup, covariates: Any) -> dict[str, int]:
             raise InputError(
                 f"Give the covariate {name!r} one of its levels: {listed(known[name])}."
             )
-    return held
-
-
-def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
-    """The same, where every covariate that varies in time needs one."""
-    held, known = given_levels(setup, covariates), setup.predictors.covariates
     if needed := [name for name in varying_covariates(setup) if name not in held]:
         raise InputError(
             f"The covariate {listed(needed)} varies in time, so the long run depends on where it "
