@@ -19,11 +19,10 @@ test-heavy: $(VENV)/has-test
 
 test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
-	$(PYTEST) -m 'not slow' -k 'not joint_law and not nuts_and_the_gibbs' \
-		tests/models/tensor/mcmc tests/models/tensor/sites/test_markov.py \
-		tests/models/hierarchical/test_evidence.py tests/models/hierarchical/test_fit.py \
-		tests/storage tests/report/test_page.py tests/test_package.py \
-		tests/test_examples.py::test_arviz_workflow
+	$(PYTEST) -m 'not slow' -k 'not joint_law and not nuts_and_the_gibbs and not hidden_states.py' \
+		tests/models/tensor/mcmc tests/models/hierarchical/test_evidence.py \
+		tests/models/hierarchical/test_fit.py tests/storage tests/report/test_page.py \
+		tests/test_package.py tests/test_examples.py::test_arviz_workflow
 
 test-strict: $(VENV)/has-test
 	JAX_ENABLE_X64=1 CHECK_SHAPES=1 $(PYTEST)
