@@ -30,8 +30,8 @@ def marked(method: Method) -> Method:
     @wraps(method)
     def call(self: "FittedModel", *args: Any, **kwargs: Any) -> Any:
         table = method(self, *args, **kwargs)
-        if isinstance(self._result, Posterior):
-            table.attrs["converged"] = self._result.assessment[0].converged
+        if self._converged is not None:
+            table.attrs["converged"] = self._converged
         return table
 
     return cast(Method, call)
@@ -90,8 +90,7 @@ class FittedModel:
         """
         sequences, index = self._scored(data, start, covariates)
         score = score_predictions(self._predict(sequences, index), sequences.codes[index])
-        in_doubt = isinstance(self._result, Posterior) and not self._result.assessment[0].converged
-        return UnconvergedScore(**vars(score)) if in_doubt else score
+        return UnconvergedScore(**vars(score)) if self._converged is False else score
 
     @marked
     def forecast(
@@ -129,6 +128,11 @@ class FittedModel:
         A file that is already there is replaced only once the new one is complete.
         """
         write_result(path, self._result)
+
+    @property
+    def _converged(self) -> bool | None:
+        """None for a point estimate, which has no chains."""
+        return self._result.assessment[0].converged if isinstance(self._result, Posterior) else None
 
     def _sequences(self, data: Any) -> Sequences:
         fitted = self._setup.sequences

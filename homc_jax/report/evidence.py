@@ -119,8 +119,8 @@ def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
 
 def surprises(fit: FitTables) -> list[Block]:
     fitted = fit.sequences
-    is_panel, index = fitted.num_sequences > 1, fit.setup.predictors.observed(fitted)
-    found = Surprises(fit.laws, fit.setup.predictors, fitted, index, MAX_ROWS)
+    is_panel = fitted.num_sequences > 1
+    found = Surprises(fit.laws, fit.setup.predictors, fitted, fit.setup.index, MAX_ROWS)
     tables: list[Picture | Table] = [_surprising_positions(found.positions(PROB), is_panel)]
     words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:

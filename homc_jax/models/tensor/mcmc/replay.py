@@ -30,8 +30,8 @@ class Replay:
         self._call = Call(mcmc.sampler.model, mcmc._args, mcmc._kwargs)
         self.samples: dict[str, np.ndarray] = jax.device_get(mcmc.get_samples(group_by_chain=True))
         # `warmup` alone leaves a buffer of zeros, with NaN where a site can be infinite.
-        is_blank = not any(np.nan_to_num(x).any() for x in self.samples.values())
-        if is_blank and mcmc.post_warmup_state is mcmc.last_state:
+        is_filled = (np.nan_to_num(x).any() for x in self.samples.values())
+        if mcmc.post_warmup_state is mcmc.last_state and not any(is_filled):
             raise InputError("The MCMC has only warmed up. Call its run method first.")
         self.shape: tuple[int, int] = next(iter(self.samples.values())).shape[:2]
         self.first = self._trace({name: values[0, 0] for name, values in self.samples.items()})

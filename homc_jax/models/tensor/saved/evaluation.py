@@ -1,6 +1,7 @@
 """Many stored laws evaluated on the host's arrays: from tables if they are small, or by JAX."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -49,7 +50,7 @@ _probabilities = jax.jit(jax.vmap(transition_probabilities))
 
 def _compiled(batch: Law, members: np.ndarray, size: int) -> Batch:
     count, num_slots = batch.predictor.shape
-    slots = jax.device_put(np.tile(np.arange(num_slots), (count, 1)))
+    slots: Any = np.tile(np.arange(num_slots), (count, 1))
     by_slot = jax.device_put(batch._replace(predictor=slots))
 
     def at(levels: np.ndarray) -> np.ndarray:
