@@ -39,6 +39,34 @@ def enumerate_law(law, history):
     return total
 
 
+def chances_given(levels, j, position, size=3):
+    """Predictor j's smoothed distribution at a position, given the other rows of `levels`."""
+
+    def information(other):
+        pairs = np.unique(levels[[j, other]], axis=1, return_counts=True)[1]
+        return stats.entropy(np.bincount(levels[other])) - stats.entropy(pairs)
+
+    chances = np.bincount(levels[j], minlength=size) / levels.shape[1]
+    agrees = np.arange(levels.shape[1]) != position
+    for other in sorted(set(range(len(levels))) - {j}, key=information, reverse=True):
+        agrees &= levels[other] == levels[other, position]
+        counts = np.bincount(levels[j, agrees], minlength=size)
+        kinds = max(np.count_nonzero(counts), 1)
+        chances = (counts + kinds * chances) / (counts.sum() + kinds)
+    return chances
+
+
+def effect_of(predict, levels, used, j, size=3):
+    """The effect of predictor j, for a law that is a function of the history and reads `used`."""
+    distances = []
+    for position, history in enumerate(levels.T):
+        chances = chances_given(levels[used], used.index(j), position, size)
+        swapped = [np.where(np.arange(len(history)) == j, x, history) for x in range(size)]
+        blind = chances @ [predict(other) for other in swapped]
+        distances.append(np.abs(predict(history) - blind).sum() / 2)
+    return np.mean(distances)
+
+
 def noisy_xor(length, seed, noise=0.1):
     """y_t = y_t-2 xor y_t-5, flipped with probability `noise`."""
     rng = np.random.default_rng(seed)

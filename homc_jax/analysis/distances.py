@@ -5,8 +5,10 @@ from jaxtyping import Float, Int
 from scipy.spatial.distance import pdist, squareform
 
 from homc_jax.analysis.limits import DISTANCE_LAWS
-from homc_jax.data.observations import Observations, systematic_rows
-from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.data.arrays import TINY
+from homc_jax.data.histories import Histories
+from homc_jax.data.observations import Observations
+from homc_jax.models.interface import LEAST_LAWS, Laws, Levels
 
 DISTANCE_ROWS = 16, 512  # the least and the most
 DISTANCE_VALUES = 2**22  # laws x rows x states at once
@@ -17,18 +19,37 @@ def level_distances(
 ) -> Float[np.ndarray, "level level"]:
     """Between these states of one predictor: the mean over laws and fitted positions.
 
+    A position counts in proportion to the chance of both states there, given the other predictors.
     The laws and positions that are sampled do not depend on which states are asked for.
     """
     each, num_levels = laws.num_states**2, len(states)
     num_rows = int(np.clip(DISTANCE_VALUES // (LEAST_LAWS * each), *DISTANCE_ROWS))
-    levels, share = systematic_rows(data, num_rows)
-    levels = np.tile(levels, num_levels)
-    levels[predictor] = states.repeat(len(share))
-    most = int(np.clip(DISTANCE_VALUES // (len(share) * each), LEAST_LAWS, DISTANCE_LAWS))
-    laws = laws.affordable(laws.num_states * len(share), most)
+    levels, weights = _weighted_rows(laws, data, predictor, num_rows)
+    num_rows = levels.shape[1]
+    levels = levels.repeat(num_levels, axis=1)
+    levels[predictor] = np.tile(states, num_rows)
+    most = int(np.clip(DISTANCE_VALUES // (num_rows * each), LEAST_LAWS, DISTANCE_LAWS))
+    laws = laws.affordable(laws.num_states * num_rows, most)
 
-    totals = np.zeros(num_levels * (num_levels - 1) // 2)
+    first, second = (weights[:, states[side]] for side in np.triu_indices(num_levels, 1))
+    totals = np.zeros(first.shape)
     for _, part in laws.parts(DISTANCE_VALUES // (levels.shape[1] * laws.num_states)):
-        table = part.probabilities(levels).reshape(-1, num_levels, len(share)) * share
-        totals += pdist(table.swapaxes(0, 1).reshape(num_levels, -1), "cityblock")
-    return squareform(totals / (2 * len(laws)))
+        tables = part.probabilities(levels).T.reshape(num_rows, num_levels, -1)
+        totals += [pdist(table, "cityblock") for table in tables]
+    return squareform(np.average(totals, 0, first * second) / (2 * len(laws)))
+
+
+def _weighted_rows(
+    laws: Laws, data: Observations, predictor: int, most: int
+) -> tuple[Levels, Float[np.ndarray, "row level"]]:
+    """Some fitted rows, and for each level a factor of the weights of the pairs that have it."""
+    used = np.union1d(laws.in_use, [predictor])
+    whole = Histories.of(data, used)
+    rows, share = whole.sample(most)
+    levels = np.zeros((len(data.levels), len(rows)), np.int16)
+    levels[used] = whole.levels[:, rows]
+    given = np.isin(used, [predictor, *laws.mostly_used])
+    part = Histories(whole.levels[given], whole.positions, whole.num_levels[given])
+    chances = part.chances(int(np.searchsorted(used[given], predictor)), rows)
+    # A level that never occurs goes with every history alike.
+    return levels, np.maximum(chances, TINY) * np.sqrt(share)[:, None]

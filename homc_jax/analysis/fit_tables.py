@@ -13,18 +13,21 @@ from homc_jax.analysis.held_out import score_table
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
+from homc_jax.analysis.scores import mean_probabilities
 from homc_jax.analysis.transitions import Held
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import recoded
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import distinct_lags
+from homc_jax.data.observations import systematic_rows
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.diagnostics import Diagnostics
 from homc_jax.models.draws import maximal_order
 from homc_jax.models.interface import Posterior
 
 Kind = Literal["lag", "covariate"]
+UNCERTAINTY_LAWS, UNCERTAINTY_ROWS = 32, 1024  # it only sets a scale
 
 
 class FitTables:
@@ -59,6 +62,13 @@ class FitTables:
     def effects(self) -> np.ndarray:
         """By law and predictor."""
         return self.laws.effects(self.setup.data)
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """The chance that two values, drawn from the prediction at a fitted position, differ."""
+        levels, share = systematic_rows(self.setup.data, UNCERTAINTY_ROWS)
+        predictions = mean_probabilities(self.laws.evenly(UNCERTAINTY_LAWS), levels)
+        return float(1 - share @ np.square(predictions).sum(axis=1))
 
     @cached_property
     def held_out_scores(self) -> pd.DataFrame | None:

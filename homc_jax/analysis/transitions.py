@@ -12,6 +12,7 @@ from scipy import sparse
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import MAX_HELD_VALUES, TRANSITION_LAWS
 from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.histories import Histories
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.setup import Setup
@@ -19,7 +20,8 @@ from homc_jax.errors import InputError
 from homc_jax.models.interface import LEAST_LAWS, Laws
 
 MAX_TRANSITIONS = 500_000  # combinations x states
-AVERAGED_ROWS = 2048  # histories that stand for the combinations that never occur
+# Histories that stand for a combination that never occurs: for each, and for all together.
+MOST_LIKE, AVERAGED_ROWS = 64, 2**14
 Held = Mapping[int, np.ndarray]  # the levels that are wanted of some of the chosen predictors
 
 
@@ -63,7 +65,7 @@ class Mixtures:
     """Some distinct combinations of the chosen predictors, each a mixture of whole histories.
 
     The other predictors are averaged over the fitted positions that have the combination. Where
-    none has, each is averaged over its own frequencies.
+    none has, they are averaged over the positions that come closest.
     """
 
     def __init__(
@@ -82,9 +84,9 @@ class Mixtures:
         self.counts = np.zeros((size, laws.num_states), np.int64)
         np.add.at(self.counts, (combination, data.response[rows]), data.count[rows])
 
-        self._data, unseen = data, np.flatnonzero(~self.counts.any(axis=1))
-        averaged = laws[:1].averaging(data, max(AVERAGED_ROWS // max(len(unseen), 1), 1))[1]
-        unseen, averaged = unseen.repeat(averaged.shape[1]), np.tile(averaged, len(unseen))
+        unseen = np.flatnonzero(~self.counts.any(axis=1))
+        like = _closest_rows(laws, data, chosen, wanted[:, unseen])
+        unseen, averaged = unseen.repeat(like.shape[1]), data.levels[:, like.ravel()]
         averaged[chosen] = wanted[:, unseen]
         self._histories, history = laws.distinct(np.hstack([data.levels[:, rows], averaged]))
         weight = np.concatenate([data.count[rows], np.ones(len(unseen))])
@@ -96,14 +98,39 @@ class Mixtures:
         return laws.affordable(self._histories.shape[1], most)
 
     def tables(self, laws: Laws) -> Float[np.ndarray, "law combination state"]:
-        if not self.counts.any(axis=1).all():
-            laws = laws.averaging(self._data, 1)[0]
         tables = np.zeros((len(laws), *self.counts.T.shape), np.float32)
         for index, columns, values in laws.blocks(self._histories):
             mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
             tables[index] += mixed.reshape(len(index), *self.counts.T.shape)
         tables /= tables.sum(axis=1, keepdims=True)
         return tables.swapaxes(1, 2)
+
+
+def _closest_rows(
+    laws: Laws, data: Observations, chosen: list[int], wanted: Int[np.ndarray, "chosen unseen"]
+) -> Int[np.ndarray, "unseen like"]:
+    """For each combination, a systematic sample of the fitted positions that are most like it.
+
+    They agree with it on as many chosen predictors as any position does, counting from the one
+    that says most about the predictors to be averaged.
+    """
+    if not wanted.size:
+        return np.zeros((0, 1), int)
+    both = Histories.of(data, [*chosen, *np.setdiff1d(laws.mostly_used, chosen)])
+    others = range(len(chosen), len(both.levels))
+    ranked = np.argsort([-sum(both.information(j, x) for x in others) for j in range(len(chosen))])
+    sizes = both.num_levels[ranked]
+    keys = np.ravel_multi_index(tuple(data.levels[chosen][ranked]), sizes)
+    own, order = np.ravel_multi_index(tuple(wanted[ranked]), sizes), np.argsort(keys, kind="stable")
+    # Sorted by key, the positions that share a combination's first levels are one stretch.
+    passed = np.append(0, data.count[order].cumsum())
+    stretch = np.tile([[0], [passed[-1]]], len(own))
+    for span in sizes.prod() // sizes.cumprod():
+        narrower = passed[np.searchsorted(keys[order], (own // span + [[0], [1]]) * span)]
+        stretch = np.where(narrower[0] < narrower[1], narrower, stretch)
+    count = np.clip(AVERAGED_ROWS // len(own), 1, MOST_LIKE)
+    points = stretch[0, :, None] + np.diff(stretch.T) * (np.arange(count) + 0.5) / count
+    return order[np.searchsorted(passed[1:], points)]
 
 
 def predictor_names(predictors: Predictors) -> list[str]:

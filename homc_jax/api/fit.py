@@ -73,8 +73,8 @@ class Fit(FittedModel):
         """How much each lag matters, from 0 to 1, with a central interval of probability `prob`.
 
         The effect is the mean total-variation distance between a prediction and the same
-        prediction with that lag averaged over its observed frequencies. The columns are `mean`,
-        `lower` and `upper`.
+        prediction with that lag averaged over the values that go with the other lags and
+        covariates in use. The columns are `mean`, `lower` and `upper`.
         """
         return self._tables.effect_intervals("lag", prob)
 
@@ -195,7 +195,7 @@ class Fit(FittedModel):
         """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
 
         An entry is the mean total-variation distance between the predictions with one state and
-        with the other at that lag, and everything else as it was at the fitted positions.
+        with the other at that lag, over the fitted histories that go with both.
         """
         (number,) = self._tables.chosen([whole_number("lag", lag, 1)], None)
         table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))

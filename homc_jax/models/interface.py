@@ -78,10 +78,6 @@ class Laws(ABC):
         """For evenly spaced laws, the effects that `Fit.lag_effects` defines."""
 
     @abstractmethod
-    def averaging(self, data: Observations, most: int) -> tuple[Self, Levels]:
-        """These laws, and at most so many histories whose even mixture averages any predictors."""
-
-    @abstractmethod
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
         """The blank as each law fills it in, a batch of laws at a time."""
 
@@ -112,6 +108,12 @@ class Laws(ABC):
     def in_use(self) -> Int[np.ndarray, " predictor"]:
         """The predictors that any of the laws depends on."""
         return np.setdiff1d(self.predictors, [UNUSED])
+
+    @property
+    def mostly_used(self) -> Int[np.ndarray, " used"]:
+        """The predictors that at least half of the laws depend on."""
+        uses = np.bincount(self.predictors[self.predictors != UNUSED])
+        return np.flatnonzero(2 * uses >= len(self))
 
     def lags(self, candidates: tuple[int, ...]) -> Int[np.ndarray, "law slot"]:
         """The lag in each slot, or 0 where the slot is unused or holds a covariate."""

@@ -79,8 +79,6 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
     }.items():
         if any(named := (_having(lags, verdict), _having(covariates, verdict))):
             lines.append(sentence.format(_named(*named)))
-        if verdict == IDLE:
-            lines += findings.small_effects_caveat(fit, [*lags["verdict"], *covariates["verdict"]])
     unsure = _having(lags, PROBABLE, POSSIBLE)
     if groups := findings.group_lines(fit):
         lines += groups

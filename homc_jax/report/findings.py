@@ -9,53 +9,31 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
-from homc_jax.data.lagged import follows_another
 from homc_jax.words import joined, lag_set, plural, shown
 
 AGREEMENT = 0.1
 LIKELY, UNSURE = 0.9, 0.1
-# A lag that fixed the next value would have an effect of 1 - sum of squared state frequencies.
-# Effects are judged as a share of that, which keeps them visible where one state is rare.
+# A further lag that settled the next value would have an effect of `FitTables.uncertainty`. Effects
+# are judged as a share of that, which keeps them visible where a state is rare or lasts long.
 NEGLIGIBLE_SHARE = 0.04
 SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
 DISPUTED, UNSETTLED = "Chains disagree", "Not settled"
 MOST_SIZES, MOST_IN_GROUP = 6, 3  # lags that are named one by one
-SELDOM = 0.2  # changes of state, as a share of those that the same values would have in any order
-
-
-def _diversity(counts: np.ndarray) -> float:
-    """The chance that two values, drawn at random, differ."""
-    return float(1 - ((counts / counts.sum()) ** 2).sum())
-
-
-def _least_effect(counts: np.ndarray) -> float:
-    return NEGLIGIBLE_SHARE * _diversity(counts)
-
-
-def small_effects_caveat(fit: FitTables, verdicts: list[str]) -> list[str]:
-    """Where states last long, what doubles the chance of a change hardly moves a prediction."""
-    if IDLE not in verdicts:
-        return []
-    sequences = fit.sequences
-    changes = (sequences.codes != np.roll(sequences.codes, 1))[follows_another(sequences)]
-    is_seldom = changes.sum() < SELDOM * _diversity(fit.state_counts) * len(changes)
-    caveat = "States seldom change here, so a small effect on each step can add up."
-    return [caveat] if is_seldom else []
 
 
 def has_effect_among(fit: FitTables, lags: Sequence[int]) -> bool:
     """Whether some one of these lags very likely has an effect, though it is not known which."""
     effects = fit.effects[:, np.flatnonzero(np.isin(fit.lags, lags))]
-    return bool((effects >= _least_effect(fit.state_counts)).any(axis=1).mean() >= LIKELY)
+    return bool((effects >= NEGLIGIBLE_SHARE * fit.uncertainty).any(axis=1).mean() >= LIKELY)
 
 
-def verdicts(inclusion: pd.Series, effects: pd.Series, counts: np.ndarray) -> pd.Series:
-    """Each predictor's verdict, or "", given how often each state occurs."""
+def verdicts(inclusion: pd.Series, effects: pd.Series, uncertainty: float) -> pd.Series:
+    """Each predictor's verdict, or "" if it has none."""
     # An effect is averaged over the draws that leave the predictor out too, which would hide one
     # that is large but less likely than not.
     effects = effects / inclusion.where(inclusion.between(UNSURE, 0.5, "left"), 1)
-    small = effects < _least_effect(counts)
+    small = effects < NEGLIGIBLE_SHARE * uncertainty
     tests = [small & (inclusion >= 0.5), small, inclusion >= LIKELY, inclusion >= 0.5]
     found = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
     return pd.Series(found, inclusion.index)
@@ -70,7 +48,7 @@ def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     def table(kind: Kind, part: slice) -> pd.DataFrame:
         inclusion, effects = fit.probabilities(kind), fit.effect_intervals(kind)
-        verdict = verdicts(inclusion, effects["mean"], fit.state_counts)
+        verdict = verdicts(inclusion, effects["mean"], fit.uncertainty)
         if not fit.diagnostics.converged:
             verdict = verdict.mask(verdict.isin([IDLE, ""]), UNSETTLED)
             verdict = verdict.mask(chain_ranges(fit)["differs"].to_numpy()[part], DISPUTED)

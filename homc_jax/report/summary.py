@@ -37,7 +37,6 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     kind, (listed, rest) = table.index.name, findings.most_probable(table, MAX_TABLE_ROWS)
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
     found = [findings.finding(table["verdict"], kind, fit.diagnostics.converged)]
-    found += findings.small_effects_caveat(fit, list(table["verdict"]))
     if kind == "lag":
         found += findings.group_lines(fit) + findings.farthest_line(fit)
     lines = [f"Which {kind}s matter", *map(paragraph, [*findings.sizes(table), " ".join(found)])]

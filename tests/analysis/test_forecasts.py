@@ -13,6 +13,7 @@ from homc_jax.analysis import forecasts
 from homc_jax.analysis.transitions import transition_draws
 from homc_jax.api.result import FittedModel
 from homc_jax.data.covariates import with_covariates
+from homc_jax.data.histories import Histories
 from homc_jax.data.setup import set_up
 from homc_jax.models.point.result import PointResult
 from homc_jax.models.tensor.saved.laws import TensorLaws
@@ -195,13 +196,18 @@ def test_a_table_of_every_predictor_is_the_law():
     assert counts.sum() == 9
 
 
-def test_a_smaller_table_averages_over_the_positions_or_else_the_frequencies():
+def test_a_smaller_table_averages_over_the_positions_or_else_the_closest(monkeypatch):
+    # Any number of positions up to nine divides a sample of this size.
+    monkeypatch.setattr("homc_jax.analysis.transitions.MOST_LIKE", 2520)
+    monkeypatch.setattr("homc_jax.analysis.transitions.AVERAGED_ROWS", 9 * 2520)
     data = model()._setup.data
+    first = np.argmax([Histories.of(data, [j, 2]).information(0, 1) for j in (0, 1)])
     tables, counts = transition_draws(KNOWN, data, [0, 1])
     histories = data.levels.T[data.row[data.weight > 0]]
     assert 0 < counts.any(axis=1).sum() < 9
     for row, (one, three) in enumerate(itertools.product(range(3), repeat=2)):
         seen = [w for w in histories if (w[0], w[1]) == (one, three)]
-        others = seen or [(one, three, x) for x in histories[:, 2]]
+        closest = [w for w in histories if w[first] == (one, three)[first]]
+        others = seen or [(one, three, w[2]) for w in closest]
         expected = [np.mean([enumerate_law(law, w) for w in others], axis=0) for law in LAWS]
         np.testing.assert_allclose(tables[:, row], expected, atol=1e-6)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from homc_jax.analysis import distances, scores
 from homc_jax.data.observations import tabulate
 from homc_jax.models.tensor.saved import batches, evaluation
 from homc_jax.models.tensor.saved.laws import TensorLaws
-from tests.oracles import enumerate_law, random_law
+from tests.oracles import chances_given, effect_of, enumerate_law, random_law
 
 pytestmark = pytest.mark.usefixtures("either_evaluation")
 
@@ -28,14 +30,11 @@ def test_mean_prediction_equals_enumeration(monkeypatch):
 def test_effects_equal_their_definition():
     data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
     for law, found in zip(LAWS, STACKED.effects(data), strict=True):
-        for j, effect in enumerate(found):
-            distances = []
-            for history in LEVELS.T[:40]:
-                swapped = [np.where(np.arange(5) == j, level, history) for level in range(3)]
-                frequencies = np.bincount(LEVELS[j, :40], minlength=3) / 40
-                blind = frequencies @ [enumerate_law(law, other) for other in swapped]
-                distances.append(np.abs(enumerate_law(law, history) - blind).sum() / 2)
-            assert effect == pytest.approx(np.mean(distances), abs=1e-6)
+        used, predict = law.predictor[law.active].tolist(), partial(enumerate_law, law)
+        expected = [
+            effect_of(predict, LEVELS[:, :40], used, j) if j in used else 0 for j in range(5)
+        ]
+        np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_level_distances_equal_their_definition():
@@ -48,7 +47,12 @@ def test_level_distances_equal_their_definition():
             for w in LEVELS.T[:20]
         ]
     )
-    expected = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1).mean(axis=0) / 2
+    given = sorted({j, *STACKED.mostly_used})
+    assert len(given) > 1
+    chances = np.array([chances_given(LEVELS[given, :20], given.index(j), t) for t in range(20)])
+    weights = np.tile(chances[:, :, None] * chances[:, None], (len(LAWS), 1, 1))
+    gaps = np.abs(swapped[:, :, None] - swapped[:, None]).sum(axis=-1) / 2
+    expected = np.average(gaps, 0, weights)
     assert expected[0, 1] > 0.01
     for states in np.arange(3), np.array([2, 0]):
         found = distances.level_distances(STACKED, data, j, states)

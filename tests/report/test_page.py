@@ -117,14 +117,15 @@ def test_lags_that_share_a_role_are_not_called_no_effect():
     assert "the model very likely uses one of 2, 3 or 4 (1.00)." in text
 
 
-@pytest.mark.parametrize(("change", "warns"), [(0.02, True), (0.3, False)])
-def test_a_tiny_effect_has_a_caveat_where_states_seldom_change(change, warns):
-    table = [[[1 - x, x][::order] for x in (change, change + 0.02)] for order in (1, -1)]
-    data = simulated(table, [1, 2], 2000, seed=0)
-    fit = known_fit(data, [1, 2], [[table_law([0, 1], table)] * 200] * 4)
-    assert "negligible effect: 2." in repr(fit)
-    for text in words(repr(fit)), words(fit._repr_html_()):
-        assert ("States seldom change here" in text) == warns
+@pytest.mark.parametrize(("change", "is_idle"), [(0.01, False), (0.3, True)])
+def test_a_small_effect_counts_where_states_seldom_change(change, is_idle):
+    """A covariate doubles a chance of change of 1%, or adds as much to one of 30%."""
+    table = np.array([[[1 - x, x][::order] for x in (change, change + 0.01)] for order in (1, -1)])
+    panel = [simulated(table[:, group], [1], 1000, seed=group) for group in (0, 1)]
+    chains = [[table_law([0, 1], table)] * 200] * 4
+    fit = known_fit(panel, [1], chains, covariates={"group": ["a", "b"]})
+    assert ("negligible effect: group." in words(repr(fit))) == is_idle
+    assert ("Very likely: group." in words(repr(fit))) != is_idle
 
 
 def test_covariates_are_held_at_a_combination_that_occurs(page):

@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -8,12 +7,10 @@ from homc_jax.words import shown
 from tests.known_fits import known_fit, table_law
 
 
-def test_an_effect_is_judged_against_what_the_frequencies_allow():
+def test_an_effect_is_judged_against_what_is_left_to_explain():
     inclusion, effects = pd.Series({1: 1.0, 2: 0.01}), pd.Series({1: 0.008, 2: 0.0})
-    assert finding(verdicts(inclusion, effects, np.array([995, 5]))) == "Very likely: 1."
-    assert finding(verdicts(inclusion, effects, np.array([500, 500]))).startswith(
-        "No lag has a clear effect"
-    )
+    assert finding(verdicts(inclusion, effects, 0.01)) == "Very likely: 1."
+    assert finding(verdicts(inclusion, effects, 0.5)).startswith("No lag has a clear effect")
 
 
 def test_labels_cannot_control_the_terminal():
@@ -22,7 +19,7 @@ def test_labels_cannot_control_the_terminal():
 
 def test_a_large_effect_is_named_though_its_lag_is_less_likely_than_not():
     inclusion, effects = pd.Series({1: 0.3, 2: 0.3}), pd.Series({1: 0.015, 2: 0.002})
-    assert finding(verdicts(inclusion, effects, np.array([50, 50]))).endswith("Possibly: 1.")
+    assert finding(verdicts(inclusion, effects, 0.5)).endswith("Possibly: 1.")
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ from jaxtyping import Float, Int, UInt64
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.observations import Observations, level_counts
+from homc_jax.data.histories import Histories
+from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
 from homc_jax.models.walks import blank_after
@@ -27,7 +28,6 @@ TUPLE_WORK = 5e4  # what it costs to turn to another tuple
 BLOCK_VALUES = 2**19  # laws x rows x states at once
 WALK_VALUES = 2**24  # in the tables of the laws that walk together
 EFFECT_LAWS = 1000
-MOST_AVERAGED = 32  # histories whose mixture stands for an average over the fitted positions
 
 
 @dataclass(eq=False)
@@ -87,20 +87,15 @@ class HierarchicalLaws(Laws):
 
     def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
         laws = self.affordable(DRAWN_ROWS, EFFECT_LAWS)
-        frequencies = level_counts(data) / data.count.sum()
-        effects = np.zeros((len(laws), len(frequencies)))
+        effects = np.zeros((len(laws), len(data.levels)))
         for members, used, depths in laws._tuples():
             if used:
                 table = ContextTable(data, used, depths, self.num_states)
                 given = laws.shrinkage[members, : len(used)], laws.names[members]
-                effects[members[:, None], table.used] = table.effects(frequencies, *given)
+                effects[members[:, None], table.used] = table.effects(
+                    Histories.of(data, used), *given
+                )
         return effects
-
-    def averaging(self, data: Observations, most: int) -> tuple["HierarchicalLaws", Levels]:
-        count = min(most, MOST_AVERAGED)
-        middles = (np.arange(count) + 0.5) / count * data.count.sum()
-        rows = np.searchsorted(data.count.cumsum(), middles)
-        return self, data.levels[:, rows]
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
         for members, table, values in self._tables():

@@ -13,6 +13,7 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
+from homc_jax.data.histories import Histories
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.interface import Blank
@@ -53,11 +54,11 @@ class ContextTable:
         data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
         most = MAX_ENTRIES // (entries * len(depths))
         rows = data.levels if is_small else systematic_rows(data, most)[0]
-        self._rows, self._shares = systematic_rows(data, DRAWN_ROWS)
-        levels = np.hstack([self._rows, rows])
+        drawn = systematic_rows(data, DRAWN_ROWS)[0]
+        levels = np.hstack([drawn, rows])
         self._branches = branches(depths, data.num_levels[self.used], levels, num_states)
         self._is_drawn = [
-            np.bincount(x.of_row[: len(self._shares)], minlength=len(x.names)) > 0
+            np.bincount(x.of_row[: drawn.shape[1]], minlength=len(x.names)) > 0
             for x in self._branches
         ]
         starts = np.cumsum([0, *(len(branch.names) for branch in self._branches)])
@@ -73,17 +74,14 @@ class ContextTable:
         return np.concatenate(found, axis=1)
 
     def effects(
-        self,
-        frequencies: Float[np.ndarray, "predictor level"],
-        shrinkage: Shrinkage,
-        names: UInt64[np.ndarray, " law"],
+        self, histories: Histories, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
     ) -> Float[np.ndarray, "law depth"]:
-        """Only the contexts that averaging reaches, and their ancestors, are evaluated."""
-        changes, sizes = self._changes(frequencies), [len(x.names) for x in self._branches]
-        is_needed = np.bincount(changes.indices, minlength=len(self.child)) > 0
-        needed = np.split(is_needed, np.cumsum(sizes)[:-1])
-        for depth in range(len(self.used), 0, -1):
-            needed[depth - 1][self._branches[depth].parent[needed[depth]]] = True
+        """Only the contexts that averaging reaches are evaluated, and only the rows' are drawn."""
+        rows, share = histories.sample(DRAWN_ROWS)
+        each = [self._changes(histories, rows, depth) for depth in range(len(self.used))]
+        changes = sparse.vstack(each, "csr")
+        needed = self._with_ancestors(changes.indices)
+        drawn = self._with_ancestors(self._nodes(histories.levels[:, rows]))
         found = [
             Branch(
                 (above.cumsum() - 1)[x.parent[own]],
@@ -94,28 +92,33 @@ class ContextTable:
             )
             for x, own, above in zip(self._branches, needed, [needed[0], *needed], strict=False)
         ]
-        is_drawn = [x[own] for x, own in zip(self._is_drawn, needed, strict=True)]
-        changes, effects = changes[:, is_needed], []
+        is_drawn = [x[own] for x, own in zip(drawn, needed, strict=True)]
+        changes, effects = changes[:, np.concatenate(needed)], []
         for law in range(len(names)):
             values = distributions(found, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
-            gaps = np.abs(changes @ np.concatenate(values, axis=1)[0])
-            effects.append(gaps.reshape(len(self.used), -1).sum(axis=1) / 2)
+            gaps = np.abs(changes @ np.concatenate(values, axis=1)[0]).sum(axis=1) / 2
+            effects.append(gaps.reshape(len(self.used), -1) @ share)
         return np.array(effects)
 
-    def _changes(self, frequencies: Float[np.ndarray, "predictor level"]) -> sparse.csr_array:
-        """From a law's values, what averaging each predictor does at each row, times its share."""
-        size, root = len(self._shares), np.zeros(len(self._shares), np.int32)
-        nodes, rows, weights = [], [], []
-        for depth, predictor in enumerate(self.used):
-            present = np.flatnonzero(frequencies[predictor])
-            levels = np.tile(self._rows, len(present) + 1)
-            levels[depth, size:] = present.repeat(size)
-            nodes.append(descend(self.child, np.tile(root, len(present) + 1), levels))
-            rows.append(np.tile(np.arange(size), len(present) + 1) + depth * size)
-            weights.append(np.outer([-1, *frequencies[predictor, present]], self._shares).ravel())
-        where = np.concatenate(rows), np.concatenate(nodes)
-        shape = len(self.used) * size, len(self.child)
-        return sparse.csr_array((np.concatenate(weights, dtype=np.float32), where), shape)
+    def _nodes(self, levels: Int[np.ndarray, "depth row"]) -> Int[np.ndarray, " row"]:
+        return descend(self.child, np.zeros(levels.shape[1], np.int32), levels)
+
+    def _with_ancestors(self, nodes: np.ndarray) -> list[np.ndarray]:
+        """At each depth, which contexts are among the nodes or above one."""
+        ends = np.cumsum([len(branch.names) for branch in self._branches])
+        marked = np.split(np.bincount(nodes, minlength=len(self.child)) > 0, ends[:-1])
+        for depth in range(len(self.used), 0, -1):
+            marked[depth - 1][self._branches[depth].parent[marked[depth]]] = True
+        return marked
+
+    def _changes(self, histories: Histories, rows: np.ndarray, depth: int) -> sparse.csr_array:
+        """From a law's values, what ignoring one predictor does at each row."""
+        contrasts = histories.contrasts(depth, rows).astype(np.float32)
+        row, level = np.nonzero(contrasts)
+        levels = histories.levels[:, rows[row]]
+        levels[depth] = level
+        where, shape = (row, self._nodes(levels)), (len(rows), len(self.child))
+        return sparse.csr_array((contrasts[row, level], where), shape)
 
     def filled(
         self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator

@@ -9,13 +9,13 @@ from scipy import stats
 import homc_jax as homc
 from homc_jax.analysis.replicates import replicates
 from homc_jax.data.covariates import with_covariates
-from homc_jax.data.observations import level_counts
 from homc_jax.data.setup import set_up
 from homc_jax.models.hierarchical import laws as module
 from homc_jax.models.hierarchical.contexts import Counts
 from homc_jax.models.hierarchical.dirichlet import child_names, dirichlet
 from homc_jax.readers.objects import as_sequences
 from tests.known_fits import simulated
+from tests.oracles import effect_of
 
 TABLE = np.random.default_rng(0).dirichlet(np.full(3, 2.0), (3, 3))
 HISTORIES = np.array(list(itertools.product(range(3), repeat=3))).T
@@ -74,13 +74,14 @@ def test_an_unused_covariate_with_many_levels_leaves_the_tables_alone(fit):
 
 
 def test_effects_equal_their_definition(fit):
-    laws, data = fit._laws[:5], fit._setup.data
-    frequencies, shares = level_counts(data) / data.count.sum(), data.count / data.count.sum()
-    for j, found in enumerate(laws.effects(data).T):
-        swapped = [np.where(np.arange(3)[:, None] == j, x, data.levels) for x in range(3)]
-        blind = np.tensordot(frequencies[j], [laws.probabilities(x) for x in swapped], 1)
-        expected = abs(blind - laws.probabilities(data.levels)).sum(axis=1) @ shares / 2
-        np.testing.assert_allclose(found, expected, atol=1e-5)
+    laws, data = fit._laws[:2], fit._setup.data
+    levels, tables = data.levels.repeat(data.count, axis=1), laws.probabilities(HISTORIES)
+    for found, table, slots in zip(laws.effects(data), tables, laws.predictors, strict=True):
+        used, table = slots[slots >= 0].tolist(), table.T.reshape(3, 3, 3, 3)
+        for j in used:
+            expected = effect_of(lambda w, table=table: table[tuple(w)], levels, used, j)
+            assert found[j] == pytest.approx(expected, abs=1e-5)
+        assert np.count_nonzero(found) == len(used) > 1
 
 
 def assert_follows(law, codes):

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
 from ..law import Law
 
@@ -46,21 +45,3 @@ def _trimmed(laws: Law, index: np.ndarray, capacity: int) -> Law:
         laws.kernel_of_cell[index, :capacity],
         laws.log_kernels[index],
     )
-
-
-def averaged(
-    logs: Float[np.ndarray, "*slot level class"], frequencies: Float[np.ndarray, "*slot level"]
-) -> Float[np.ndarray, "*slot 1 class"]:
-    """Log class weights, averaged over the levels by their frequencies.
-
-    The law is linear in each predictor's class weights, so averaging those averages it.
-    """
-    with np.errstate(divide="ignore"):
-        return np.log(frequencies[..., None, :] @ np.exp(logs)).astype(logs.dtype)
-
-
-def with_average_level(laws: Law, frequencies: Float[np.ndarray, "predictor level"]) -> Law:
-    """Give every predictor a last level, which averages the others."""
-    logs = np.asarray(laws.log_class_weights)
-    widened: Any = np.concatenate([logs, averaged(logs, frequencies[laws.predictor])], axis=-2)
-    return laws._replace(log_class_weights=widened)

@@ -9,18 +9,18 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.observations import Observations, level_counts, systematic_rows
+from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
 
 from ..law import Law
 from . import simulating
-from .batches import averaged, laws_at, mean_cells, with_average_level
+from .batches import laws_at, mean_cells
+from .effects import EFFECT_ROWS, effects
 from .evaluation import evaluators, probability_blocks
 
 WORK = 2e9  # laws x cells x rows that are quick to evaluate
-EFFECT_LAWS, EFFECT_ROWS = 2000, 2048
-EFFECT_VALUES = 2**22  # laws x rows x states at once
+EFFECT_LAWS = 2000
 
 
 class TensorLaws(Laws):
@@ -50,25 +50,8 @@ class TensorLaws(Laws):
         return evaluators(self.arrays, num_levels, rows_at_once, rows_in_all)
 
     def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
-        levels, share = systematic_rows(data, EFFECT_ROWS)
-        frequencies = level_counts(data) / data.count.sum()
-        laws = self.affordable(len(share) * len(self.in_use) + 1, EFFECT_LAWS)
-        effects = np.zeros((len(laws), len(levels)))
-        for start, part in laws.parts(EFFECT_VALUES // (len(share) * laws.num_states)):
-            predictions, is_active = part.probabilities(levels), part.predictors != UNUSED
-            for slot in np.flatnonzero(is_active.any(axis=0)):
-                members = np.flatnonzero(is_active[:, slot])
-                blind = part[members]
-                predictor, logs = blind.predictors[:, slot], blind.arrays.log_class_weights[:, slot]
-                logs[:] = averaged(logs, frequencies[predictor])
-                gaps = np.abs(blind.probabilities(levels) - predictions[members]).sum(axis=1)
-                effects[start + members, predictor] = gaps @ share / 2
-        return effects
-
-    def averaging(self, data: Observations, most: int) -> tuple["TensorLaws", Levels]:
-        frequencies = level_counts(data) / data.count.sum()
-        average = np.full((len(frequencies), 1), frequencies.shape[1], np.int16)
-        return TensorLaws(with_average_level(self.arrays, frequencies)), average
+        num_rows = min(len(data.count), EFFECT_ROWS) * len(self.in_use) + 1
+        return effects(self.affordable(num_rows, EFFECT_LAWS).arrays, data)
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
         return simulating.copies(self.arrays, setup, blank, rng)

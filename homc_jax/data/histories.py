@@ -1,0 +1,85 @@
+"""Which values of one predictor go with those of the others, among the fitted positions.
+
+To average a predictor over its overall frequencies would make up histories that never occur, such
+as married and then never married, at which a law rests on its prior alone.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import xlogy
+
+from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.observations import Observations
+
+
+class Histories(NamedTuple):
+    """Rows of some predictors' levels, and how many fitted positions have each."""
+
+    levels: Int[np.ndarray, "predictor row"]
+    positions: Float[np.ndarray, " row"]
+    num_levels: Int[np.ndarray, " predictor"]
+
+    @classmethod
+    def of(cls, data: Observations, predictors: Sequence[int] | np.ndarray) -> "Histories":
+        is_real, chosen = data.count > 0, list(predictors)
+        levels, row, _ = distinct_columns(data.levels[chosen][:, is_real])
+        positions = np.bincount(row, data.count[is_real])
+        return cls(levels.astype(int), positions, data.num_levels[chosen].astype(int))
+
+    def sample(self, most: int) -> tuple[Int[np.ndarray, " sample"], Float[np.ndarray, " sample"]]:
+        """At most so many rows, and the share of the positions that each stands for.
+
+        Where states last long, it is the rare histories that tell one lag from the next. So a row
+        is picked in proportion to the square root of its count, and weighted to make up for that.
+        """
+        if len(self.positions) <= most:
+            return np.arange(len(self.positions)), self.positions / self.positions.sum()
+        roots = np.sqrt(self.positions)
+        points = (np.arange(most) + 0.5) / most * roots.sum()
+        rows, times = np.unique(np.searchsorted(roots.cumsum(), points), return_counts=True)
+        return rows, times * roots[rows] / (times @ roots[rows])
+
+    def information(self, one: int, other: int) -> float:
+        """The mutual information of two predictors, in nats."""
+        width, shares = self.num_levels[other], self.positions / self.positions.sum()
+        pairs = self.levels[one] * width + self.levels[other]
+        joint = np.bincount(pairs, shares, self.num_levels[one] * width).reshape(-1, width)
+        both, first, second = (xlogy(x, x).sum() for x in (joint, joint.sum(1), joint.sum(0)))
+        return float(both - first - second)
+
+    def chances(
+        self, predictor: int, rows: Int[np.ndarray, " sample"]
+    ) -> Float[np.ndarray, "sample level"]:
+        """For a position in each of these rows, one predictor's distribution given the others.
+
+        The others are taken in turn, the most informative first. Each turn counts the levels at
+        the other positions that agree so far, and adds the last turn's distribution with the weight
+        of one position for each level that it met (Witten and Bell, 1991). A position does not
+        count itself, or one that is unique would explain its own level.
+        """
+        own, size = self.levels[predictor], self.num_levels[predictor]
+        others = [other for other in range(len(self.levels)) if other != predictor]
+        others.sort(key=lambda other: -self.information(predictor, other))
+        overall = np.bincount(own, self.positions, size) / self.positions.sum()
+        chances, itself = np.tile(overall, (len(rows), 1)), own[rows, None] == np.arange(size)
+        # Group 0 holds the rows that agree with none of those wanted.
+        group = np.ones(len(own), int)
+        for other in others:
+            key = group * self.num_levels[other] + self.levels[other]
+            is_wanted = np.bincount(key[rows], minlength=key.max() + 1) > 0
+            group = (is_wanted.cumsum() * is_wanted)[key]
+            table = np.bincount(group * size + own, self.positions, (group.max() + 1) * size)
+            counts = table.reshape(-1, size)[group[rows]] - itself
+            counts += np.maximum(np.count_nonzero(counts, axis=1), 1)[:, None] * chances
+            chances = counts / counts.sum(axis=1, keepdims=True)
+        return chances
+
+    def contrasts(
+        self, predictor: int, rows: Int[np.ndarray, " sample"]
+    ) -> Float[np.ndarray, "sample level"]:
+        """Weights on the predictions at each level, whose sum is what ignoring it changes."""
+        itself = self.levels[predictor, rows, None] == np.arange(self.num_levels[predictor])
+        return self.chances(predictor, rows) - itself

@@ -1,0 +1,51 @@
+"""The effects of a tensor's predictors."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.histories import Histories
+from homc_jax.data.observations import Observations
+from homc_jax.models.interface import UNUSED
+
+from ..law import Law
+from .batches import laws_at
+
+EFFECT_ROWS = 2048
+
+
+def effects(laws: Law, data: Observations) -> Float[np.ndarray, "law predictor"]:
+    """A law is linear in one predictor's class weights, so a contrast of those is one of it."""
+    predictors = np.where(laws.active, laws.predictor, UNUSED)
+    sets, set_of, _ = distinct_columns(np.sort(predictors).T)
+    found = np.zeros((len(predictors), len(data.levels)))
+    for number, padded in enumerate(sets.T):
+        used = padded[padded != UNUSED]
+        histories = Histories.of(data, used)
+        rows, share = histories.sample(EFFECT_ROWS)
+        contrasts = [histories.contrasts(j, rows).astype(np.float32) for j in range(len(used))]
+        for member in np.flatnonzero(set_of == number):
+            law = laws_at(laws, member)
+            places = np.searchsorted(used, law.predictor[law.active])
+            own = [contrasts[j] for j in places]
+            found[member, used[places]] = _gaps(law, histories.levels[places][:, rows], own) @ share
+    return found
+
+
+def _gaps(
+    law: Law, levels: Int[np.ndarray, "axis row"], contrasts: list[np.ndarray]
+) -> Float[np.ndarray, "axis row"]:
+    """How far each row's prediction moves without each active predictor, in total variation."""
+    sizes = law.num_classes[law.active]
+    logs = law.log_class_weights[law.active]
+    weights = [np.exp(own[:, :size]).T for own, size in zip(logs, sizes, strict=True)]
+    factors = [own[:, level] for own, level in zip(weights, levels, strict=True)]
+    core = np.exp(law.log_kernels[law.kernel_of_cell[: sizes.prod()]])
+    gaps = np.zeros(levels.shape)
+    for axis, contrast in enumerate(contrasts):
+        changed = weights[axis][:, : contrast.shape[1]] @ contrast.T
+        cells, *slower = *factors[:axis], changed, *factors[axis + 1 :]
+        for factor in slower:
+            cells = (factor[:, None] * cells).reshape(-1, levels.shape[1])
+        gaps[axis] = np.abs(core.T @ cells).sum(axis=0) / 2
+    return gaps
