@@ -51,6 +51,7 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.default_fit
 	$(BIN)/python -m benchmarks.every_file
 	$(BIN)/python -m benchmarks.hierarchical_speed
+	$(BIN)/python -m benchmarks.many_chains
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.special_forms
@@ -62,6 +63,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.consistency
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.held_out
 	$(BIN)/python -m benchmarks.panels
 	$(BIN)/python -m benchmarks.hierarchical_accuracy

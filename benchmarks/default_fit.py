@@ -9,14 +9,16 @@ from typing import Any
 import homc_jax as homc
 from benchmarks.common import SHARED, SPLITS, load_codes, measured, run_module
 
-# Whole files, as people have them. The long ones get a short run, which shows their cost.
-SHORT = "--warmup 100 --samples 100"
+# Whole files, as people have them.
 FILES = {
     "sleep": "infant_sleep.csv --id infant --time minute --column state --covariate group",
     "mvad": "mvad.csv --id id --wide Jul.93:Jun.99 --covariate male,gcse5eq,Grammar,funemp",
-    "msnbc": f"msnbc323.txt {SHORT}",
-    "wind": f"london_wind.txt {SHORT}",
-    "sars": f"sars_cov_2.fasta {SHORT}",
+    "msnbc": "msnbc323.txt",
+    "wind": "london_wind.txt",
+    "sars": "sars_cov_2.fasta",
+    "novel": "pride_prejudice.txt",
+    "gene-whole": "preproglucagon.fasta",
+    "brasilia-whole": "brasilia_temperature.csv",
 }
 
 

@@ -1,4 +1,4 @@
-"""The cost of a sweep as the observations, the candidates and the chains grow; and a long fit.
+"""The cost of a sweep as the observations and the candidates grow; and a long fit.
 
 Each series runs in a new process, on whatever devices JAX finds. Its cases are timed in turns, so
 that a change in the machine's speed falls on all. Memory is the process's peak once a case has
@@ -28,13 +28,12 @@ from homc_jax.models.tensor.run.placement import Placement
 from homc_jax.readers.objects import as_sequences
 
 TRUE_LAGS = (1, 3, 7)
-ROUNDS = 8
-# Each series is of (data, candidate lags, chains). Ratios are to the case before.
+ROUNDS, NUM_CHAINS = 8, 4
+# Each series is of (data, candidate lags). Ratios are to the case before.
 SERIES = {
-    "observations": [(str(10**power), 10, 4) for power in range(3, 7)],
-    "candidates": [("1000", 10, 4), ("1000", 400, 4)],
-    "candidates-brasilia": [("brasilia", 10, 4), ("brasilia", 400, 4)],
-    "chains": [("1000", 10, 4), ("1000", 10, 256)],
+    "observations": [(str(10**power), 10) for power in range(3, 7)],
+    "candidates": [("1000", 10), ("1000", 400)],
+    "candidates-brasilia": [("brasilia", 10), ("brasilia", 400)],
 }
 
 
@@ -57,7 +56,7 @@ def advance(batch: chains.Chains, sweeps: int) -> float:
     return float(cells.mean())
 
 
-def warmed_up(data: str, order: int, num_chains: int) -> tuple[chains.Chains, int]:
+def warmed_up(data: str, order: int) -> tuple[chains.Chains, int]:
     """Chains whose cores have settled, and the sweeps in a round: fewer where they cost more."""
     if data == "brasilia":
         codes = homc.read(SHARED / "data" / "brasilia_temperature.csv").codes[:4775]
@@ -68,9 +67,9 @@ def warmed_up(data: str, order: int, num_chains: int) -> tuple[chains.Chains, in
         setup.data,
         TensorPosterior.planned(setup).prior,
         "mixing",
-        Placement(num_chains, jax.devices()),
+        Placement(NUM_CHAINS, jax.devices()),
     )
-    sweeps = int(np.clip(1e7 / len(codes) / num_chains, 5, 500))
+    sweeps = int(np.clip(1e7 / len(codes) / NUM_CHAINS, 5, 500))
     batch.start(0, min(4 * sweeps, 500))
     advance(batch, 4 * sweeps)
     return batch, sweeps

@@ -14,6 +14,9 @@ TARGET_ESS = 500
 TARGET_ERROR = 0.0175  # the Monte Carlo standard error of each inclusion probability
 # It gives up early, from an eighth of its cap on, if the whole cap would not give this many.
 HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
+# Chains are in different modes if each is worth fewer than so many draws. From a sixteenth of its
+# cap on, that too ends a run.
+STUCK_DRAWS, STUCK_HEADROOM = 2, 16
 UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
@@ -147,6 +150,13 @@ def is_hopeless(
     covariates: tuple[str, ...] = (),
 ) -> bool:
     """Whether a run `headroom` times as long would still be far from converged."""
-    if headroom > HOPELESS_HEADROOM:
+    if headroom > STUCK_HEADROOM:
         return False
-    return assess(trace, lags, covariates)[0].min_ess * headroom < HOPELESS_ESS
+    diagnostics = assess(trace, lags, covariates)[0]
+    is_slow = headroom <= HOPELESS_HEADROOM and diagnostics.min_ess * headroom < HOPELESS_ESS
+    return is_slow or is_stuck(diagnostics, len(trace["lag_included"]))
+
+
+def is_stuck(diagnostics: Diagnostics, num_chains: int) -> bool:
+    """Whether each chain has kept to an answer of its own."""
+    return diagnostics.min_ess < STUCK_DRAWS * num_chains

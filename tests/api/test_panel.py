@@ -142,8 +142,8 @@ def test_extending_gives_the_draws_of_one_longer_run(monkeypatch):
 
 def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
     """Through warm-up and several targets, with blocks that end elsewhere than before."""
-    monkeypatch.setattr("homc_jax.models.tensor.run.runner.FIRST_SAMPLES", 50)
-    monkeypatch.setattr("homc_jax.models.tensor.run.runner.WARMUP", 5)
+    monkeypatch.setattr(budget, "opening", lambda data: (5, 50))
+    monkeypatch.setattr("homc_jax.models.diagnostics.STUCK_DRAWS", 0)
     monkeypatch.setattr(budget, "MAX_SWEEPS", 90)
     monkeypatch.setattr("homc_jax.models.diagnostics.HOPELESS_ESS", 0)
     whole = homc.fit(PANEL, **OPTIONS)

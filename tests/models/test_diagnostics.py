@@ -84,6 +84,17 @@ def test_stuck_chains_are_given_up_on_only_well_into_the_run():
         {"lag_included": included, "log_likelihood_total": mixing + gap * np.arange(4)[:, None]}
         for gap in (10, 0)
     )
-    assert is_hopeless(stuck, 4, (1,))
-    assert not is_hopeless(stuck, 9, (1,))
+    assert is_hopeless(stuck, 16, (1,))
+    assert not is_hopeless(stuck, 17, (1,))
     assert not is_hopeless(fine, 1.1, (1,))
+
+
+def test_slow_chains_are_given_longer_than_stuck_ones_however_many_there_are():
+    slow = healthy()
+    slow["lag_included"][..., 2] = (np.arange(1000) + 90 * np.arange(4)[:, None]) // 250 % 2
+    assert 8 < diagnose(slow, LAGS).min_ess < 50
+    assert not is_hopeless(slow, 12, LAGS)
+    assert is_hopeless(slow, 2, LAGS)
+    many = healthy(num_chains=256, num_draws=100)
+    many["log_likelihood_total"] += 10 * np.arange(256)[:, None]
+    assert is_hopeless(many, 12, LAGS)

@@ -2,13 +2,18 @@
 
 import math
 
-from homc_jax.models.diagnostics import TARGET_ESS, Diagnostics, is_uncertain
+from homc_jax.models.diagnostics import (
+    STUCK_HEADROOM,
+    TARGET_ESS,
+    Diagnostics,
+    is_stuck,
+    is_uncertain,
+)
 
 from .law import MAX_CAPACITY
 from .run.runner import Run
 
-# Chains are stuck if each is worth fewer than so many draws, after so many sweeps.
-STUCK_DRAWS, STUCK_SWEEPS = 2, 1000
+STUCK_SWEEPS = 1000  # or fewer where they are costly: before that, chains may only need longer
 OTHER_MODEL = 'Or fit model="hierarchical" (--model hierarchical), which converges on more data.'
 
 
@@ -53,10 +58,8 @@ def _cure(diagnostics: Diagnostics, run: Run) -> str:
         f"longer, with num_warmup={200 * thousands} and num_samples={1000 * thousands} "
         "(--warmup, --samples) or with fit.extend"
     )
-    if (
-        diagnostics.min_ess < STUCK_DRAWS * run.settings.num_chains
-        and run.num_samples >= STUCK_SWEEPS
-    ):
+    is_long = run.num_samples >= min(STUCK_SWEEPS, run.progress.sweep_cap / (2 * STUCK_HEADROOM))
+    if is_long and is_stuck(diagnostics, run.settings.num_chains):
         return (
             "Each chain has kept to its own answer, so rely only on what they agree on, or "
             f"consider fewer lags. It may not help to run {longer}."

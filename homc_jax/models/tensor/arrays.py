@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
@@ -134,23 +133,3 @@ def replace_row(table: Array, index: ArrayLike, row: ArrayLike) -> Array:
 def select(condition: ArrayLike, if_true: T, if_false: T) -> T:
     """`jnp.where` over two pytrees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
-
-
-@custom_vmap
-def largest_in_batch(value: Array) -> Array:
-    """`value`, or under `vmap` the largest of the batch.
-
-    A loop whose end differs within a batch copies its whole carry at every turn. Where spare turns
-    change nothing, it is cheaper for all to run to the last one's end.
-    """
-    return value
-
-
-@largest_in_batch.def_vmap
-def _largest_in_batch(size: int, is_batched: list[bool], value: Array) -> tuple[Array, bool]:
-    return largest_in_batch(value.max(axis=0) if is_batched[0] else value), False
-
-
-def count_chunks(count: Array, size: int) -> Array:
-    """How many turns a loop needs to cover `count` items, `size` at a time."""
-    return largest_in_batch(jax.lax.div(count + size - 1, size))

@@ -16,7 +16,8 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import TINY, power_of_two
 
-from .arrays import AnyArray, at_levels, count_chunks, indicators, matmul, sum_rows, take
+from .arrays import AnyArray, at_levels, indicators, matmul, sum_rows, take
+from .loops import loop_over
 
 MAX_CAPACITY = 4096
 CELL_CHUNK = 16
@@ -137,7 +138,7 @@ def _mix_kernels_in_use(law: Law, factors: Array) -> Array:
         return total + mix_kernels(law, factors, number * size + jnp.arange(size))
 
     start = jnp.zeros((law.num_states, factors.shape[-1]), factors.dtype)
-    return jax.lax.fori_loop(0, count_chunks(law.num_cells, size), add, start)
+    return loop_over(law.num_cells, law.capacity, add, start, size)
 
 
 _mix_kernels_in_use.defjvp(lambda primals, tangents: jax.jvp(mix_kernels, primals, tangents))

@@ -15,7 +15,6 @@ from homc_jax.data.observations import level_counts
 from homc_jax.data.setup import Setup
 from homc_jax.errors import warn
 from homc_jax.models.devices import check_devices
-from homc_jax.models.diagnostics import is_enough, is_hopeless
 from homc_jax.models.interface import Pause, Posterior, Stored, Trace, Wording
 from homc_jax.progress import new_bar
 from homc_jax.words import plural
@@ -69,10 +68,6 @@ class TensorPosterior(Posterior):
         self, progress_bar: bool | None = None, devices: Any = None, pause: Pause | None = None
     ) -> "TensorPosterior":
         names = self.setup.predictors.lags, tuple(self.setup.predictors.covariates)
-
-        def may_stop(trace: Trace, headroom: float) -> bool:
-            return is_enough(trace, *names) or is_hopeless(trace, headroom, *names)
-
         if isinstance(self.start, Settings) and self.num_positions > TENSOR_POSITIONS:
             # Logged, since a long fit may be sound, and a program may make warnings errors.
             logging.getLogger("homc_jax").warning(
@@ -82,7 +77,7 @@ class TensorPosterior(Posterior):
             )
         with new_bar(progress_bar, desc="compiling", unit=" sweeps") as bar:
             data, devices = self.setup.data, check_devices(devices)
-            runner = Runner(data, self.prior, self.start, may_stop, devices)
+            runner = Runner(data, self.prior, self.start, names, devices)
             bar.n = bar.initial = bar.last_print_n = runner.sweeps[0]
             while not runner.progress.finished:
                 runner.step()

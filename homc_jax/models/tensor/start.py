@@ -15,8 +15,9 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 
-from .arrays import AnyArray, in_front, item, largest_in_batch, replace_row, select, take, totals_at
+from .arrays import AnyArray, in_front, item, replace_row, select, take, totals_at
 from .law import Law, count_slots, strides
+from .loops import loop_over
 from .moves.gibbs import kernel_counts
 from .prior.hyperparameters import Hyperparameters
 from .state import State, slot_for, with_axis
@@ -53,7 +54,7 @@ def _row_cells(grouping: Grouping, data: Observations) -> Int[Array, " row"]:
         levels = take(data.levels, take(law.predictor, slot))
         return cells + take(take(offsets, slot) * (turn < count), levels)
 
-    return jax.lax.fori_loop(0, largest_in_batch(count), add, jnp.zeros(len(data.count), int))
+    return loop_over(count, len(slots), add, jnp.zeros(len(data.count), int))
 
 
 def _score(grouping: Grouping, data: Observations, prior: Hyperparameters) -> Array:

@@ -15,11 +15,13 @@ from .moves import gibbs
 from .moves.allocation import draw_allocations, draw_cells
 from .moves.birth_death import birth_death
 from .moves.cell_sums import log_likelihood
+from .moves.hamiltonian import follow_gradient
 from .moves.learning import learn_hyperparameters
 from .moves.regrouping import split_merge, swap_levels
 from .moves.relabelling import relabel_cells
 from .moves.relocation import relocate
 from .moves.stick_swap import swap_sticks
+from .moves.stretching import stretch_sticks
 from .moves.transfer import transfer
 from .prior.hyperparameters import Hyperparameters
 from .state import MoveInfo, State, tally, total_moves
@@ -39,18 +41,24 @@ class Effort(NamedTuple):
 
     splits_and_merges: int
     level_swaps: int
+    leapfrog_steps: int
     births_and_deaths: int
     relocations: int
-    targets: int  # of each relocation
+    targets: int  # the further predictors that a relocation or a new axis tries
 
 
-# Up to each number of observations. With few, proposals from the prior are cheap and often suit,
-# and the moves given z cost more than they gain. With many, classes come from splits.
-EFFORTS = {
-    256: Effort(0, 0, 12, 5, 3),
-    2048: Effort(0, 0, 6, 2, 2),
-    math.inf: Effort(3, 2, 4, 1, 1),
-}
+# Up to each number of observations. With few, z holds nothing back, and the moves that loosen its
+# hold cost more than they gain. With many, classes come from splits.
+BY_OBSERVATIONS = {256: (0, 0, 0), 2048: (0, 0, 10), math.inf: (3, 2, 10)}
+# Up to each number of distinct rows, which is what a proposal with z summed out costs.
+BY_ROWS = {256: (6, 4, 15), 2048: (3, 2, 15), math.inf: (4, 1, 0)}
+
+
+def effort_for(data: Observations) -> Effort:
+    def first(table: dict[float, tuple[int, int, int]], size: int) -> tuple[int, int, int]:
+        return next(counts for most, counts in table.items() if size <= most)
+
+    return Effort(*first(BY_OBSERVATIONS, len(data.row)), *first(BY_ROWS, len(data.count)))
 
 
 def draw_parameters(
@@ -68,21 +76,27 @@ def mixing_sweep(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo, Array]:
     """The default sweep. Its report counts the changes to the numbers of classes."""
-    has_many = len(data.levels) > FEW_PREDICTORS
-    effort = next(effort for most, effort in EFFORTS.items() if len(data.row) <= most)
-    keys, medians = iter(split_key(fast_key(key), 9 + has_many)), prior
+    effort = effort_for(data)
+    keys, medians = iter(split_key(fast_key(key), 12)), prior
     prior = medians.at(state.log_factors)
     splits = tally(jnp.array(False))
     if effort.splits_and_merges:
         state, splits = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
         state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
+    if state.log_factors is not None:
+        state, _ = stretch_sticks(next(keys), state, data, medians)
+        prior = medians.at(state.log_factors)
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state, _ = swap_sticks(next(keys), state, data, prior)
     state, prior = draw_parameters(next(keys), state, data, medians)
+    if effort.leapfrog_steps:
+        state, _ = follow_gradient(next(keys), state, data, prior, effort.leapfrog_steps)
     state, _ = relabel_cells(next(keys), state, data, prior)
-    state, births = birth_death(next(keys), state, data, prior, effort.births_and_deaths)
-    state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets)
-    if has_many:
+    state, births = birth_death(
+        next(keys), state, data, prior, effort.births_and_deaths, effort.targets
+    )
+    state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets or 1)
+    if len(data.levels) > FEW_PREDICTORS:
         state, _ = transfer(next(keys), state, data, prior)
     state, total = draw_cells(next(keys), state, data, prior)
     return state, total_moves([splits, births]), total

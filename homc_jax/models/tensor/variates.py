@@ -16,11 +16,15 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import TINY
 
-from .arrays import in_front, largest_in_batch, running_totals, take
+from .arrays import in_front, running_totals, take
+from .loops import by_platform, largest_in_batch, loop_while
 
 # On a CPU, JAX's default generator compiles to a slow loop, and this one to one fused step. Philox
 # is as fast, but JAX 0.10 cannot compile it for several devices. Saved fits hold keys of this kind.
 KEY_KIND = "threefry4x32"
+# An accelerator makes this many attempts at each gamma draw. One fails less than 5% of the time, so
+# all do less than once in 10^10 draws, which is finer than a uniform's float32 can tell.
+GAMMA_ATTEMPTS = 8
 
 
 def fast_key(key: Array) -> Array:
@@ -54,12 +58,20 @@ def split_key(key: Array, count: int = 2) -> Array:
 
 
 def _unfused(draw: Callable[[], Array], placeholder: Array) -> Array:
-    """`draw()`, in a loop of one turn, which keeps the generator in a kernel of its own.
+    """`draw()`, on a CPU in a loop of one turn, which keeps the generator in a kernel of its own.
 
     Otherwise XLA copies it into every kernel that reads its result, and compiles twice as long.
     """
-    start = jnp.array(True), placeholder
-    return jax.lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), draw()), start)[1]
+
+    def looped() -> Array:
+        start = jnp.array(True), placeholder
+        return jax.lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), draw()), start)[1]
+
+    return by_platform(looped, draw)
+
+
+def normals(uniform: Array) -> Array:
+    return math.sqrt(2) * jax.lax.erf_inv(2 * uniform - 1)
 
 
 def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
@@ -73,10 +85,10 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
     key, layout, shape = fast_key(key), shape.shape, shape.ravel()
     d, valid = shape + 2 / 3, jnp.isfinite(shape) & (shape > 0)
 
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def attempt(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         (key, own_key), value = split_key(carry[0]), carry[1]
         u = _stored_uniforms(own_key, 2 * len(shape)).reshape(2, -1)
-        normal = math.sqrt(2) * jax.lax.erf_inv(2 * u[0] - 1)
+        normal = normals(u[0])
         t = normal / jnp.sqrt(9 * d)
         # 1 - v + log v for v = (1 + t)^3, in a form that keeps its digits when d is large.
         log_bound = normal**2 / 2 + d * (3 * (jnp.log1p(t) - t) - t * t * (3 + t))
@@ -85,11 +97,12 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
         draw = jnp.log(d) + 3 * jnp.log1p(t) + slack / shape
         return key, jnp.where(jnp.isnan(value) & valid & (t > -1) & (slack <= 0), draw, value)
 
-    def is_unfinished(carry: tuple[Array, Array]) -> Array:
+    def is_unfinished(turn: Array, carry: tuple[Array, Array]) -> Array:
         return largest_in_batch((jnp.isnan(carry[1]) & valid).any())
 
     start = key, jnp.full(shape.shape, jnp.nan, shape.dtype)
-    return jax.lax.while_loop(is_unfinished, attempt, start)[1].reshape(layout)
+    _, draws = loop_while(is_unfinished, GAMMA_ATTEMPTS, attempt, start)
+    return jnp.where(jnp.isnan(draws) & valid, jnp.log(d), draws).reshape(layout)
 
 
 def normalise(logs: Array, present: ArrayLike = True, axis: int = -1) -> Array:

@@ -15,9 +15,10 @@ from jaxtyping import Float, Int
 
 from homc_jax.errors import InputError
 
-from ..arrays import item, largest_in_batch, take
+from ..arrays import item, take
 from ..checks import when_known
 from ..law import Law, probabilities_by_slot
+from ..loops import largest_in_batch
 from ..sites.markov import response_log_probs
 from ..variates import choose_log, uniforms
 

@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays import largest_in_batch, select
+from ..arrays import select
+from ..loops import largest_in_batch
 from ..moves.allocation import draw_cells
 from ..moves.gibbs import draw_parameters
 from ..sites.parameters import law_of_sites

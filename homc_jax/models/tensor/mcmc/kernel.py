@@ -22,7 +22,7 @@ from ..sweep import check_sampler, warm_sweep
 from ..variates import split_key
 from .block import BlockState, advance_block, start_block
 from .model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
-from .problem import Problem, check_model, read_problems
+from .problem import Problem, check_known_codes, check_model, read_problems
 
 
 class TensorGibbsState(NamedTuple):
@@ -63,6 +63,8 @@ class TensorGibbs(ModelKernel):
     """
 
     default_fields = ("z", "accepted", "refused")
+    # Unless a kernel has this, a resumed `MCMC.run` calls `init` again, and discards its search.
+    _sample_fn = True
 
     def __init__(self, model: Callable[..., Any], *, sampler: str = "mixing") -> None:
         super().__init__(model)
@@ -110,6 +112,8 @@ class TensorGibbs(ModelKernel):
 
     def postprocess_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
         """Replace the sampler's own form of the law by the model's sites."""
+        # A resumed run skips `init`, and before it sweeps, only this call sees its arguments.
+        check_known_codes(Call(self._model, model_args, model_kwargs))
 
         def as_sites(z: dict[str, Any]) -> dict[str, Array]:
             values = {name: value for name, value in z.items() if name != "parameters"}

@@ -10,7 +10,7 @@ from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 
-from ..checks import check_range, when_known
+from ..checks import check_range, is_traced, when_known
 from ..prior.hyperparameters import Hyperparameters
 from ..sites.markov import HigherOrderMarkov
 from ..sites.parameters import LAW_SITES
@@ -66,6 +66,17 @@ def check_model(call: Call) -> None:
                     "TensorGibbs cannot sample a law that other sites depend on, which changes "
                     f"its prior or its likelihood: {', '.join(sorted(others))}."
                 )
+
+
+def check_known_codes(call: Call) -> None:
+    """`check_codes` for those that are not traced, which adds nothing to a compiled program."""
+    trace, chains = _own_chains(call)
+    for site in (trace[chain.name] for chain in chains):
+        if isinstance(site["fn"], HigherOrderMarkov):
+            given = site["value"], site["fn"]._history, site["fn"]._known
+            if not is_traced(given):
+                with jax.ensure_compile_time_eval():
+                    check_codes(site["fn"], site["value"])
 
 
 def check_codes(chain: HigherOrderMarkov, codes: Any = None) -> None:

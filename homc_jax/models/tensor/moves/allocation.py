@@ -9,8 +9,9 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import AnyArray, at_levels, largest_in_batch, take
+from ..arrays import AnyArray, at_levels, take
 from ..law import Law, cell_kernels, strides
+from ..loops import shortcut
 from ..prior.hyperparameters import Hyperparameters
 from ..state import State, class_in_slot, observed_levels
 from ..variates import choose_row, uniforms
@@ -71,7 +72,7 @@ def draw_cells(
         cells, totals = jax.lax.map(draw, (noise.reshape(-1, 2, ROW_CHUNK), *chunks))
         return cells.ravel(), totals.sum()
 
-    cell, total = jax.lax.cond(largest_in_batch(groups.size) <= ROW_CHUNK, by_group, by_observation)
+    cell, total = shortcut(groups.size <= ROW_CHUNK, by_group, by_observation)
     return state._replace(cell=cell), total
 
 

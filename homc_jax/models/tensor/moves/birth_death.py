@@ -18,21 +18,35 @@ from ..variates import accepts, choose_many, gumbels, uniforms
 from .candidates import (
     NUM_CANDIDATES,
     draw_candidates,
-    level_gains,
-    log_importance,
     picked,
+    rival_gains,
+    rival_importance,
     try_candidates,
+    with_current,
 )
 from .cell_sums import variant_likelihoods
-from .proposals import Jump, propose_jump, visit_probabilities
+from .proposals import (
+    Jump,
+    Rivals,
+    directed,
+    log_jump_odds,
+    propose_jump,
+    rivals_of,
+    visit_probabilities,
+)
 from .row_sums import Rows, total_over_rows
 
 Weights = Float[Array, "level class"]
 
 
-@partial(jax.jit, static_argnames="repeats")
+@partial(jax.jit, static_argnames=("repeats", "num_targets"))
 def birth_death(
-    key: Array, state: State, data: Observations, prior: Hyperparameters, repeats: int = 1
+    key: Array,
+    state: State,
+    data: Observations,
+    prior: Hyperparameters,
+    repeats: int = 1,
+    num_targets: int = 1,
 ) -> tuple[State, MoveInfo]:
     """Propose `repeats` births or deaths. The allocations must be drawn again afterwards.
 
@@ -41,34 +55,37 @@ def birth_death(
 
         S / (likelihood with k classes) * p(k + 1) / p(k) * P(propose death) / P(propose birth)
 
-    where S is the likelihood with k + 1 classes, averaged over candidates for the shares.
-    A death is accepted on its inverse, with the current shares as the first candidate.
+    where S is the likelihood with k + 1 classes, averaged over candidates for the shares. A new
+    axis is tried on `num_targets` more predictors, whose ratios are added, and goes to one in
+    proportion. A death is accepted on the inverse, with the current shares as the first candidate.
     """
     num_levels, visits = state.law.log_class_weights.shape[1], visit_probabilities(prior)
-    each = num_levels, NUM_CANDIDATES
-    shapes = {"kernel": (state.law.capacity,), "share": (2, *each)}
-    noise = uniforms(key, repeats, **shapes, visited=(), jump=(4,), pick=each, test=())
-    noise["pick"] = gumbels(noise["pick"])
-    noise["kernel"] = choose_many(noise["kernel"], jnp.exp(state.log_kernel_weights))
+    each, size = (num_levels, NUM_CANDIDATES), min(1 + num_targets, len(visits))
+    shapes = {"kernel": (state.law.capacity,), "share": (2, *each), "pick": each, "jump": (4,)}
+    noise = uniforms(key, repeats, **shapes, visited=(size,), winner=(size,), test=())
+    noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
     noise["visited"] = choose_many(noise["visited"], visits)
-    move = partial(_move, visits=visits, data=data, prior=prior)
+    noise["kernel"] = choose_many(noise["kernel"], jnp.exp(state.log_kernel_weights))
+
+    def move(law: Law, noise: dict[str, Array]) -> tuple[Law, tuple[Array, Array]]:
+        # Under vmap a branch would run both sides, so birth and death are one computation.
+        jump = propose_jump(noise["jump"], noise["visited"][0], law, prior)
+        rivals = rivals_of(jump.predictor, noise["visited"][1:], visits)
+        kept, current = _without_class(law, jump)
+        shares, by_level = _weigh_class(noise, law, jump, rivals, kept, current, data, prior)
+        logits = try_candidates(by_level, take(data.num_levels, rivals.predictor))
+        logits += log_jump_odds(law, jump, rivals, prior)
+        winner = (logits + noise["winner"]).argmax()
+
+        wanted = accepts(noise["test"], directed(logsumexp(logits), law, jump, prior))
+        room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)
+        jump = jump._replace(predictor=take(rivals.predictor, winner))
+        shares = picked(noise["pick"], shares, take(by_level, winner))
+        law = _rebuild(law, jump, wanted & room, kept, shares, noise["kernel"])
+        return law, (wanted & room, wanted & ~room)
+
     law, outcomes = jax.lax.scan(move, state.law, noise)
     return state._replace(law=law), tally(*outcomes)
-
-
-def _move(
-    law: Law, noise: dict[str, Array], visits: Array, data: Observations, prior: Hyperparameters
-) -> tuple[Law, tuple[Array, Array]]:
-    # Under vmap a branch would run both sides, so birth and death are one computation.
-    jump = propose_jump(noise["jump"], noise["visited"], visits, law, prior)
-    kept, current = _without_class(law, jump)
-    log_gain, shares = _weigh_class(noise, law, jump, kept, current, data, prior)
-    log_ratio = log_gain + (jump.log_prior_ratio + jump.log_proposal_ratio)
-
-    wanted = accepts(noise["test"], jnp.where(jump.up, log_ratio, -log_ratio))
-    room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)
-    law = _rebuild(law, jump, wanted & room, kept, shares, noise["kernel"])
-    return law, (wanted & room, wanted & ~room)
 
 
 def _without_class(law: Law, jump: Jump) -> tuple[Weights, Float[Array, "2 level"]]:
@@ -84,30 +101,31 @@ def _weigh_class(
     noise: dict[str, Array],
     law: Law,
     jump: Jump,
+    rivals: Rivals,
     kept: Weights,
     current: Array,
     data: Observations,
     prior: Hyperparameters,
-) -> tuple[Float[Array, ""], Float[Array, "level 2"]]:
-    """log(S / likelihood with k classes), and shares picked in proportion to their terms in S."""
-    shape = prior.class_shape_of(jump.predictor) * jnp.append(jump.fewer, 1)
-    is_current = ~jump.up & (jnp.arange(NUM_CANDIDATES) == 0)
-    shares = jnp.where(is_current, current[..., None], draw_candidates(noise["share"], shape))
+) -> tuple[Float[Array, "2 level candidate"], Float[Array, "rival level candidate"]]:
+    """Candidates for the shares, and their log terms in S over the likelihood with k classes."""
+    is_shared = (jump.fewer == 1) & (len(rivals.predictor) > 1)
+    gamma = jnp.where(is_shared, jnp.mean(prior.class_shape), prior.class_shape_of(jump.predictor))
+    sizes = jnp.append(jump.fewer, 1)
+    shares = draw_candidates(noise["share"], gamma * sizes)
+    shares = with_current(shares, current, take(data.num_levels, jump.predictor) * ~jump.up)
 
     # A row's likelihood is (1 - eps) * that of the k classes + eps * that of the other class alone.
     # A newborn class is evaluated in the place of class 0, in a second core of fresh kernels.
     cores = jnp.stack([law.kernel_of_cell, jnp.where(jump.up, noise["kernel"], law.kernel_of_cell)])
-    alone = jnp.arange(kept.shape[1]) == jnp.where(jump.up, 0, jump.position)
+    alone = jnp.arange(kept.shape[1]) == jump.position * ~jump.up
     parts = jnp.stack([jnp.exp(kept), jnp.broadcast_to(alone, kept.shape)])
 
     def gains(rows: Rows) -> Array:
         likelihoods = variant_likelihoods(law, jump.slot, rows, cores, parts)
-        return level_gains(shares, rows.proposed[0], likelihoods, likelihoods[0], rows.weight)
+        return rival_gains(shares, rows.proposed, likelihoods, likelihoods[0], rows.weight)
 
-    by_level = total_over_rows(gains, law, data, jump.predictor[None])
-    by_level += log_importance(shares, shape)
-    log_gain, pick = try_candidates(noise["pick"], by_level, take(data.num_levels, jump.predictor))
-    return log_gain, picked(shares, pick)
+    by_level = total_over_rows(gains, law, data, rivals.predictor)
+    return shares, by_level + rival_importance(shares, gamma, sizes, rivals.predictor, prior)
 
 
 def _rebuild(

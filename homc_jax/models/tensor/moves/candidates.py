@@ -4,14 +4,16 @@ It factorises over the predictor's levels. Giving each level its own few candida
 therefore tries `NUM_CANDIDATES ** levels` combinations for the price of `NUM_CANDIDATES`.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from homc_jax.data.arrays import TINY
 
-from ..arrays import level_totals, mix_at_levels
+from ..arrays import level_totals, matmul, mix_at_levels
+from ..prior.hyperparameters import Hyperparameters
 from ..variates import normalise
 
 NUM_CANDIDATES = 8
@@ -39,6 +41,21 @@ def log_importance(
     return shape.sum() * log_weights.max(axis=-3) + logs[-1] - logs[:-1].sum()
 
 
+def log_dirichlet_ratio(
+    log_weights: Float[Array, "class level candidate"],
+    shape: Float[Array, " class"],
+    other: Float[Array, " class"],
+) -> Float[Array, "level candidate"]:
+    """The log of one Dirichlet's density over another's. A class of shape 0 is absent."""
+
+    def log_beta(shape: Array) -> Array:
+        return gammaln(jnp.where(shape > 0, shape, 1)).sum() - gammaln(shape.sum())
+
+    powers = (shape - other)[:, None, None]
+    terms = jnp.where(powers == 0, 0, powers * log_weights)
+    return terms.sum(axis=0) - log_beta(shape) + log_beta(other)
+
+
 def level_gains(
     log_weights: Float[Array, "class level candidate"],
     level: Int[Array, " row"],
@@ -55,23 +72,67 @@ def level_gains(
     return level_totals(jnp.log(mixed), weight, level, log_weights.shape[1]).T
 
 
-def try_candidates(
-    gumbel: Float[Array, "level candidate"],
-    gains: Float[Array, "level candidate"],
+def rival_gains(
+    log_weights: Float[Array, "class level candidate"],
+    levels: Int[Array, "rival row"],
+    likelihoods: Float[Array, "class row"],
+    baseline: Float[Array, " row"],
+    weight: Float[Array, " row"],
+) -> Float[Array, "rival level candidate"]:
+    """`level_gains` for several predictors. Enough of them share the logs at every level."""
+    num_classes, num_levels, _ = log_weights.shape
+    if 2 * len(levels) < num_levels or len(levels) == 1:
+        each = jax.vmap(level_gains, (None, 0, None, None, None))
+        return each(log_weights, levels, likelihoods, baseline, weight)
+    ratios = jnp.maximum(likelihoods, TINY) / jnp.maximum(baseline, TINY)
+    mixed = matmul(jnp.exp(log_weights).reshape(num_classes, -1).T, ratios)
+    logs = jnp.log(mixed).reshape(num_levels, NUM_CANDIDATES, -1)
+    counts = (jnp.arange(num_levels)[:, None, None] == levels.T) * weight[:, None]
+    return matmul(logs, counts).transpose(2, 0, 1)
+
+
+def rival_importance(
+    log_weights: Float[Array, "class level candidate"],
+    gamma: Float[Array, ""],
+    sizes: Shaped[Array, " class"],
+    rivals: Int[Array, " rival"],
+    prior: Hyperparameters,
+) -> Float[Array, "*rival level candidate"]:
+    """`log_importance` under each rival's own prior, for candidates of shape `gamma * sizes`."""
+    logs = log_importance(log_weights, gamma * sizes)
+    if not jnp.ndim(prior.class_shape):
+        return logs
+    shapes = prior.class_shape_of(rivals)[:, None] * sizes
+    return logs + jax.vmap(log_dirichlet_ratio, (None, 0, None))(log_weights, shapes, gamma * sizes)
+
+
+def with_current(
+    candidates: Float[Array, "class level candidate"],
+    current: Float[Array, "class level"],
     num_levels: Array,
-) -> tuple[Float[Array, ""], Int[Array, " level"]]:
-    """log S - log baseline, for S = prod_w mean_m L(w, m), and each level's pick among the m.
+) -> Float[Array, "class level candidate"]:
+    """The current weights come first. Those from `num_levels` on are padding, and follow no law."""
+    is_real = jnp.arange(candidates.shape[1])[:, None] < num_levels
+    return jnp.where(is_real & (jnp.arange(NUM_CANDIDATES) == 0), current[..., None], candidates)
+
+
+def try_candidates(
+    gains: Float[Array, "rival level candidate"], num_levels: Int[Array, " rival"]
+) -> Float[Array, " rival"]:
+    """log S - log baseline, for S = prod_w mean_m L(w, m).
 
     Levels from `num_levels` on are padding. Nothing reads their weights, so S leaves them out.
     """
-    top = gains.max(axis=1)
-    log_means = top + jnp.log(jnp.exp(gains - top[:, None]).mean(axis=1))
-    log_gain = jnp.where(jnp.arange(len(top)) < num_levels, log_means, 0).sum()
-    return log_gain, (gains + gumbel).argmax(axis=1)
+    top = gains.max(axis=2)
+    log_means = top + jnp.log(jnp.exp(gains - top[..., None]).mean(axis=2))
+    return jnp.where(jnp.arange(top.shape[1]) < num_levels[:, None], log_means, 0).sum(axis=1)
 
 
 def picked(
-    candidates: Float[Array, "class level candidate"], pick: Int[Array, " level"]
+    gumbel: Float[Array, "level candidate"],
+    candidates: Float[Array, "class level candidate"],
+    gains: Float[Array, "level candidate"],
 ) -> Float[Array, "level class"]:
-    """Each level's own candidate."""
+    """A candidate for each level, in proportion to its term in S."""
+    pick = (gains + gumbel).argmax(axis=1)
     return jnp.take_along_axis(candidates, pick[None, :, None], axis=2, mode="clip")[..., 0].T

@@ -5,6 +5,7 @@ leave out the widest axis, which is summed once for each level and not once for 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -15,23 +16,15 @@ from jaxtyping import Bool, Float, Int, Shaped
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import (
-    at_levels,
-    count_chunks,
-    in_front,
-    indicators,
-    item,
-    largest_in_batch,
-    sum_rows,
-    table_product,
-    take,
-)
+from ..arrays import at_levels, in_front, indicators, item, sum_rows, table_product, take
 from ..law import Law, class_of_cell, strides
+from ..loops import by_platform, loop_over
 from .row_sums import Rows, total_over_rows
 
 T = TypeVar("T")
 
 CHUNK = 4
+WIDE_CHUNK = 16  # on an accelerator, which goes through the whole capacity
 MAP_CHUNK = 16  # for work that does not go over the rows
 # With more pairs of a level and a state than this, their table costs more than it saves.
 MAX_PAIRS = 1024
@@ -55,8 +48,10 @@ def map_cells(
         found = function(number * size + jnp.arange(size))
         return jax.lax.dynamic_update_slice(values, found, (number * size,))
 
-    turns = count_chunks(law.num_cells, size)
-    values = jax.lax.fori_loop(0, turns, write, jnp.zeros(law.capacity, dtype))
+    def in_chunks() -> Array:
+        return loop_over(law.num_cells, law.capacity, write, jnp.zeros(law.capacity, dtype), size)
+
+    values = by_platform(in_chunks, lambda: function(jnp.arange(law.capacity)))
     return jnp.where(law.cell_exists, values, 0)
 
 
@@ -67,7 +62,7 @@ def class_weight_product(
     slots, count = in_front(used), used.sum()
     weights = jnp.exp(take(law.log_class_weights, slots)).swapaxes(1, 2)
     weights = jnp.where(jnp.arange(len(slots))[:, None, None] < count, weights, 1.0)
-    levels, turns = take(rows.levels, slots), largest_in_batch(count)
+    levels = take(rows.levels, slots)
 
     def weigh(classes: Array) -> Array:
         tables = jax.vmap(take)(weights, take(classes, slots))
@@ -75,7 +70,7 @@ def class_weight_product(
         def multiply(turn: Array, product: Array) -> Array:
             return product * at_levels(item(tables, turn), item(levels, turn))
 
-        return jax.lax.fori_loop(0, turns, multiply, jnp.ones((classes.shape[1], levels.shape[1])))
+        return loop_over(count, len(slots), multiply, jnp.ones((classes.shape[1], levels.shape[1])))
 
     return weigh
 
@@ -107,9 +102,9 @@ def fold_cells(
         is_summed, summed, pair = slots < 0, jnp.ones((1, 1)), rows.response
     rest = law._replace(num_classes=jnp.where(is_summed, 1, law.num_classes))
     weigh = class_weight_product(law, rows, rest.active & (slots != held))
-    steps, size = strides(law.num_classes), min(CHUNK, law.capacity)
+    steps = strides(law.num_classes)
 
-    def visit(number: Array, carry: T) -> T:
+    def visit(size: int, number: Array, carry: T) -> T:
         cells = number * size + jnp.arange(size)
         classes = class_of_cell(rest, cells)
         first_cells = (classes * steps[:, None]).sum(axis=0)
@@ -119,7 +114,11 @@ def fold_cells(
         by_pair = table_product(kernels, summed.T).reshape(len(cores), size, -1)
         return step(carry, Chunk(first_cells, classes, weigh(classes) * at_levels(by_pair, pair)))
 
-    return jax.lax.fori_loop(0, count_chunks(rest.num_cells, size), visit, start)
+    def fold(size: int) -> T:
+        size = min(size, law.capacity)
+        return loop_over(rest.num_cells, law.capacity, partial(visit, size), start, size)
+
+    return by_platform(partial(fold, CHUNK), partial(fold, WIDE_CHUNK))
 
 
 def row_likelihoods(law: Law, rows: Rows) -> Float[Array, " row"]:
@@ -152,10 +151,10 @@ def variant_likelihoods(
     cores: Int[Array, "variant cell"],
     weights: Float[Array, "variant level class"],
 ) -> Float[Array, "variant row"]:
-    """P(y | w) under other cores, and other class weights for the first proposed predictor."""
+    """P(y | w) under other cores, and other class weights for one slot."""
 
     def add(total: Array, chunk: Chunk) -> Array:
         tables = jnp.take(weights, take(chunk.classes, slot), axis=2, mode="clip").swapaxes(1, 2)
-        return total + sum_rows(chunk.terms * at_levels(tables, rows.proposed[0]))
+        return total + sum_rows(chunk.terms * at_levels(tables, take(rows.levels, slot)))
 
     return fold_cells(law, rows, add, jnp.zeros((len(cores), len(rows.response))), slot, cores)

@@ -14,8 +14,9 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import in_front, item, largest_in_batch, matmul, replace_row, take, totals_at
+from ..arrays import in_front, item, matmul, replace_row, take, totals_at
 from ..law import Law, strides
+from ..loops import loop_over
 from ..prior.hyperparameters import Hyperparameters
 from ..sites.distributions import stick_counts
 from ..state import (
@@ -85,7 +86,7 @@ def class_counts(state: State, data: Observations) -> Float[Array, "slot level c
         return replace_row(counts, slot, found.reshape(num_levels, max_classes))
 
     zeros = jnp.zeros_like(law.log_class_weights)
-    return jax.lax.fori_loop(0, largest_in_batch(law.active.sum()), count, zeros)
+    return loop_over(law.active.sum(), len(slots), count, zeros)
 
 
 @partial(jax.jit, static_argnames="steps")

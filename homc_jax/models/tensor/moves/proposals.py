@@ -1,4 +1,4 @@
-"""Which predictor a move works on and in which direction, with the terms these add to its ratio."""
+"""Which axis and predictors a move works on, with the terms that these add to its ratio."""
 
 from typing import NamedTuple
 
@@ -10,23 +10,28 @@ from jaxtyping import Bool, Float, Int
 from ..arrays import take
 from ..law import Law
 from ..prior.hyperparameters import Hyperparameters
-from ..state import slot_for, with_axis
+from ..state import with_axis
 from ..variates import choose_below, choose_flag
 
-# The share of proposals that go to an active predictor, however many candidates there are.
-ACTIVE_SHARE = 0.3
+# The share of jumps that go to an active predictor, however many candidates there are.
+ACTIVE_SHARE = 0.6
 
 
 class Jump(NamedTuple):
-    """A proposal to go between `fewer` and `fewer + 1` classes of one predictor."""
+    """A proposal to go between `fewer` and `fewer + 1` classes of one axis."""
 
     predictor: Int[Array, ""]
     slot: Int[Array, ""]
     up: Bool[Array, ""]
     fewer: Int[Array, ""]
     position: Int[Array, ""]  # the label of the class that comes or goes
-    log_prior_ratio: Float[Array, ""]  # log p(fewer + 1) - log p(fewer)
-    log_proposal_ratio: Float[Array, ""]  # log P(propose going down) - log P(propose going up)
+
+
+class Rivals(NamedTuple):
+    """The predictors that compete for an axis, and how often each is expected among them."""
+
+    predictor: Int[Array, " rival"]
+    log_chance: Float[Array, " rival"]
 
 
 def visit_probabilities(prior: Hyperparameters) -> Float[Array, " predictor"]:
@@ -35,54 +40,81 @@ def visit_probabilities(prior: Hyperparameters) -> Float[Array, " predictor"]:
     return (leaning + 1 / len(leaning)) / 2
 
 
-def _up_probability(num_classes: Array, max_classes: Array) -> Array:
-    return jnp.where(num_classes == 1, 1.0, jnp.where(num_classes < max_classes, 0.5, 0.0))
+def log_visit(visits: Array, predictor: Array) -> Array:
+    return jnp.log(take(visits, predictor))
 
 
-def _pick_probability(visit: Array, is_active: Array | bool, num_active: Array) -> Array:
-    """The chance that `propose_jump` picks a predictor whose rho is `visit`."""
-    share = ACTIVE_SHARE * (num_active > 0)
-    return (1 - share) * visit + share * is_active / jnp.maximum(num_active, 1)
+def rivals_of(own: Array, visited: Int[Array, " other"], visits: Array) -> Rivals:
+    """A predictor and some draws from rho, or every predictor if there are no more than that."""
+    if (size := 1 + len(visited)) >= len(visits):
+        return Rivals(jnp.arange(len(visits)), jnp.zeros(len(visits)))
+    predictors = jnp.append(own, visited)
+    return Rivals(predictors, jnp.log(size) + log_visit(visits, predictors))
+
+
+def may_take(law: Law, slot: Array, k: Array, rivals: Array, prior: Hyperparameters) -> Array:
+    """Whether each rival holds no other axis, and would keep the order that the prior asks for."""
+    others = law.active & (jnp.arange(len(law.active)) != slot)
+    is_allowed = jax.vmap(lambda rival: prior.allows(with_axis(law, slot, rival, k)))(rivals)
+    return is_allowed & ~((rivals[:, None] == law.predictor) & others).any(axis=1)
 
 
 def log_prior_ratio(prior: Hyperparameters, predictor: Array, to: Array, start: Array) -> Array:
     """log p_j(to) - log p_j(start), for two numbers of classes."""
-    log_prior = take(prior.log_class_prior, predictor)
-    return take(log_prior, to - 1) - take(log_prior, start - 1)
+    logs = prior.log_class_prior
+    return take(logs, (predictor, to - 1)) - take(logs, (predictor, start - 1))
 
 
-def log_reverse_ratio(visit: Array, fewer: Array, max_classes: Array, others: Array) -> Array:
-    """log P(propose going down) - log P(propose going up), beside `others` active predictors."""
-    down = _pick_probability(visit, True, others + 1)
-    up = _pick_probability(visit, fewer > 1, others + (fewer > 1))
-    down = down * (1 - _up_probability(fewer + 1, max_classes))
-    return jnp.log(down / (up * _up_probability(fewer, max_classes)))
+def _active_share(num_active: Array, prior: Hyperparameters) -> Array:
+    return jnp.where(num_active < len(prior.log_class_prior), ACTIVE_SHARE * (num_active > 0), 1.0)
+
+
+def _up_probability(num_classes: Array, predictor: Array, prior: Hyperparameters) -> Array:
+    """For an active predictor."""
+    return 0.5 * (num_classes < jnp.isfinite(take(prior.log_class_prior, predictor)).sum(axis=-1))
 
 
 def propose_jump(
-    uniform: Float[Array, " 4"], visited: Array, visits: Array, law: Law, prior: Hyperparameters
+    uniform: Float[Array, " 4"], visited: Array, law: Law, prior: Hyperparameters
 ) -> Jump:
-    """Pick a predictor, a direction, and the label of the class to add or remove.
+    """Add or remove a class of an active predictor, or else open an axis for the `visited` one.
 
-    `visited` is a draw from `visits`, made in advance. The label is uniform in both directions, so
-    it cancels from the ratio.
+    The class's label is uniform in both directions, so it cancels from the ratio.
     """
-    num_active = law.active.sum()
-    predictor = jnp.where(
-        (uniform[0] < ACTIVE_SHARE) & (num_active > 0),
-        take(law.predictor, choose_flag(uniform[1], law.active)),
-        visited,
-    )
-    slot = slot_for(law, predictor)
+    is_active = uniform[0] < _active_share(law.active.sum(), prior)
+    slot = jnp.where(is_active, choose_flag(uniform[1], law.active), law.active.argmin())
+    predictor = jnp.where(is_active, take(law.predictor, slot), visited)
     current = take(law.num_classes, slot)
-    max_classes = jnp.isfinite(take(prior.log_class_prior, predictor)).sum()
-    up = uniform[2] < _up_probability(current, max_classes)
+    up = ~is_active | (uniform[2] < _up_probability(current, predictor, prior))
     fewer = jnp.where(up, current, current - 1)
-    # Where the prior forbids the other side, its ratio turns the move down in either direction.
-    is_allowed = prior.allows(with_axis(law, slot, predictor, fewer + up))
-    of_prior = log_prior_ratio(prior, predictor, fewer + 1, fewer)
-    of_prior = jnp.where(is_allowed, of_prior, jnp.where(up, -jnp.inf, jnp.inf))
-    others = num_active - (current > 1)
-    of_proposal = log_reverse_ratio(take(visits, predictor), fewer, max_classes, others)
-    position = choose_below(uniform[3], fewer + 1)
-    return Jump(predictor, slot, up, fewer, position, of_prior, of_proposal)
+    return Jump(predictor, slot, up, fewer, choose_below(uniform[3], fewer + 1))
+
+
+def log_reverse_ratio(law: Law, jump: Jump, rivals: Rivals, prior: Hyperparameters) -> Array:
+    """log P(propose going down) - log P(propose going up), for each rival."""
+    others = law.active.sum() - take(law.active, jump.slot)
+    share = _active_share(others + 1, prior) / (others + 1)
+    down = share * (1 - _up_probability(jump.fewer + 1, rivals.predictor, prior))
+    opening = jnp.log1p(-_active_share(others, prior)) + rivals.log_chance
+    return jnp.log(down) - jnp.where(jump.fewer == 1, opening, jnp.log(share / 2))
+
+
+def log_jump_odds(
+    law: Law, jump: Jump, rivals: Rivals, prior: Hyperparameters
+) -> Float[Array, " rival"]:
+    """The prior's and the proposal's terms in the ratio for going up, were each rival to do so.
+
+    They compete only for a new axis. A wider one stays with its own predictor.
+    """
+    is_own = rivals.predictor == jump.predictor
+    is_own &= jnp.arange(len(is_own)) == is_own.argmax()
+    competes = may_take(law, jump.slot, jump.fewer + 1, rivals.predictor, prior)
+    log_odds = log_prior_ratio(prior, rivals.predictor, jump.fewer + 1, jump.fewer)
+    log_odds += log_reverse_ratio(law, jump, rivals, prior)
+    return jnp.where(competes & (is_own | (jump.fewer == 1)), log_odds, -jnp.inf)
+
+
+def directed(log_ratio: Array, law: Law, jump: Jump, prior: Hyperparameters) -> Array:
+    """The log ratio in a jump's own direction, from that for going up."""
+    may_leave = prior.allows(with_axis(law, jump.slot, jump.predictor, jump.fewer))
+    return jnp.where(jump.up, log_ratio, jnp.where(may_leave, -log_ratio, -jnp.inf))

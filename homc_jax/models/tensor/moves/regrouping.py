@@ -37,7 +37,7 @@ from ..variates import (
 )
 from .cell_sums import map_cells
 from .gibbs import kernel_logits, log_unused_class
-from .proposals import propose_jump, visit_probabilities
+from .proposals import Rivals, directed, log_jump_odds, log_visit, propose_jump, visit_probabilities
 
 # Gives the proposed state and every term of the log ratio but the evidence.
 Proposal = Callable[[State, dict[str, Array]], tuple[State, Array]]
@@ -93,7 +93,7 @@ def split_merge(
 
     def propose(state: State, noise: dict[str, Array]) -> tuple[State, Array]:
         law = state.law
-        jump = propose_jump(noise["jump"], noise["visited"], visits, law, prior)
+        jump = propose_jump(noise["jump"], noise["visited"], law, prior)
         new = with_axis(law, jump.slot, jump.predictor, jump.fewer + jump.up)
         # The class that is split, or merged into, by its label among the `fewer` classes.
         partner = choose_below(noise["partner"], jump.fewer)
@@ -111,9 +111,10 @@ def split_merge(
         cell = take(jnp.concatenate([staying, leaving]), state.cell + leaves * law.capacity)
 
         counts = totals_at(2 * level + in_pair, data.weight, 2 * num_levels).astype(float)
-        log_odds = jump.log_prior_ratio + jump.log_proposal_ratio
+        alone = Rivals(jump.predictor[None], log_visit(visits, jump.predictor[None]))
+        log_odds = log_jump_odds(law, jump, alone, prior)[0]
         log_odds += log_split_odds(counts[::2] + counts[1::2], counts[1::2], jump.fewer, shape)
-        return state._replace(law=new, cell=cell), jnp.where(jump.up, log_odds, -log_odds)
+        return state._replace(law=new, cell=cell), directed(log_odds, law, jump, prior)
 
     uniform_key, share_key = split_key(key)
     shapes = {"leave": data.row.shape, "jump": (4,)}

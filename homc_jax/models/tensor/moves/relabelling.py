@@ -12,8 +12,9 @@ from jaxtyping import Float
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import at_levels, count_chunks, item, matmul, take
+from ..arrays import at_levels, item, matmul, take
 from ..law import Law, class_of_cell
+from ..loops import count_turns, loop_over
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
 from ..variates import choose_many, gumbels, uniforms
@@ -53,7 +54,7 @@ def relabel_cells(
         return earlier, jnp.where(jnp.arange(size) == cell, pick, picks)
 
     start = jnp.zeros(len(rows.response)), jnp.zeros(size, int)
-    labels = jax.vmap(take)(options, jax.lax.fori_loop(0, count_chunks(count, 1), visit, start)[1])
+    labels = jax.vmap(take)(options, loop_over(count, size, visit, start)[1])
     core = jnp.concatenate([labels, law.kernel_of_cell[size:]])
     return state.with_law(kernel_of_cell=core), tally(labels != options[:, 0])
 
@@ -61,7 +62,7 @@ def relabel_cells(
 def log_gains(likelihoods: Float[Array, "option row"], rows: Rows) -> Float[Array, " option"]:
     """Each option's log likelihood, less the first one's."""
     likelihoods = jnp.maximum(likelihoods, TINY)
-    return (jnp.log(likelihoods / likelihoods[0]) * rows.weight).sum(axis=1)
+    return matmul(jnp.log(likelihoods / likelihoods[0]), rows.weight)
 
 
 def _weights_and_later_terms(
@@ -69,10 +70,10 @@ def _weights_and_later_terms(
 ) -> tuple[Float[Array, "cell row"], Float[Array, "cell row"]]:
     """Each cell's weight in each row, and what the cells after it add to the row's likelihood."""
     size, weigh = min(CHUNK, len(kernels)), class_weight_product(law, rows, law.active)
-    num_chunks, after = count_chunks(count, size), jnp.triu(jnp.ones((size + 1, size)))
+    last, after = count_turns(count, len(kernels), size) - 1, jnp.triu(jnp.ones((size + 1, size)))
 
     def visit(number: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        first = (num_chunks - 1 - number) * size
+        first = (last - number) * size
         cells = first + jnp.arange(size)
         weights = weigh(class_of_cell(law, cells)) * (cells < count)[:, None]
         sums = carry[2] + matmul(after, weights * at_levels(take(kernels, cells), rows.response))
@@ -83,4 +84,4 @@ def _weights_and_later_terms(
         )
 
     zeros = jnp.zeros((len(kernels), len(rows.response)))
-    return jax.lax.fori_loop(0, num_chunks, visit, (zeros, zeros, zeros[0]))[:2]
+    return loop_over(count, len(kernels), visit, (zeros, zeros, zeros[0]), size)[:2]

@@ -15,8 +15,9 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import count_chunks, in_front, item, largest_in_batch, matmul, take, totals_at
+from ..arrays import in_front, item, matmul, take, totals_at
 from ..law import Law
+from ..loops import loop_over, shortcut
 
 SHORT_TABLE = 2048
 GOLDEN = 2654435761  # 2^32 over the golden ratio, which spreads runs of keys evenly
@@ -72,8 +73,7 @@ def total_over_rows(
         return function(merged_rows(law, data, groups, proposed, number))
 
     zero = jnp.zeros_like(jax.eval_shape(chunk, groups.size))
-    num_chunks = count_chunks(groups.size, ROW_CHUNK)
-    return jax.lax.fori_loop(0, num_chunks, lambda number, total: total + chunk(number), zero)
+    return loop_over(groups.size, len(data.count), lambda n, x: x + chunk(n), zero, ROW_CHUNK)
 
 
 def total_unmerged(
@@ -106,7 +106,9 @@ def merged_rows(
     return rows_of(law, data, proposed, index)._replace(weight=count.astype(float))
 
 
-def merge(law: Law, data: Observations, proposed: Array | None = None) -> Groups:
+def merge(
+    law: Law, data: Observations, proposed: Array | None = None, chunk: int = ROW_CHUNK
+) -> Groups:
     """Group the rows that agree on the response and on the active and proposed predictors."""
     proposed = jnp.zeros(0, int) if proposed is None else proposed
     is_new = ~((proposed[:, None] == law.predictor) & law.active).any(axis=1)
@@ -118,11 +120,11 @@ def merge(law: Law, data: Observations, proposed: Array | None = None) -> Groups
         base = item(radix, turn)
         return key * base + take(data.levels, item(predictors, turn)) * (base > 1)
 
-    key = jax.lax.fori_loop(0, largest_in_batch(used.sum()), add_digit, data.response.astype(int))
+    key = loop_over(used.sum(), len(used), add_digit, data.response.astype(int))
     num_keys = law.num_states * radix.astype(float).prod()
-    # Few keys serve as group numbers themselves. The chains of a batch take the same branch.
-    of_row, size = jax.lax.cond(
-        largest_in_batch(num_keys) <= ROW_CHUNK,
+    # Keys that fit in one chunk serve as group numbers themselves.
+    of_row, size = shortcut(
+        num_keys <= chunk,
         lambda: (key, num_keys.astype(int)),
         lambda: _hashed(key, num_keys < 2**30),
     )
@@ -146,5 +148,7 @@ def _hashed(key: Int[Array, " row"], is_exact: Array) -> tuple[Int[Array, " row"
 
 def _running_count(flags: Bool[Array, " row"]) -> Int[Array, " row"]:
     """`cumsum`, by a product within blocks, which is three times as fast on a CPU."""
+    if len(flags) % 16:
+        return jnp.cumsum(flags)
     within = matmul(flags.reshape(-1, 16).astype(float), jnp.triu(jnp.ones((16, 16)))).astype(int)
     return (within + (jnp.cumsum(within[:, -1]) - within[:, -1])[:, None]).ravel()

@@ -20,8 +20,7 @@ from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
 from ..variates import choose_below, choose_flag, gumbels, uniforms
 from .cell_sums import class_likelihoods
-from .proposals import log_prior_ratio
-from .relocation import may_take
+from .proposals import log_prior_ratio, may_take
 from .row_sums import Rows, total_unmerged
 
 NUM_TARGETS = 63
@@ -43,10 +42,10 @@ def transfer(
     rivals = jnp.append(own, choose_below(noise["target"][0], len(data.levels)))
 
     gains = total_unmerged(lambda rows: log_gains(law, slot, rows), law, data, rivals)
-    log_odds = jax.vmap(log_prior_ratio, (None, 0, None, None))(prior, rivals, k, jnp.array(1))
+    log_odds = log_prior_ratio(prior, rivals, k, jnp.array(1))
     is_alike = take(data.num_levels, rivals) == take(data.num_levels, own)
     is_alike &= prior.class_shape_of(rivals) == prior.class_shape_of(own)
-    logits = jnp.where(is_alike & may_take(law, slot, rivals, prior), gains + log_odds, -jnp.inf)
+    logits = jnp.where(is_alike & may_take(law, slot, k, rivals, prior), gains + log_odds, -jnp.inf)
     winner = jnp.where(k > 1, take(rivals, (logits + gumbels(noise["pick"][0])).argmax()), own)
     return state.with_law(predictor=replace_row(law.predictor, slot, winner)), tally(winner != own)
 

@@ -13,6 +13,7 @@ FIRST_CAPACITY = 128
 MAX_SWEEP_BYTES = 16 * 2**30
 MAX_TRACE_BYTES = 8 * 2**30
 
+WARMUP, FIRST_SAMPLES = 500, 1000
 # The cap on the sweeps of a growing run is this much work, within these limits.
 TOTAL_WORK = 8e10
 MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
@@ -57,10 +58,13 @@ def capacity_limit(prior: Hyperparameters) -> int:
     return min(capacity_for(most_cells(prior)), MAX_CAPACITY)
 
 
-def first_capacity(data: Observations, num_cells: int) -> int:
-    """Room for the starting cells to double. Beside many rows, spare room costs little."""
-    spare = min(len(data.count) // 4, SEARCH_CAPACITY)
-    return capacity_for(max(2 * num_cells, spare, FIRST_CAPACITY))
+def first_capacity(data: Observations, num_cells: int, is_cpu: bool) -> int:
+    """Room for the starting cells to double.
+
+    Spare room costs a CPU little beside many rows, but an accelerator pays for all of it.
+    """
+    spare = max(min(len(data.count) // 4, SEARCH_CAPACITY), FIRST_CAPACITY)
+    return capacity_for(max(2 * num_cells, spare if is_cpu else FIRST_CAPACITY // 2))
 
 
 def sweep_work(data: Observations, num_cells: int) -> int:
@@ -72,3 +76,14 @@ def sweep_work(data: Observations, num_cells: int) -> int:
 def sweep_cap(work: int) -> int:
     """Where a growing run gives up."""
     return min(max(100 * round(TOTAL_WORK / work / 100), MIN_SWEEPS), MAX_SWEEPS)
+
+
+def opening(data: Observations) -> tuple[int, int]:
+    """The warm-up of a growing run, and its sweeps before it first takes stock.
+
+    Where sweeps are costly it looks sooner, so as not to spend minutes on chains that are stuck.
+    """
+    hundreds = sweep_cap(sweep_work(data, 1)) // 100
+    return min(100 * max(hundreds // 32, 2), WARMUP), min(
+        100 * max(hundreds // 64, 1), FIRST_SAMPLES
+    )

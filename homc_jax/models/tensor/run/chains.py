@@ -60,11 +60,13 @@ class Chains:
         with ThreadPoolExecutor(1) as pool:
             compiling = pool.submit(search.compile)
             blank = jax.tree.map(lambda x: np.ones(x.shape, x.dtype), search.out_info)
-            self._resize(blank, budget.first_capacity(self._data, 1))
+            self._resize(blank, budget.first_capacity(self._data, 1, self._placement.is_cpu))
             self._block(0, 1)
         position = self._placement.collect(compiling.result()(numbers, shared))
         most_cells = int(position.state.law.num_classes.prod(axis=1).max())
-        self._resize(position, budget.first_capacity(self._data, most_cells))
+        self._resize(
+            position, budget.first_capacity(self._data, most_cells, self._placement.is_cpu)
+        )
 
     def restore(self, position: Position) -> None:
         """Carry on from an earlier `position`, which may have been made in another precision."""

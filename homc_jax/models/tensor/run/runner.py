@@ -6,7 +6,7 @@ stop after any block, and go on later to the draws that it would have made anywa
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,19 +15,18 @@ import numpy as np
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError, whole_number
-from homc_jax.models.diagnostics import Trace
+from homc_jax.models.diagnostics import Trace, is_enough, is_hopeless
 
 from ..prior.hyperparameters import Hyperparameters
 from ..state import refusals_matter
 from ..sweep import check_sampler
 from . import budget
+from .budget import FIRST_SAMPLES, WARMUP
 from .chains import Chains, Position
 from .placement import Placement
 from .store import Draws, DrawStore
 
-WARMUP = 500
 WARMUP_STAGE = 100
-FIRST_SAMPLES = 1000
 GROWTH = 1.25
 # However much it is thinned, a growing run may keep this many draws, or it could never converge.
 LEAST_CAP = 250
@@ -123,7 +122,7 @@ def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -
 class Runner:
     """Takes a run forward a block at a time.
 
-    Without `num_samples`, it asks `may_stop(trace, how many times longer the cap would allow)`.
+    Without `num_samples`, it stops by the diagnostics, which take the predictors' `names`.
     """
 
     def __init__(
@@ -131,12 +130,14 @@ class Runner:
         data: Observations,
         prior: Hyperparameters,
         start: Settings | Run,
-        may_stop: Callable[[Trace, float], bool],
+        names: tuple[tuple[int, ...], tuple[str, ...]],
         devices: Sequence[Any],
     ) -> None:
         self._settings = settings = start.settings if isinstance(start, Run) else start
-        self._warmup = WARMUP if settings.num_warmup is None else settings.num_warmup
-        self._may_stop = may_stop
+        warmup, self._first_samples = budget.opening(data)
+        warmup = warmup if settings.num_samples is None else WARMUP
+        self._warmup = warmup if settings.num_warmup is None else settings.num_warmup
+        self._names = names
         placement = Placement(settings.num_chains, devices)
         placement.require_same(lambda: _digest(data, prior, start))
         budget.check_draws(self._draws_asked() * settings.num_chains, prior)
@@ -196,7 +197,7 @@ class Runner:
         return min(max(cap // self._settings.thinning, min(cap, LEAST_CAP)), self._room)
 
     def _next_target(self) -> int:
-        first = max(FIRST_SAMPLES // self._settings.thinning, 4)
+        first = max(self._first_samples // self._settings.thinning, 4)
         return min(max(math.ceil(self._store.size * GROWTH), first), self._most_draws())
 
     def _take_stock(self) -> bool:
@@ -204,12 +205,13 @@ class Runner:
         progress, thinning, size = self.progress, self._settings.thinning, self._store.size
         shortfall = WARMUP_SHARE * size - progress.num_warmup / thinning
         skip = max(int(shortfall), 0) if self._settings.num_warmup is None else 0
-        trace = self._store.trace(skip)
-        if is_truncated(trace, thinning) and self._chains.grow():
+        trace, headroom = self._store.trace(skip), self._most_draws() / size
+        gives_up = is_hopeless(trace, headroom, *self._names)
+        if not gives_up and is_truncated(trace, thinning) and self._chains.grow():
             # These draws came from a truncated prior, so they become warm-up.
             progress.num_warmup += size * thinning
             self._store = DrawStore()
-        elif size >= self._most_draws() or self._may_stop(trace, self._most_draws() / size):
+        elif gives_up or headroom <= 1 or is_enough(trace, *self._names):
             progress.num_warmup += skip * thinning
             self._store = DrawStore(self._store.draws(skip))
             return True

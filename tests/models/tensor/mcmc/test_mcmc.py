@@ -54,6 +54,7 @@ def test_resuming_new_data_and_pickling(monkeypatch, capsys):
     mcmc.warmup(KEY, PAIRED)
     with pytest.raises(homc.InputError, match="only warmed up"):
         homc.to_arviz(mcmc)
+    monkeypatch.setattr(homc.TensorGibbs, "init", lambda *_, **__: pytest.fail("it searched again"))
     mcmc.run(mcmc.post_warmup_state.rng_key, PAIRED)
     np.testing.assert_array_equal(mcmc.get_samples()["log_kernels"], whole["log_kernels"])
     np.testing.assert_array_equal(

@@ -14,12 +14,14 @@ from homc_jax.models.tensor.moves import (
     birth_death,
     candidates,
     gibbs,
+    hamiltonian,
     learning,
     proposals,
     regrouping,
     relabelling,
     relocation,
     stick_swap,
+    stretching,
     transfer,
 )
 from homc_jax.models.tensor.sites import distributions
@@ -62,10 +64,12 @@ CASES = {
     "relabelling": Case(relabelling.relabel_cells, ALLOCATIONS),
     "birth and death": Case(birth_death.birth_death, ALLOCATIONS, 6),
     "relocation": Case(relocation.relocate, ALLOCATIONS, 6),
+    "gradient": Case(hamiltonian.follow_gradient, ALLOCATIONS, 2),
     "transfer": Case(transfer.transfer, ALLOCATIONS, 6),
     "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
     "level swap": Case(regrouping.swap_levels, LABELS_AND_WEIGHTS),
     "stick swap": Case(stick_swap.swap_sticks, (STEP_2,)),
+    "stretching": Case(stretching.stretch_sticks, (gibbs.draw_kernel_of_cell,), 2, "options"),
     "learning": Case(learning.learn_hyperparameters, (LEARNED_STEPS,), 2, "options"),
 }
 
@@ -86,19 +90,7 @@ def halved(original):
 def sum_of_candidates(original):
     """S without its 1 / M: a sum over the candidates in place of their mean."""
 
-    def wrong(uniform, *args):
-        log_gain, pick = original(uniform, *args)
-        return log_gain + len(uniform) * jnp.log(candidates.NUM_CANDIDATES), pick
-
-    return wrong
-
-
-def without_likelihood(original):
-    def wrong(*args):
-        log_gain, pick = original(*args)
-        return 0 * log_gain, pick
-
-    return wrong
+    return lambda gains, sizes: original(gains, sizes) + sizes * jnp.log(candidates.NUM_CANDIDATES)
 
 
 def without_kernel_weights(original):
@@ -123,14 +115,16 @@ FAULTS = [
     fault("joint allocations", allocation, "cell_kernels", flattened),
     fault("relabelling", relabelling, "log_gains", halved),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
-    fault("birth and death", birth_death, "log_importance", dropped, slow=True),
+    fault("birth and death", candidates, "log_importance", dropped, slow=True),
     fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
-    fault("birth and death", birth_death, "try_candidates", without_likelihood, slow=True),
+    fault("birth and death", birth_death, "try_candidates", dropped, slow=True),
     fault("birth and death", birth_death, "try_candidates", sum_of_candidates, slow=True),
-    fault("relocation", relocation, "log_visit", dropped),
-    fault("relocation", relocation, "log_importance", dropped, slow=True),
+    fault("relocation", proposals, "log_visit", dropped),
+    fault("relocation", candidates, "log_importance", dropped, slow=True),
     fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
-    fault("relocation", relocation, "try_candidates", without_likelihood, slow=True),
+    fault("relocation", relocation, "try_candidates", dropped, slow=True),
+    fault("gradient", hamiltonian, "log_gain", halved),
+    fault("gradient", hamiltonian, "log_jacobian", halved, slow=True),
     fault("transfer", transfer, "log_gains", dropped),
     fault("transfer", transfer, "log_prior_ratio", dropped, slow=True),
     fault("split and merge", regrouping, "log_split_odds", dropped),
@@ -139,6 +133,8 @@ FAULTS = [
     fault("split and merge", proposals, "log_prior_ratio", dropped, slow=True),
     fault("level swap", regrouping, "log_evidence", dropped),
     fault("stick swap", stick_swap, "log_swap_ratio", dropped),
+    fault("stretching", stretching, "log_evidence", dropped),
+    fault("stretching", stretching, "log_hyperprior", halved, slow=True),
     fault("learning", learning, "log_evidence", halved),
     fault("learning", learning, "log_hyperprior", halved, slow=True),
 ]
@@ -184,10 +180,16 @@ def test_every_move_has_a_fault():
     assert {fault.values[0] for fault in FAULTS if not fault.marks} == set(CASES)
 
 
+def use_effort(monkeypatch, **counts):
+    """The moves of long data, which has them all, but fewer of each."""
+    effort = sweep.Effort(2, 1, 2, 3, 2, 0)._replace(**counts)
+    monkeypatch.setattr(sweep, "effort_for", lambda data: effort)
+
+
 @pytest.mark.parametrize("name", sweep.SWEEPS)
 def test_whole_sweep_keeps_the_joint_law(name, monkeypatch):
-    """The smallest data gets the same moves as this, only more of them."""
-    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[2048])
+    """With the moves of the smallest data, in which every predictor competes for an axis."""
+    use_effort(monkeypatch, splits_and_merges=0, leapfrog_steps=0, targets=15)
     statistic, score = departure([sweep.SWEEPS[name]], rounds=3)
     assert score < THRESHOLD, statistic
 
@@ -195,14 +197,14 @@ def test_whole_sweep_keeps_the_joint_law(name, monkeypatch):
 @pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
 def test_a_panel_with_covariates_keeps_the_joint_law(name, monkeypatch):
     """With the sweep for large data, which the test above does not reach."""
-    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
+    use_effort(monkeypatch)
     statistic, score = departure([sweep.SWEEPS[name]], rounds=2, design="covariates")
     assert score < THRESHOLD, statistic
 
 
 @pytest.mark.parametrize("name", ["mixing", pytest.param("paper", marks=pytest.mark.slow)])
 def test_every_option_of_the_prior_keeps_the_joint_law(name, monkeypatch):
-    monkeypatch.setitem(sweep.EFFORTS, 256, sweep.EFFORTS[np.inf])
+    use_effort(monkeypatch, targets=2)
     monkeypatch.setattr(sweep, "FEW_PREDICTORS", 0)
     statistic, score = departure([sweep.SWEEPS[name]], rounds=3, design="options")
     assert score < THRESHOLD, statistic

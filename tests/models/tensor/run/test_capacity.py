@@ -7,6 +7,7 @@ from homc_jax.data.observations import tabulate
 from homc_jax.models.tensor.law import transition_probabilities
 from homc_jax.models.tensor.moves.regrouping import split_merge
 from homc_jax.models.tensor.run import budget, store
+from homc_jax.models.tensor.run.chains import Chains
 from homc_jax.models.tensor.state import State, resize
 from tests.known_fits import paper_prior
 from tests.oracles import random_law
@@ -49,6 +50,25 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
     assert not growing.diagnostics.truncated
     assert growing.idata.posterior.attrs["num_warmup"] > 0
     assert warmed.idata.posterior.attrs["num_warmup"] == 500
+
+
+def test_costly_chains_in_different_modes_stop_before_their_core_grows(monkeypatch):
+    def apart(self, *arguments):
+        trace, laws = advance(self, *arguments)
+        trace["log_likelihood_total"] += 100 * np.arange(4)[:, None]
+        trace["refused"] += len(made) >= 2
+        made.append(trace["refused"].shape[1])
+        return trace, laws
+
+    advance, made = Chains.advance, []
+    monkeypatch.setattr(Chains, "advance", apart)
+    monkeypatch.setattr(Chains, "grow", lambda self: len(made) > 2 and pytest.fail("it grew"))
+    monkeypatch.setattr(budget, "TOTAL_WORK", 1)
+    with pytest.warns(homc.ConvergenceWarning) as caught:
+        fit = homc.fit("abcabbacbbacacba", 2, sampler="paper")
+    assert sum(made) == 300
+    assert fit.idata.posterior.attrs["num_warmup"] + fit.idata.posterior.sizes["draw"] == 300
+    assert "--model hierarchical" in str(caught[0].message)
 
 
 def test_a_split_that_only_the_capacity_stops_is_counted():

@@ -14,6 +14,7 @@ from homc_jax.models.diagnostics import effective_size
 from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.models.tensor.run import chains, placement
 from homc_jax.readers.objects import as_sequences
+from tests.models.tensor.test_loops import count_open_loops
 from tests.oracles import noisy_xor
 
 WEAK = noisy_xor(500, seed=1, noise=0.42)
@@ -76,13 +77,14 @@ def test_blocks_of_512_chains_export_for_accelerators(length):
     arguments = np.arange(512), (setup.data, prior, np.uint32(0), 100), program, 256
     position = chains._start.eval_shape(*arguments)
     block = position, (setup.data, prior, 10, 1), program, 10
-    for function, given in (chains._start, arguments), (chains._run_block, block):
-        exported = jax.export.export(function, platforms=["cuda", "tpu"])(*given)
-        program_text = exported.mlir_module()
-        assert exported.platforms == ("cuda", "tpu")
-        for transfer in "callback", "infeed", "outfeed", "all_reduce", "all_gather":
-            assert transfer not in program_text
-        assert jax.config.jax_enable_x64 or "f64" not in program_text
+    # The one loop that the host steers is the block's own, over its sweeps.
+    for function, given, open_loops in (chains._start, arguments, 0), (chains._run_block, block, 1):
+        for platform in "cuda", "tpu":
+            program_text = jax.export.export(function, platforms=[platform])(*given).mlir_module()
+            assert count_open_loops(program_text) == open_loops
+            for transfer in "callback", "infeed", "outfeed", "all_reduce", "all_gather":
+                assert transfer not in program_text
+            assert jax.config.jax_enable_x64 or "f64" not in program_text
 
 
 def test_the_command_takes_every_core_and_a_cache_unless_told_otherwise(tmp_path):
