@@ -43,13 +43,13 @@ def _weighted_rows(
     laws: Laws, data: Observations, predictor: int, most: int
 ) -> tuple[Levels, Float[np.ndarray, "row level"]]:
     """Some fitted rows, and for each level a factor of the weights of the pairs that have it."""
-    used = np.union1d(laws.in_use, [predictor])
-    whole = Histories.of(data, used)
-    rows, share = whole.sample(most)
-    levels = np.zeros((len(data.levels), len(rows)), np.int16)
-    levels[used] = whole.levels[:, rows]
-    given = np.isin(used, [predictor, *laws.mostly_used])
-    part = Histories(whole.levels[given], whole.positions, whole.num_levels[given])
-    chances = part.chances(int(np.searchsorted(used[given], predictor)), rows)
+    given, real = np.union1d(laws.mostly_used, [predictor]), np.flatnonzero(data.count)
+    histories = Histories(
+        data.levels[np.ix_(given, real)].astype(int),
+        data.count[real].astype(float),
+        data.num_levels[given].astype(int),
+    )
+    rows, share = histories.sample(most)
+    chances = histories.chances(int(np.searchsorted(given, predictor)), rows)
     # A level that never occurs goes with every history alike.
-    return levels, np.maximum(chances, TINY) * np.sqrt(share)[:, None]
+    return data.levels[:, real[rows]], np.maximum(chances, TINY) * np.sqrt(share)[:, None]

@@ -119,16 +119,16 @@ def _closest_rows(
     both = Histories.of(data, [*chosen, *np.setdiff1d(laws.mostly_used, chosen)])
     others = range(len(chosen), len(both.levels))
     ranked = np.argsort([-sum(both.information(j, x) for x in others) for j in range(len(chosen))])
-    sizes = both.num_levels[ranked]
-    keys = np.ravel_multi_index(tuple(data.levels[chosen][ranked]), sizes)
-    own, order = np.ravel_multi_index(tuple(wanted[ranked]), sizes), np.argsort(keys, kind="stable")
-    # Sorted by key, the positions that share a combination's first levels are one stretch.
+    levels, size = np.hstack([data.levels[chosen], wanted])[ranked], len(data.count)
+    order = np.lexsort(levels[::-1, :size])
+    # In that order, the positions that share a combination's first levels are one stretch.
     passed = np.append(0, data.count[order].cumsum())
-    stretch = np.tile([[0], [passed[-1]]], len(own))
-    for span in sizes.prod() // sizes.cumprod():
-        narrower = passed[np.searchsorted(keys[order], (own // span + [[0], [1]]) * span)]
+    stretch, group = np.tile([[0], [passed[-1]]], wanted.shape[1]), np.zeros(levels.shape[1], int)
+    for own, width in zip(levels, both.num_levels[ranked], strict=True):
+        group = np.unique(group * width + own, return_inverse=True)[1]
+        narrower = passed[np.searchsorted(group[order], [group[size:], group[size:] + 1])]
         stretch = np.where(narrower[0] < narrower[1], narrower, stretch)
-    count = np.clip(AVERAGED_ROWS // len(own), 1, MOST_LIKE)
+    count = np.clip(AVERAGED_ROWS // wanted.shape[1], 1, MOST_LIKE)
     points = stretch[0, :, None] + np.diff(stretch.T) * (np.arange(count) + 0.5) / count
     return order[np.searchsorted(passed[1:], points)]
 

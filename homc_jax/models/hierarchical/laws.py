@@ -90,11 +90,12 @@ class HierarchicalLaws(Laws):
         effects = np.zeros((len(laws), len(data.levels)))
         for members, used, depths in laws._tuples():
             if used:
-                table = ContextTable(data, used, depths, self.num_states)
+                histories = Histories.of(data, used)
+                sample = histories.sample(DRAWN_ROWS)
+                drawn = histories.levels[:, sample[0]]
+                table = ContextTable(data, used, depths, self.num_states, drawn)
                 given = laws.shrinkage[members, : len(used)], laws.names[members]
-                effects[members[:, None], table.used] = table.effects(
-                    Histories.of(data, used), *given
-                )
+                effects[members[:, None], table.used] = table.effects(histories, sample, *given)
         return effects
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:

@@ -45,8 +45,14 @@ class ContextTable:
     """One tuple's contexts as nodes, from the root at 0, with the `child` of each at each level."""
 
     def __init__(
-        self, data: Observations, used: Used, depths: list[Fitted], num_states: int
+        self,
+        data: Observations,
+        used: Used,
+        depths: list[Fitted],
+        num_states: int,
+        drawn: Int[np.ndarray, "depth row"] | None = None,
     ) -> None:
+        """`drawn` has the histories whose contexts are drawn, by default a sample of the rows."""
         self.used, width = list(used), int(data.num_levels[list(used)].max(initial=1))
         entries = max(width, num_states)
         is_small = sum(len(depth.context_keys) for depth in depths) * entries <= MAX_ENTRIES
@@ -54,7 +60,7 @@ class ContextTable:
         data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
         most = MAX_ENTRIES // (entries * len(depths))
         rows = data.levels if is_small else systematic_rows(data, most)[0]
-        drawn = systematic_rows(data, DRAWN_ROWS)[0]
+        drawn = systematic_rows(data, DRAWN_ROWS)[0] if drawn is None else drawn
         levels = np.hstack([drawn, rows])
         self._branches = branches(depths, data.num_levels[self.used], levels, num_states)
         self._is_drawn = [
@@ -74,14 +80,20 @@ class ContextTable:
         return np.concatenate(found, axis=1)
 
     def effects(
-        self, histories: Histories, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
+        self,
+        histories: Histories,
+        sample: tuple[np.ndarray, np.ndarray],
+        shrinkage: Shrinkage,
+        names: UInt64[np.ndarray, " law"],
     ) -> Float[np.ndarray, "law depth"]:
-        """Only the contexts that averaging reaches are evaluated, and only the rows' are drawn."""
-        rows, share = histories.sample(DRAWN_ROWS)
+        """Only the contexts that averaging reaches, and their ancestors, are evaluated."""
+        rows, share = sample
         each = [self._changes(histories, rows, depth) for depth in range(len(self.used))]
-        changes = sparse.vstack(each, "csr")
-        needed = self._with_ancestors(changes.indices)
-        drawn = self._with_ancestors(self._nodes(histories.levels[:, rows]))
+        changes, sizes = sparse.vstack(each, "csr"), [len(x.names) for x in self._branches]
+        is_needed = np.bincount(changes.indices, minlength=len(self.child)) > 0
+        needed = np.split(is_needed, np.cumsum(sizes)[:-1])
+        for depth in range(len(self.used), 0, -1):
+            needed[depth - 1][self._branches[depth].parent[needed[depth]]] = True
         found = [
             Branch(
                 (above.cumsum() - 1)[x.parent[own]],
@@ -92,24 +104,13 @@ class ContextTable:
             )
             for x, own, above in zip(self._branches, needed, [needed[0], *needed], strict=False)
         ]
-        is_drawn = [x[own] for x, own in zip(drawn, needed, strict=True)]
-        changes, effects = changes[:, np.concatenate(needed)], []
+        is_drawn = [x[own] for x, own in zip(self._is_drawn, needed, strict=True)]
+        changes, effects = changes[:, is_needed], []
         for law in range(len(names)):
             values = distributions(found, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
             gaps = np.abs(changes @ np.concatenate(values, axis=1)[0]).sum(axis=1) / 2
             effects.append(gaps.reshape(len(self.used), -1) @ share)
         return np.array(effects)
-
-    def _nodes(self, levels: Int[np.ndarray, "depth row"]) -> Int[np.ndarray, " row"]:
-        return descend(self.child, np.zeros(levels.shape[1], np.int32), levels)
-
-    def _with_ancestors(self, nodes: np.ndarray) -> list[np.ndarray]:
-        """At each depth, which contexts are among the nodes or above one."""
-        ends = np.cumsum([len(branch.names) for branch in self._branches])
-        marked = np.split(np.bincount(nodes, minlength=len(self.child)) > 0, ends[:-1])
-        for depth in range(len(self.used), 0, -1):
-            marked[depth - 1][self._branches[depth].parent[marked[depth]]] = True
-        return marked
 
     def _changes(self, histories: Histories, rows: np.ndarray, depth: int) -> sparse.csr_array:
         """From a law's values, what ignoring one predictor does at each row."""
@@ -117,8 +118,8 @@ class ContextTable:
         row, level = np.nonzero(contrasts)
         levels = histories.levels[:, rows[row]]
         levels[depth] = level
-        where, shape = (row, self._nodes(levels)), (len(rows), len(self.child))
-        return sparse.csr_array((contrasts[row, level], where), shape)
+        nodes = descend(self.child, np.zeros(len(row), np.int32), levels)
+        return sparse.csr_array((contrasts[row, level], (row, nodes)), (len(rows), len(self.child)))
 
     def filled(
         self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator

@@ -9,6 +9,7 @@ from homc_jax.models.diagnostics import (
     is_stuck,
     is_uncertain,
 )
+from homc_jax.words import plural
 
 from .law import MAX_CAPACITY
 from .run.runner import Run
@@ -33,14 +34,16 @@ def problems(
             "only have started alike. Check the lags with the default sampler."
         )
     if diagnostics.truncated:
-        cure = (
-            "Leave num_samples out, so that the core can grow, or raise num_warmup."
-            if run.capacity < MAX_CAPACITY
-            else "It cannot grow further: use fewer candidate lags or states."
-        )
+        if run.capacity >= MAX_CAPACITY:
+            cure = "It cannot grow further: use fewer candidate lags or states."
+        elif run.settings.num_samples is None:
+            cure = "It would grow in a longer warm-up (num_warmup)."
+        else:
+            cure = "Leave num_samples out, so that the core can grow, or raise num_warmup."
+        refused = plural(int(run.draws.trace["refused"].sum()), "move")
         messages.append(
-            f"The core's capacity of {run.capacity:,} cells refused "
-            f"{run.draws.trace['refused'].sum():,} moves, so lags may be missing. {cure}"
+            f"The core's capacity of {run.capacity:,} cells refused {refused}, so lags may be "
+            f"missing. {cure}"
         )
     return messages
 

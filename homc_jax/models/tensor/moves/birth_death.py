@@ -18,9 +18,9 @@ from ..variates import accepts, choose_many, gumbels, uniforms
 from .candidates import (
     NUM_CANDIDATES,
     draw_candidates,
+    log_importance,
     picked,
     rival_gains,
-    rival_importance,
     try_candidates,
     with_current,
 )
@@ -60,7 +60,9 @@ def birth_death(
     proportion. A death is accepted on the inverse, with the current shares as the first candidate.
     """
     num_levels, visits = state.law.log_class_weights.shape[1], visit_probabilities(prior)
-    each, size = (num_levels, NUM_CANDIDATES), min(1 + num_targets, len(visits))
+    # Shares that suit one gamma seldom suit another, so only predictors with one prior compete.
+    size = 1 if jnp.ndim(prior.class_shape) else min(1 + num_targets, len(visits))
+    each = num_levels, NUM_CANDIDATES
     shapes = {"kernel": (state.law.capacity,), "share": (2, *each), "pick": each, "jump": (4,)}
     noise = uniforms(key, repeats, **shapes, visited=(size,), winner=(size,), test=())
     noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
@@ -108,10 +110,8 @@ def _weigh_class(
     prior: Hyperparameters,
 ) -> tuple[Float[Array, "2 level candidate"], Float[Array, "rival level candidate"]]:
     """Candidates for the shares, and their log terms in S over the likelihood with k classes."""
-    is_shared = (jump.fewer == 1) & (len(rivals.predictor) > 1)
-    gamma = jnp.where(is_shared, jnp.mean(prior.class_shape), prior.class_shape_of(jump.predictor))
-    sizes = jnp.append(jump.fewer, 1)
-    shares = draw_candidates(noise["share"], gamma * sizes)
+    shape = prior.class_shape_of(jump.predictor) * jnp.append(jump.fewer, 1)
+    shares = draw_candidates(noise["share"], shape)
     shares = with_current(shares, current, take(data.num_levels, jump.predictor) * ~jump.up)
 
     # A row's likelihood is (1 - eps) * that of the k classes + eps * that of the other class alone.
@@ -125,7 +125,7 @@ def _weigh_class(
         return rival_gains(shares, rows.proposed, likelihoods, likelihoods[0], rows.weight)
 
     by_level = total_over_rows(gains, law, data, rivals.predictor)
-    return shares, by_level + rival_importance(shares, gamma, sizes, rivals.predictor, prior)
+    return shares, by_level + log_importance(shares, shape)
 
 
 def _rebuild(

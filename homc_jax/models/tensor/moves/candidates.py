@@ -8,12 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import TINY
 
 from ..arrays import level_totals, matmul, mix_at_levels
-from ..prior.hyperparameters import Hyperparameters
 from ..variates import normalise
 
 NUM_CANDIDATES = 8
@@ -89,21 +88,6 @@ def rival_gains(
     logs = jnp.log(mixed).reshape(num_levels, NUM_CANDIDATES, -1)
     counts = (jnp.arange(num_levels)[:, None, None] == levels.T) * weight[:, None]
     return matmul(logs, counts).transpose(2, 0, 1)
-
-
-def rival_importance(
-    log_weights: Float[Array, "class level candidate"],
-    gamma: Float[Array, ""],
-    sizes: Shaped[Array, " class"],
-    rivals: Int[Array, " rival"],
-    prior: Hyperparameters,
-) -> Float[Array, "*rival level candidate"]:
-    """`log_importance` under each rival's own prior, for candidates of shape `gamma * sizes`."""
-    logs = log_importance(log_weights, gamma * sizes)
-    if not jnp.ndim(prior.class_shape):
-        return logs
-    shapes = prior.class_shape_of(rivals)[:, None] * sizes
-    return logs + jax.vmap(log_dirichlet_ratio, (None, 0, None))(log_weights, shapes, gamma * sizes)
 
 
 def with_current(

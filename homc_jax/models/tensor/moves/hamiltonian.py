@@ -31,6 +31,7 @@ from .row_sums import ROW_CHUNK, merge, rows_of
 
 LARGEST_CORE = 48
 ROW_BLOCK = 64
+POWERS = 2, 100  # below these the curvature has no bound, and above them float32 is too coarse
 TOTAL_PRECISION = 6.0  # of log G
 # Each trajectory takes its step at random between these, in units of the narrowest direction.
 STEP_SIZES = 0.5, 1.4
@@ -75,7 +76,7 @@ def follow_gradient(
 
     size = vectors.logs.shape
     noise = uniforms(key, 1, speed=size, total=size[1:], step=(), test=())
-    powers = jnp.maximum(1 / vectors.shapes, 2)
+    powers = jnp.clip(1 / vectors.shapes, *POWERS)
     log_totals = normals(noise["total"]) / math.sqrt(TOTAL_PRECISION)
     start = jnp.where(vectors.exists, jnp.exp((vectors.logs + log_totals) / powers), 1)
     speed = normals(noise["speed"][0]) * vectors.exists

@@ -14,13 +14,14 @@ from ..law import Law
 from ..loops import loop_over
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
-from ..variates import choose_flag, choose_many, gumbels, uniforms
+from ..variates import choose_below, choose_flag, choose_many, gumbels, uniforms
 from .candidates import (
     NUM_CANDIDATES,
     draw_candidates,
+    log_dirichlet_ratio,
+    log_importance,
     picked,
     rival_gains,
-    rival_importance,
     try_candidates,
     with_current,
 )
@@ -54,7 +55,7 @@ def relocate(
     width, each = min(max_classes, MOST_CLASSES), (num_levels, NUM_CANDIDATES)
     repeats, size = min(repeats, num_slots), min(1 + num_targets, num_predictors)
     shapes = {"weights": (width, *each), "pick": each, "winner": (size,), "target": (size - 1,)}
-    noise = uniforms(key, repeats, **shapes, slot=())
+    noise = uniforms(key, repeats, **shapes, slot=(), prior=())
     noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
     visits = visit_probabilities(prior)
     noise["target"] = choose_many(noise["target"], visits)
@@ -87,9 +88,11 @@ def _winner(
     """The predictor that is to hold an axis, and its log weights."""
     own, k = take(law.predictor, slot), take(law.num_classes, slot)
     width = len(noise["weights"])
-    gamma, exists = jnp.mean(prior.class_shape), jnp.arange(width) < k
+    # The candidates follow the prior of one rival, picked without regard to which holds the axis.
+    shapes = prior.class_shape_of(rivals.predictor)[:, None] * (jnp.arange(width) < k)
+    shape = take(shapes, choose_below(noise["prior"], len(shapes)))
     current = take(law.log_class_weights, slot).T[:width]
-    candidates = draw_candidates(noise["weights"], gamma * exists)
+    candidates = draw_candidates(noise["weights"], shape)
     candidates = with_current(candidates, current, take(data.num_levels, own))
 
     def gains(rows: Rows) -> Array:
@@ -99,7 +102,9 @@ def _winner(
 
     predictors = rivals.predictor
     by_level = total_over_rows(gains, law, data, predictors)
-    by_level += rival_importance(candidates, gamma, exists, predictors, prior)
+    by_level += log_importance(candidates, shape)
+    if jnp.ndim(prior.class_shape):
+        by_level += jax.vmap(log_dirichlet_ratio, (None, 0, None))(candidates, shapes, shape)
     logits = try_candidates(by_level, take(data.num_levels, predictors)) - rivals.log_chance
     logits += log_prior_ratio(prior, predictors, k, jnp.array(1))
     logits = jnp.where(may_take(law, slot, k, predictors, prior), logits, -jnp.inf)

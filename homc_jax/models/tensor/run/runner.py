@@ -119,6 +119,18 @@ def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -
     return digest.digest()
 
 
+def _warmup_of(start: Settings | Run, data: Observations) -> int:
+    """A run keeps the warm-up that it began with, whatever its settings have become."""
+    if isinstance(start, Run) and start.progress.target:
+        return start.progress.num_warmup
+    settings = start.settings if isinstance(start, Run) else start
+    if settings.num_warmup is not None:
+        return settings.num_warmup
+    if isinstance(start, Run) and (left := int(start.position.unpenalised.max())):
+        return 2 * (start.progress.num_warmup + left)  # half of it has no penalty
+    return budget.opening(data)[0] if settings.num_samples is None else WARMUP
+
+
 class Runner:
     """Takes a run forward a block at a time.
 
@@ -134,9 +146,7 @@ class Runner:
         devices: Sequence[Any],
     ) -> None:
         self._settings = settings = start.settings if isinstance(start, Run) else start
-        warmup, self._first_samples = budget.opening(data)
-        warmup = warmup if settings.num_samples is None else WARMUP
-        self._warmup = warmup if settings.num_warmup is None else settings.num_warmup
+        self._warmup, self._first_samples = _warmup_of(start, data), budget.opening(data)[1]
         self._names = names
         placement = Placement(settings.num_chains, devices)
         placement.require_same(lambda: _digest(data, prior, start))

@@ -31,6 +31,8 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
     for name in ("SEARCH_CAPACITY", "FIRST_CAPACITY"):
         monkeypatch.setattr(budget, name, 2)
     monkeypatch.setattr(budget, "MAX_SWEEPS", 1000)
+    monkeypatch.setattr(budget, "opening", lambda data: (500, 1000))
+    monkeypatch.setattr("homc_jax.models.diagnostics.HOPELESS_ESS", 0)
     options = {"data": "abcabbacbbacacba", "max_order": 2, "sampler": "paper"}
     with pytest.warns(homc.ConvergenceWarning) as caught:
         cramped = homc.fit(**options, num_warmup=0, num_samples=1000)
@@ -69,6 +71,12 @@ def test_costly_chains_in_different_modes_stop_before_their_core_grows(monkeypat
     assert sum(made) == 300
     assert fit.idata.posterior.attrs["num_warmup"] + fit.idata.posterior.sizes["draw"] == 300
     assert "--model hierarchical" in str(caught[0].message)
+    assert "Leave num_samples out" not in str(fit)
+
+    # Its short warm-up is over, although a run of a set length would have had a longer one.
+    with pytest.warns(homc.ConvergenceWarning):
+        longer = fit.extend(10)
+    assert (sum(made), longer.idata.posterior.attrs["num_warmup"]) == (310, 200)
 
 
 def test_a_split_that_only_the_capacity_stops_is_counted():
