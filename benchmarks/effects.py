@@ -2,7 +2,8 @@
 
 A state stays unless it changes, to any other alike. The chance of a change is higher when the value
 at a farther lag differs from the last one. A true effect averages the lag over its stationary
-distribution given the other true lag. The fits also have spare candidates.
+distribution given the other true lag. The fits also have spare candidates. The tensor has a run of
+a set length, in which its effects settle though the probability of an idle lag may not.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import homc_jax as homc
 from benchmarks.common import measured, use_all_cores
 
 MAX_ORDER = 4
+OPTIONS = {"tensor": {"num_samples": 1500}, "hierarchical": {}}
 
 
 class Case(NamedTuple):
@@ -66,7 +68,7 @@ def true_effects(case: Case) -> dict[int, float]:
 
 
 def measure(case: Case, model: str, seed: int) -> dict[str, Any]:
-    fit = homc.fit(simulate(case, seed), MAX_ORDER, model=model)
+    fit = homc.fit(simulate(case, seed), MAX_ORDER, model=model, **OPTIONS[model])
     return {
         "effects": fit.lag_effects()["mean"].tolist(),
         "inclusion": fit.lag_inclusion().tolist(),
@@ -76,7 +78,7 @@ def measure(case: Case, model: str, seed: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["tensor", "hierarchical"])
+    parser.add_argument("models", nargs="*", default=list(OPTIONS))
     parser.add_argument("--data-sets", type=int, default=2)
     options = parser.parse_args()
     use_all_cores()

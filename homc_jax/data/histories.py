@@ -4,7 +4,7 @@ To average a predictor over its overall frequencies would make up histories that
 as married and then never married, at which a law rests on its prior alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class Histories(NamedTuple):
         return float(both - first - second)
 
     def chances(
-        self, predictor: int, rows: Int[np.ndarray, " sample"]
+        self, predictor: int, rows: Int[np.ndarray, " sample"], ignored: Collection[int] = ()
     ) -> Float[np.ndarray, "sample level"]:
         """For a position in each of these rows, one predictor's distribution given the others.
 
@@ -61,7 +61,7 @@ class Histories(NamedTuple):
         count itself, or one that is unique would explain its own level.
         """
         own, size = self.levels[predictor], self.num_levels[predictor]
-        others = [other for other in range(len(self.levels)) if other != predictor]
+        others = [other for other in range(len(self.levels)) if other not in (predictor, *ignored)]
         others.sort(key=lambda other: -self.information(predictor, other))
         overall = np.bincount(own, self.positions, size) / self.positions.sum()
         chances, itself = np.tile(overall, (len(rows), 1)), own[rows, None] == np.arange(size)
@@ -77,9 +77,40 @@ class Histories(NamedTuple):
             chances = counts / counts.sum(axis=1, keepdims=True)
         return chances
 
-    def contrasts(
-        self, predictor: int, rows: Int[np.ndarray, " sample"]
-    ) -> Float[np.ndarray, "sample level"]:
-        """Weights on the predictions at each level, whose sum is what ignoring it changes."""
-        itself = self.levels[predictor, rows, None] == np.arange(self.num_levels[predictor])
-        return self.chances(predictor, rows) - itself
+
+class Contrasts(NamedTuple):
+    """Some histories, with their shares of the positions, and what averaging does at each.
+
+    A predictor's weights, applied to the predictions at its levels, give the change.
+    """
+
+    levels: Int[np.ndarray, "used row"]
+    share: Float[np.ndarray, " row"]
+    weights: list[Float[np.ndarray, "row level"]]
+
+
+class Averaging:
+    """Averages each predictor of a law given the law's others, with one exception.
+
+    The leading predictor is the one of those `mostly_used` that says most about the next value. It
+    is averaged given only the others that are mostly used. Where states last long, an idle lag 2
+    nearly tells lag 1, and would take away most of its effect in any draw that has it.
+    """
+
+    def __init__(self, data: Observations, mostly_used: Int[np.ndarray, " used"]) -> None:
+        self._data, self._mostly_used = data, mostly_used
+        levels = np.vstack([data.levels[mostly_used], data.response]).astype(int)
+        table = Histories(levels, data.count.astype(float), levels.max(axis=1) + 1)
+        says = {j: table.information(number, -1) for number, j in enumerate(mostly_used)}
+        self.leader = max(says, key=says.__getitem__, default=None)
+
+    def contrasts(self, used: Sequence[int] | np.ndarray, most: int) -> Contrasts:
+        """For a law of these predictors, at no more than so many histories."""
+        histories = Histories.of(self._data, used)
+        rows, share = histories.sample(most)
+        seldom, weights = np.flatnonzero(~np.isin(used, self._mostly_used)).tolist(), []
+        for number, predictor in enumerate(used):
+            chances = histories.chances(number, rows, seldom if predictor == self.leader else ())
+            chances[np.arange(len(rows)), histories.levels[number, rows]] -= 1
+            weights.append(chances.astype(np.float32))
+        return Contrasts(histories.levels[:, rows], share, weights)

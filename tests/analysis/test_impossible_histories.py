@@ -33,6 +33,16 @@ def test_effects():
     assert one[1] > 0.1
 
 
+def test_an_idle_lag_in_some_draws_leaves_the_leading_effect_alone():
+    plain, idle = table_law([0], STEP), table_law([0, 1], np.tile(STEP[:, None], (1, 3, 1)))
+    alone, mixed = (
+        known_fit(COURSES, [1, 2], [laws], states=STATES).lag_effects()
+        for laws in ([plain], [plain, plain, idle])
+    )
+    assert alone.loc[1, "mean"] > 0.4
+    np.testing.assert_allclose(mixed, alone, atol=1e-6)
+
+
 def test_state_distances():
     distances = fit_with([0.01, 0.98, 0.01]).state_distances(2)
     assert distances.loc["single", "married"] < 0.01

@@ -27,8 +27,9 @@ def test_mean_prediction_equals_enumeration(monkeypatch):
     np.testing.assert_allclose(scores.mean_probabilities(STACKED, LEVELS), expected, atol=1e-6)
 
 
-def test_effects_equal_their_definition():
+def test_effects_equal_their_definition(monkeypatch):
     data = tabulate(LEVELS[:, :40], np.zeros(40, int), np.full(5, 3))
+    monkeypatch.setattr(TensorLaws, "mostly_used", np.arange(5))
     for law, found in zip(LAWS, STACKED.effects(data), strict=True):
         used, predict = law.predictor[law.active].tolist(), partial(enumerate_law, law)
         expected = [

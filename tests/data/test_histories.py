@@ -23,7 +23,8 @@ def test_the_one_informative_predictor_is_heeded_however_sparse_the_rest():
     levels = RNG.integers(10, size=(8, 4000))
     levels[0] = levels[5]
     histories = histories_of(levels, 10)
-    assert np.abs(histories.contrasts(0, np.arange(100))).max() < 1 / 300
+    rows = np.arange(100)
+    assert histories.chances(0, rows)[rows, histories.levels[0, rows]].min() > 1 - 1 / 300
 
 
 def test_a_sample_keeps_the_share_of_the_rare_histories():

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int, UInt64
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.continuation import Continuation
-from homc_jax.data.histories import Histories
+from homc_jax.data.histories import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
@@ -87,15 +87,14 @@ class HierarchicalLaws(Laws):
 
     def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
         laws = self.affordable(DRAWN_ROWS, EFFECT_LAWS)
+        averaging = Averaging(data, self.mostly_used)
         effects = np.zeros((len(laws), len(data.levels)))
         for members, used, depths in laws._tuples():
             if used:
-                histories = Histories.of(data, used)
-                sample = histories.sample(DRAWN_ROWS)
-                drawn = histories.levels[:, sample[0]]
-                table = ContextTable(data, used, depths, self.num_states, drawn)
+                contrasts = averaging.contrasts(used, DRAWN_ROWS)
+                table = ContextTable(data, used, depths, self.num_states, contrasts.levels)
                 given = laws.shrinkage[members, : len(used)], laws.names[members]
-                effects[members[:, None], table.used] = table.effects(histories, sample, *given)
+                effects[members[:, None], table.used] = table.effects(contrasts, *given)
         return effects
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
-from homc_jax.data.histories import Histories
+from homc_jax.data.histories import Contrasts
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.interface import Blank
@@ -81,14 +81,12 @@ class ContextTable:
 
     def effects(
         self,
-        histories: Histories,
-        sample: tuple[np.ndarray, np.ndarray],
+        contrasts: Contrasts,
         shrinkage: Shrinkage,
         names: UInt64[np.ndarray, " law"],
     ) -> Float[np.ndarray, "law depth"]:
         """Only the contexts that averaging reaches, and their ancestors, are evaluated."""
-        rows, share = sample
-        each = [self._changes(histories, rows, depth) for depth in range(len(self.used))]
+        each = [self._changes(contrasts, depth) for depth in range(len(self.used))]
         changes, sizes = sparse.vstack(each, "csr"), [len(x.names) for x in self._branches]
         is_needed = np.bincount(changes.indices, minlength=len(self.child)) > 0
         needed = np.split(is_needed, np.cumsum(sizes)[:-1])
@@ -109,17 +107,19 @@ class ContextTable:
         for law in range(len(names)):
             values = distributions(found, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
             gaps = np.abs(changes @ np.concatenate(values, axis=1)[0]).sum(axis=1) / 2
-            effects.append(gaps.reshape(len(self.used), -1) @ share)
+            effects.append(gaps.reshape(len(self.used), -1) @ contrasts.share)
         return np.array(effects)
 
-    def _changes(self, histories: Histories, rows: np.ndarray, depth: int) -> sparse.csr_array:
-        """From a law's values, what ignoring one predictor does at each row."""
-        contrasts = histories.contrasts(depth, rows).astype(np.float32)
-        row, level = np.nonzero(contrasts)
-        levels = histories.levels[:, rows[row]]
+    def _changes(self, contrasts: Contrasts, depth: int) -> sparse.csr_array:
+        """From a law's values, what averaging one predictor does at each row."""
+        weights = contrasts.weights[depth]
+        row, level = np.nonzero(weights)
+        levels = contrasts.levels[:, row]
         levels[depth] = level
         nodes = descend(self.child, np.zeros(len(row), np.int32), levels)
-        return sparse.csr_array((contrasts[row, level], (row, nodes)), (len(rows), len(self.child)))
+        return sparse.csr_array(
+            (weights[row, level], (row, nodes)), (len(weights), len(self.child))
+        )
 
     def filled(
         self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator

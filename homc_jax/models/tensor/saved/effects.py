@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.histories import Histories
+from homc_jax.data.histories import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.models.interface import UNUSED
 
@@ -14,21 +14,21 @@ from .batches import laws_at
 EFFECT_ROWS = 2048
 
 
-def effects(laws: Law, data: Observations) -> Float[np.ndarray, "law predictor"]:
+def effects(
+    laws: Law, data: Observations, mostly_used: np.ndarray
+) -> Float[np.ndarray, "law predictor"]:
     """A law is linear in one predictor's class weights, so a contrast of those is one of it."""
     predictors = np.where(laws.active, laws.predictor, UNUSED)
     sets, set_of, _ = distinct_columns(np.sort(predictors).T)
-    found = np.zeros((len(predictors), len(data.levels)))
+    found, averaging = np.zeros((len(predictors), len(data.levels))), Averaging(data, mostly_used)
     for number, padded in enumerate(sets.T):
         used = padded[padded != UNUSED]
-        histories = Histories.of(data, used)
-        rows, share = histories.sample(EFFECT_ROWS)
-        contrasts = [histories.contrasts(j, rows).astype(np.float32) for j in range(len(used))]
+        levels, share, contrasts = averaging.contrasts(used, EFFECT_ROWS)
         for member in np.flatnonzero(set_of == number):
             law = laws_at(laws, member)
             places = np.searchsorted(used, law.predictor[law.active])
             own = [contrasts[j] for j in places]
-            found[member, used[places]] = _gaps(law, histories.levels[places][:, rows], own) @ share
+            found[member, used[places]] = _gaps(law, levels[places], own) @ share
     return found
 
 
