@@ -32,7 +32,7 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
         monkeypatch.setattr(budget, name, 2)
     monkeypatch.setattr(budget, "MAX_SWEEPS", 1000)
     monkeypatch.setattr(budget, "opening", lambda data: (500, 1000))
-    monkeypatch.setattr("homc_jax.models.diagnostics.HOPELESS_ESS", 0)
+    monkeypatch.setattr("homc_jax.models.tensor.run.runner.is_hopeless", lambda *_: False)
     options = {"data": "abcabbacbbacacba", "max_order": 2, "sampler": "paper"}
     with pytest.warns(homc.ConvergenceWarning) as caught:
         cramped = homc.fit(**options, num_warmup=0, num_samples=1000)
