@@ -21,7 +21,7 @@ from jaxtyping import Bool, Float, Int
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import SOME_LEVELS, in_front, indicators, item, matmul, take, totals_at
+from ..arrays import SOME_LEVELS, AnyArray, in_front, indicators, item, matmul, take, totals_at
 from ..law import Law, class_of_cell
 from ..loops import loop_over
 from ..prior.hyperparameters import Hyperparameters
@@ -174,7 +174,7 @@ def _vectors(law: Law, prior: Hyperparameters) -> Vectors:
     num_weights, cells = num_slots * num_levels, jnp.arange(law.capacity)
     width, first = max(max_classes, law.num_states), _first_to_share(law)
 
-    def joined(of_classes: Array, of_kernels: Array, fill: float) -> Array:
+    def joined(of_classes: Array, of_kernels: AnyArray, fill: float) -> Array:
         parts = (
             jnp.broadcast_to(of_classes, law.log_class_weights.shape).reshape(-1, max_classes),
             jnp.broadcast_to(of_kernels, (law.capacity, law.num_states)),

@@ -120,7 +120,7 @@ def merge(
         base = item(radix, turn)
         return key * base + take(data.levels, item(predictors, turn)) * (base > 1)
 
-    key = loop_over(used.sum(), len(used), add_digit, data.response.astype(int))
+    key = loop_over(used.sum(), len(used), add_digit, jnp.asarray(data.response, int))
     num_keys = law.num_states * radix.astype(float).prod()
     # Keys that fit in one chunk serve as group numbers themselves.
     of_row, size = shortcut(

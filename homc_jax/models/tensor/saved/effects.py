@@ -44,7 +44,7 @@ def _gaps(
     gaps = np.zeros(levels.shape)
     for axis, contrast in enumerate(contrasts):
         changed = weights[axis][:, : contrast.shape[1]] @ contrast.T
-        cells, *slower = *factors[:axis], changed, *factors[axis + 1 :]
+        cells, *slower = [changed if j == axis else x for j, x in enumerate(factors)]
         for factor in slower:
             cells = (factor[:, None] * cells).reshape(-1, levels.shape[1])
         gaps[axis] = np.abs(core.T @ cells).sum(axis=0) / 2
