@@ -13,7 +13,6 @@ from typing import Any
 import jax
 import numpy as np
 
-import homc_jax as homc
 from benchmarks.common import measured, use_all_cores
 from homc_jax.data.setup import set_up
 from homc_jax.models.diagnostics import assess
@@ -23,11 +22,19 @@ from homc_jax.models.tensor.run.placement import Placement
 from homc_jax.models.tensor.run.runner import is_truncated
 from homc_jax.readers.objects import as_sequences
 
-LAGS = tuple(range(1, 7))
+LAGS = tuple(range(1, 11))
+
+
+def simulate(length: int) -> list[int]:
+    """Two states, with a weak signal at lag 2, on which single chains mix well."""
+    codes = [0, 1]
+    for flips in np.random.default_rng(0).random(length - 2) < 0.35:
+        codes.append(codes[-2] ^ int(flips))
+    return codes
 
 
 def measure(num_chains: int, length: int, sweeps: int) -> dict[str, Any]:
-    setup = set_up(as_sequences(homc.random_chain(2, [1, 3], length, seed=0).sequence), LAGS)
+    setup = set_up(as_sequences(simulate(length)), LAGS)
     placement = Placement(num_chains, jax.devices())
     chains = Chains(setup.data, TensorPosterior.planned(setup).prior, "mixing", placement)
     chains.start(0, sweeps // 2)
@@ -46,7 +53,7 @@ def measure(num_chains: int, length: int, sweeps: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chains", nargs="*", type=int, default=[4, 16, 64, 256, 1024])
-    parser.add_argument("--length", type=int, default=150, help="of the simulated sequence")
+    parser.add_argument("--length", type=int, default=200, help="of the simulated sequence")
     parser.add_argument("--sweeps", type=int, default=1000, help="for each chain")
     options = parser.parse_args()
     use_all_cores()
