@@ -55,6 +55,11 @@ def log_dirichlet_ratio(
     return terms.sum(axis=0) - log_beta(shape) + log_beta(other)
 
 
+def _ratios(likelihoods: Array, baseline: Array) -> Array:
+    """Dividing row by row keeps the digits that a difference of two long sums would lose."""
+    return jnp.maximum(likelihoods, TINY) / jnp.maximum(baseline, TINY)
+
+
 def level_gains(
     log_weights: Float[Array, "class level candidate"],
     level: Int[Array, " row"],
@@ -62,12 +67,8 @@ def level_gains(
     baseline: Float[Array, " row"],
     weight: Float[Array, " row"],
 ) -> Float[Array, "level candidate"]:
-    """log L(w, m), less the baseline's log likelihood at that level.
-
-    Dividing row by row keeps the digits that a difference of two long sums would lose.
-    """
-    ratios = jnp.maximum(likelihoods, TINY) / jnp.maximum(baseline, TINY)
-    mixed = mix_at_levels(jnp.exp(log_weights), level, ratios)
+    """log L(w, m), less the baseline's log likelihood at that level."""
+    mixed = mix_at_levels(jnp.exp(log_weights), level, _ratios(likelihoods, baseline))
     return level_totals(jnp.log(mixed), weight, level, log_weights.shape[1]).T
 
 
@@ -83,8 +84,7 @@ def rival_gains(
     if 2 * len(levels) < num_levels or len(levels) == 1:
         each = jax.vmap(level_gains, (None, 0, None, None, None))
         return each(log_weights, levels, likelihoods, baseline, weight)
-    ratios = jnp.maximum(likelihoods, TINY) / jnp.maximum(baseline, TINY)
-    mixed = matmul(jnp.exp(log_weights).reshape(num_classes, -1).T, ratios)
+    mixed = matmul(jnp.exp(log_weights).reshape(num_classes, -1).T, _ratios(likelihoods, baseline))
     logs = jnp.log(mixed).reshape(num_levels, NUM_CANDIDATES, -1)
     counts = (jnp.arange(num_levels)[:, None, None] == levels.T) * weight[:, None]
     return matmul(logs, counts).transpose(2, 0, 1)

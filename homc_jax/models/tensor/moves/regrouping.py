@@ -37,7 +37,7 @@ from ..variates import (
 )
 from .cell_sums import map_cells
 from .gibbs import kernel_logits, log_unused_class
-from .proposals import Rivals, directed, log_jump_odds, log_visit, propose_jump, visit_probabilities
+from .proposals import directed, log_jump_odds, propose_jump, rivals_of, visit_probabilities
 
 # Gives the proposed state and every term of the log ratio but the evidence.
 Proposal = Callable[[State, dict[str, Array]], tuple[State, Array]]
@@ -111,7 +111,7 @@ def split_merge(
         cell = take(jnp.concatenate([staying, leaving]), state.cell + leaves * law.capacity)
 
         counts = totals_at(2 * level + in_pair, data.weight, 2 * num_levels).astype(float)
-        alone = Rivals(jump.predictor[None], log_visit(visits, jump.predictor[None]))
+        alone = rivals_of(jump.predictor, jnp.zeros(0, int), visits)
         log_odds = log_jump_odds(law, jump, alone, prior)[0]
         log_odds += log_split_odds(counts[::2] + counts[1::2], counts[1::2], jump.fewer, shape)
         return state._replace(law=new, cell=cell), directed(log_odds, law, jump, prior)

@@ -84,6 +84,5 @@ def opening(data: Observations) -> tuple[int, int]:
     Where sweeps are costly it looks sooner, so as not to spend minutes on chains that are stuck.
     """
     hundreds = sweep_cap(sweep_work(data, 1)) // 100
-    return min(100 * max(hundreds // 32, 2), WARMUP), min(
-        100 * max(hundreds // 64, 1), FIRST_SAMPLES
-    )
+    warmup, first = 100 * max(hundreds // 32, 2), 100 * max(hundreds // 64, 1)
+    return min(warmup, WARMUP), min(first, FIRST_SAMPLES)

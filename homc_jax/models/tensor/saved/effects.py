@@ -15,10 +15,9 @@ EFFECT_ROWS = 2048
 
 
 def effects(
-    laws: Law, data: Observations, mostly_used: np.ndarray
+    laws: Law, predictors: Int[np.ndarray, "law slot"], data: Observations, mostly_used: np.ndarray
 ) -> Float[np.ndarray, "law predictor"]:
     """A law is linear in one predictor's class weights, so a contrast of those is one of it."""
-    predictors = np.where(laws.active, laws.predictor, UNUSED)
     sets, set_of, _ = distinct_columns(np.sort(predictors).T)
     found, averaging = np.zeros((len(predictors), len(data.levels))), Averaging(data, mostly_used)
     for number, padded in enumerate(sets.T):

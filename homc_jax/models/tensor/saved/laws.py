@@ -51,7 +51,8 @@ class TensorLaws(Laws):
 
     def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
         num_rows = min(len(data.count), EFFECT_ROWS) * len(self.in_use) + 1
-        return effects(self.affordable(num_rows, EFFECT_LAWS).arrays, data, self.mostly_used)
+        laws = self.affordable(num_rows, EFFECT_LAWS)
+        return effects(laws.arrays, laws.predictors, data, self.mostly_used)
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
         return simulating.copies(self.arrays, setup, blank, rng)
