@@ -66,6 +66,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.held_out
 	$(BIN)/python -m benchmarks.panels
+	$(BIN)/python -m benchmarks.groups
 	$(BIN)/python -m benchmarks.hierarchical_accuracy
 
 clean:

@@ -12,7 +12,13 @@ from homc_jax.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from homc_jax import plots
-    from homc_jax.analysis.hypotheses import ExactLags, FullOrder, LagMatters, MaximalOrder
+    from homc_jax.analysis.hypotheses import (
+        CovariateMatters,
+        ExactLags,
+        FullOrder,
+        LagMatters,
+        MaximalOrder,
+    )
     from homc_jax.api.comparing import compare
     from homc_jax.api.conversion import to_arviz
     from homc_jax.api.fit import Fit
@@ -31,6 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ConvergenceWarning",
+    "CovariateMatters",
     "ExactLags",
     "Fit",
     "FullOrder",
@@ -63,7 +70,13 @@ _NAMES_IN = {
     "api.loading": ["load"],
     "api.many": ["fit_many"],
     "api.point_estimate": ["fit_map"],
-    "analysis.hypotheses": ["ExactLags", "FullOrder", "LagMatters", "MaximalOrder"],
+    "analysis.hypotheses": [
+        "CovariateMatters",
+        "ExactLags",
+        "FullOrder",
+        "LagMatters",
+        "MaximalOrder",
+    ],
     "data.random_chain": ["random_chain"],
     "models.tensor.hidden.kernel": ["HiddenStates"],
     "models.tensor.hidden.probabilities": ["state_probabilities"],

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from homc_jax.data.covariates import with_covariates
+from homc_jax.api.preparing import prepared
 from homc_jax.data.setup import set_up
 from homc_jax.models.tensor.law import Law
 from homc_jax.models.tensor.posterior import TensorPosterior
@@ -43,11 +43,9 @@ def table_law(predictors, table, num_levels=None):
     return Law(*slots, logs[0], np.arange(CAPACITY), logs[1])
 
 
-def known_fit(
-    data, lags, chains, *, states=None, covariates=None, incomplete="drop", prior="paper"
-):
+def known_fit(data, lags, chains, *, incomplete="drop", prior="paper", **options):
     """`chains` lists each chain's laws. The log likelihoods in the trace are independent noise."""
-    sequences = with_covariates(as_sequences(data, states), covariates)
+    sequences = prepared(data, tuple(lags), incomplete, **options)
     setup = set_up(sequences, tuple(lags), incomplete)
     shape = len(chains), len(chains[0])
     flat = [law for chain in chains for law in chain]

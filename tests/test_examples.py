@@ -74,6 +74,29 @@ def test_hidden_markov(run):
     assert found["accuracy"]["higher_order"] > found["accuracy"]["first_order"]
 
 
+def test_random_effects(run):
+    found = run("--subjects", 20, "--samples", 300)
+    for name, truth in ("spread", found["TRUE_SPREAD"]), ("shared", found["true_shared"]):
+        draws = found["samples"][name]
+        assert (abs(draws.mean(axis=0) - truth) < 4 * draws.std(axis=0)).all()
+        assert (draws.std(axis=0) < 0.3).all()
+
+
+def test_continuous_covariate(run):
+    found = run("--length", 600, "--samples", 300)
+    assert abs(found["slope"].mean() - found["TRUE_SLOPE"]) < 4 * found["slope"].std() < 0.6
+    assert found["slope"].std() > 0.05  # scoring the sequence at every step would give far less
+
+
+def test_grid(run):
+    fit = run()["fit"]
+    for found, truth in (
+        (fit.lag_inclusion(), [1]),
+        (fit.covariate_inclusion(), ["north[-2]", "west[-1]"]),
+    ):
+        assert found.index[found > 0.5].tolist() == truth
+
+
 def test_make_commute(run, capsys):
     run()
     assert capsys.readouterr().out == (FOLDER / "commute.csv").read_text()

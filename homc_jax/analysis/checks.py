@@ -1,8 +1,9 @@
 """Run lengths and short patterns in the data, beside those in copies drawn from the laws."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from scipy.special import kl_div
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import CHECK_LAWS
 from homc_jax.analysis.replicates import replicates
-from homc_jax.data.labels import MISSING
+from homc_jax.data.amounts import weights_at
+from homc_jax.data.arrays import TINY
+from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import follows_another
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import LASTED, Sequences
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.models.draws import USUAL_VALUES
@@ -39,30 +42,86 @@ class Check(NamedTuple):
     is_whole: Bool[np.ndarray, " quantity"]
 
 
-def runs(sequences: Sequences) -> Check:
-    """`RUN_STATISTICS` by state. A gap or the end of a sequence ends a run."""
+class Groups(NamedTuple):
+    """Each position's group and survey weight. Positions in no group have a weight of 0."""
+
+    names: pd.Index | None
+    of_position: Int[np.ndarray, " position"]
+    weights: Float[np.ndarray, " position"] | None
+
+    @classmethod
+    def by(cls, sequences: Sequences, name: Any) -> "Groups":
+        index = np.arange(len(sequences.codes))
+        weights = weights_at(sequences, index)
+        if name is None:
+            return cls(None, np.zeros_like(index), weights)
+        if not isinstance(name, str) or name not in sequences.covariates:
+            known = listed(sequences.covariates) or "none"
+            raise InputError(f"by must name one of the fit's covariates ({known}), not {name!r}.")
+        if name == LASTED and name in sequences.recipe.derived:
+            raise InputError(f"{name!r} differs in each copy of the data. Give another covariate.")
+        levels, codes = sequences.covariates[name]
+        weights = (codes != MISSING) * (1.0 if weights is None else weights)
+        names = pd.Index(list(levels), name=name, tupleize_cols=False)
+        return cls(names, np.maximum(codes, 0).astype(int), weights)
+
+    @property
+    def size(self) -> int:
+        return 1 if self.names is None else len(self.names)
+
+    def totals(
+        self, index: np.ndarray, kind: np.ndarray, num_kinds: int, values: Any = None
+    ) -> Float[np.ndarray, "group kind"]:
+        """Counts of some positions, or the sums of their `values`."""
+        if self.weights is not None:
+            values = self.weights[index] * (1 if values is None else values)
+        slots = kind if self.names is None else self.of_position[index] * num_kinds + kind
+        return (
+            np.bincount(slots, values, self.size * num_kinds).reshape(-1, num_kinds).astype(float)
+        )
+
+    def check(self, statistic: Callable[..., np.ndarray], is_whole: Any, *axes: pd.Index) -> Check:
+        axes = axes if self.names is None else (self.names, *axes)
+        if (size := math.prod(map(len, axes))) > MAX_PATTERNS:
+            raise InputError(
+                f"The check would have {size:,} rows, beyond the limit of {MAX_PATTERNS:,}. "
+                "Give a covariate with fewer levels, or a shorter length."
+            )
+        rows = pd.MultiIndex.from_product(axes) if len(axes) > 1 else axes[0]
+        return Check(statistic, rows, np.resize(is_whole, size))
+
+
+def runs(sequences: Sequences, by: Any = None) -> Check:
+    """By state. A gap or a sequence's end ends a run. Its start gives its group."""
     breaks, num_states = ~follows_another(sequences), len(sequences.states)
+    groups = Groups.by(sequences, by)
 
     def statistic(codes: np.ndarray) -> np.ndarray:
         starts = np.flatnonzero(breaks | (codes != np.roll(codes, 1)))
-        lengths, state = np.diff(starts, append=len(codes)), codes[starts]
-        lengths, state = lengths[state != MISSING], state[state != MISSING]
-        slot = np.searchsorted(BAND_ENDS, lengths) * num_states + state
-        bands = np.bincount(slot, minlength=(len(BAND_ENDS) + 1) * num_states)
-        count = np.maximum(np.bincount(state, minlength=num_states), 1)
-        longest = np.zeros(num_states, lengths.dtype)
-        np.maximum.at(longest, state, lengths)
-        return np.concatenate([np.bincount(state, lengths, num_states) / count, longest, bands])
+        lengths, is_run = np.diff(starts, append=len(codes)), codes[starts] != MISSING
+        if groups.weights is not None:
+            is_run &= groups.weights[starts] > 0
+        starts, lengths = starts[is_run], lengths[is_run]
+        state, band = codes[starts], np.searchsorted(BAND_ENDS, lengths)
+        bands = groups.totals(starts, band * num_states + state, (len(BAND_ENDS) + 1) * num_states)
+        count = np.maximum(groups.totals(starts, state, num_states), TINY)
+        longest = np.zeros(count.shape, lengths.dtype)
+        np.maximum.at(longest.ravel(), groups.of_position[starts] * num_states + state, lengths)
+        mean = groups.totals(starts, state, num_states, lengths) / count
+        return np.hstack([mean, longest, bands]).ravel()
 
-    states = pd.Index(sequences.states, tupleize_cols=False)
-    rows = pd.MultiIndex.from_product([RUN_STATISTICS, states], names=["statistic", "state"])
-    return Check(statistic, rows, rows.get_level_values("statistic") != "mean length")
+    names = pd.Index(RUN_STATISTICS, name="statistic")
+    states = pd.Index(sequences.states, name="state", tupleize_cols=False)
+    return groups.check(statistic, (names != "mean length").repeat(num_states), names, states)
 
 
-def patterns(sequences: Sequences, length: int | None) -> Check:
-    """How often each pattern occurs, overlaps included. The last value varies fastest."""
+def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
+    """How often each pattern occurs, overlaps included. Its last value has its group."""
     follows, num_states = follows_another(sequences), len(sequences.states)
-    longest = max(n for n in range(1, 20) if num_states**n <= MAX_PATTERNS)
+    groups = Groups.by(sequences, by)
+    longest = max(
+        (n for n in range(1, 20) if groups.size * num_states**n <= MAX_PATTERNS), default=1
+    )
     size = min(3, longest) if length is None else whole_number("length", length, 1)
     if size > longest:
         raise InputError(
@@ -78,10 +137,10 @@ def patterns(sequences: Sequences, length: int | None) -> Check:
         pattern = np.zeros(len(ends), np.int32)
         for back in reversed(range(size)):
             pattern = pattern * num_states + codes[ends - back]
-        return np.bincount(pattern, minlength=num_states**size)
+        return groups.totals(ends, pattern, num_states**size).ravel()
 
     rows = pd.Index([*product(sequences.states, repeat=size)], name="pattern", tupleize_cols=False)
-    return Check(statistic, rows, np.ones(len(rows), bool))
+    return groups.check(statistic, True, rows)
 
 
 def check_tables(

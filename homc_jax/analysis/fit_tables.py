@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table
+from homc_jax.analysis.contrasts import Contrast
 from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.held_out import score_table
+from homc_jax.analysis.individuals import Differences, differences
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
 from homc_jax.analysis.scores import mean_probabilities
-from homc_jax.analysis.transitions import Held
+from homc_jax.analysis.transitions import Held, laws_for
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import recoded
@@ -24,10 +26,14 @@ from homc_jax.data.observations import systematic_rows
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.diagnostics import Diagnostics
 from homc_jax.models.draws import maximal_order
-from homc_jax.models.interface import Posterior
+from homc_jax.models.interface import Laws, Posterior
 
 Kind = Literal["lag", "covariate"]
 UNCERTAINTY_LAWS, UNCERTAINTY_ROWS = 32, 1024  # it only sets a scale
+WITH_ID = (
+    'To allow for that, fit with derived=["id"] and model="hierarchical" '
+    "(--derived id --model hierarchical)."
+)
 
 
 class FitTables:
@@ -69,6 +75,30 @@ class FitTables:
         levels, share = systematic_rows(self.setup.data, UNCERTAINTY_ROWS)
         predictions = mean_probabilities(self.laws.evenly(UNCERTAINTY_LAWS), levels)
         return float(1 - share @ np.square(predictions).sum(axis=1))
+
+    @cached_property
+    def differences(self) -> Differences:
+        return differences(self.setup, np.flatnonzero(self.inclusion >= 0.5).tolist())
+
+    @property
+    def confounded(self) -> list[int]:
+        """The likely predictors that may only tell the sequences apart."""
+        has_own_laws = self.setup.predictors.individual is not None
+        return [] if has_own_laws else list(self.differences.explained)
+
+    def laws_for(self, chosen: list[int]) -> Laws:
+        return laws_for(self.laws, self.setup.predictors, chosen)
+
+    def contrast(self, name: Any, level: Any, other: Any, chosen: list[int]) -> Contrast:
+        (number,) = self.chosen([], [name])
+        found = Contrast(self.laws, self.setup, chosen, number, (level, other))
+        has_own_laws = self.setup.predictors.individual is not None
+        if number in self.setup.of_groups and not has_own_laws and self.differences.do_differ:
+            warn(
+                f"The sequences differ from one another, so the intervals for {name!r} are too "
+                f"narrow. {WITH_ID}"
+            )
+        return found
 
     @cached_property
     def held_out_scores(self) -> pd.DataFrame | None:
@@ -124,6 +154,7 @@ class FitTables:
     def chosen(self, lags: Iterable[int] | None, covariates: Iterable[str] | None) -> list[int]:
         """The predictors that the arguments of `Fit.transition_table` name."""
         likely = np.flatnonzero(self.inclusion >= 0.5)
+        likely = likely[likely != self.setup.predictors.individual]
         chosen = likely[likely < len(self.lags)].tolist()
         if lags is not None:
             chosen = _indices_of("candidate lags", distinct_lags(lags), list(self.lags))

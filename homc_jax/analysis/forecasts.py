@@ -6,11 +6,13 @@ from jaxtyping import Float, Int
 from homc_jax.analysis.limits import MAX_HELD_VALUES, SIMULATED_LAWS
 from homc_jax.data.arrays import padded_size
 from homc_jax.data.continuation import Continuation
+from homc_jax.data.labels import MISSING
 from homc_jax.models.interface import Laws
 from homc_jax.models.walks import walk
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
 MAX_WINDOWS = 1024
+FREE_RUNS = 8  # with more lengths of run than this to tell apart, it has fewer
 NUM_PATHS = 256
 
 
@@ -22,18 +24,29 @@ def forecast_draws(
     `share` is the part of the usual work that this forecast may take.
     """
     num_states, num_steps = laws.num_states, len(ahead.covariates)
-    reach = max((lags[j] for j in laws.in_use if j < len(lags)), default=0)
-    depth = 0
-    while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= MAX_WINDOWS:
+    if not np.isin(len(lags) + np.flatnonzero(ahead.covariates[0] == MISSING), laws.in_use).any():
+        ahead = ahead._replace(covariates=np.maximum(ahead.covariates, 0), lasting=None)
+    reach, num_runs = int(_reaches(laws, lags, ahead).max(initial=0)), len(_run_levels(ahead))
+    depth, windows = 0, MAX_WINDOWS * FREE_RUNS // max(num_runs, FREE_RUNS)
+    while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= windows:
         depth += 1
     exact = num_steps if depth == reach else depth + 1
     most = max(MAX_HELD_VALUES // (num_steps * num_states), 1)
-    rows = padded_size(num_states**depth) * min(exact, depth + 1)
+    rows = padded_size(num_states**depth * num_runs) * min(exact, depth + 1)
     found = [_exact(laws.affordable(int(rows / share), most), lags, ahead, depth, exact)]
     if exact < num_steps:
         few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
         found.append(_simulated(few, lags, ahead)[:, exact:])
     return found
+
+
+def _reaches(laws: Laws, lags: tuple[int, ...], ahead: Continuation) -> Int[np.ndarray, " law"]:
+    """How many values each law looks back on. Whether a run goes on depends on the last one."""
+    return np.maximum(laws.lags(lags).max(axis=1), int(ahead.lasting is not None))
+
+
+def _run_levels(ahead: Continuation) -> Int[np.ndarray, " length"]:
+    return np.zeros(1, np.int16) if ahead.lasting is None else ahead.lasting.level
 
 
 def _window_levels(
@@ -55,11 +68,12 @@ def _exact(
     laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Each law carries only as many values as it looks back on, and at most `depth`."""
-    depths = np.minimum(laws.lags(lags).max(axis=1), depth)
+    depths = np.minimum(_reaches(laws, lags, ahead), depth)
     result = np.zeros((len(depths), num_steps, laws.num_states))
     for own in np.unique(depths).tolist():
         members = np.flatnonzero(depths == own)
-        size = max(MAX_HELD_VALUES // (8 * laws.num_states ** (own + 1)), 1)
+        each = 8 * laws.num_states ** (own + 1) * len(_run_levels(ahead))
+        size = max(MAX_HELD_VALUES // each, 1)
         for part in np.split(members, range(size, len(members), size)):
             result[part] = _carried(laws[part], lags, ahead, own, num_steps)
     return result
@@ -68,20 +82,40 @@ def _exact(
 def _carried(
     laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
-    """Carry the joint distribution of the last `depth` new values forward."""
+    """Carry forward the joint distribution of the last `depth` new values and the run's length."""
     num_laws, num_states, used = len(laws), laws.num_states, laws.in_use
     result = np.zeros((num_laws, num_steps, num_states))
-    weights, tabled = np.ones((num_laws, 1)), None
+    bands, band_of_run = np.unique(np.maximum(_run_levels(ahead), 0), return_inverse=True)
+    weights, tabled = np.zeros((num_laws, 1, num_runs := len(band_of_run))), None
+    weights[..., min(ahead.lasting.before[0], num_runs - 1) if ahead.lasting else 0] = 1
     for step in range(num_steps):
         levels = _window_levels(lags, ahead, step, min(step, depth), num_states)
+        levels = levels.repeat(len(bands), axis=1)
+        levels = np.where(levels == MISSING, np.resize(bands, levels.shape[1]), levels)
         if tabled is None or not np.array_equal(levels[used], tabled[used]):
             tabled, table = levels, laws.probabilities(levels).astype(float)
             table /= table.sum(axis=1, keepdims=True)
+            table = table.reshape(num_laws, num_states, -1, len(bands))[..., band_of_run]
         joint = weights[:, None] * table
-        result[:, step] = joint.sum(axis=2)
+        result[:, step] = joint.sum(axis=(2, 3))
+        if ahead.lasting:
+            last = np.arange(joint.shape[2]) % num_states if step else ahead.past[-1:]
+            joint = _with_runs_advanced(joint, last)
         windows = num_states ** min(step + 1, depth)
-        weights = joint.swapaxes(1, 2).reshape(num_laws, -1, windows).sum(axis=1)
+        weights = joint.swapaxes(1, 2).reshape(num_laws, -1, windows, num_runs).sum(axis=1)
     return result
+
+
+def _with_runs_advanced(
+    joint: Float[np.ndarray, "law state window run"], last: Int[np.ndarray, " window"]
+) -> Float[np.ndarray, "law state window run"]:
+    """A run grows by one where the new state is the window's last, and otherwise starts again."""
+    stays = np.arange(joint.shape[1])[:, None] == last
+    advanced = np.zeros_like(joint)
+    advanced[:, stays, 1:] = joint[:, stays, :-1]
+    advanced[:, stays, -1] += joint[:, stays, -1]
+    advanced[:, ~stays, 1] = joint[:, ~stays].sum(axis=-1)
+    return advanced
 
 
 def _simulated(
@@ -90,9 +124,12 @@ def _simulated(
     """For each step, the mean of its distribution over simulated paths."""
     num_steps, rng = len(ahead.covariates), np.random.default_rng(0)
     result = np.zeros((len(laws), num_steps, laws.num_states))
-    constants = np.arange(ahead.covariates.max(initial=0) + 1, dtype=np.int16)
+    constants = np.setdiff1d(ahead.covariates, [MISSING]).astype(np.int16)
+    is_read = ahead.covariates == MISSING
+    places = np.where(is_read, MISSING, np.searchsorted(constants, ahead.covariates))
+    highest = np.where(is_read, _run_levels(ahead).max(), ahead.covariates).max(axis=0)
     of_lags = np.full(len(lags), laws.num_states + 1)
-    num_levels = np.append(of_lags, ahead.covariates.max(axis=0) + 1)
+    num_levels = np.append(of_lags, highest + 1)
     for start, part in laws.parts(MAX_HELD_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS)):
         for batch in part.batches(num_levels, NUM_PATHS, NUM_PATHS * num_steps):
             # One uniform from each of equal strata, in random order, has less noise than free ones.
@@ -102,6 +139,6 @@ def _simulated(
                 for _ in range(num_steps)
             )
             past, given = (np.tile(x[:, None, None], strata.shape) for x in (ahead.past, constants))
-            steps = walk(batch, np.array(lags), past, given, ahead.covariates, uniforms)
+            steps = walk(batch, np.array(lags), past, given, places, uniforms, ahead.lasting)
             result[start + batch.members] = np.stack([x.mean(axis=2) for x in steps], axis=1)
     return result / result.sum(axis=2, keepdims=True)

@@ -8,11 +8,13 @@ from jaxtyping import Int
 
 from homc_jax.analysis.intervals import standard_error
 from homc_jax.analysis.scores import log_losses, mean_probabilities, score_predictions
+from homc_jax.data.amounts import weights_at
 from homc_jax.data.columns import starts_of
 from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.labels import MISSING, identity
+from homc_jax.data.lagged import locate
 from homc_jax.data.predictors import Predictors
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import Sequences, as_bytes
 from homc_jax.data.setup import HeldOut
 from homc_jax.errors import InputError, warn
 from homc_jax.models.interface import Laws
@@ -21,7 +23,11 @@ from homc_jax.models.interface import Laws
 def held_out_at(sequences: Sequences, predictors: Predictors, index: np.ndarray) -> HeldOut:
     """The observed values at these indices."""
     levels = predictors.levels(sequences, index)
-    return HeldOut(levels, sequences.codes[index], previous_values(sequences, index))
+    previous, weights = previous_values(sequences, index), weights_at(sequences, index)
+    if sequences.repeats is not None:
+        times = sequences.repeats[locate(sequences, index)[0]]
+        weights = times if weights is None else times * weights
+    return HeldOut(levels, sequences.codes[index], previous, weights)
 
 
 def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFrame:
@@ -30,7 +36,9 @@ def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFram
     `excess` is a rule's log loss over the fit's, and `error` the standard error of that.
     """
     index, response = np.flatnonzero(fitted.codes != MISSING), held_out.response
-    table = first_order(previous_values(fitted, index), fitted.codes[index], len(fitted.states))
+    pairs, weight = (previous_values(fitted, index), fitted.codes[index]), held_out.weight
+    table = first_order(*pairs, len(fitted.states), weights_at(fitted, index))
+    shares = 1 if weight is None else weight / weight.mean()
     rules = {
         "fit": mean_probabilities(laws, held_out.levels),
         "first order": table[held_out.previous],
@@ -39,9 +47,9 @@ def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFram
     rows = {}
     for name, probabilities in rules.items():
         excess = log_losses(probabilities, response) - log_losses(rules["fit"], response)
-        rows[name] = vars(score_predictions(probabilities, response)) | {
-            "excess": excess.mean(),
-            "error": standard_error(excess[None]),
+        rows[name] = vars(score_predictions(probabilities, response, weight)) | {
+            "excess": (mean := (shares * excess).mean()),
+            "error": standard_error((shares * (excess - mean))[None]),
         }
     return pd.DataFrame.from_dict(rows, "index")
 
@@ -76,7 +84,7 @@ def _pairs(fitted: Sequences, data: Sequences) -> dict[int, tuple[bytes, bytes]]
 
     They go by id; or else by their values, if the data has every fitted sequence; or else by order.
     """
-    old, new, starts = _as_bytes(fitted), _as_bytes(data), starts_of(data.lengths).tolist()
+    old, new, starts = as_bytes(fitted), as_bytes(data), starts_of(data.lengths).tolist()
     if fitted.ids is None or data.ids is None:
         places = defaultdict(list)
         for start, own in zip(starts[::-1], new[::-1], strict=True):
@@ -87,8 +95,3 @@ def _pairs(fitted: Sequences, data: Sequences) -> dict[int, tuple[bytes, bytes]]
     by_id = dict(zip(map(identity, fitted.ids), old, strict=True))
     named = zip(map(identity, data.ids), starts, new, strict=True)
     return {start: (by_id[name], own) for name, start, own in named if name in by_id}
-
-
-def _as_bytes(sequences: Sequences) -> list[bytes]:
-    parts = np.split((sequences.codes + 1).astype(np.uint8), starts_of(sequences.lengths)[1:])
-    return [part.tobytes() for part in parts]

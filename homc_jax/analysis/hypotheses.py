@@ -1,11 +1,14 @@
-"""Hypotheses about which lags matter, and their Bayes factors."""
+"""Hypotheses about which lags and covariates matter, and their Bayes factors."""
 
 import math
 import sys
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from functools import reduce
+from itertools import count, product
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,20 +16,130 @@ from homc_jax.data.labels import listed
 from homc_jax.errors import InputError, is_iterable, whole_number
 from homc_jax.models.diagnostics import effective_size
 
-# The log prior probability that the lags of one mask matter, and those of another do not.
+# The log prior probability that the predictors of one mask matter, and those of another do not.
 LogPrior = Callable[[np.ndarray, np.ndarray], float]
+Names = tuple[int | str, ...]  # the candidate lags, and then the covariates
+# An indicator as a sum of terms: some predictors that matter and some that do not, by their factor.
+Terms = dict[tuple[frozenset[int], frozenset[int]], int]
+ALWAYS = frozenset[int](), frozenset[int]()
+MAX_TERMS = 20_000
+
+
+class Event(NamedTuple):
+    """Whether each draw agrees with a hypothesis, and the terms of it and of its being false."""
+
+    holds: np.ndarray
+    true: Terms
+    false: Terms
+
+    def negated(self) -> "Event":
+        return Event(~self.holds, self.false, self.true)
+
+    def joined(self, other: "Event") -> "Event":
+        """Both hold. That fails if the first does, or if it holds and the second fails."""
+        false = _summed([*self.false.items(), *_product(self.true, other.false).items()])
+        return Event(self.holds & other.holds, _product(self.true, other.true), false)
+
+
+def _summed(terms: Iterable[tuple[tuple[frozenset[int], frozenset[int]], int]]) -> Terms:
+    totals: Terms = defaultdict(int)
+    for term, factor in terms:
+        totals[term] += factor
+    return {term: factor for term, factor in totals.items() if factor}
+
+
+def _product(first: Terms, second: Terms) -> Terms:
+    if len(first) * len(second) > MAX_TERMS:
+        raise InputError("The hypothesis has too many parts for its prior to be worked out.")
+    pairs = product(first.items(), second.items())
+    terms = (((a[0] | b[0], a[1] | b[1]), x * y) for (a, x), (b, y) in pairs)
+    return _summed(term for term in terms if frozenset.isdisjoint(*term[0]))
 
 
 class Hypothesis(ABC):
-    """A claim that some lags matter and that some others do not."""
+    """A claim about which predictors matter. `&` and `|` join claims, and `~` denies one."""
 
     @abstractmethod
-    def _claims(self, candidates: tuple[int, ...]) -> tuple[Iterable[int], Iterable[int]]:
-        """The lags that must matter, and the candidates that must not."""
+    def _event(self, included: np.ndarray, names: Names) -> Event: ...
+
+    def __and__(self, other: "Hypothesis") -> "Hypothesis":
+        return self._joined("&", other)
+
+    def __or__(self, other: "Hypothesis") -> "Hypothesis":
+        return self._joined("|", other)
+
+    def __invert__(self) -> "Hypothesis":
+        return _Denied(self)
+
+    def _joined(self, sign: str, other: "Hypothesis") -> "Hypothesis":
+        parts = self.parts if isinstance(self, _Joined) and self.sign == sign else (self,)
+        return _Joined(sign, (*parts, _checked(other)))
+
+
+@dataclass(frozen=True, repr=False)
+class _Denied(Hypothesis):
+    claim: Hypothesis
+
+    def _event(self, included: np.ndarray, names: Names) -> Event:
+        return self.claim._event(included, names).negated()
+
+    def __repr__(self) -> str:
+        return f"~{self.claim!r}"
+
+
+@dataclass(frozen=True, repr=False)
+class _Joined(Hypothesis):
+    sign: str
+    parts: tuple[Hypothesis, ...]
+
+    def _event(self, included: np.ndarray, names: Names) -> Event:
+        events = (part._event(included, names) for part in self.parts)
+        if self.sign == "&":
+            return reduce(Event.joined, events)
+        return reduce(Event.joined, map(Event.negated, events)).negated()
+
+    def __repr__(self) -> str:
+        return f"({f' {self.sign} '.join(map(repr, self.parts))})"
+
+
+class _Simple(Hypothesis):
+    """A claim that some predictors matter and that some lags do not."""
+
+    @abstractmethod
+    def _claims(self, candidates: tuple[int, ...]) -> tuple[Iterable[int | str], Iterable[int]]:
+        """The predictors that must matter, and the candidates that must not."""
+
+    def _event(self, included: np.ndarray, names: Names) -> Event:
+        lags, number = tuple(x for x in names if not isinstance(x, str)), dict(zip(names, count()))
+        needed, excluded = self._claims(lags)
+        if isinstance(absent := next((x for x in needed if x not in number), None), str):
+            raise InputError(
+                f"{absent!r} is not among the fit's covariates "
+                f"({listed(names[len(lags) :], 10) or 'none'})."
+            )
+        if absent is not None:
+            raise InputError(
+                f"{self} needs lag {absent}, which is not among the fit's candidate lags "
+                f"({listed(lags, 10)}). Fit again with that lag."
+            )
+        on, off = (frozenset(number[x] for x in some) for some in (needed, excluded))
+        holds = included[..., list(on)].all(axis=-1) & ~included[..., list(off)].any(axis=-1)
+        false = {(off, on): 1} if len(on | off) == 1 else {ALWAYS: 1, (on, off): -1}
+        return Event(np.asarray(holds), {(on, off): 1}, false)
 
 
 @dataclass(frozen=True)
-class LagMatters(Hypothesis):
+class CovariateMatters(_Simple):
+    """This covariate matters, whatever the other predictors do."""
+
+    name: str
+
+    def _claims(self, candidates: tuple[int, ...]) -> tuple[Iterable[str], Iterable[int]]:
+        return [str(self.name)], []
+
+
+@dataclass(frozen=True)
+class LagMatters(_Simple):
     """This lag matters, whatever the others do."""
 
     lag: int
@@ -39,7 +152,7 @@ class LagMatters(Hypothesis):
 
 
 @dataclass(frozen=True)
-class _Order(Hypothesis):
+class _Order(_Simple):
     order: int
 
     def __post_init__(self) -> None:
@@ -61,7 +174,7 @@ class FullOrder(_Order):
 
 
 @dataclass(frozen=True, init=False)
-class ExactLags(Hypothesis):
+class ExactLags(_Simple):
     """These lags matter, and no other does."""
 
     lags: tuple[int, ...]
@@ -116,24 +229,22 @@ class Evidence:
         ) + " (NOT CONVERGED, so these may be far out)" * (not self.converged)
 
 
-def _evaluate(
-    hypothesis: Hypothesis, included: np.ndarray, lags: tuple[int, ...], log_prior_of: LogPrior
-) -> tuple[np.ndarray, float]:
-    """Whether each draw agrees, and the log prior probability."""
+def _checked(hypothesis: object) -> Hypothesis:
     if not isinstance(hypothesis, Hypothesis):
         raise InputError(
-            f"{hypothesis!r} is not a hypothesis. "
-            "Use LagMatters(j), MaximalOrder(q), FullOrder(q) or ExactLags(lags)."
+            f"{hypothesis!r} is not a hypothesis. Use LagMatters(j), MaximalOrder(q), "
+            "FullOrder(q), ExactLags(lags) or CovariateMatters(name)."
         )
-    needed, excluded = hypothesis._claims(lags)
-    if (absent := next((lag for lag in needed if lag not in lags), None)) is not None:
-        raise InputError(
-            f"{hypothesis} needs lag {absent}, which is not among the fit's candidate lags "
-            f"({listed(lags, 10)}). Fit again with that lag."
-        )
-    on, off = np.isin(lags, list(needed)), np.isin(lags, list(excluded))
-    holds = np.asarray(included[..., on].all(axis=-1) & ~included[..., off].any(axis=-1))
-    return holds, log_prior_of(on, off)
+    return hypothesis
+
+
+def _log_prior(terms: Terms, size: int, log_prior_of: LogPrior) -> float:
+    """A sum with negative terms is known only down to the rounding of its largest."""
+    logs = [log_prior_of(*(np.isin(range(size), list(x)) for x in term)) for term in terms]
+    if (largest := max(logs)) == -math.inf:
+        return largest
+    total = math.fsum(k * math.exp(x - largest) for k, x in zip(terms.values(), logs, strict=True))
+    return min(largest + math.log(max(total, sys.float_info.epsilon)), 0.0)
 
 
 def _standard_error(values: np.ndarray) -> float:
@@ -145,17 +256,20 @@ def weigh(
     hypothesis: Hypothesis,
     against: Hypothesis | None,
     included: np.ndarray,
-    lags: tuple[int, ...],
+    names: Names,
     log_prior_of: LogPrior,
     min_ess: float,
 ) -> Evidence:
-    """Compare a hypothesis with another, or with its complement, on draws of (chain, draw, lag)."""
-    holds, log_prior = _evaluate(hypothesis, included, lags, log_prior_of)
-    if against is None:
-        rival = ~holds
-        log_rival_prior = math.log(max(-math.expm1(log_prior), sys.float_info.epsilon))
-    else:
-        rival, log_rival_prior = _evaluate(against, included, lags, log_prior_of)
+    """Compare a hypothesis with another, or with its complement, by (chain, draw, predictor)."""
+    event = _checked(hypothesis)._event(included, names)
+    other = event.negated() if against is None else _checked(against)._event(included, names)
+    if not (event.true and other.true):
+        claim = against if event.true and against else hypothesis
+        raise InputError(f"No data bears on {claim}, which is always true or always false.")
+    holds, rival = event.holds, other.holds
+    log_prior, log_rival_prior = (
+        _log_prior(x.true, len(names), log_prior_of) for x in (event, other)
+    )
     share, rival_share = float(holds.mean()), float(rival.mean())
 
     # What n independent draws never show has probability below 1 - 0.05^(1 / n), about 3 / n.

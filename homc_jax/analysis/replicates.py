@@ -1,11 +1,14 @@
 """Posterior predictive copies of the data.
 
-The fitted positions are drawn in turn. The others, the gaps and the covariates stay.
+The fitted positions are drawn in turn. The others, the gaps and the covariates stay, but the time
+in the current state follows the copy.
 """
 
 import numpy as np
 
 from homc_jax.data.arrays import pad_last_axis
+from homc_jax.data.continuation import Lasting, band_levels
+from homc_jax.data.derived import run_lengths
 from homc_jax.data.labels import MISSING
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import Blank, Copies, Laws
@@ -22,5 +25,10 @@ def replicates(laws: Laws, setup: Setup, seed: int) -> Copies:
     codes[index] = MISSING
     lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
     blank = Blank(lags, codes, index, fixed)
+    if predictors.lasted is not None:
+        fixed[predictors.lasted], runs = MISSING, run_lengths(sequences)[index]
+        follows_drawn = (runs > 0) & (codes[index - 1] == MISSING)
+        before = np.where(follows_drawn, MISSING, runs)
+        blank = blank._replace(lasting=Lasting(band_levels(sequences, predictors), before))
     for members, copies in laws.copies(setup, blank, rng):
         yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

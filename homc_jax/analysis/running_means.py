@@ -7,7 +7,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.analysis.limits import RUNNING_LAWS
-from homc_jax.analysis.transitions import Held, Mixtures, commonest, level_labels, predictor_names
+from homc_jax.analysis.transitions import (
+    Held,
+    Mixtures,
+    commonest,
+    laws_for,
+    level_labels,
+    predictor_names,
+)
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.labels import identity, listed
 from homc_jax.errors import InputError, is_iterable
@@ -39,10 +46,11 @@ def follow(
         wanted, states = codes[:-1], codes[-1]
 
     distinct, row_of, _ = distinct_columns(wanted)
-    rows = Mixtures(posterior.laws, data, chosen, distinct)
-    num_chains, num_laws = posterior.num_chains, len(rows.affordable(posterior.laws, RUNNING_LAWS))
+    laws = laws_for(posterior.laws, predictors, chosen)
+    rows = Mixtures(laws, data, chosen, distinct)
+    num_chains, num_laws = posterior.num_chains, len(rows.affordable(laws, RUNNING_LAWS))
     kept = spaced_draws(num_chains, len(posterior.law_draws), 1, num_laws)
-    tables = rows.tables(posterior.laws_of(kept))
+    tables = rows.tables(laws_for(posterior.laws_of(kept), predictors, chosen))
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         TransitionDraws(

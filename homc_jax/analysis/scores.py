@@ -39,12 +39,18 @@ def log_losses(
 
 
 def score_predictions(
-    probabilities: Float[np.ndarray, "position state"], response: Int[np.ndarray, " position"]
+    probabilities: Float[np.ndarray, "position state"],
+    response: Int[np.ndarray, " position"],
+    weights: Float[np.ndarray, " position"] | None = None,
+    times: Float[np.ndarray, " position"] | None = None,
 ) -> Score:
+    """Each position has a survey weight, and occurs so many times."""
+    if times is not None:
+        weights = times if weights is None else times * weights
     return Score(
-        log_loss=float(log_losses(probabilities, response).mean()),
-        error_rate=float((probabilities.argmax(axis=1) != response).mean()),
-        count=len(response),
+        log_loss=float(np.average(log_losses(probabilities, response), weights=weights)),
+        error_rate=float(np.average(probabilities.argmax(axis=1) != response, weights=weights)),
+        count=len(response) if times is None else int(times.sum()),
     )
 
 

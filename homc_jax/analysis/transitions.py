@@ -25,6 +25,11 @@ MOST_LIKE, AVERAGED_ROWS = 64, 2**14
 Held = Mapping[int, np.ndarray]  # the levels that are wanted of some of the chosen predictors
 
 
+def laws_for(laws: Laws, predictors: Predictors, chosen: list[int]) -> Laws:
+    """A table that does not name the individuals is about the groups that they come from."""
+    return laws if predictors.individual in chosen else laws.of_groups
+
+
 def is_held(columns: Int[np.ndarray, "chosen row"], chosen: list[int], held: Held) -> np.ndarray:
     each = (np.isin(columns[chosen.index(j)], levels) for j, levels in held.items())
     return np.all([np.ones(columns.shape[1], bool), *each], axis=0)
@@ -40,13 +45,17 @@ def transition_draws(
     laws: Laws, data: Observations, chosen: list[int]
 ) -> tuple[Float[np.ndarray, "law combination state"], Int[np.ndarray, "combination state"]]:
     """Each law's table, and the observed counts."""
+    rows = whole_table(laws, data, chosen)
+    return rows.tables(rows.affordable(laws)), rows.counts
+
+
+def whole_table(laws: Laws, data: Observations, chosen: list[int]) -> "Mixtures":
     if (size := math.prod(data.num_levels[chosen].tolist())) * laws.num_states > MAX_TRANSITIONS:
         raise InputError(
             f"The table would have {size:,} rows of {laws.num_states} states, beyond the limit of "
             f"{MAX_TRANSITIONS:,} entries. Name fewer lags, as in lags=[1, 2]."
         )
-    rows = Mixtures(laws, data, chosen, all_combinations(data, chosen))
-    return rows.tables(rows.affordable(laws)), rows.counts
+    return Mixtures(laws, data, chosen, all_combinations(data, chosen))
 
 
 def commonest(
@@ -79,7 +88,7 @@ class Mixtures:
         _, key, _ = distinct_columns(np.hstack([wanted, data.levels[chosen]]))
         number = np.full(key.max() + 1, -1)
         number[key[:size]] = np.arange(size)
-        rows = np.flatnonzero(number[key[size:]] >= 0)
+        rows = np.flatnonzero((number[key[size:]] >= 0) & (data.count > 0))
         combination = number[key[size:]][rows]
         self.counts = np.zeros((size, laws.num_states), np.int64)
         np.add.at(self.counts, (combination, data.response[rows]), data.count[rows])
@@ -89,7 +98,7 @@ class Mixtures:
         unseen, averaged = unseen.repeat(like.shape[1]), data.levels[:, like.ravel()]
         averaged[chosen] = wanted[:, unseen]
         self._histories, history = laws.distinct(np.hstack([data.levels[:, rows], averaged]))
-        weight = np.concatenate([data.count[rows], np.ones(len(unseen))])
+        weight = np.concatenate([data.mass[rows], np.ones(len(unseen))])
         where = history, np.concatenate([combination, unseen])
         self._mixing = sparse.csr_array((weight, where), (self._histories.shape[1], size))
 
@@ -97,9 +106,15 @@ class Mixtures:
         most = min(max(MAX_HELD_VALUES // self.counts.size, LEAST_LAWS), most)
         return laws.affordable(self._histories.shape[1], most)
 
-    def tables(self, laws: Laws) -> Float[np.ndarray, "law combination state"]:
+    def tables(
+        self, laws: Laws, setting: Mapping[int, int] = {}
+    ) -> Float[np.ndarray, "law combination state"]:
+        """Each law's, with any predictors of `setting` at those levels in every history."""
+        histories = self._histories.copy()
+        for predictor, level in setting.items():
+            histories[predictor] = level
         tables = np.zeros((len(laws), *self.counts.T.shape), np.float32)
-        for index, columns, values in laws.blocks(self._histories):
+        for index, columns, values in laws.blocks(histories):
             mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
             tables[index] += mixed.reshape(len(index), *self.counts.T.shape)
         tables /= tables.sum(axis=1, keepdims=True)

@@ -1,6 +1,6 @@
 """`compare`: several models fitted to one part of the data, and scored on the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +8,24 @@ import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.scores import log_losses, mean_probabilities
-from homc_jax.data.covariates import with_covariates
+from homc_jax.api.preparing import prepared
+from homc_jax.data.amounts import weights_at
 from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import candidate_lags, locate
 from homc_jax.data.setup import Setup, set_up
-from homc_jax.data.stretches import error_between, sequence_ranks, stretches
+from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
-from homc_jax.models.choice import AUTO, POSTERIORS, Choice, refuse_unused
+from homc_jax.models.choice import (
+    AUTO,
+    POSTERIORS,
+    Choice,
+    hierarchical_only,
+    refuse_unsuited,
+    refuse_unused,
+)
 from homc_jax.models.point.fitting import estimate
 from homc_jax.models.tensor.prior.options import Prior
-from homc_jax.readers.objects import as_sequences
 
 SIMPLE = "independent", "first order"
 MODELS = *SIMPLE, "point", *POSTERIORS
@@ -33,6 +40,11 @@ def compare(
     lags: Iterable[int] | None = None,
     states: Iterable[Any] | None = None,
     covariates: Any = None,
+    derived: Iterable[str] | None = None,
+    bins: Mapping[str, Any] | None = None,
+    covariate_lags: Mapping[str, Iterable[int]] | None = None,
+    counts: Any = None,
+    weights: Any = None,
     incomplete: str = "drop",
     prior: str | Prior | None = None,
     sampler: str | None = None,
@@ -51,7 +63,8 @@ def compare(
 
     Args:
         models: Any of `"independent"`, `"first order"`, `"point"` (`fit_map`), `"hierarchical"`
-            and `"tensor"`. By default all, but the tensor only where `model="auto"` would try it.
+            and `"tensor"`. By default all that can take the data, but the tensor only where
+            `model="auto"` would try it.
         holdout: The share to score: the end of one sequence, or that share of several sequences,
             which `seed` picks.
 
@@ -75,14 +88,27 @@ def compare(
     options = {name: value for name, value in options.items() if value is not None}
     choice = Choice(AUTO, seed=seed, **options)
     names = None if models is None else _named(models, options)
-    sequences = with_covariates(as_sequences(data, states), covariates)
+    sequences = prepared(
+        data,
+        candidates,
+        incomplete,
+        states=states,
+        covariates=covariates,
+        derived=derived,
+        bins=bins,
+        covariate_lags=covariate_lags,
+        counts=counts,
+        weights=weights,
+    )
     setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
-    names = names or [*SIMPLE, "point", *choice.models(setup)]
+    names = names or [*SIMPLE, *["point"] * (not hierarchical_only(setup)), *choice.models(setup)]
+    if "point" in names:
+        refuse_unsuited(setup, "point")
     plans = {name: choice.planned(name, setup) for name in names if name in POSTERIORS}
 
     levels, response = setup.predictors.levels(sequences, scored), sequences.codes[scored]
     fitted = previous_values(sequences, setup.index), sequences.codes[setup.index]
-    table, losses, converged = first_order(*fitted, len(sequences.states)), {}, {}
+    table, losses, converged = first_order(*fitted, len(sequences.states), setup.weights), {}, {}
     for name in names:
         if name in plans:
             posterior = plans[name].completed(progress_bar, devices)
@@ -97,12 +123,14 @@ def compare(
             found = table[previous if name == "first order" else np.full_like(previous, MISSING)]
         losses[name] = log_losses(found, response)
 
-    ranked, stretch = sorted(names, key=lambda x: losses[x].mean()), stretches(sequences, scored)
+    weights, stretch = weights_at(sequences, scored), stretches(sequences, scored)
+    means = {name: weighted_mean(losses[name], weights) for name in names}
+    ranked = sorted(names, key=means.__getitem__)
     gaps = {name: losses[name] - losses[ranked[0]] for name in ranked}
     columns = {
-        "log_loss": [losses[name].mean() for name in ranked],
-        "difference": [gap.mean() for gap in gaps.values()],
-        "error": [error_between(gap, stretch) for gap in gaps.values()],
+        "log_loss": [means[name] for name in ranked],
+        "difference": [weighted_mean(gap, weights) for gap in gaps.values()],
+        "error": [error_between(gap, stretch, weights) for gap in gaps.values()],
         "converged": [converged.get(name, True) for name in ranked],
     }
     return pd.DataFrame(columns, pd.Index(ranked, name="model"))

@@ -14,7 +14,7 @@ from homc_jax.analysis.distances import level_distances
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.frames import side_by_side, state_index
 from homc_jax.analysis.held_out import held_out_at, score_table, unfitted
-from homc_jax.analysis.hypotheses import Evidence, Hypothesis, weigh
+from homc_jax.analysis.hypotheses import Evidence, Hypothesis, Names, weigh
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
@@ -97,10 +97,14 @@ class Fit(FittedModel):
         return self._tables.lag_sets()
 
     def test(self, hypothesis: Hypothesis, against: Hypothesis | None = None) -> Evidence:
-        """Weigh a hypothesis against another, or by default against its being false."""
+        """Weigh a hypothesis against another, or by default against its being false.
+
+        Hypotheses are joined by `&` and `|`, and denied by `~`: `LagMatters(4) | LagMatters(5)`.
+        """
         tables, log_prior = self._tables, self._posterior.inclusion_prior.log_probability
-        included, size = tables.included[..., tables.of_lags], tables.diagnostics.min_ess
-        evidence = weigh(hypothesis, against, included, tables.lags, log_prior, size)
+        names: Names = (*tables.lags, *tables.covariates)
+        size = tables.diagnostics.min_ess
+        evidence = weigh(hypothesis, against, tables.included, names, log_prior, size)
         if not tables.diagnostics.converged:
             warn(tables.doubts[0], ConvergenceWarning)
         return replace(evidence, converged=tables.diagnostics.converged)
@@ -117,7 +121,8 @@ class Fit(FittedModel):
 
         Four tables stand side by side, each with a column for each next state: `["mean"]`,
         `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the observed
-        `["count"]`. Predictors that are left out are averaged over the fitted positions.
+        `["count"]`. Predictors that are left out are averaged over the fitted positions. With
+        the derived id, the probabilities are the groups' unless `covariates` names the id.
 
         Args:
             lags: By default, those more likely to matter than not.
@@ -126,10 +131,30 @@ class Fit(FittedModel):
         """
         check_probability("prob", prob)
         chosen, held = self._tables.chosen(lags, covariates), self._tables.held(covariates)
-        draws, counts = transition_draws(self._laws, self._setup.data, chosen)
+        draws, counts = transition_draws(self._tables.laws_for(chosen), self._setup.data, chosen)
         rows = combinations(self._setup.predictors, chosen)
         table = side_by_side(central_interval(draws, prob) | {"count": counts}, rows, self._setup)
         return table[is_held(all_combinations(self._setup.data, chosen), chosen, held)]
+
+    @marked
+    def contrast(
+        self,
+        name: str,
+        level: Any,
+        other: Any,
+        lags: Iterable[int] | None = None,
+        prob: float = 0.9,
+    ) -> pd.DataFrame:
+        """The transition probabilities with a covariate at `level`, less those at `other`.
+
+        The result has the form of `transition_table`, and its `["count"]` covers both levels. The
+        remaining predictors are held alike, at their values in the positions that have either.
+        """
+        check_probability("prob", prob)
+        chosen = self._tables.chosen(lags, [])
+        found = self._tables.contrast(name, level, other, chosen)
+        tables = central_interval(found.draws(), prob) | {"count": found.rows.counts}
+        return side_by_side(tables, combinations(self._setup.predictors, chosen), self._setup)
 
     @marked
     def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:
@@ -202,26 +227,29 @@ class Fit(FittedModel):
         return pd.DataFrame(table, state_index(self._setup), state_index(self._setup))
 
     @marked
-    def check_runs(self, *, prob: float = 0.9, seed: int = 0) -> pd.DataFrame:
+    def check_runs(
+        self, *, by: str | None = None, prob: float = 0.9, seed: int = 0
+    ) -> pd.DataFrame:
         """A posterior predictive check on how long each state lasts.
 
         Rows are indexed by (statistic, state). The columns are the `observed` value; `mean`,
         `lower` and `upper` over copies of the data drawn from the fit; the two-sided `p_value`;
-        and `p_adjusted`, which allows for the number of rows.
+        and `p_adjusted`, which allows for the number of rows. `by` names a covariate, each of
+        whose levels then has its own rows.
         """
-        check = checks.runs(self._setup.sequences)
+        check = checks.runs(self._setup.sequences, by)
         return checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
 
     @marked
     def check_patterns(
-        self, length: int | None = None, *, prob: float = 0.9, seed: int = 0
+        self, length: int | None = None, *, by: str | None = None, prob: float = 0.9, seed: int = 0
     ) -> pd.DataFrame:
         """A posterior predictive check on how often each pattern of consecutive values occurs.
 
         The index holds tuples of `length` states, by default 3, or 2 past 34 states. The worst
-        matched come first, and the columns are those of `check_runs`.
+        matched come first, and `by` and the columns are those of `check_runs`.
         """
-        check = checks.patterns(self._setup.sequences, length)
+        check = checks.patterns(self._setup.sequences, length, by)
         (table,) = checks.check_tables(self._laws, self._setup, [check], prob, seed)
         return checks.worst_first(table)
 

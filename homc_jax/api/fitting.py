@@ -1,15 +1,14 @@
 """`fit`: data and options in, checked before anything is compiled, and a `Fit` out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from homc_jax.api.fit import Fit, with_warnings
-from homc_jax.data.covariates import with_covariates
+from homc_jax.api.preparing import prepared
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
 from homc_jax.models.tensor.prior.options import Prior
-from homc_jax.readers.objects import as_sequences
 
 
 def fit(
@@ -19,6 +18,11 @@ def fit(
     lags: Iterable[int] | None = None,
     states: Iterable[Any] | None = None,
     covariates: Any = None,
+    derived: Iterable[str] | None = None,
+    bins: Mapping[str, Any] | None = None,
+    covariate_lags: Mapping[str, Iterable[int]] | None = None,
+    counts: Any = None,
+    weights: Any = None,
     incomplete: str = "drop",
     model: str = "tensor",
     prior: str | Prior | None = None,
@@ -43,6 +47,16 @@ def fit(
             categories, or else the sorted labels seen.
         covariates: Name to categorical values: one for each position, or one for each sequence.
             The value at a position predicts that same position.
+        derived: Covariates to make from the data: `"id"`, which gives each sequence its own law
+            in the hierarchical model; `"position"`, the time within a sequence; and
+            `"time_in_state"`, how long the last state has lasted.
+        bins: For each numeric covariate, a number of bins to cut it into at quantiles, or a list
+            of edges, as in `{"age": 4}` or `{"age": [20, 30]}`.
+        covariate_lags: For a covariate that is another series, the lags at which it is a
+            candidate. `{"mother": [1, 2]}` makes `mother[-1]` and `mother[-2]`, and a lag of 0
+            keeps `mother` itself.
+        counts: How many times each sequence occurred, which is the same as repeating it.
+        weights: For the hierarchical model, each sequence's survey weight, on any scale.
         incomplete: For a position whose history is cut by the start or by a missing value:
             `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown.
         model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data; or
@@ -80,7 +94,18 @@ def fit(
         thinning=thinning,
         seed=seed,
     )
-    sequences = with_covariates(as_sequences(data, states), covariates)
+    sequences = prepared(
+        data,
+        candidates,
+        incomplete,
+        states=states,
+        covariates=covariates,
+        derived=derived,
+        bins=bins,
+        covariate_lags=covariate_lags,
+        counts=counts,
+        weights=weights,
+    )
     setup = set_up(sequences, candidates, incomplete)
     posterior = choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices))
     return with_warnings(Fit(posterior))

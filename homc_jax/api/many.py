@@ -9,6 +9,7 @@ from typing import Any
 
 from homc_jax.api.fit import Fit
 from homc_jax.api.fitting import fit
+from homc_jax.data.derived import derived_names, lags_by_series
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences
@@ -113,9 +114,9 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     Choice(**{name: value for name, value in options.items() if name in of_models})
     check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}
-    if hasattr(options.get("states"), "__next__"):
-        options["states"] = list(options["states"])
-    return options
+    options["derived"] = derived_names(options.get("derived"))
+    options["covariate_lags"] = lags_by_series(options.get("covariate_lags"))
+    return {name: list(x) if hasattr(x, "__next__") else x for name, x in options.items()}
 
 
 def _check_executor(executor: Any) -> None:

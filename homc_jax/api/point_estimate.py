@@ -1,18 +1,18 @@
 """`fit_map` and its result: one law, which predicts as a `Fit` does but has no uncertainty."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
+from homc_jax.api.preparing import prepared
 from homc_jax.api.result import FittedModel
-from homc_jax.data.covariates import with_covariates
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError, whole_number
+from homc_jax.models.choice import refuse_unsuited
 from homc_jax.models.point.fitting import estimate
 from homc_jax.models.point.result import PointResult
-from homc_jax.readers.objects import as_sequences
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import joined, paragraph, plural, shown
 
@@ -72,6 +72,11 @@ def fit_map(
     lags: Iterable[int] | None = None,
     states: Iterable[Any] | None = None,
     covariates: Any = None,
+    derived: Iterable[str] | None = None,
+    bins: Mapping[str, Any] | None = None,
+    covariate_lags: Mapping[str, Iterable[int]] | None = None,
+    counts: Any = None,
+    weights: Any = None,
     incomplete: str = "drop",
     seed: int = 0,
     progress_bar: bool | None = None,
@@ -95,8 +100,20 @@ def fit_map(
     """
     candidates = candidate_lags(max_order, lags)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
-    sequences = with_covariates(as_sequences(data, states), covariates)
+    sequences = prepared(
+        data,
+        candidates,
+        incomplete,
+        states=states,
+        covariates=covariates,
+        derived=derived,
+        bins=bins,
+        covariate_lags=covariate_lags,
+        counts=counts,
+        weights=weights,
+    )
     setup = set_up(sequences, candidates, incomplete)
+    refuse_unsuited(setup, PointResult.model)
     return PointEstimate(estimate(setup, seed, progress_bar))
 
 

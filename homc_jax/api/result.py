@@ -11,7 +11,8 @@ import pandas as pd
 from homc_jax.analysis.ahead import forecast_table, simulated_labels
 from homc_jax.analysis.frames import row_index, state_index
 from homc_jax.analysis.scores import Score, UnconvergedScore, mean_probabilities, score_predictions
-from homc_jax.data.covariates import with_covariates
+from homc_jax.data.amounts import weights_at
+from homc_jax.data.derived import like_fitted
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
@@ -86,10 +87,14 @@ class FittedModel:
     def score(self, data: Any, start: int | None = None, *, covariates: Any = None) -> Score:
         """The log loss and error rate of `predict_proba`, over the positions that are observed.
 
-        For a held-out score, pass the whole sequence and set `start` to the length fitted.
+        For a held-out score, pass the whole sequence and set `start` to the length fitted. Any
+        counts or weights that were read with the data weight its positions.
         """
         sequences, index = self._scored(data, start, covariates)
-        score = score_predictions(self._predict(sequences, index), sequences.codes[index])
+        repeats = sequences.repeats
+        times = None if repeats is None else repeats[locate(sequences, index)[0]]
+        found = self._predict(sequences, index), sequences.codes[index]
+        score = score_predictions(*found, weights_at(sequences, index), times)
         return UnconvergedScore(**vars(score)) if self._converged is False else score
 
     @marked
@@ -144,7 +149,7 @@ class FittedModel:
         first = 0 if start is None else whole_number("start", start, 0)
         predictors = self._setup.predictors
         sequences = self._sequences(data)
-        sequences = with_covariates(sequences, covariates, predictors.covariates)
+        sequences = like_fitted(self._setup.sequences, sequences, covariates)
         index = predictors.covered(sequences, first)
         if not len(index) and predictors.incomplete == "level":
             also = " has every covariate" if sequences.lengths.max() > first else " exists"

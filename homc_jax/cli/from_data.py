@@ -8,9 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
+from homc_jax.api.preparing import prepared
 from homc_jax.cli import options as option
-from homc_jax.cli.options import check_output, items, plain_messages, read_file
+from homc_jax.cli.options import check_output, items, plain_messages, read_to_fit
+from homc_jax.data.amounts import repeated
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
+from homc_jax.data.derived import with_derived
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped
@@ -30,11 +33,18 @@ def demo(seed: option.Seed = 0) -> None:
 
 
 @option.reads_a_file
-def inspect(file: option.File, as_json: option.Json = False, **layout: Any) -> None:
+def inspect(
+    file: option.File,
+    derived: option.Derived = None,
+    covariate_lags: option.CovariateLags = None,
+    as_json: option.Json = False,
+    **layout: Any,
+) -> None:
     """Say how a file is read."""
     with plain_messages():
-        sequences = read_file(file, layout)
-        require_two_states(sequences)
+        data, made = read_to_fit(file, layout, derived, covariate_lags)
+        require_two_states(data)
+        sequences = with_derived(repeated(data), **made)
         print(_dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
 
 
@@ -43,6 +53,8 @@ def fit(
     file: option.File,
     max_order: option.MaxOrder = None,
     lags: option.Lags = None,
+    derived: option.Derived = None,
+    covariate_lags: option.CovariateLags = None,
     incomplete: option.Incomplete = "drop",
     model: Annotated[
         str, typer.Option(help="tensor; hierarchical, for longer data; or auto to choose.")
@@ -80,7 +92,8 @@ def fit(
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
-        sequences = read_file(file, layout)
+        data, made = read_to_fit(file, layout, derived, covariate_lags)
+        sequences = prepared(data, candidates, incomplete, **made)
         from homc_jax.analysis.fit_tables import tables_of
         from homc_jax.api.command import run_job
         from homc_jax.models.choice import Choice
@@ -108,6 +121,8 @@ def compare(
     file: option.File,
     max_order: option.MaxOrder = None,
     lags: option.Lags = None,
+    derived: option.Derived = None,
+    covariate_lags: option.CovariateLags = None,
     models: Annotated[
         str | None,
         typer.Option(
@@ -133,9 +148,10 @@ def compare(
     """Find which model predicts a held-out part of a file best."""
     with plain_messages():
         candidates = _lags(max_order, lags)
-        sequences = read_file(file, layout)
+        sequences, made = read_to_fit(file, layout, derived, covariate_lags)
         table = homc.compare(
             sequences,
+            **made,
             lags=candidates,
             models=items(models),
             holdout=holdout,

@@ -13,9 +13,12 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
+from homc_jax.data.derived import derived_names, lags_by_series
+from homc_jax.data.labels import number_in
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_page, check_writable
 from homc_jax.readers.reading import read_like
+from homc_jax.readers.tables import folded
 
 
 def _reading(text: str, metavar: str, *names: str) -> Any:
@@ -42,7 +45,23 @@ _READING = {
     "missing": Annotated[
         str | None, _reading("Labels for missing states, comma-separated.", "LABELS")
     ],
+    "bins": Annotated[
+        list[str] | None,
+        _reading("Cut a covariate at quantiles, as in age=4, or at edges: age=20,30.", "NAME=N"),
+    ],
+    "count": Annotated[
+        str | None, _reading("The column of each sequence's count, or last.", "NAME")
+    ],
+    "weight": Annotated[str | None, _reading("The column of survey weights.", "NAME")],
 }
+Derived = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAMES", help="Covariates to make: id, position or time_in_state."),
+]
+CovariateLags = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=1,2", help="Lags of another series, as candidates."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="On a CPU, a seed repeats a result.")]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
@@ -100,10 +119,58 @@ def _covariates(options: list[str]) -> dict[str, list[str] | None]:
     return found
 
 
+def settings(option: str, given: list[str] | None) -> dict[str, str]:
+    """A repeated option of the form NAME=VALUES."""
+    found: dict[str, str] = {}
+    for setting in given or []:
+        name, _, text = (part.strip() for part in setting.rpartition("="))
+        if not name or not items(text):
+            raise homc.InputError(f"{option} takes NAME=VALUES, as in x=2, not {setting!r}.")
+        if name in found:
+            raise homc.InputError(f"{option} gives {name!r} twice. Give it once.")
+        found[name] = text
+    return found
+
+
+def _number(text: str) -> Any:
+    """What is no number is left for the library to name in its error."""
+    if re.fullmatch(r"[+-]?\d{1,18}", text):
+        return int(text)
+    return text if (value := number_in(text)) is None else value
+
+
+def _bins(given: list[str] | None) -> dict[str, Any]:
+    """One whole number counts the bins. A single edge has a comma after it, or a decimal point."""
+    found = settings("--bins", given).items()
+    return {k: int(x) if x.isdecimal() else list(map(_number, items(x) or [])) for k, x in found}
+
+
+def read_to_fit(
+    file: str, layout: dict[str, Any], derived: list[str] | None, covariate_lags: list[str] | None
+) -> tuple[Sequences, dict[str, Any]]:
+    """The data, and the arguments of `homc.fit` that make covariates from it."""
+    names = derived_names([name for option in derived or [] for name in items(option) or []])
+    lags = settings("--covariate-lags", covariate_lags).items()
+    series = lags_by_series({name: list(map(_number, items(x) or [])) for name, x in lags})
+    bins = _bins(layout["bins"])
+    of_derived = {name: bins.pop(name) for name in names if name in bins}
+    options: Any = _reading_options(layout) | {"bins": bins}
+    options["covariate"] = options["covariate"] | {x: options["covariate"].get(x) for x in series}
+    data = homc.read(file, **options)
+    spelling = {folded(name): name for name in data.covariates}
+    series = {x if x in data.covariates else spelling[folded(x)]: own for x, own in series.items()}
+    return data, {"derived": names, "bins": of_derived, "covariate_lags": series}
+
+
+def _reading_options(layout: dict[str, Any]) -> dict[str, Any]:
+    lists = {name: items(layout[name]) for name in ("states", "missing")}
+    mappings = {"covariate": _covariates(layout["covariate"] or []), "bins": _bins(layout["bins"])}
+    return layout | lists | mappings
+
+
 def read_file(file: str, layout: dict[str, Any], fitted: Sequences | None = None) -> Sequences:
     """Read a file as the options say, and otherwise as any `fitted` data was read."""
-    lists = {name: items(layout[name]) for name in ("states", "missing")}
-    options: Any = layout | lists | {"covariate": _covariates(layout["covariate"] or [])}
+    options = _reading_options(layout)
     return homc.read(file, **options) if fitted is None else read_like(fitted, file, **options)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data import labels as rules
-from homc_jax.data.columns import Column, column_of
+from homc_jax.data.columns import Column, column_of, objects
 from homc_jax.data.labels import identity, listed
 from homc_jax.data.sequences import Sequences, is_sequence, joined_column, kinds_in
 from homc_jax.errors import InputError, is_iterable, warn
@@ -14,11 +14,12 @@ from homc_jax.errors import InputError, is_iterable, warn
 
 def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = False) -> Column:
     """A value for each position. For the steps `ahead`, a flat list serves every sequence."""
-    by_id = isinstance(values, Mapping) or _indexed_by_id(name, values, sequences, ahead)
+    subject = f"The covariate {name!r}"
+    by_id = isinstance(values, Mapping) or _indexed_by_id(subject, values, sequences, ahead)
     if by_id:
-        values = _in_order_of_ids(name, values, sequences)
+        values = _in_order_of_ids(subject, values, sequences)
     elif isinstance(values, set | frozenset):
-        raise InputError(f"The covariate {name!r} is a set, which has no order. Give a list.")
+        raise InputError(f"{subject} is a set, which has no order. Give a list.")
     try:
         if isinstance(values, str | bytes) or not is_iterable(values):
             return column_of([rules.plain(values)])[np.zeros(len(sequences.codes), np.int32)]
@@ -28,19 +29,40 @@ def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = Fal
             values = list(values)
         nested = any(map(is_sequence, kinds_in(values)))
         if ahead and not (by_id or nested):
-            return _from_steps(name, values, sequences)
+            return _from_steps(subject, values, sequences)
         if not by_id:
-            _require_plain_order(name, len(values), nested, sequences)
+            _require_plain_order(subject, len(values), nested, sequences)
         if nested:
-            return _from_nested(name, values, sequences.lengths)
-        return _from_flat(name, values, sequences)
+            return _from_nested(subject, values, sequences.lengths)
+        return _from_flat(subject, values, sequences)
     except TypeError as error:
         raise InputError(
             f"A value of the covariate {name!r} cannot be a label ({error})."
         ) from None
 
 
-def _indexed_by_id(name: str, values: Any, sequences: Sequences, ahead: bool) -> bool:
+def for_each_sequence(option: str, values: Any, sequences: Sequences) -> Column:
+    """An argument that has one value for each sequence: in their order, or by id."""
+    subject, count = f"The argument {option}", sequences.num_sequences
+    if isinstance(values, Mapping) or _indexed_by_id(subject, values, sequences, False):
+        values = _in_order_of_ids(subject, values, sequences)
+    elif isinstance(values, str | bytes | set | frozenset) or not is_iterable(values):
+        raise InputError(
+            f"{option} must list a number for each sequence, not be {values!r:.60}. "
+            f"A table's column is named in homc.read(..., {option[:-1]}=...)."
+        )
+    else:
+        values = list(values)
+        if len(values) != count or any(map(is_sequence, kinds_in(values))):
+            raise InputError(
+                f"{option} has {len(values):,} entries. Give one number for each of the "
+                f"{count:,} sequences."
+            )
+        _require_plain_order(subject, count, False, sequences)
+    return Column(objects(values), np.arange(count))
+
+
+def _indexed_by_id(subject: str, values: Any, sequences: Sequences, ahead: bool) -> bool:
     """Whether a Series is to be matched by its index, and not by position."""
     if sequences.ids is None or not hasattr(values, "iloc") or values.ndim != 1:
         return False
@@ -53,13 +75,13 @@ def _indexed_by_id(name: str, values: Any, sequences: Sequences, ahead: bool) ->
         return False
     if numbered and sequences._layout.wide is not None and not rules.outside(index, sequences.ids):
         if list(map(identity, index)) != list(map(identity, sequences.ids)):
-            _doubt_row_numbers(name, is_range, len(values) == sequences.num_sequences)
+            _doubt_row_numbers(subject, is_range, len(values) == sequences.num_sequences)
         return False
     return not (is_range or (numbered and list(index) == list(range(len(values)))))
 
 
-def _doubt_row_numbers(name: str, is_range: bool, fits: bool) -> None:
-    cause = f"The covariate {name!r} is a Series whose index could hold row numbers or ids"
+def _doubt_row_numbers(subject: str, is_range: bool, fits: bool) -> None:
+    cause = f"{subject} is a Series whose index could hold row numbers or ids"
     cure = "Give a list in the order of the rows, or a dict by id"
     if not is_range:
         raise InputError(f"{cause}. {cure}.")
@@ -67,72 +89,72 @@ def _doubt_row_numbers(name: str, is_range: bool, fits: bool) -> None:
         warn(f"{cause}, and it was matched to the rows. {cure}, to settle it.")
 
 
-def _require_plain_order(name: str, count: int, nested: bool, sequences: Sequences) -> None:
+def _require_plain_order(subject: str, count: int, nested: bool, sequences: Sequences) -> None:
     """Refuse values that could follow either the rows of a table or the sequences made of it."""
     if nested or count == sequences.num_sequences:
         if sequences._resorted and count > 1:
             raise InputError(
-                f"The covariate {name!r} lists the sequences in an order that is in doubt: they "
+                f"{subject} lists the sequences in an order that is in doubt: they "
                 f"were sorted by id ({listed(sequences.ids or (), 3)}), and the table has them in "
                 "another order. Give a dict by id, or name its column in homc.read."
             )
     elif sequences._rearranged:
         form = "a list inside a list" if sequences.ids is None else "a dict by id"
         raise InputError(
-            f"The covariate {name!r} is a flat list, but the table's rows were sorted or had gaps, "
+            f"{subject} is a flat list, but the table's rows were sorted or had gaps, "
             "so its values may not match the positions. Name its column in homc.read(..., "
             f"covariate=...), or give {form}, with each sequence's values in the order of time."
         )
 
 
-def _from_steps(name: str, values: Any, sequences: Sequences) -> Column:
+def _from_steps(subject: str, values: Any, sequences: Sequences) -> Column:
     steps = int(sequences.lengths[0])
     if len(values) not in (1, steps):
         raise InputError(
-            f"The covariate {name!r} has {len(values):,} values. Give one, or one for each step "
+            f"{subject} has {len(values):,} values. Give one, or one for each step "
             f"({steps:,}). For values that differ by sequence, give a dict by id or a nested list."
         )
     return column_of(values)[np.arange(len(sequences.codes)) % len(values)]
 
 
-def _in_order_of_ids(name: str, values: Any, sequences: Sequences) -> list[Any]:
+def _in_order_of_ids(subject: str, values: Any, sequences: Sequences) -> list[Any]:
     ids = range(sequences.num_sequences) if sequences.ids is None else sequences.ids
     by_id = {identity(rules.plain(key)): value for key, value in values.items()}
     if len(by_id) < len(values):
-        raise InputError(f"The covariate {name!r} lists an id more than once. Give each id once.")
+        raise InputError(f"{subject} lists an id more than once. Give each id once.")
     if absent := [key for key in ids if identity(key) not in by_id]:
         numbered = (
             " These sequences have no ids, and count from 0." if sequences.ids is None else ""
         )
         raise InputError(
-            f"The covariate {name!r} has no value for the sequence {listed(absent)}.{numbered} "
+            f"{subject} has no value for the sequence {listed(absent)}.{numbered} "
             "Give a value for each id."
         )
     return [by_id[identity(key)] for key in ids]
 
 
-def _from_flat(name: str, values: Any, sequences: Sequences) -> Column:
+def _from_flat(subject: str, values: Any, sequences: Sequences) -> Column:
     if len(values) == sequences.num_sequences:
         return column_of(values)[np.repeat(np.arange(len(values)), sequences.lengths)]
     if len(values) != len(sequences.codes):
         raise InputError(
-            f"The covariate {name!r} has {len(values):,} values. Give one for each position "
+            f"{subject} has {len(values):,} values. Give one for each position "
             f"({len(sequences.codes):,}) or one for each sequence ({sequences.num_sequences:,})."
         )
     return column_of(values)
 
 
-def _from_nested(name: str, values: Any, lengths: np.ndarray) -> Column:
+def _from_nested(subject: str, values: Any, lengths: np.ndarray) -> Column:
     if len(values) != len(lengths):
         raise InputError(
-            f"The covariate {name!r} has {len(values):,} lists or rows. "
+            f"{subject} has {len(values):,} lists or rows. "
             f"Give one for each sequence ({len(lengths):,}), or a flat list."
         )
     parts = []
     for number, (part, length) in enumerate(zip(values, lengths.tolist(), strict=True)):
         if is_sequence(part) and len(part) not in (1, length):
             raise InputError(
-                f"The covariate {name!r} has {len(part):,} values for sequence {number} (counting "
+                f"{subject} has {len(part):,} values for sequence {number} (counting "
                 f"from 0), which has {length:,}. Give one for each position."
             )
         some = part if is_sequence(part) else [part]

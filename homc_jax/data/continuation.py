@@ -7,12 +7,28 @@ import numpy as np
 from jaxtyping import Int
 
 from homc_jax.data.alignment import at_positions
+from homc_jax.data.bands import Bands
 from homc_jax.data.columns import starts_of
-from homc_jax.data.covariates import by_name, recoded, sequence_codes
+from homc_jax.data.covariates import as_read, by_name, fixed_covariates, recoded, sequence_codes
+from homc_jax.data.derived import (
+    band_of_run,
+    given_codes,
+    individuals_like,
+    lagged_series,
+    positions_like,
+)
 from homc_jax.data.labels import MISSING, decoded, listed
+from homc_jax.data.lagged import positions_in
 from homc_jax.data.predictors import Predictors
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Sequences, parts_of
 from homc_jax.errors import InputError
+
+
+class Lasting(NamedTuple):
+    """How a path works out the time in its current state, at the steps where that is `MISSING`."""
+
+    level: Int[np.ndarray, " length"]  # for each length of run from 0; the last serves longer ones
+    before: Int[np.ndarray, " step"]  # the run before each step, or `MISSING` after a drawn value
 
 
 class Continuation(NamedTuple):
@@ -25,20 +41,21 @@ class Continuation(NamedTuple):
     past: Int[np.ndarray, " value"]
     covariates: Int[np.ndarray, "step covariate"]
     gap: int
+    lasting: Lasting | None = None
+
+
+def band_levels(fitted: Sequences, predictors: Predictors) -> Int[np.ndarray, " length"]:
+    """The `level` of a `Lasting`."""
+    return predictors.with_unknown(predictors.number_of(LASTED), band_of_run(fitted))
 
 
 def excerpt(sequences: Sequences, number: int, length: int | None = None) -> Sequences:
     """One of the sequences, or its first `length` values."""
     length = int(sequences.lengths[number]) if length is None else length
-    part = slice(start := int(starts_of(sequences.lengths)[number]), start + length)
-    return replace(
-        sequences,
-        codes=sequences.codes[part],
-        lengths=np.array([length]),
-        covariates={k: x._replace(codes=x.codes[part]) for k, x in sequences.covariates.items()},
-        ids=None if sequences.ids is None else (sequences.ids[number],),
-        _stamps=None,
-    )
+    part = parts_of(sequences, np.array([number]), np.array([length]))
+    # Without an id of its own, it could not be told from a new individual.
+    has_id = ID in sequences.recipe.derived
+    return replace(part, ids=(sequences.covariates[ID].levels[number],)) if has_id else part
 
 
 class Obstacle(NamedTuple):
@@ -57,34 +74,49 @@ def continuations(
     given: Any,
 ) -> list[Continuation | Obstacle]:
     """One for each sequence of `history`. `carrier` has the fixed covariates that `given` lacks."""
-    fixed = {k for k, x in fitted.covariates.items() if sequence_codes(x.codes, fitted.lengths)[1]}
-    future = _future_covariates(carrier, predictors, fixed, steps, given)
-    found = []
+    fixed = set(fixed_covariates(fitted)) & fitted.inputs.keys()
+    future = _future_covariates(carrier, fitted, fixed, steps, given)
+    made, found = _made_covariates(history, fitted, predictors, future, steps), []
+    is_carried = predictors.lasted is not None and LASTED not in future
     for number, start in enumerate(starts_of(history.lengths).tolist()):
         end = start + int(history.lengths[number])
         present = np.flatnonzero(history.codes[start:end] != MISSING)
         passes = predictors.incomplete == "drop" and len(present)
         gap = slice(start + int(present[-1]) + 1 if passes else end, end)
-        ahead = {name: codes[number] for name, codes in future.items()}
-        during = {
-            name: _in_gap(history, gap, name, levels, ahead[name] if name in fixed else None)
-            for name, levels in predictors.covariates.items()
-        }
+        ahead, during = {}, {}
+        for name, levels in predictors.covariates.items():
+            if name in made:
+                own = made[name][gap.start + number * steps : end + (number + 1) * steps]
+                during[name] = own[:-steps]
+                ahead[name] = future[name][number] if name in future else own[-steps:]
+            else:
+                ahead[name] = future[name][number]
+                held = ahead[name] if name in fixed else None
+                during[name] = _in_gap(history, gap, name, levels, held)
         codes = history.codes[start:end]
-        found.append(_continuation(predictors, codes, gap.stop - gap.start, during, ahead, steps))
+        one = _continuation(predictors, codes, gap.stop - gap.start, during, ahead, steps)
+        if is_carried and isinstance(one, Continuation):
+            one = _with_lasting(one, codes[: len(codes) - one.gap], fitted, predictors)
+        found.append(one)
     return found
 
 
 def _future_covariates(
-    history: Sequences, predictors: Predictors, fixed: set[str], steps: int, given: Any
+    history: Sequences, fitted: Sequences, fixed: set[str], steps: int, given: Any
 ) -> dict[str, Int[np.ndarray, "sequence step"]]:
     """Codes for the steps ahead: those `given`, or a history's own if they are `fixed`."""
-    values, columns = by_name(given, predictors.covariates), {}
+    values, columns = by_name(given, {**fitted.inputs, **fitted.covariates}), {}
     for name in fixed & history.covariates.keys():
-        own, constant = sequence_codes(history.covariates[name].codes, history.lengths)
+        levels, codes = history.covariates[name]
+        if isinstance(fitted.inputs[name], Bands):
+            levels, codes = fitted.inputs[name], _carried(history, fitted, name)
+        own, constant = sequence_codes(codes, history.lengths)
         if constant:
-            columns[name] = decoded(history.covariates[name].levels, np.repeat(own, steps))
-    if needed := [name for name in predictors.covariates if name not in {*columns, *values}]:
+            columns[name] = decoded(levels, np.repeat(own, steps))
+    pasts = fitted.recipe.lagged.items()
+    wanted = {source for name, (source, lag) in pasts if lag < steps and name not in values}
+    wanted |= fitted.covariates.keys()
+    if needed := [x for x in fitted.inputs if x in wanted and x not in {*columns, *values}]:
         raise InputError(
             f"The steps ahead need a value of the covariate {listed(needed)}, or one for each "
             f"step. Give covariates={{{needed[0]!r}: ...}} (--set {needed[0]}=...)."
@@ -93,10 +125,62 @@ def _future_covariates(
     codes = np.full(lengths.sum(), MISSING, np.int16)
     blank = replace(history, codes=codes, lengths=lengths, _stamps=None)
     columns |= {name: at_positions(name, some, blank, ahead=True) for name, some in values.items()}
-    return {
-        name: recoded(name, columns[name], levels).codes.reshape(-1, steps)
-        for name, levels in predictors.covariates.items()
-    }
+    return {name: given_codes(fitted, name, x).reshape(-1, steps) for name, x in columns.items()}
+
+
+def _carried(history: Sequences, fitted: Sequences, name: str) -> Int[np.ndarray, " position"]:
+    """A covariate that the history may carry, in the fit's levels."""
+    if name not in (carried := {**history.covariates, **history.series}):
+        return np.full(len(history.codes), MISSING, np.int16)
+    return given_codes(fitted, name, as_read(name, replace(history, covariates=carried)))
+
+
+def _made_covariates(
+    history: Sequences,
+    fitted: Sequences,
+    predictors: Predictors,
+    future: dict[str, np.ndarray],
+    steps: int,
+) -> dict[str, Int[np.ndarray, " position"]]:
+    """Along each history and the steps after it. The time in a state is left for later."""
+    recipe, ends = fitted.recipe, history.lengths.cumsum().repeat(steps)
+    if not (recipe.derived or recipe.lagged):
+        return {}
+
+    def lengthened(name: str) -> Covariate:
+        ahead = np.ravel(future.get(name, MISSING))
+        return Covariate(
+            fitted.inputs[name], np.insert(_carried(history, fitted, name), ends, ahead)
+        )
+
+    longer = replace(
+        history,
+        codes=np.insert(history.codes, ends, MISSING),
+        lengths=history.lengths + steps,
+        series={name: lengthened(name) for name in fitted.series},
+    )
+    made = {name: x.codes for name, x in lagged_series(longer, recipe).items()}
+    if POSITION in recipe.derived:
+        made[POSITION] = positions_like(fitted, history, positions_in(longer))
+    if LASTED in recipe.derived:
+        made[LASTED] = np.zeros(len(longer.codes), np.int16)
+    if predictors.individual is not None:
+        own = future[ID][:, 0] if ID in future else individuals_like(fitted, history)
+        made[ID] = predictors.with_unknown(predictors.individual, own).repeat(longer.lengths)
+    return made
+
+
+def _with_lasting(
+    ahead: Continuation, codes: np.ndarray, fitted: Sequences, predictors: Predictors
+) -> Continuation | Obstacle:
+    """Leave the time in the current state for each path to work out, after these codes."""
+    last, level = codes[-1] if len(codes) else MISSING, band_levels(fitted, predictors)
+    before = np.full(len(ahead.covariates), MISSING, np.int32)
+    before[0] = (codes[::-1] == last).cumprod().sum() * (last != MISSING)
+    if level[min(before[0], 1)] == MISSING:
+        return Obstacle("history ends in a missing value", "Give one whose last state is known")
+    ahead.covariates[:, predictors.number_of(LASTED) - len(predictors.lags)] = MISSING
+    return ahead._replace(lasting=Lasting(level, before))
 
 
 def _in_gap(
@@ -105,8 +189,7 @@ def _in_gap(
     """A covariate's recorded codes. One that is fixed may take those `ahead` where it has none."""
     codes = np.full(gap.stop - gap.start, MISSING, np.int16)
     if len(codes) and name in history.covariates:
-        own = history.covariates[name]
-        codes = recoded(name, decoded(own.levels, own.codes[gap]), levels).codes
+        codes = recoded(name, as_read(name, history)[gap], levels).codes
     if ahead is not None and (ahead == ahead[0]).all():
         codes = np.where(codes == MISSING, ahead[0], codes)
     return codes

@@ -8,18 +8,22 @@ import numpy as np
 
 from homc_jax.data import labels as rules
 from homc_jax.data.alignment import at_positions
+from homc_jax.data.amounts import times_fitted
+from homc_jax.data.bands import MAX_LEVELS, Bands, checked_rule, cut_points, intervals, numbers_in
 from homc_jax.data.columns import Column, starts_of
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import Covariate, Sequences
 from homc_jax.errors import InputError, warn
 
-MAX_LEVELS = 1000
 MAX_COVARIATES = 100
 _CALENDAR_LEVELS = 60  # months, weeks or minutes need not repeat in a short stretch
 
 
 def with_covariates(
-    sequences: Sequences, given: Any, known: Mapping[str, tuple[Hashable, ...]] | None = None
+    sequences: Sequences,
+    given: Any,
+    known: Mapping[str, tuple[Hashable, ...]] | None = None,
+    bins: Mapping[str, Any] = {},
 ) -> Sequences:
     """The sequences with the covariates that they carry and those `given`, which prevail.
 
@@ -31,15 +35,51 @@ def with_covariates(
         fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in known}
         return replace(sequences, covariates=fitted_levels)
     covariates, notes = dict(sequences.covariates), list(sequences.notes)
+    measured = {name: x for name, x in sequences.measured.items() if name not in values}
     for name, some in values.items():
         column = at_positions(name, some, sequences)
+        if name in bins:
+            covariates[name], measured[name] = banded(name, column, sequences, bins[name]), column
+            continue
         covariates[name], more = inferred_covariate(
             name, column, sequences.lengths, _categories(some)
         )
         notes += more
+    if unknown := [name for name in bins if name not in covariates]:
+        raise InputError(
+            f"bins names {listed(unknown)}, which is not among the covariates "
+            f"({listed(covariates) or 'none'}). Give its values, or derive it."
+        )
+    for name in bins.keys() - values.keys():
+        covariates[name] = banded(name, as_read(name, sequences), sequences, bins[name])
     for name, covariate in covariates.items():
         _require_two_levels(name, covariate)
-    return replace(sequences, covariates=covariates, notes=tuple(notes))
+    return replace(sequences, covariates=covariates, measured=measured, notes=tuple(notes))
+
+
+def banded(name: str, column: Column, sequences: Sequences, rule: Any) -> Covariate:
+    """Numbers cut into bands. One that is fixed within each sequence counts once for each."""
+    values, times = numbers_in(name, column), times_fitted(sequences)
+    distinct, ranks = np.unique(values, return_inverse=True)
+    own, fixed = sequence_codes(np.where(np.isnan(values), MISSING, ranks), sequences.lengths)
+    counted = (
+        (distinct[own], times * (own != MISSING))
+        if fixed
+        else (values, times.repeat(sequences.lengths))
+    )
+    bands = intervals(cut_points(name, checked_rule(name, rule), *counted))
+    return Covariate(bands, bands.codes(values))
+
+
+def as_read(name: str, sequences: Sequences) -> Column:
+    """A covariate's labels, or its numbers before they were cut."""
+    return sequences.measured.get(name) or rules.decoded(*sequences.covariates[name])
+
+
+def fixed_covariates(sequences: Sequences) -> list[str]:
+    """Those that never change within a sequence."""
+    each = sequences.covariates.items()
+    return [name for name, x in each if sequence_codes(x.codes, sequences.lengths)[1]]
 
 
 def check_number(num_covariates: int) -> None:
@@ -78,8 +118,9 @@ def inferred_covariate(
     if len(levels) > MAX_LEVELS:
         raise InputError(
             f"The covariate {name!r} has {len(levels):,} different values ({listed(levels, 3)}), "
-            f"and the limit is {MAX_LEVELS:,} levels. Cut measurements into bands, merge rare "
-            "categories, or leave it out."
+            f"and the limit is {MAX_LEVELS:,} levels. Cut measurements into bands "
+            f"({_with_bins(name)}), merge rare categories, or leave it out. "
+            'For the sequences\' ids, use derived=["id"] (--derived id).'
         )
     codes = rules.codes_in(levels, column)
     _refuse_measurements(name, levels, codes, lengths)
@@ -124,8 +165,13 @@ def _refuse_measurements(
     if scattered or rules.are_measurements(seen, total):
         raise InputError(
             f"The covariate {name!r} looks like measurements, not categories: "
-            f"{rules.variety(seen, total)}. Cut it into bands, or leave it out."
+            f"{rules.variety(seen, total)}. Cut it into bands ({_with_bins(name)}), or "
+            "leave it out."
         )
+
+
+def _with_bins(name: str) -> str:
+    return f"--bins {name}=4, or bins={{{name!r}: 4}} in the call that is given it"
 
 
 def _require_two_levels(name: str, covariate: Covariate) -> None:
@@ -165,11 +211,13 @@ def _in_levels(
             f"The fit has the covariate {name!r}, but the data lacks it. Give covariates="
             f"{{{name!r}: ...}} (--set {name}=...), or read a table with a column of that name."
         )
-    return recoded(name, rules.decoded(*sequences.covariates[name]), levels)
+    return recoded(name, as_read(name, sequences), levels)
 
 
 def recoded(name: str, column: Column, levels: Sequence[Hashable]) -> Covariate:
     """Encode values against the levels of a fit's covariate."""
+    if isinstance(levels, Bands):
+        return Covariate(levels, levels.encode(name, column))
     column, counts = rules.tally(column, f"The covariate {name!r}")
     if unseen := rules.outside(levels, (label for label, _ in rules.observed(counts, ()))):
         raise InputError(

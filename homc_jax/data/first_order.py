@@ -15,10 +15,13 @@ def previous_values(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, 
 
 
 def first_order(
-    previous: Int[np.ndarray, " position"], response: Int[np.ndarray, " position"], num_states: int
+    previous: Int[np.ndarray, " position"],
+    response: Int[np.ndarray, " position"],
+    num_states: int,
+    weights: Float[np.ndarray, " position"] | None = None,
 ) -> Float[np.ndarray, "previous state"]:
     """Smoothed frequencies after each state. The last row, which `MISSING` reads, is overall."""
     counts = np.zeros((num_states + 1, num_states))
-    np.add.at(counts, (previous, response), 1)
+    np.add.at(counts, (previous, response), 1 if weights is None else weights)
     counts[MISSING] = counts.sum(axis=0)
     return (counts + PSEUDO_COUNT) / (counts + PSEUDO_COUNT).sum(axis=1, keepdims=True)

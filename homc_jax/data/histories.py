@@ -21,13 +21,14 @@ class Histories(NamedTuple):
     levels: Int[np.ndarray, "predictor row"]
     positions: Float[np.ndarray, " row"]
     num_levels: Int[np.ndarray, " predictor"]
+    mass: Float[np.ndarray, " row"] | None = None  # those positions under any survey weights
 
     @classmethod
     def of(cls, data: Observations, predictors: Sequence[int] | np.ndarray) -> "Histories":
         is_real, chosen = data.count > 0, list(predictors)
         levels, row, _ = distinct_columns(data.levels[chosen][:, is_real])
-        positions = np.bincount(row, data.count[is_real])
-        return cls(levels.astype(int), positions, data.num_levels[chosen].astype(int))
+        positions, mass = (np.bincount(row, x[is_real]) for x in (data.count, data.mass))
+        return cls(levels.astype(int), positions, data.num_levels[chosen].astype(int), mass)
 
     def sample(self, most: int) -> tuple[Int[np.ndarray, " sample"], Float[np.ndarray, " sample"]]:
         """At most so many rows, and the share of the positions that each stands for.
@@ -35,9 +36,10 @@ class Histories(NamedTuple):
         Where states last long, it is the rare histories that tell one lag from the next. So a row
         is picked in proportion to the square root of its count, and weighted to make up for that.
         """
-        if len(self.positions) <= most:
-            return np.arange(len(self.positions)), self.positions / self.positions.sum()
-        roots = np.sqrt(self.positions)
+        mass = self.positions if self.mass is None else self.mass
+        if len(mass) <= most:
+            return np.arange(len(mass)), mass / mass.sum()
+        roots = np.sqrt(mass)
         points = (np.arange(most) + 0.5) / most * roots.sum()
         rows, times = np.unique(np.searchsorted(roots.cumsum(), points), return_counts=True)
         return rows, times * roots[rows] / (times @ roots[rows])
@@ -95,10 +97,18 @@ class Averaging:
     The leading predictor is the one of those `mostly_used` that says most about the next value. It
     is averaged given only the others that are mostly used. Where states last long, an idle lag 2
     nearly tells lag 1, and would take away most of its effect in any draw that has it.
+
+    The `individual` is not averaged, but replaced by a new one, who has the law of the group.
     """
 
-    def __init__(self, data: Observations, mostly_used: Int[np.ndarray, " used"]) -> None:
-        self._data, self._mostly_used = data, mostly_used
+    def __init__(
+        self,
+        data: Observations,
+        mostly_used: Int[np.ndarray, " used"],
+        individual: int | None = None,
+    ) -> None:
+        mostly_used = mostly_used[mostly_used != individual]
+        self._data, self._mostly_used, self._individual = data, mostly_used, individual
         levels = np.vstack([data.levels[mostly_used], data.response]).astype(int)
         table = Histories(levels, data.count.astype(float), levels.max(axis=1) + 1)
         says = {j: table.information(number, -1) for number, j in enumerate(mostly_used)}
@@ -110,7 +120,12 @@ class Averaging:
         rows, share = histories.sample(most)
         seldom, weights = np.flatnonzero(~np.isin(used, self._mostly_used)).tolist(), []
         for number, predictor in enumerate(used):
-            chances = histories.chances(number, rows, seldom if predictor == self.leader else ())
+            if predictor == self._individual:
+                chances = np.zeros((len(rows), histories.num_levels[number]), np.float32)
+                chances[:, -1] = 1
+            else:
+                ignored = seldom if predictor == self.leader else ()
+                chances = histories.chances(number, rows, ignored)
             chances[np.arange(len(rows)), histories.levels[number, rows]] -= 1
             weights.append(chances.astype(np.float32))
         return Contrasts(histories.levels[:, rows], share, weights)

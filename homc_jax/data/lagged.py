@@ -39,6 +39,11 @@ def locate(sequences: Sequences, index: np.ndarray) -> tuple[np.ndarray, np.ndar
     return sequence, index - starts_of(sequences.lengths)[sequence]
 
 
+def positions_in(sequences: Sequences) -> np.ndarray:
+    """Each value's position in its own sequence."""
+    return np.arange(len(sequences.codes)) - starts_of(sequences.lengths).repeat(sequences.lengths)
+
+
 def lagged(codes: np.ndarray, index: np.ndarray, position: np.ndarray, lag: int) -> np.ndarray:
     """The value `lag` before each index. It is missing before its own sequence began."""
     return np.where(position >= lag, codes.take(index - lag, mode="clip"), np.int16(MISSING))

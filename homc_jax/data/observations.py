@@ -21,6 +21,12 @@ class Observations(NamedTuple):
     row: Int[np.ndarray, " observation"]
     weight: Int[np.ndarray, " observation"]
     num_levels: Int[np.ndarray, " predictor"]
+    weighted: Float[np.ndarray, " row"] | None = None  # the counts under any survey weights
+
+    @property
+    def mass(self) -> np.ndarray:
+        """How much each row counts in an average over the fitted positions."""
+        return self.count if self.weighted is None else self.weighted
 
 
 def tabulate(

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Int
 
+from homc_jax.data.amounts import weights_at
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.observations import Observations, tabulate
-from homc_jax.data.sequences import Sequences, require_two_states
+from homc_jax.data.sequences import ID, LASTED, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
 
 MAX_TABLE = 500_000_000  # positions x predictors
@@ -26,6 +27,20 @@ class Predictors:
     states: tuple[Hashable, ...]
     covariates: Mapping[str, tuple[Hashable, ...]]
     has_unknown: Bool[np.ndarray, " predictor"]
+    derived: tuple[str, ...] = ()
+
+    def number_of(self, covariate: str) -> int:
+        return len(self.lags) + list(self.covariates).index(covariate)
+
+    @property
+    def individual(self) -> int | None:
+        """The derived id, which is the last predictor. Its unknown level is a new individual."""
+        return self.number_of(ID) if ID in self.derived else None
+
+    @property
+    def lasted(self) -> int | None:
+        """The time in the current state, which a simulation must work out as it goes."""
+        return self.number_of(LASTED) if LASTED in self.derived else None
 
     @property
     def incomplete(self) -> str:
@@ -94,11 +109,14 @@ def choose_predictors(
     check_incomplete(incomplete)
     observed = sequences.codes != MISSING
     gaps = [(x.codes[observed] == MISSING).any() for x in sequences.covariates.values()]
+    has_unknown = np.array([True] * len(lags) + gaps) & (incomplete == "level")
+    has_unknown[-1] |= ID in sequences.recipe.derived
     return Predictors(
         lags,
         sequences.states,
         {name: covariate.levels for name, covariate in sequences.covariates.items()},
-        np.array([True] * len(lags) + gaps) & (incomplete == "level"),
+        has_unknown,
+        sequences.recipe.derived,
     )
 
 
@@ -107,7 +125,10 @@ def observations_at(
 ) -> Observations:
     """The table of the values at these indices, in their order."""
     levels = predictors.levels(sequences, index)
-    return tabulate(levels, sequences.codes[index], predictors.num_levels)
+    data = tabulate(levels, sequences.codes[index], predictors.num_levels)
+    if (weights := weights_at(sequences, index)) is None:
+        return data
+    return data._replace(weighted=np.bincount(data.row[: len(index)], weights, len(data.count)))
 
 
 def positions_to_fit(sequences: Sequences, predictors: Predictors) -> np.ndarray:
@@ -132,7 +153,9 @@ def positions_to_fit(sequences: Sequences, predictors: Predictors) -> np.ndarray
             f"than the largest lag, {largest:,}. {cure}, to keep them."
         )
     index = predictors.observed(sequences)
-    gaps = [name for name, x in sequences.covariates.items() if (x.codes == MISSING).any()]
+    given = {name: x for name, x in sequences.covariates.items() if name in sequences.inputs}
+    given |= sequences.series
+    gaps = [name for name, x in given.items() if (x.codes == MISSING).any()]
     if len(index) < 2:
         where = f" (in {', '.join(gaps)}, for one)" if gaps else ""
         cut = f"missing values{where} cut the others'"
@@ -141,10 +164,11 @@ def positions_to_fit(sequences: Sequences, predictors: Predictors) -> np.ndarray
             f"Fewer than two positions have a full history up to lag {largest:,}: {cause}. {cure}."
         )
     for name in gaps:
-        lost = (sequences.covariates[name].codes == MISSING) & (sequences.codes != MISSING)
+        lost = (given[name].codes == MISSING) & (sequences.codes != MISSING)
         if lost.any():
+            which = "whose successors" if name in sequences.series else "which"
             warn(
-                f"The covariate {name!r} is missing at {lost.sum():,} observed positions, which "
+                f"The covariate {name!r} is missing at {lost.sum():,} observed positions, {which} "
                 'were not fitted. Set incomplete="level" (--incomplete level) to keep them.'
             )
     return index

@@ -18,6 +18,9 @@ from homc_jax.data.labels import (
 )
 from homc_jax.errors import InputError
 
+ID, POSITION, LASTED = "id", "position", "time_in_state"  # the covariates that can be derived
+LAST_FIELD = "last"  # as the column of counts, where no column has that name
+
 
 class NamedColumns(NamedTuple):
     """Columns, as the user named them."""
@@ -28,11 +31,15 @@ class NamedColumns(NamedTuple):
     wide: Any = None
     covariates: tuple[Any, ...] = ()
     levels: Mapping[Any, Sequence[Any]] = {}  # of the covariates whose levels are listed
+    bins: Mapping[Any, Any] = {}  # of those that are to be cut
+    repeats: Any = None
+    weight: Any = None
 
     @property
     def names_columns(self) -> bool:
-        single = (self.id, self.time, self.column, self.wide)
-        return bool(self.covariates) or any(name is not None for name in single)
+        single = (self.id, self.time, self.column, self.wide, self.weight)
+        is_named = self.repeats not in (None, LAST_FIELD)
+        return bool(self.covariates) or is_named or any(name is not None for name in single)
 
 
 class Covariate(NamedTuple):
@@ -40,6 +47,14 @@ class Covariate(NamedTuple):
 
     levels: tuple[Hashable, ...]
     codes: np.ndarray
+
+
+class Recipe(NamedTuple):
+    """Which covariates were made from the data."""
+
+    derived: tuple[str, ...] = ()
+    lagged: Mapping[str, tuple[str, int]] = {}  # by name: another series, and a lag
+    column_names: tuple[str, ...] = ()  # of a wide table, where they name the positions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +77,17 @@ class Sequences:
     _layout: NamedColumns = field(default_factory=NamedColumns)  # of its table
     _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
     _stamps: Column | None = None  # each position's time, where a table gives one
+    recipe: Recipe = field(default_factory=Recipe)
+    series: Mapping[str, Covariate] = field(default_factory=dict)  # those whose lags are covariates
+    measured: Mapping[str, Column] = field(default_factory=dict)  # covariates before they were cut
+    repeats: np.ndarray | None = None  # how many times each sequence occurred
+    weights: np.ndarray | None = None  # each sequence's survey weight
+
+    @property
+    def inputs(self) -> dict[str, tuple[Hashable, ...]]:
+        """The levels of the covariates that new data must bring with it."""
+        made = {*self.recipe.derived, *self.recipe.lagged}
+        return {k: x.levels for k, x in {**self.covariates, **self.series}.items() if k not in made}
 
     @property
     def num_sequences(self) -> int:
@@ -103,17 +129,35 @@ def first_values(sequences: Sequences, count: int) -> Sequences:
     """The first `count` values, counted through the sequences in order."""
     starts = starts_of(sequences.lengths)
     lengths = np.minimum(sequences.lengths, count - starts)[starts < count]
+    return parts_of(sequences, np.arange(len(lengths)), lengths)
+
+
+def parts_of(sequences: Sequences, numbers: np.ndarray, lengths: np.ndarray) -> Sequences:
+    """The first so many values of each of these sequences."""
+    shifts = starts_of(sequences.lengths)[numbers] - starts_of(lengths)
+    index, ids = np.arange(lengths.sum()) + shifts.repeat(lengths), sequences.ids
+
+    def cut(covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
+        return {name: x._replace(codes=x.codes[index]) for name, x in covariates.items()}
+
     return replace(
         sequences,
-        codes=sequences.codes[:count],
+        codes=sequences.codes[index],
         lengths=lengths,
-        covariates={
-            name: Covariate(levels, codes[:count])
-            for name, (levels, codes) in sequences.covariates.items()
-        },
-        ids=None if sequences.ids is None else sequences.ids[: len(lengths)],
-        _stamps=sequences._stamps and sequences._stamps[:count],
+        covariates=cut(sequences.covariates),
+        series=cut(sequences.series),
+        measured={},
+        ids=None if ids is None else tuple(ids[number] for number in numbers.tolist()),
+        repeats=None if sequences.repeats is None else sequences.repeats[numbers],
+        weights=None if sequences.weights is None else sequences.weights[numbers],
+        _stamps=sequences._stamps and sequences._stamps[index],
     )
+
+
+def as_bytes(sequences: Sequences) -> list[bytes]:
+    """Each sequence's values, a byte for each."""
+    parts = np.split((sequences.codes + 1).astype(np.uint8), starts_of(sequences.lengths)[1:])
+    return [part.tobytes() for part in parts]
 
 
 def joined_column(parts: Sequence[Any]) -> Column:

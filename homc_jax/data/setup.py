@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from homc_jax.data.amounts import weights_at
+from homc_jax.data.covariates import fixed_covariates
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import (
     Predictors,
@@ -23,6 +25,7 @@ class HeldOut(NamedTuple):
     levels: Int[np.ndarray, "predictor position"]
     response: Int[np.ndarray, " position"]
     previous: Int[np.ndarray, " position"]  # the value before each, which may be missing
+    weight: Float[np.ndarray, " position"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,17 @@ class Setup:
     def data(self) -> Observations:
         """The table of those values, which is made only once a model has accepted their number."""
         return observations_at(self.sequences, self.predictors, self.index)
+
+    @cached_property
+    def of_groups(self) -> tuple[int, ...]:
+        """The predictors that never change within a sequence, other than the derived id."""
+        fixed = map(self.predictors.number_of, fixed_covariates(self.sequences))
+        return tuple(number for number in fixed if number != self.predictors.individual)
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " position"] | None:
+        """The survey weights of those values."""
+        return weights_at(self.sequences, self.index)
 
 
 def set_up(sequences: Sequences, lags: tuple[int, ...], incomplete: str = "drop") -> Setup:

@@ -31,9 +31,19 @@ def stretches(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, " posi
     return np.unique(keys, return_inverse=True)[1]
 
 
-def error_between(values: Float[np.ndarray, " position"], stretch: np.ndarray) -> float:
+def weighted_mean(values: Float[np.ndarray, " position"], weights: np.ndarray | None) -> float:
+    """Summed exactly, so that the order of the positions changes nothing."""
+    if weights is None:
+        return math.fsum(values) / len(values)
+    return math.fsum(values * weights) / math.fsum(weights)
+
+
+def error_between(
+    values: Float[np.ndarray, " position"], stretch: np.ndarray, weights: np.ndarray | None = None
+) -> float:
     """The standard error of the mean of values that are correlated within each stretch."""
     if (number := len(np.unique(stretch))) < 2:
         return math.nan
-    totals = np.bincount(stretch, values - math.fsum(values) / len(values))
-    return math.sqrt(math.fsum(totals**2) * number / (number - 1)) / len(values)
+    weights = np.ones(len(values)) if weights is None else weights
+    totals = np.bincount(stretch, weights * (values - weighted_mean(values, weights)))
+    return math.sqrt(math.fsum(totals**2) * number / (number - 1)) / math.fsum(weights)

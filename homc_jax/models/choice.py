@@ -39,7 +39,8 @@ class Choice:
         """Those to try, in turn."""
         if self.model != AUTO:
             return [self.model]
-        return ["tensor"] * (len(setup.index) <= TENSOR_POSITIONS) + ["hierarchical"]
+        suits_tensor = len(setup.index) <= TENSOR_POSITIONS and not hierarchical_only(setup)
+        return ["tensor"] * suits_tensor + ["hierarchical"]
 
     def fitted(
         self, setup: Setup, run: Callable[[Posterior], Posterior], first: str | None = None
@@ -57,10 +58,28 @@ class Choice:
         return run(self.planned(last, setup))
 
     def planned(self, model: str, setup: Setup) -> Posterior:
+        refuse_unsuited(setup, model)
         return POSTERIORS[model].planned(setup, **self._options(model))
 
     def _options(self, model: str) -> dict[str, Any]:
         return {k: x for k, x in self._given.items() if k in POSTERIORS[model].option_names}
+
+
+def hierarchical_only(setup: Setup) -> list[str]:
+    """The options behind this data that no other model can take."""
+    asked = {
+        "survey weights (weights, --weight)": setup.sequences.weights is not None,
+        'the derived "id"': setup.predictors.individual is not None,
+    }
+    return [option for option, is_asked in asked.items() if is_asked]
+
+
+def refuse_unsuited(setup: Setup, model: str) -> None:
+    if model != HierarchicalPosterior.model and (options := hierarchical_only(setup)):
+        raise InputError(
+            f"The {model} model cannot take {' or '.join(options)}. "
+            'Use homc.fit with model="hierarchical" (--model hierarchical).'
+        )
 
 
 def refuse_unused(options: dict[str, Any], models: list[str]) -> None:

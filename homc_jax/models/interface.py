@@ -13,7 +13,7 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.continuation import Continuation
+from homc_jax.data.continuation import Continuation, Lasting
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess
@@ -41,7 +41,8 @@ class Blank(NamedTuple):
     lags: Int[np.ndarray, " predictor"]
     codes: Int[np.ndarray, " position"]
     steps: Int[np.ndarray, " step"]
-    fixed: Int[np.ndarray, "predictor step"]  # a level, or `MISSING` where a lag reads the copy
+    fixed: Int[np.ndarray, "predictor step"]  # a level, or `MISSING` where it is read from the copy
+    lasting: Lasting | None = None  # for a predictor that is read from the copy, and has no lag
 
 
 class Laws(ABC):
@@ -74,8 +75,10 @@ class Laws(ABC):
         """The laws, ready to be evaluated step after step at any of so many levels."""
 
     @abstractmethod
-    def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
-        """For evenly spaced laws, the effects that `Fit.lag_effects` defines."""
+    def effects(
+        self, data: Observations, of_all: bool = False
+    ) -> Float[np.ndarray, "law predictor"]:
+        """The effects that `Fit.lag_effects` defines, of all the laws or of evenly spaced ones."""
 
     @abstractmethod
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
@@ -86,6 +89,11 @@ class Laws(ABC):
         self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
     ) -> Int[np.ndarray, " step"]:
         """Values for all the steps ahead, from the first law."""
+
+    @property
+    def of_groups(self) -> Self:
+        """The laws that the individuals' own are shrunk to, where they have their own."""
+        return self
 
     def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
         """The posterior mean of P(y | w) for each column w of `levels`."""

@@ -73,9 +73,10 @@ def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], col
 
 def flag(ax: Axes, fit: FitTables) -> None:
     """A picture travels without its warnings, so it says for itself when it is in doubt."""
-    if not fit.doubts:
+    if not (fit.doubts or fit.confounded):
         return
-    note = "Unreliable: see print(fit)" if fit.diagnostics.converged else "Not converged"
+    cause = "Unreliable" if fit.doubts else "The sequences differ"
+    note = f"{cause}: see print(fit)" if fit.diagnostics.converged else "Not converged"
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}
     if (legend := ax.get_legend()) is not None:
         legend.set_title(note)

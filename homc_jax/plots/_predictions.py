@@ -66,7 +66,7 @@ def transitions(
     fit = tables_of(fit)
     chosen, prob = fit.chosen(lags, covariates), check_probability("prob", prob)
     most = whole_number("max_rows", max_rows, 1)
-    table = common_rows(fit.laws, fit.setup, chosen, most, prob, fit.held(covariates))
+    table = common_rows(fit.laws_for(chosen), fit.setup, chosen, most, prob, fit.held(covariates))
     states = commonest_states(fit, MAX_STATES_SHOWN)
     mean, lower, upper = (table.values[name][:, states] for name in ("mean", "lower", "upper"))
     columns = [

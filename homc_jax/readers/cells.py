@@ -56,6 +56,13 @@ class Cells:
         codes[present] = self.values.codes[(self.starts[:, None] + wanted)[present]]
         return Column(self.values.labels, codes.ravel())
 
+    def last_fields(self) -> tuple["Cells", Column]:
+        """The rows that are not blank, without their last cells; and those cells."""
+        lengths = self.lengths[self.lengths > 0]
+        is_last = np.zeros(len(self.values), bool)
+        is_last[lengths.cumsum() - 1] = True
+        return Cells(self.values[~is_last], lengths - 1), self.values[is_last]
+
     def trimmed(self) -> "Cells":
         """The rows without the empty cells that pad their ends."""
         filled = self.filled()

@@ -14,7 +14,9 @@ def with_defaults(table: Table, given: NamedColumns, usual: NamedColumns) -> Nam
     states = names_in(options._replace(id=None, time=None, covariates=()))
     named = set(map(folded, given.covariates))
     found = [x for x in usual.covariates if table.has(x) and folded(x) not in states]
+    amounts = {role: getattr(usual, role) for role in ("repeats", "weight")}
     return options._replace(
+        **{k: x for k, x in amounts.items() if x and getattr(given, k) is None and table.has(x)},
         covariates=(*given.covariates, *(x for x in found if folded(x) not in named)),
         levels={**{name: usual.levels[name] for name in found}, **given.levels},
     )

@@ -50,6 +50,7 @@ def complete(table: Table, given: Roles) -> tuple[Roles, list[str]]:
 
 def _free(table: Table, roles: Roles) -> list[int]:
     taken = {roles.id, roles.time, roles.column, *(roles.wide or ()), *roles.covariates}
+    taken |= {roles.repeats, roles.weight}
     return [n for n in range(len(table.names)) if n not in taken and n not in table.ignored]
 
 

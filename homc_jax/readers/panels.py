@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from homc_jax.data.amounts import Kind, amounts_in, name_of
+from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, check_length, column_of, objects
-from homc_jax.data.covariates import check_number, inferred_covariate, sequence_codes
+from homc_jax.data.covariates import (
+    banded,
+    check_number,
+    inferred_covariate,
+    recoded,
+    sequence_codes,
+)
 from homc_jax.data.labels import (
     MISSING,
     categories_of,
@@ -26,6 +34,8 @@ from homc_jax.readers.times.parsing import Times, lacks_time, times_of
 from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.readers.times.timeline import Timeline, in_row_order, in_time_order
 
+_AMOUNTS: dict[str, Kind] = {"repeats": "count", "weights": "weight"}
+
 
 def from_table(
     table: Table, options: NamedColumns, states: list[Any] | None, missing: Collection[Any]
@@ -41,12 +51,34 @@ def from_table(
         states = declared and outside(missing, declared)
     build = _wide if roles.wide else _long
     sequences, rows = build(table, roles, columns, states, missing)
-    levels = {table.find(name, "covariate"): x for name, x in options.levels.items()}
-    covariates, notes = _covariates(table, roles, rows, sequences.lengths, levels, missing)
-    notes = [*table.notes, *sequences.notes, *notes, *guesses]
-    return replace(
-        sequences, covariates=covariates, notes=tuple(notes), _layout=table.layout(roles)
+    amounts = {
+        field: _amounts(table, roles, number, kind, sequences)
+        for (field, kind), number in zip(
+            _AMOUNTS.items(), (roles.repeats, roles.weight), strict=True
+        )
+        if number is not None
+    }
+    sequences = _with_covariates(
+        table, roles, options, replace(sequences, **amounts), rows, missing
     )
+    notes = (*table.notes, *sequences.notes, *guesses)
+    return replace(sequences, notes=notes, _layout=table.layout(roles))
+
+
+def _amounts(table: Table, roles: Roles, number: int, kind: Kind, sequences: Sequences) -> Any:
+    """Each sequence's count or weight, which all of its rows must agree on."""
+    column = table.column(number)
+    if roles.wide:
+        return amounts_in(kind, column, sequences)
+    groups = _ids(table, roles.id)[1]
+    firsts = np.unique(groups, return_index=True)[1]
+    values = table.groups(number)[1]
+    if (differs := values != values[firsts][groups]).any():
+        raise InputError(
+            f"The {kind} in {table.named([number])} changes or is missing within "
+            f"{name_of(sequences, int(groups[differs.argmax()]))}. Give all its rows the same one."
+        )
+    return amounts_in(kind, column[firsts], sequences)
 
 
 def _long(
@@ -131,29 +163,41 @@ def _times(table: Table, number: int) -> Times:
         return Times(np.asarray(table.series[number].array.codes, np.int64), "number", [])
 
 
-def _covariates(
+def _with_covariates(
     table: Table,
     roles: Roles,
+    options: NamedColumns,
+    sequences: Sequences,
     rows: np.ndarray,
-    lengths: np.ndarray,
-    listed_levels: dict[int, Sequence[Any]],
     missing: Collection[Any],
-) -> tuple[dict[str, Covariate], list[str]]:
+) -> Sequences:
     """The covariates at positions that come from `rows`. A fixed one holds over skipped steps."""
-    covariates, notes, skipped = {}, [], rows < 0
+    listed_levels = {table.find(name, "covariate"): x for name, x in options.levels.items()}
+    bins = {table.find(name, "bins"): rule for name, rule in options.bins.items()}
+    covariates, measured, notes = {}, {}, list(sequences.notes)
+    skipped, lengths = rows < 0, sequences.lengths
     for number in roles.covariates:
         name, column = str(table.names[number]), table.column(number).used()
         labels = objects([*column.labels, None])
         column = Column(labels, np.where(skipped, len(labels) - 1, column.codes[rows]))
         categories = table.series and categories_of([table.series[number]])
-        absent = () if number == roles.id else missing
         declared = listed_levels.get(number, categories)
-        (levels, codes), more = inferred_covariate(name, column, lengths, declared, absent)
-        notes += more
+        if number in bins:
+            covariates[name], measured[name] = banded(name, column, sequences, bins[number]), column
+        elif isinstance(declared, Bands):
+            covariates[name] = recoded(name, column, declared)
+        else:
+            absent = () if number == roles.id else missing
+            covariates[name], more = inferred_covariate(name, column, lengths, declared, absent)
+            notes += more
+        levels, codes = covariates[name]
         own, fixed = sequence_codes(codes, lengths)
-        carried = np.where(skipped, np.repeat(own, lengths), codes) if fixed else codes
-        covariates[name] = Covariate(levels, carried)
-    return covariates, notes
+        if fixed:
+            covariates[name] = Covariate(levels, np.where(skipped, np.repeat(own, lengths), codes))
+        if fixed and name in measured:  # a sequence's first step is never skipped
+            last = np.maximum.accumulate(np.arange(len(rows)) * ~skipped)
+            measured[name] = column[last]
+    return replace(sequences, covariates=covariates, measured=measured, notes=tuple(notes))
 
 
 def _wide(

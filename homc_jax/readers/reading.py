@@ -6,9 +6,13 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from homc_jax.data.amounts import amounts_in
+from homc_jax.data.bands import rules_in
 from homc_jax.data.columns import column_of
-from homc_jax.data.labels import characters, identity, is_missing, label_list, outside
-from homc_jax.data.sequences import NamedColumns, Sequences, from_column
+from homc_jax.data.labels import characters, identity, is_missing, label_list, number_in, outside
+from homc_jax.data.sequences import LAST_FIELD, NamedColumns, Sequences, from_column
 from homc_jax.errors import InputError, is_iterable
 from homc_jax.readers.cells import Cells, split_cells
 from homc_jax.readers.defaults import warn_of_later_times, with_defaults
@@ -53,6 +57,9 @@ def read(
     wide: str | tuple[Hashable, Hashable] | None = None,
     states: Iterable[Any] | None = None,
     missing: Iterable[Any] | None = None,
+    bins: Mapping[Hashable, Any] | None = None,
+    count: Hashable | None = None,
+    weight: Hashable | None = None,
 ) -> Sequences:
     """Read sequences from a file or a DataFrame, for `fit` and the methods that predict.
 
@@ -71,21 +78,27 @@ def read(
             a row for each sequence.
         states: The states and their order. By default, the sorted labels seen.
         missing: Labels that mean a missing state, besides `NA` and its like.
+        bins: Columns of numbers to cut into covariates, as in `homc.fit`.
+        count: The column that says how many times each sequence occurred, or `"last"` for the
+            last field of each line.
+        weight: The column of each sequence's survey weight.
     """
-    return _read(path, _request(column, id, time, covariate, wide, states, missing))
+    request = _request(column, id, time, covariate, wide, states, missing, bins, count, weight)
+    return _read(path, request)
 
 
 def read_like(fitted: Sequences, path: Any, **options: Any) -> Sequences:
     """Read new data as the `fitted` data was read, unless `read`'s `options` say otherwise."""
     request = _request(**options)
     states = list(fitted.states) if request.states is None else request.states
-    levels = {name: covariate.levels for name, covariate in fitted.covariates.items()}
+    levels = fitted.inputs
     usual = fitted._layout._replace(covariates=tuple(levels), levels=levels)
     missing = [*request.missing, *outside(states, fitted._missing)]
     sequences = _read(path, _Request(request.options, states, missing, usual))
     spelling = {folded(name): name for name in levels if name not in sequences.covariates}
     covariates = {spelling.get(folded(k), k): x for k, x in sequences.covariates.items()}
-    return replace(sequences, covariates={**sequences.covariates, **covariates})
+    measured = {spelling.get(folded(k), k): x for k, x in sequences.measured.items()}
+    return replace(sequences, covariates={**sequences.covariates, **covariates}, measured=measured)
 
 
 def is_frame(data: Any) -> bool:
@@ -100,10 +113,14 @@ def _request(
     wide: Any = None,
     states: Any = None,
     missing: Any = None,
+    bins: Any = None,
+    count: Any = None,
+    weight: Any = None,
 ) -> _Request:
-    missing = [missing] if isinstance(missing, str) else missing
+    missing, bins = [missing] if isinstance(missing, str) else missing, rules_in(bins)
+    covariates = (*_several(covariate), *bins)
     return _Request(
-        NamedColumns(id, time, column, wide, _several(covariate), _levels(covariate)),
+        NamedColumns(id, time, column, wide, covariates, _levels(covariate), bins, count, weight),
         None if states is None else label_list("states", states),
         [] if missing is None else label_list("missing", missing),
     )
@@ -173,12 +190,36 @@ def _sequences(content: Layout | Cells, split: str, request: _Request) -> Sequen
             return _from_table(cells_table(content, request.names), request)
         if table := _usual_table(content, request):
             return _from_table(table, request)
+        if options.repeats == LAST_FIELD or _ends_in_counts(content, request):
+            return _counted(content, split, request)
         layout = plain_layout(content, split, request.declared, states is not None)
         if isinstance(layout, str):
             return _unannounced_table(content, layout, request)
         content = layout
+    elif options.repeats is not None:
+        raise InputError("The file has no fields, so it has no counts. Leave out count.")
     absent = [*missing, *content.missing]
     return from_column(content.values, content.lengths, states, absent, content.notes)
+
+
+def _ends_in_counts(cells: Cells, request: _Request) -> bool:
+    """Whether new data ends each line with a count, as the fitted data did."""
+    if request.usual.repeats != LAST_FIELD:
+        return False
+    lasts = cells.last_fields()[1].distinct()
+    return bool(outside(request.declared, filter(lambda x: not is_missing(x), lasts)))
+
+
+def _counted(cells: Cells, split: str, request: _Request) -> Sequences:
+    """A sequence on each line, and then its count."""
+    rest, counts = cells.last_fields()
+    if number_in(counts[:1].tolist()[0]) is None:  # a header
+        return _from_table(cells_table(cells, request.names), request)
+    note = f"Read as one sequence on each line, {split}, with its count last."
+    lengths = rest.lengths.astype(np.int64)
+    found = from_column(rest.values, lengths, request.states, request.missing, [note])
+    repeats = amounts_in("count", counts, found)
+    return replace(found, repeats=repeats, _layout=NamedColumns(repeats=LAST_FIELD))
 
 
 def _usual_table(cells: Cells, request: _Request) -> Table | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from homc_jax.data.columns import Column, column_of, stacked
 from homc_jax.data.labels import is_missing, listed, plain, sort_key
-from homc_jax.data.sequences import NamedColumns
+from homc_jax.data.sequences import LAST_FIELD, NamedColumns
 from homc_jax.errors import InputError
 from homc_jax.readers.times.parsing import Times, times_of
 
@@ -23,6 +23,7 @@ def names_in(options: NamedColumns) -> set[str]:
     """Every name that the options may hold, folded."""
     ends = [end for pair in _ends(options.wide) for end in pair]
     named = [options.id, options.time, options.column, *ends, *options.covariates]
+    named += [options.repeats, options.weight]
     return {folded(name) for name in named if name is not None}
 
 
@@ -34,6 +35,8 @@ class Roles(NamedTuple):
     column: int | None = None
     wide: range | None = None
     covariates: tuple[int, ...] = ()
+    repeats: int | None = None
+    weight: int | None = None
 
 
 @dataclass(frozen=True)
@@ -128,21 +131,28 @@ class Table:
         wide = None if options.wide is None else self.span(options.wide)
         covariates = tuple(dict.fromkeys(self.find(x, "covariate") for x in options.covariates))
         roles = Roles(single.get("id"), single.get("time"), single.get("column"), wide, covariates)
-        for number in (roles.id, roles.time, *covariates):
+        if options.repeats == LAST_FIELD and not self.has(LAST_FIELD):
+            roles = roles._replace(repeats=len(self.names) - 1)
+        elif options.repeats is not None:
+            roles = roles._replace(repeats=self.find(options.repeats, "count"))
+        if options.weight is not None:
+            roles = roles._replace(weight=self.find(options.weight, "weight"))
+        for number in (roles.id, roles.time, *covariates, roles.repeats, roles.weight):
             if number is not None and number in (wide or [roles.column]):
                 raise InputError(
                     f"The column {self.named([number])} holds states, so it cannot also be the id, "
-                    "the time or a covariate."
+                    "the time, a covariate, a count or a weight."
                 )
         if roles.id is not None and roles.id == roles.time:
             raise InputError(f"The column {self.named([roles.id])} cannot be both id and time.")
         return roles
 
     def layout(self, roles: Roles) -> NamedColumns:
-        """The names, as text, of the id, the time and the columns of states."""
-        id, time, column = (None if n is None else str(self.names[n]) for n in roles[:3])
+        """The names, as text, of the columns that are not covariates."""
+        single = *roles[:3], roles.repeats, roles.weight
+        id, time, column, repeats, weight = (n if n is None else str(self.names[n]) for n in single)
         wide = roles.wide and [str(self.names[roles.wide[end]]) for end in (0, -1)]
-        return NamedColumns(id, time, column, wide)
+        return NamedColumns(id, time, column, wide, repeats=repeats, weight=weight)
 
     def command(self, roles: Roles) -> str:
         """The options that choose these columns, for a message."""

@@ -12,7 +12,8 @@ from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.long_run.population import varying_covariates
 from homc_jax.analysis.transitions import CommonRows, common_rows, commonest
-from homc_jax.data.sequences import time_span
+from homc_jax.data.covariates import fixed_covariates
+from homc_jax.data.sequences import POSITION, time_span
 from homc_jax.errors import InputError, collected_warnings
 from homc_jax.plots._lags import draw_inclusion
 from homc_jax.plots._predictions import (
@@ -38,7 +39,7 @@ from homc_jax.report.markup import (
     label,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.sequences import describe_covariate, describe_size
+from homc_jax.report.sequences import describe_covariate, describe_size, describe_weights
 from homc_jax.words import joined, lag_set, plural, shown
 
 MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATE_COLUMNS, MAX_ALIKE = 12, 20, 20, 4
@@ -71,6 +72,7 @@ def data(fit: FitTables) -> list[Block]:
         f"{describe_size(sequences)} {fitted}",
         f"{plural(len(fit.states), 'state')}, with counts: {counts}.",
         *(describe_covariate(name, sequences) for name in sequences.covariates),
+        *describe_weights(sequences),
         *sequences.notes,
     ]
 
@@ -118,7 +120,9 @@ def _commonest_covariates(fit: FitTables) -> tuple[dict[str, Any], str]:
     sizes = [len(predictors.labels[number]) for number in chosen]
     # A level that is unknown cannot be held.
     case = np.minimum(cases[(cases < sizes).all(axis=1).argmax()], np.subtract(sizes, 1))
-    held = {name: predictors.covariates[name][code] for name, code in zip(names, case, strict=True)}
+    sources = {name: source for name, (source, _) in fit.sequences.recipe.lagged.items()}
+    pairs = zip(names, case, strict=True)
+    held = {sources.get(name, name): predictors.covariates[name][code] for name, code in pairs}
     values = [f"{inline(name)} at {inline(level)}" for name, level in held.items()]
     return held, f" This holds {joined(values, 8)}, the commonest case."
 
@@ -134,7 +138,8 @@ def _histories(table: CommonRows) -> list[Cell]:
 
 
 def _transition_table(fit: FitTables) -> list[Block]:
-    table = common_rows(fit.laws, fit.setup, fit.chosen(None, None), MAX_HISTORIES, PROB, {})
+    chosen = fit.chosen(None, None)
+    table = common_rows(fit.laws_for(chosen), fit.setup, chosen, MAX_HISTORIES, PROB, {})
     states = commonest_states(fit, MAX_STATE_COLUMNS)
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
     style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"
@@ -207,8 +212,10 @@ def long_run(fit: FitTables) -> list[Block]:
     ]
     words = "The share of the time in each state, if the fitted process went on unchanged for ever."
     words += " Where the data has a trend, that differs from the share observed." + holding
-    if len(held) < len(fit.covariates):
+    if fixed_covariates(fit.sequences):
         words += " It is averaged over the covariates that are fixed for each sequence."
+    if POSITION in fit.sequences.recipe.derived:
+        words += " The process is taken to go on as it does at the latest positions."
     entropy = (
         f"The entropy rate is how unpredictable each value is, given the past: {rate['mean']:.3f} "
         f"nats (90% interval {rate['lower']:.3f} to {rate['upper']:.3f}). Without the past it "

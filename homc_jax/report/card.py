@@ -6,7 +6,7 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.report import findings
-from homc_jax.report.findings import DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
+from homc_jax.report.findings import CONFOUNDED, DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
 from homc_jax.words import plural
@@ -54,6 +54,8 @@ def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
         return f"The next value {depends} on what happened {_steps_back(probable)}."
     if not fit.diagnostics.converged:
         return "This run does not settle which earlier values matter."
+    if _having(lags, CONFOUNDED):
+        return "The sequences differ from one another, and no earlier value clearly adds to that."
     if findings.has_effect_among(fit, fit.lags):
         return f"The next value {depends} on the past, but the data does not say on which values."
     return f"No earlier value {'has' if is_trusted else 'shows'} a clear effect on the next one."
@@ -84,7 +86,7 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
         lines += groups
     elif fit.diagnostics.converged and len(unsure) > 1 and findings.has_effect_among(fit, unsure):
         lines.append(f"At least one of {_named(unsure, [])} very likely matters.")
-    return lines
+    return lines + findings.differences_lines(fit)
 
 
 def opening(fit: FitTables) -> Opening:
@@ -126,7 +128,7 @@ def inclusion_table(table: pd.DataFrame, most: int) -> Table:
                 Cell(chance(row["probability"]), bar=row["probability"]),
                 Cell(chance(row["prior"])),
                 effect if row["mean"] < row["upper"] else Cell(effect.text),
-                Cell(words, is_label=True, is_alarming=verdict == DISPUTED),
+                Cell(words, is_label=True, is_alarming=verdict in (DISPUTED, CONFOUNDED)),
             ]
         )
     effect = Cell("Effect", "90% interval")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.fit_tables import FitTables, Kind
+from homc_jax.analysis.fit_tables import WITH_ID, FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
 from homc_jax.words import joined, lag_set, plural, shown
 
@@ -19,6 +19,7 @@ NEGLIGIBLE_SHARE = 0.04
 SURE, PROBABLE, POSSIBLE = "Very likely", "Likely", "Possibly"
 IDLE = "Included, but with a negligible effect"
 DISPUTED, UNSETTLED = "Chains disagree", "Not settled"
+CONFOUNDED = "May only tell the sequences apart"
 MOST_SIZES, MOST_IN_GROUP = 6, 3  # lags that are named one by one
 
 
@@ -49,6 +50,7 @@ def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
     def table(kind: Kind, part: slice) -> pd.DataFrame:
         inclusion, effects = fit.probabilities(kind), fit.effect_intervals(kind)
         verdict = verdicts(inclusion, effects["mean"], fit.uncertainty)
+        verdict = verdict.mask(np.isin(range(len(prior)), fit.confounded)[part], CONFOUNDED)
         if not fit.diagnostics.converged:
             verdict = verdict.mask(verdict.isin([IDLE, ""]), UNSETTLED)
             verdict = verdict.mask(chain_ranges(fit)["differs"].to_numpy()[part], DISPUTED)
@@ -75,7 +77,7 @@ def finding(verdict: pd.Series, kind: str = "lag", converged: bool = True) -> st
     """Which predictors matter, by verdict."""
     found = [
         f"{name}: {joined(map(shown, verdict.index[verdict == name]))}."
-        for name in (SURE, PROBABLE, POSSIBLE, IDLE, DISPUTED)
+        for name in (SURE, PROBABLE, POSSIBLE, IDLE, CONFOUNDED, DISPUTED)
         if (verdict == name).any()
     ]
     clear = verdict.isin([SURE, PROBABLE]).any()
@@ -84,7 +86,7 @@ def finding(verdict: pd.Series, kind: str = "lag", converged: bool = True) -> st
 
 def sizes(table: pd.DataFrame) -> list[str]:
     """How much each of the likely predictors adds, the largest first."""
-    is_likely = (table["probability"] >= 0.5) & (table["verdict"] != DISPUTED)
+    is_likely = (table["probability"] >= 0.5) & ~table["verdict"].isin([DISPUTED, CONFOUNDED])
     effects = table["mean"][is_likely].sort_values(ascending=False, kind="stable")
     if effects.empty:
         return []
@@ -119,6 +121,25 @@ def farthest_line(fit: FitTables) -> list[str]:
     return [line] * bool(fit.probabilities("lag")[last] >= 0.5)
 
 
+def differences_lines(fit: FitTables) -> list[str]:
+    """What the differences between a panel's sequences explain, or could."""
+    (do_differ, explained), num_lags = fit.differences, len(fit.lags)
+    if not do_differ:
+        return []
+    if fit.setup.predictors.individual is not None:
+        enough = ", enough to make distant lags seem to matter" * bool(explained)
+        return [f"The sequences differ from one another{enough}. The id allows for that."]
+    lags = [str(fit.lags[j]) for j in explained if j < num_lags]
+    names = [f"lag{'s' * (len(lags) > 1)} {joined(lags)}"] * bool(lags)
+    names += [f"the covariate {fit.covariates[j - num_lags]!r}" for j in explained if j >= num_lags]
+    if not names:
+        return [f"The sequences differ from one another, so intervals are too narrow. {WITH_ID}"]
+    return [
+        f"Warning: the sequences differ from one another enough to explain {' and '.join(names)}, "
+        f"which may only reveal which individual it is. {WITH_ID}"
+    ]
+
+
 def leading(probabilities: pd.Series, most: int = 3) -> list[tuple[Any, float]]:
     first, *others = probabilities.nlargest(most).items()
     return [first, *(item for item in others if item[1] >= 0.005)]
@@ -151,6 +172,11 @@ def run_lines(fit: FitTables) -> list[str]:
         r_hat = "infinite" if math.isinf(diagnostics.max_r_hat) else f"{diagnostics.max_r_hat:.3f}"
         lines.append(
             f"Largest R-hat {r_hat}, smallest effective size {math.floor(diagnostics.min_ess):,}."
+        )
+    if fit.sequences.weights is not None:
+        lines.append(
+            "The likelihood is weighted. The intervals allow for unequal weights, but not for the "
+            "survey's clusters or strata."
         )
     return lines + posterior.remarks
 

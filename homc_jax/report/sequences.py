@@ -11,12 +11,22 @@ from homc_jax.words import joined, paragraph, plural, shown
 def describe_covariate(name: str, sequences: Sequences) -> str:
     levels, codes = sequences.covariates[name]
     _, fixed = sequence_codes(codes, sequences.lengths)
-    missing = int((codes == MISSING).sum())
+    missing = int((codes == MISSING).sum()) * (name in sequences.inputs)
     return (
         f"Covariate {shown(name)}, {'fixed for each sequence' if fixed else 'varying in time'}, "
         f"has {plural(len(levels), 'level')}: {joined(map(shown, levels), 10)}."
         + (f" It is missing at {plural(missing, 'position')}." if missing else "")
     )
+
+
+def describe_weights(sequences: Sequences) -> list[str]:
+    if (weights := sequences.weights) is None:
+        return []
+    shares = weights / weights.max()
+    return [
+        f"The survey weights run from {weights.min():.3g} to {weights.max():.3g}, which makes the "
+        f"sequences worth {shares.sum() ** 2 / (shares @ shares):,.0f} of equal weight."
+    ]
 
 
 def describe_size(sequences: Sequences) -> str:
@@ -35,6 +45,7 @@ def describe_sequences(sequences: Sequences) -> str:
         describe_size(sequences),
         f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
         *(describe_covariate(name, sequences) for name in sequences.covariates),
+        *describe_weights(sequences),
         *sequences.notes,
     ]
     return "\n".join(["Data", *map(paragraph, lines)])

@@ -22,6 +22,7 @@ def summarise_fit(fit: FitTables) -> str:
         _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
         _inclusion_section(fit, covariates) if fit.covariates else "",
+        _differences_section(fit),
         _next_section(fit),
         _trust_section(fit),
     ]
@@ -48,6 +49,11 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
             f"{'#' * round(20 * row.probability)}".rstrip()
         )
     return "\n".join(lines + [f"  {rest}"] * bool(rest))
+
+
+def _differences_section(fit: FitTables) -> str:
+    lines = findings.differences_lines(fit)
+    return "\n".join(["Differences between sequences", *map(paragraph, lines)]) if lines else ""
 
 
 def _held_out(fit: FitTables) -> dict[str, Any] | None:
@@ -96,6 +102,10 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
             {"lags": lags, "probability": p} for lags, p in fit.lag_sets().head(10).items()
         ],
         "lag_groups": [group._asdict() for group in findings.lag_groups(fit)],
+        "individuals": {
+            "differ": fit.differences.do_differ,
+            "may_explain": [[*fit.lags, *fit.covariates][number] for number in fit.confounded],
+        },
         "next": None if upcoming is None else dict(zip(states, upcoming.tolist(), strict=True)),
         "diagnostics": {
             "max_r_hat": _json_number(diagnostics.max_r_hat),

@@ -1,6 +1,11 @@
+import functools
+import itertools
+import operator
+
 import numpy as np
 import pytest
 
+import homc_jax as homc
 from homc_jax import ExactLags, FullOrder, InputError, LagMatters, MaximalOrder
 from homc_jax.analysis.hypotheses import weigh
 
@@ -78,3 +83,41 @@ def test_a_lag_that_was_no_candidate_is_named(hypothesis):
 def test_malformed_hypotheses(make):
     with pytest.raises(InputError):
         make()
+
+
+def test_joined_hypotheses_have_the_prior_of_the_sets_that_satisfy_them():
+    sets = np.array(list(itertools.product([0, 1], repeat=4)), np.int8)
+    chances = np.where(sets, PRIOR, 1 - PRIOR).prod(axis=1)
+    a, b, c = LagMatters(LAGS[0]), MaximalOrder(LAGS[2]), homc.CovariateMatters("x")
+    x, y, z = sets[:, 0] > 0, sets[:, 2] > 0, sets[:, 3] > 0
+    cases = [(a | c, x | z), (~(a & b), ~(x & y)), ((a | b) & ~c | ~a, (x | y) & ~z | ~x)]
+    for hypothesis, holds in cases:
+        found = weigh(hypothesis, None, np.tile(sets, (2, 4, 1)), (*LAGS[:3], "x"), log_prior, 99)
+        assert (found.prior, found.posterior) == pytest.approx((chances @ holds, holds.mean()))
+
+
+def test_a_long_list_of_alternatives_stays_short():
+    names, none = tuple(range(1, 401)), np.zeros((2, 8, 400), np.int8)
+    any_lag = functools.reduce(operator.or_, map(LagMatters, names))
+    found = weigh(
+        any_lag,
+        None,
+        none,
+        names,
+        lambda on, off: np.log(0.01) * on.sum() + np.log(0.99) * off.sum(),
+        9,
+    )
+    assert found.prior == pytest.approx(1 - 0.99**400)
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "cause"),
+    [
+        (LagMatters(1) & ~LagMatters(1), "always true or always false"),
+        (LagMatters(1) | ~LagMatters(1), "always true or always false"),
+        (homc.CovariateMatters("sex"), "'sex' is not among the fit's covariates"),
+    ],
+)
+def test_an_empty_or_unknown_claim_is_refused(hypothesis, cause):
+    with pytest.raises(homc.InputError, match=cause):
+        evidence(hypothesis)

@@ -12,7 +12,12 @@ from tests.report.test_page import words
 
 STICKY = [[0.8, 0.2], [0.3, 0.7]]
 DATA = simulated(STICKY, [1], 400, seed=0)
-ARGUMENTS = {"predict_proba": [DATA], "forecast": [2], "state_distances": [1]}
+ARGUMENTS = {
+    "contrast": ["dose", "low", "high"],
+    "predict_proba": [DATA],
+    "forecast": [2],
+    "state_distances": [1],
+}
 TABLES = [
     name
     for name, member in inspect.getmembers(homc.Fit, inspect.isfunction)
@@ -59,7 +64,7 @@ def test_a_test_warns_and_says_so():
 @pytest.mark.parametrize("stuck", [False, True])
 def test_every_table_and_score_carries_the_state(stuck):
     fit, history = labelled_fit([0, 1], stuck=stuck), {"covariates": {"dose": "low"}}
-    assert len(TABLES) == 16
+    assert len(TABLES) == 17
     for name in TABLES:
         table = getattr(fit, name)(
             *ARGUMENTS.get(name, []), **history if name == "predict_proba" else {}

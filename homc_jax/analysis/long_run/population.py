@@ -7,8 +7,9 @@ from jaxtyping import Int
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
-from homc_jax.data.covariates import by_name, recoded, sequence_codes
+from homc_jax.data.covariates import by_name, fixed_covariates, recoded
 from homc_jax.data.labels import MISSING, listed
+from homc_jax.data.sequences import LASTED, POSITION
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 
@@ -20,6 +21,7 @@ class Population(NamedTuple):
     group: Int[np.ndarray, " position"]
     levels: Int[np.ndarray, "covariate group"]
     codes: Int[np.ndarray, " value"]  # the data with its gaps filled, which only serves as a start
+    lasted: int | None = None  # the time in the current state, if the paths must work it out
 
     @property
     def num_groups(self) -> int:
@@ -27,16 +29,22 @@ class Population(NamedTuple):
 
 
 def varying_covariates(setup: Setup) -> list[str]:
+    """Those that vary in time, and that the fit cannot carry forward by itself."""
     fitted = setup.sequences
-    return [
-        k for k, x in fitted.covariates.items() if not sequence_codes(x.codes, fitted.lengths)[1]
-    ]
+    carried = {*fixed_covariates(fitted), *fitted.recipe.derived}
+    return [name for name in fitted.covariates if name not in carried]
 
 
 def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
-    """Check the values at which some covariates are to be held."""
-    known = setup.predictors.covariates
-    given, held = by_name(covariates, known), {}
+    """Check the values at which some covariates are to be held.
+
+    Another series is held at all its lags, and the position by default in its last band.
+    """
+    known, recipe = setup.predictors.covariates, setup.sequences.recipe
+    given = by_name(covariates, {**setup.sequences.inputs, **known})
+    of_series = {k: given[source] for k, (source, _) in recipe.lagged.items() if source in given}
+    given = {name: value for name, value in (of_series | given).items() if name in known}
+    held = {POSITION: len(known[POSITION]) - 1} if POSITION in recipe.derived else {}
     for name, value in given.items():
         several = hasattr(value, "__len__") and not isinstance(value, str | bytes | tuple)
         held[name] = MISSING if several else recoded(name, column_of([value]), known[name]).codes[0]
@@ -55,13 +63,17 @@ def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
 def fitted_population(setup: Setup, held: dict[str, int], used: np.ndarray) -> Population:
     """Only the predictors that are `used` tell groups apart."""
     sequences, predictors = setup.sequences, setup.predictors
-    index = setup.index
+    index, lasted = setup.index, predictors.lasted
+    if (weights := setup.weights) is not None:  # a systematic sample, in proportion to them
+        points = (np.arange(len(index)) + 0.5) / len(index) * weights.sum()
+        index = index[np.searchsorted(weights.cumsum(), points)]
+    lasted = lasted if lasted in used and LASTED not in held else None
     levels = np.zeros((len(predictors.covariates), len(index)), np.int16)
     for row, (name, own) in enumerate(sequences.covariates.items()):
-        if (number := len(predictors.lags) + row) in used:
+        if (number := len(predictors.lags) + row) in used and number != lasted:
             levels[row] = held.get(name, predictors.with_unknown(number, own.codes[index]))
     distinct, group, _ = distinct_columns(levels)
     order = np.argsort(group, kind="stable")
     usual = np.bincount(sequences.codes[index]).argmax()
     codes = np.where(sequences.codes == MISSING, usual, sequences.codes).astype(np.int16)
-    return Population(index[order], group[order], distinct, codes)
+    return Population(index[order], group[order], distinct, codes, lasted)

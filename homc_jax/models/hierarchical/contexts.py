@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt64
 
+from homc_jax.data.arrays import TINY
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import Levels
 
@@ -24,6 +25,7 @@ class Fitted(NamedTuple):
     context_of_cell: Int[np.ndarray, " cell"]
     state_of_cell: Int[np.ndarray, " cell"]
     counts: Float[np.ndarray, "2 cell"]
+    worth: Float[np.ndarray, " context"]  # of each of its counts, in independent observations
 
 
 class Branch(NamedTuple):
@@ -34,16 +36,39 @@ class Branch(NamedTuple):
     names: UInt64[np.ndarray, " context"]
     counts: Float[np.ndarray, "2 context state"]
     of_row: Int[np.ndarray, " row"]
+    worth: Float[np.ndarray, " context"]
 
 
 def fitted_depths(
-    passes: Passes, used: Used, mode: Shrinkage, count: np.ndarray | None = None
+    passes: Passes, used: Used, mode: Shrinkage, kept: np.ndarray | None = None
 ) -> list[Fitted]:
-    counts = passes.cell_counts(used, mode.astype(float), count)
-    return [
-        Fitted(layer.context_keys, layer.context_of_cell, layer.state_of_cell, own)
-        for layer, own in zip(passes.forest.layers(used), counts, strict=True)
+    counts = passes.cell_counts(used, mode.astype(float), kept)
+    depths = [
+        Fitted(
+            x.context_keys, x.context_of_cell, x.state_of_cell, own, np.ones(len(x.context_keys))
+        )
+        for x, own in zip(passes.forest.layers(used), counts, strict=True)
     ]
+    if passes.forest.individual in used:
+        strengths, discounts = natural(mode, passes.forest.num_states)
+        for depth in range(len(used), 0, -1):
+            parent = depths[depth].context_keys // passes.forest.num_levels[used[depth - 1]]
+            correlation = (1 - discounts[depth]) / (1 + strengths[depth])
+            _set_worth(depths[depth - 1], depths[depth], parent, float(correlation))
+    return depths
+
+
+def _set_worth(above: Fitted, below: Fitted, parent: np.ndarray, correlation: float) -> None:
+    """A long sequence passes up more tables than it has information on its group's law.
+
+    Their number is uncertain, which a draw given their expected number would ignore. So they count
+    as a cluster does in a survey: n observations with correlation r are worth n / (1 + (n - 1) r).
+    """
+    n, m = (np.bincount(below.context_of_cell, x) for x in below.counts)
+    n = n * below.worth
+    effective = n / (1 + np.maximum(n - 1, 0) * correlation)
+    totals = [np.bincount(parent, x, len(above.worth)) for x in (effective, m)]
+    above.worth[:] = np.minimum(totals[0] / np.maximum(totals[1], TINY), 1)
 
 
 class Counts:
@@ -59,7 +84,7 @@ class Counts:
 
     @cached_property
     def _passes(self) -> Passes:
-        return Passes(Forest(self.setup.data, len(self.setup.predictors.states), False), self.seed)
+        return Passes(Forest.of(self.setup, prune=False), self.seed)
 
     def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
         if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
@@ -91,7 +116,8 @@ def branches(
         cells = np.flatnonzero((context := local[depth.context_of_cell]) >= 0)
         counts = np.zeros((2, len(fitted), num_states), np.float32)
         counts[:, context[cells], depth.state_of_cell[cells]] = depth.counts[:, cells]
-        found.append(Branch(parent, level, names, counts, of_row))
+        worth = np.append(depth.worth, 1)[fitted].astype(np.float32)
+        found.append(Branch(parent, level, names, counts, of_row, worth))
     return found
 
 
@@ -120,7 +146,8 @@ def distributions(
             # The inherited part is a Pitman-Yor draw, whose variance is 1 - d times a Dirichlet's.
             # This concentration gives the whole its right variance.
             share = inherited[own] * _spread(above[own]) / _spread(mean[own])
-            concentration = (total[own] + 1) / (1 - d * np.minimum(share, 1)) - 1
+            evidence = total - (1 - branch.worth[:, None]) * n_u
+            concentration = (evidence[own] + 1) / (1 - d * np.minimum(share, 1)) - 1
             mean[own] = dirichlet(concentration * mean[own], names[:, None] ^ branch.names[own[1]])
         values.append(mean)
     return values[1:]

@@ -11,6 +11,10 @@ could have been drawn. Once it is scored, the row adds to n at each depth the ch
 drawn there or higher up, and to m the chance that it was drawn higher up. Drawing the depth instead
 of taking these expectations would be exact; this is the approximation.
 
+A survey weight multiplies the row's log probability, and what it adds to the counts. A row is still
+scored once, before it is counted: copies of it would predict one another, at any depth. Within an
+individual's own contexts every row counts as one, and the weight applies to what they pass up.
+
 The pass is fast only while XLA updates its counts in place: its program must not `copy` them.
 """
 
@@ -43,6 +47,8 @@ class Pass(NamedTuple):
     order: Int[AnyArray, " position"]  # a row for each fitted position, padded to a power of two
     strength: Float[AnyArray, "depth lane"]
     discount: Float[AnyArray, "depth lane"]
+    weight: Float[AnyArray, " position"] | None = None
+    first_own: Int[AnyArray, ""] | None = None  # with weights: the first node of an individual's
 
 
 class Sizes(NamedTuple):
@@ -61,7 +67,10 @@ put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=Fa
 def one_pass(
     job: Pass, sizes: Sizes
 ) -> tuple[Float[Array, "block lane"], Float[Array, "link lane"]]:
-    """The probability of each block of rows, and the counts: each node's n, and then its m."""
+    """The probability of each block of rows, and the counts: each node's n, and then its m.
+
+    With weights, a block has the log of its probability, which could underflow.
+    """
     num_positions, num_depths, num_states = sizes
     zero, ones = jnp.uint32(0), jnp.ones_like(job.strength[0])
 
@@ -89,23 +98,26 @@ def one_pass(
         )
         probability = jnp.maximum(total + reach / num_states, LEAST_PROBABILITY)
         scale = 1 / probability
+        weight = None if job.weight is None else at(job.weight, position)
 
         def count(index: Array, counts: Array) -> Array:
             """One node in each turn: with more, XLA copies all the counts at each."""
             node = at(path, index)
             shares = jnp.where(node > 0, 1 - scale * _pair(deeper, index >> 1), 0)
+            if weight is not None:
+                shares *= jnp.where(node < job.first_own, weight, 1)
             return put(counts, _pair(counts, 2 * node) + shares, 2 * node)
 
         counts = lax.fori_loop(zero, 2 * num_depths, count, counts)
         block = position & (len(blocks) - 1)
-        blocks = put(blocks, at(blocks, block) * probability, block)
-        return blocks, counts, path, deeper
+        old = at(blocks, block)
+        new = old * probability if weight is None else old + weight * jnp.log(probability)
+        return put(blocks, new, block), counts, path, deeper
 
     depths, lanes = job.strength.shape
+    num_blocks = max(len(job.order) // BLOCK, min(len(job.order), LEAST_BLOCKS))
     start = (
-        jnp.ones(
-            (max(len(job.order) // BLOCK, min(len(job.order), LEAST_BLOCKS)), lanes), ones.dtype
-        ),
+        jnp.full((num_blocks, lanes), job.weight is None, ones.dtype),
         jnp.zeros((len(job.links), lanes), ones.dtype),
         jnp.zeros(2 * depths, jnp.uint32),
         jnp.zeros((depths + 1, lanes), ones.dtype),

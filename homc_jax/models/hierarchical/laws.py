@@ -21,7 +21,7 @@ from homc_jax.models.walks import blank_after
 
 from .contexts import Branch, Counts, Fitted, branches, distributions
 from .prior import Used
-from .tables import DRAWN_ROWS, NONE, ContextTable, descend
+from .tables import DRAWN_ROWS, NONE, ContextTable, Links, descend
 
 WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
@@ -37,22 +37,29 @@ class HierarchicalLaws(Laws):
     shrinkage: Float[np.ndarray, "law depth 2"]
     mode: Float[np.ndarray, "law depth 2"]
     names: UInt64[np.ndarray, " law"]
+    has_individuals: bool = True  # without them, a law ends at the depth before the id
 
     def __post_init__(self) -> None:
         predictors = self.counts.setup.predictors
         self.num_states, self.dtype = len(predictors.states), np.dtype(np.float32)
-        self._widths = predictors.num_levels
+        self._widths, self._individual = predictors.num_levels, predictors.individual
 
     @property
     def predictors(self) -> Int[np.ndarray, "law slot"]:
-        return self.used
+        if self.has_individuals:
+            return self.used
+        return np.where(self.used == self._individual, UNUSED, self.used)
+
+    @property
+    def of_groups(self) -> "HierarchicalLaws":
+        return replace(self, has_individuals=False)
 
     def __getitem__(self, index: Any) -> "HierarchicalLaws":
         fields = "used", "shrinkage", "mode", "names"
         return replace(self, **{name: getattr(self, name)[index] for name in fields})
 
     def num_affordable(self, num_rows: int) -> int:
-        widths = np.where(self.used == UNUSED, 0.0, self._widths[self.used])
+        widths = np.where(self.predictors == UNUSED, 0.0, self._widths[self.used])
         contexts = np.minimum(widths.cumprod(axis=1), num_rows).sum(axis=1).mean() + num_rows / 20
         tuples = distinct_columns(self.used.T)[0].shape[1]
         return int(WORK / (contexts * self.num_states + TUPLE_WORK * tuples / len(self)))
@@ -79,21 +86,35 @@ class HierarchicalLaws(Laws):
         waiting: list[tuple[np.ndarray, ContextTable, np.ndarray]] = []
         for part in self._tables():
             waiting.append(part)
-            if sum(table.child.size + values.size for _, table, values in waiting) > WALK_VALUES:
+            if (
+                sum(table.links.child.size + values.size for _, table, values in waiting)
+                > WALK_VALUES
+            ):
                 yield self._batch(waiting)
                 waiting = []
         if waiting:
             yield self._batch(waiting)
 
-    def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
-        laws = self.affordable(DRAWN_ROWS, EFFECT_LAWS)
-        averaging = Averaging(data, self.mostly_used)
-        effects = np.zeros((len(laws), len(data.levels)))
-        for members, used, depths in laws._tuples():
+    def effects(
+        self, data: Observations, of_all: bool = False
+    ) -> Float[np.ndarray, "law predictor"]:
+        """A group's effect is on the groups' laws, since no individual is in two groups."""
+        laws = self if of_all else self.affordable(DRAWN_ROWS, EFFECT_LAWS)
+        effects = laws._effects(data, self.mostly_used)
+        if self._individual is not None and (groups := list(self.counts.setup.of_groups)):
+            effects[:, groups] = laws.of_groups._effects(data, self.mostly_used)[:, groups]
+        return effects
+
+    def _effects(
+        self, data: Observations, mostly_used: np.ndarray
+    ) -> Float[np.ndarray, "law predictor"]:
+        averaging = Averaging(data, mostly_used, self._individual)
+        effects = np.zeros((len(self), len(data.levels)))
+        for members, used, depths in self._tuples():
             if used:
                 contrasts = averaging.contrasts(used, DRAWN_ROWS)
                 table = ContextTable(data, used, depths, self.num_states, contrasts.levels)
-                given = laws.shrinkage[members, : len(used)], laws.names[members]
+                given = self.shrinkage[members, : len(used)], self.names[members]
                 effects[members[:, None], table.used] = table.effects(contrasts, *given)
         return effects
 
@@ -116,7 +137,9 @@ class HierarchicalLaws(Laws):
         groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
         for members in groups:
             used = tuple(x for x in self.used[members[0]].tolist() if x != UNUSED)
-            yield members, used, self.counts.of(used, self.mode[members[0], : len(used)])
+            depths = self.counts.of(used, self.mode[members[0], : len(used)])
+            size = len(used) - (self._individual in used and not self.has_individuals)
+            yield members, used[:size], depths[: size + 1]
 
     def _branches(self, levels: Levels) -> Iterator[tuple[np.ndarray, slice, list[Branch]]]:
         size = BLOCK_VALUES // self.num_states
@@ -129,7 +152,7 @@ class HierarchicalLaws(Laws):
     def _tables(self) -> Iterator[tuple[np.ndarray, ContextTable, np.ndarray]]:
         for members, used, depths in self._tuples():
             table = ContextTable(self.counts.setup.data, used, depths, self.num_states)
-            size = max(BLOCK_VALUES // (len(table.child) * self.num_states), 1)
+            size = max(BLOCK_VALUES // (table.size * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
                 yield part, table, table.values(self.shrinkage[part, : len(used)], self.names[part])
 
@@ -137,20 +160,22 @@ class HierarchicalLaws(Laws):
         """The tables laid end to end. A law's values are those of its nodes, plus a shift."""
         members = np.concatenate([own for own, _, _ in parts])
         tables = list(dict.fromkeys(table for _, table, _ in parts))
-        starts = np.cumsum([0, *(len(table.child) for table in tables)])
-        root = dict(zip(tables, starts, strict=False))
-        child = np.full((starts[-1], self._widths[self.in_use].max(initial=1)), NONE, np.int32)
+        starts = np.cumsum([0, *(table.size for table in tables)]).tolist()
+        root, end, firsts, children = dict(zip(tables, starts, strict=False)), 0, [], []
         for table, start in root.items():
-            part = child[start : start + len(table.child), : table.child.shape[1]]
-            np.add(table.child, int(start), out=part, where=table.child != NONE)
-        roots, sizes = np.array([(root[x], len(x.child)) for laws, x, _ in parts for _ in laws]).T
+            first, child = table.links
+            firsts.append(first + end)
+            children.append(np.where(child == NONE, NONE, child + start))
+            end += len(child)
+        links = Links(np.concatenate(firsts), np.concatenate(children))
+        roots, sizes = np.array([(root[x], x.size) for laws, x, _ in parts for _ in laws]).T
         shifts = sizes.cumsum() - sizes - roots
         values = np.vstack([own.reshape(-1, self.num_states) for _, _, own in parts])
-        depth = max(len(table.used) for table in tables)
+        used = self.predictors[members, : max(len(table.used) for table in tables)]
 
         def at(levels: np.ndarray) -> np.ndarray:
-            levels = np.where(self.used[members, :depth, None] == UNUSED, 0, levels).swapaxes(0, 1)
-            nodes = descend(child, roots[:, None].repeat(levels.shape[2], 1), levels)
+            levels = np.where(used[..., None] == UNUSED, 0, levels).swapaxes(0, 1)
+            nodes = descend(links, roots[:, None].repeat(levels.shape[2], 1), levels)
             return values.take(nodes + shifts[:, None], axis=0).swapaxes(1, 2)
 
-        return Batch(members, np.maximum(self.used[members, :depth], 0).astype(int), at)
+        return Batch(members, np.maximum(used, 0).astype(int), at)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
 
@@ -71,13 +71,14 @@ class Passes:
         return [self._joined(job, found[number]) for number, job in enumerate(jobs)]
 
     def cell_counts(
-        self, used: Used, shrinkage: Shrinkage, count: Int[np.ndarray, " row"] | None = None
+        self, used: Used, shrinkage: Shrinkage, kept: Bool[np.ndarray, " position"] | None = None
     ) -> list[Float[np.ndarray, "2 cell"]]:
-        """At each depth, every cell's n and m after a pass over the rows, or so many of each."""
+        """At each depth, every cell's n and m after a pass over the positions, or those `kept`."""
         (part,), sizes = self._prepared(Job(used, shrinkage[None], ()))
-        if count is not None:
-            part = part._replace(order=self._shuffled((), count))
-            sizes = sizes._replace(num_positions=np.uint32(count.sum()))
+        if kept is not None:
+            order, weight = self._shuffled((), kept)
+            part = part._replace(order=order, weight=weight)
+            sizes = sizes._replace(num_positions=np.uint32(kept.sum()))
         with jax.enable_x64(True):
             counts = np.asarray(evidence.node_counts(part, sizes)).reshape(-1, 2).T
         ends, layers = part.starts[1:].tolist(), self.forest.layers(used)
@@ -86,13 +87,17 @@ class Passes:
         ]
         return [np.maximum(counts[:, own], 0) for own in cells]
 
-    def _shuffled(self, shuffle: Shuffle, count: np.ndarray | None = None) -> np.ndarray:
-        """The rows are sorted, so the order of a panel's sequences changes nothing."""
-        count = self.forest.count if count is None else count
-        order = np.arange(len(count), dtype=np.uint32).repeat(count)
+    def _shuffled(self, shuffle: Shuffle, kept: Any = slice(None)) -> tuple[np.ndarray, Any]:
+        """Each position's row and weight. They are sorted first, so their order changes nothing."""
+        rows, weights = self.forest.row_of_position[kept], self.forest.weights
         # A saved fit's counts are made anew, and only this generator's stream never changes.
-        np.random.RandomState([self._seed, len(shuffle), *shuffle]).shuffle(order)
-        return pad_last_axis(order, self._size)
+        order = np.random.RandomState([self._seed, len(shuffle), *shuffle]).permutation(len(rows))
+        if weights is not None:
+            weights = weights[kept][np.lexsort([weights[kept], rows])]
+            weights = pad_last_axis(weights[order], self._size)
+        count = np.bincount(rows)
+        rows = np.arange(len(count), dtype=np.uint32).repeat(count)
+        return pad_last_axis(rows[order], self._size), weights
 
     def _padded(self, used: Used) -> Tree:
         leaf, links, starts = self.forest.tree(used)
@@ -105,7 +110,9 @@ class Passes:
     def _prepared(self, job: Job) -> tuple[list[Pass], Any]:
         """One pass, or several where the counts of all the lanes would take too much memory."""
         tree = self._tree(job.used)
-        order = self._order(job.shuffle)
+        order, weight = self._order(job.shuffle)
+        shared_depths = len(job.used) + (self.forest.individual not in job.used)
+        weighting = () if weight is None else (weight, tree.starts[shared_depths])
         num_states = self.forest.num_states
         room = max(COUNT_BYTES // (8 * self._at_once * len(tree.links)), 1)
         wanted = len(job.shrinkage) + (1 - len(job.shrinkage)) % LANE_STEP
@@ -114,10 +121,12 @@ class Passes:
         values[:, : len(job.used) + 1, : len(job.shrinkage)] = np.swapaxes(
             natural(job.shrinkage, num_states), 1, 2
         )
-        parts = [Pass(*tree, order, *x) for x in np.split(values, values.shape[2] // lanes, axis=2)]
+        each = np.split(values, values.shape[2] // lanes, axis=2)
+        parts = [Pass(*tree, order, *own, *weighting) for own in each]
         sizes = np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
         return parts, Sizes(*sizes)
 
     def _joined(self, job: Job, parts: list[Any]) -> Logs:
         blocks = np.hstack([np.asarray(part)[: self.num_positions] for part in parts])
-        return np.log(blocks[:, : len(job.shrinkage)])
+        blocks = blocks[:, : len(job.shrinkage)]
+        return np.log(blocks) if self.forest.weights is None else blocks

@@ -75,7 +75,7 @@ class HierarchicalPosterior(Posterior):
             settings = settings._replace(num_samples=settings.num_samples - self._size, seed=seed)
         cores = count_cores() if devices is None or chosen[0].platform != "cpu" else len(chosen)
         num_threads = min(cores, max(THREAD_POSITIONS // self.num_positions, 2))
-        forest = Forest(self.setup.data, len(self.setup.predictors.states))
+        forest = Forest.of(self.setup)
         passes = Passes(forest, settings.seed, num_threads)
 
         def after_batch(size: int) -> None:
@@ -139,7 +139,7 @@ class HierarchicalPosterior(Posterior):
 
     @property
     def inclusion_prior(self) -> TuplePrior:
-        return TuplePrior(self._num_predictors)
+        return TuplePrior(self._num_predictors, self.setup.predictors.individual)
 
     @property
     def is_truncated(self) -> bool:

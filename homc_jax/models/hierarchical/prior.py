@@ -32,9 +32,16 @@ def inversions(used: Used) -> int:
 
 @dataclass(frozen=True)
 class TuplePrior:
-    """Each predictor is used with one chance, given that no more than `MAX_DEPTH` are."""
+    """Each predictor is used with one chance, given that no more than `MAX_DEPTH` are.
+
+    The `individual` can only come last, so that its laws are shrunk to those of all the others.
+    """
 
     num_predictors: int
+    individual: int | None = None
+
+    def allows(self, used: Used) -> bool:
+        return len(used) <= MAX_DEPTH and self.individual not in used[:-1]
 
     @cached_property
     def chance(self) -> float:
@@ -43,7 +50,8 @@ class TuplePrior:
     def log_weight(self, used: Used) -> float:
         """Up to a constant. Over the orders of one set, it sums to that set's weight."""
         log_odds = math.log(self.chance / (1 - self.chance))
-        return log_odds * len(used) - INVERSION * inversions(used) - _LOG_ORDERS[len(used)]
+        log_orders = _LOG_ORDERS[len(used) - (self.individual in used)]
+        return log_odds * len(used) - INVERSION * inversions(used) - log_orders
 
     def log_probability(
         self, on: Bool[np.ndarray, " first"], off: Bool[np.ndarray, " first"]

@@ -9,12 +9,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.setup import Setup
-from homc_jax.data.stretches import error_between, stretches
+from homc_jax.data.stretches import error_between, stretches, weighted_mean
 
 from .contexts import fitted_depths
 from .dirichlet import child_names
@@ -76,26 +76,31 @@ def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> Sel
     if stretch.max() + 1 < NUM_FOLDS:
         return SelfCheck(None, None)
     fold, response = stretch % NUM_FOLDS, sequences.codes[index]
+    if setup.predictors.individual in used:  # each is then predicted from the rest of its own past
+        sequence = locate(sequences, index)[0]
+        within = np.arange(len(index)) - np.searchsorted(sequence, sequence)
+        fold = (fold + within * NUM_FOLDS // np.bincount(sequence)[sequence]) % NUM_FOLDS
+    weights = np.ones(len(index)) if setup.weights is None else setup.weights
     previous, losses = previous_values(sequences, index), np.zeros((2, len(index)))
     for out in (fold == number for number in range(NUM_FOLDS)):
-        count = np.bincount(row[~out], minlength=len(passes.forest.count))
-        losses[0, out] = -np.log(_row_probabilities(passes, used, mode, count)[row[out]])
-        table = first_order(previous[~out], response[~out], len(sequences.states))
+        losses[0, out] = -np.log(_row_probabilities(passes, used, mode, ~out)[row[out]])
+        table = first_order(previous[~out], response[~out], len(sequences.states), weights[~out])
         losses[1, out] = -np.log(table[previous[out], response[out]])
     past = _pasts(setup, math.fsum(losses[1]) / len(index))
     occurs = np.zeros((past.max() + 1, NUM_FOLDS), bool)
     occurs[past, fold] = True
     is_new = occurs.sum(axis=1)[past] == 1
-    return SelfCheck(_compared(losses, stretch), _compared(losses[:, is_new], stretch[is_new]))
+    new_ground = _compared(losses[:, is_new], stretch[is_new], weights[is_new])
+    return SelfCheck(_compared(losses, stretch, weights), new_ground)
 
 
 def _row_probabilities(
-    passes: Passes, used: Used, mode: Shrinkage, count: Int[np.ndarray, " row"]
+    passes: Passes, used: Used, mode: Shrinkage, kept: Bool[np.ndarray, " position"]
 ) -> Float[np.ndarray, " row"]:
-    """Of each row's own value, after a pass over so many of each row."""
+    """Of each row's own value, after a pass over the positions that are `kept`."""
     forest = passes.forest
-    of_row, of_cell = np.zeros(len(count)), np.full(1, 1 / forest.num_states)
-    depths = fitted_depths(passes, used, mode, count)
+    of_row, of_cell = np.zeros(len(forest.count)), np.full(1, 1 / forest.num_states)
+    depths = fitted_depths(passes, used, mode, kept)
     for layer, depth, s, d in zip(
         forest.layers(used), depths, *natural(mode, forest.num_states), strict=True
     ):
@@ -119,8 +124,12 @@ def _pasts(setup: Setup, entropy: float) -> Int[np.ndarray, " position"]:
     return np.unique(names, return_inverse=True)[1]
 
 
-def _compared(losses: Float[np.ndarray, "2 position"], stretch: np.ndarray) -> Comparison | None:
+def _compared(
+    losses: Float[np.ndarray, "2 position"], stretch: np.ndarray, weights: np.ndarray
+) -> Comparison | None:
     if len(np.unique(stretch)) < NUM_FOLDS:
         return None
-    own, simple = (math.fsum(x) / len(x) for x in losses)
-    return Comparison(own, simple, error_between(losses[0] - losses[1], stretch), len(stretch))
+    own, simple = (weighted_mean(x, weights) for x in losses)
+    return Comparison(
+        own, simple, error_between(losses[0] - losses[1], stretch, weights), len(stretch)
+    )

@@ -5,6 +5,8 @@ context has its mean given its parent, and one that was never fitted has its par
 A path seldom meets such a context twice, and at a first meeting the mean is exact.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,10 +15,12 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
+from homc_jax.data.continuation import Lasting
 from homc_jax.data.histories import Contrasts
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.interface import Blank
+from homc_jax.models.walks import padded_lasting
 
 from .contexts import Branch, Fitted, branches, distributions
 from .evidence import as_one_function, at, put
@@ -29,20 +33,29 @@ NONE = -1
 SLOTS = MAX_DEPTH + 1  # a descent asks even a leaf for its child, at level 0
 
 
-def descend(
-    child: Int[np.ndarray, "node level"], node: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
+class Links(NamedTuple):
+    """A node's child at each level is at `child[first[node] + level]`, or is `NONE`.
+
+    Each depth has its own width, since an id has thousands of levels. Leaves share one `NONE`.
+    Compiled code traces the same tuple.
+    """
+
+    first: Int[np.ndarray, " node"]
+    child: Int[np.ndarray, " link"]
+
+
+def descend(links: Links, node: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The deepest context of each history, from its root. Depth is the first axis of `levels`."""
-    flat, is_fitted = child.ravel(), np.ones(node.shape, bool)
+    is_fitted = np.ones(node.shape, bool)
     for own in levels:
-        deeper = flat.take(node * child.shape[1] + own)
+        deeper = np.take(links.child, np.take(links.first, node) + own, mode="clip")
         is_fitted &= deeper != NONE
         node = np.where(is_fitted, deeper, node)
     return node
 
 
 class ContextTable:
-    """One tuple's contexts as nodes, from the root at 0, with the `child` of each at each level."""
+    """One tuple's contexts as nodes, from the root at 0, with their `links`."""
 
     def __init__(
         self,
@@ -53,25 +66,27 @@ class ContextTable:
         drawn: Int[np.ndarray, "depth row"] | None = None,
     ) -> None:
         """`drawn` has the histories whose contexts are drawn, by default a sample of the rows."""
-        self.used, width = list(used), int(data.num_levels[list(used)].max(initial=1))
-        entries = max(width, num_states)
-        is_small = sum(len(depth.context_keys) for depth in depths) * entries <= MAX_ENTRIES
+        self.used, widths = list(used), data.num_levels[list(used)].astype(int)
+        entries = np.maximum(np.append(widths, 1), num_states)  # for a context at each depth
+        is_small = entries @ [len(depth.context_keys) for depth in depths] <= MAX_ENTRIES
         is_real = data.count > 0
         data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
-        most = MAX_ENTRIES // (entries * len(depths))
+        most = MAX_ENTRIES // int(entries.sum())
         rows = data.levels if is_small else systematic_rows(data, most)[0]
         drawn = systematic_rows(data, DRAWN_ROWS)[0] if drawn is None else drawn
         levels = np.hstack([drawn, rows])
-        self._branches = branches(depths, data.num_levels[self.used], levels, num_states)
+        self._branches = branches(depths, widths, levels, num_states)
         self._is_drawn = [
             np.bincount(x.of_row[: drawn.shape[1]], minlength=len(x.names)) > 0
             for x in self._branches
         ]
         starts = np.cumsum([0, *(len(branch.names) for branch in self._branches)])
-        self.child = np.full((starts[-1], width), NONE, np.int32)
+        self.size, room = int(starts[-1]), np.append(widths, 0).repeat(np.diff(starts))
+        first, child = room.cumsum() - room, np.full(room.sum() + 1, NONE, np.int32)
         for depth, branch in enumerate(self._branches[1:], 1):
             nodes = np.arange(starts[depth], starts[depth + 1])
-            self.child[starts[depth - 1] + branch.parent, branch.level] = nodes
+            child[first[starts[depth - 1] + branch.parent] + branch.level] = nodes
+        self.links = Links(first.astype(np.int32), child)
 
     def values(
         self, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
@@ -88,7 +103,7 @@ class ContextTable:
         """Only the contexts that averaging reaches, and their ancestors, are evaluated."""
         each = [self._changes(contrasts, depth) for depth in range(len(self.used))]
         changes, sizes = sparse.vstack(each, "csr"), [len(x.names) for x in self._branches]
-        is_needed = np.bincount(changes.indices, minlength=len(self.child)) > 0
+        is_needed = np.bincount(changes.indices, minlength=self.size) > 0
         needed = np.split(is_needed, np.cumsum(sizes)[:-1])
         for depth in range(len(self.used), 0, -1):
             needed[depth - 1][self._branches[depth].parent[needed[depth]]] = True
@@ -99,6 +114,7 @@ class ContextTable:
                 x.names[own],
                 x.counts[:, own],
                 x.of_row[:0],
+                x.worth[own],
             )
             for x, own, above in zip(self._branches, needed, [needed[0], *needed], strict=False)
         ]
@@ -116,10 +132,8 @@ class ContextTable:
         row, level = np.nonzero(weights)
         levels = contrasts.levels[:, row]
         levels[depth] = level
-        nodes = descend(self.child, np.zeros(len(row), np.int32), levels)
-        return sparse.csr_array(
-            (weights[row, level], (row, nodes)), (len(weights), len(self.child))
-        )
+        nodes = descend(self.links, np.zeros(len(row), np.int32), levels)
+        return sparse.csr_array((weights[row, level], (row, nodes)), (len(weights), self.size))
 
     def filled(
         self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator
@@ -130,7 +144,10 @@ class ContextTable:
         fixed = np.zeros((size, SLOTS), np.int16)
         fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
         codes = _fill(
-            pad_last_axis(self.child.ravel(), nodes * self.child.shape[1]).reshape(nodes, -1),
+            Links(
+                pad_last_axis(self.links.first, nodes),
+                pad_last_axis(self.links.child, power_of_two(len(self.links.child), 8 * nodes)),
+            ),
             pad_last_axis(values.ravel(), nodes * values.shape[1]).reshape(nodes, -1),
             pad_last_axis(np.minimum(blank.lags, size), SLOTS).astype(np.int32),
             pad_last_axis(blank.codes, size).astype(np.int32),
@@ -138,6 +155,7 @@ class ContextTable:
             fixed,
             rng.random(size, np.float32),
             np.int32(len(blank.steps)),
+            padded_lasting(blank.lasting, size),
         )
         return np.asarray(codes)[: len(blank.codes)]
 
@@ -145,7 +163,7 @@ class ContextTable:
 @jax.jit
 @as_one_function
 def _fill(
-    child: Int[Array, "node level"],
+    links: Links,
     values: Float[Array, "node state"],
     lags: Int[Array, " depth"],
     codes: Int[Array, " position"],
@@ -153,19 +171,25 @@ def _fill(
     fixed: Int[Array, "step depth"],
     uniforms: Float[Array, " step"],
     num_steps: Int[Array, ""],
+    lasting: Lasting | None,
 ) -> Int[Array, " position"]:
     """A lag that reaches past the start reads the first value."""
     zero = jnp.int32(0)
 
-    def advance(step: Array, codes: Array) -> Array:
-        now = at(steps, step)
+    def advance(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (codes, run), now = state, at(steps, step)
+        if lasting:
+            run = jnp.where((before := at(lasting.before, step)) == MISSING, run, before)
 
         def deepen(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             depth, _, node = state
             level = at(fixed.ravel(), step * SLOTS + depth).astype(codes.dtype)
             earlier = at(codes, jnp.maximum(now - at(lags, depth), 0))
+            if lasting:
+                lasted = at(lasting.level, jnp.minimum(run, len(lasting.level) - 1))
+                earlier = jnp.where(at(lags, depth) > 0, earlier, lasted)
             level = jnp.where(level == MISSING, earlier, level)
-            return depth + 1, node, at(child.ravel(), node * child.shape[1] + level)
+            return depth + 1, node, at(links.child, at(links.first, node) + level)
 
         def passes_over(state: tuple[Array, Array]) -> Array:
             return (state[1] >= 0) & (state[0] < values.shape[1] - 1)
@@ -178,6 +202,9 @@ def _fill(
             lambda x: (x[0] + 1, x[1] - at(values.ravel(), first + x[0] + 1)),
             (zero, at(uniforms, step) - at(values.ravel(), first)),
         )
-        return put(codes, drawn, now)
+        codes = put(codes, drawn, now)
+        if lasting:
+            run = 1 + run * (at(codes, now) == at(codes, jnp.maximum(now - 1, 0)))
+        return codes, run
 
-    return lax.fori_loop(zero, num_steps, advance, codes)
+    return lax.fori_loop(zero, num_steps, advance, (codes, zero))[0]

@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
+from homc_jax.data.setup import Setup
 
 from .prior import Used
 
@@ -56,12 +57,27 @@ class Forest:
     with `prune`, a row leaves the tree where it is alone, and the evidence stays the same.
     """
 
+    individual: int | None = None
+    of_groups: tuple[int, ...] = ()  # the other predictors that are fixed for each individual
+    weights: Float[np.ndarray, " position"] | None = None
+
     def __init__(self, data: Observations, num_states: int, prune: bool = True) -> None:
         size = int(np.count_nonzero(data.count))
         self.levels, self.num_levels = data.levels[:, :size], data.num_levels.astype(int)
         self.response, self.count = data.response[:size].astype(np.intp), data.count[:size]
         self.num_states, self._data, self._prune = num_states, data, prune
         self.layer = lru_cache(max(CACHED_ROWS // size, 16))(self._layer)
+
+    @classmethod
+    def of(cls, setup: Setup, prune: bool = True) -> "Forest":
+        forest = cls(setup.data, len(setup.predictors.states), prune)
+        forest.individual, forest.of_groups = setup.predictors.individual, setup.of_groups
+        forest.weights = setup.weights
+        return forest
+
+    @property
+    def row_of_position(self) -> Int[np.ndarray, " position"]:
+        return self._data.row[: self.count.sum()]
 
     def sampled(self, most: int, rng: np.random.Generator) -> "Forest":
         """This forest, or if it has more rows than `most`, that of so many positions at random."""

@@ -43,10 +43,12 @@ def as_codes(name: str, codes: Any) -> Any:
     return codes
 
 
-def check_range(name: str, num_states: int, codes: Any) -> None:
-    if codes.size and not 0 <= codes.min() <= codes.max() < num_states:
-        gaps = " Mark missing values with obs_mask." if name == "codes" and codes.min() < 0 else ""
+def check_range(name: str, num_states: int, codes: Any, least: int = 0) -> None:
+    if codes.size and not least <= codes.min() <= codes.max() < num_states:
+        is_gap = name == "codes" and codes.min() < least == 0
         raise InputError(
-            f"{name} must lie between 0 and num_states - 1 = {num_states - 1}, "
-            f"not run from {codes.min()} to {codes.max()}.{gaps}"
+            f"{name} must lie between {least} and num_states - 1 = {num_states - 1}, "
+            f"not run from {codes.min()} to {codes.max()}."
+            + " Mark missing values with obs_mask."
+            * bool(is_gap)
         )

@@ -1,11 +1,14 @@
 """Sequences drawn from a law in compiled code, a position at a time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
+
+from homc_jax.data.continuation import Lasting
 
 from .arrays import item, take
 from .law import Law, cell_kernels, strides, transition_probabilities
@@ -19,6 +22,7 @@ def fill_in(
     codes: Int[Array, " position"],
     index: Int[Array, " step"],
     fixed: Int[Array, "predictor step"] | None = None,
+    lasting: Lasting | None = None,
 ) -> Int[Array, " position"]:
     """Go through the positions in `index`, and draw each one whose code is negative.
 
@@ -33,11 +37,11 @@ def fill_in(
 
     given = jnp.full((1, len(index)), -1) if fixed is None else take(fixed, law.predictor)
     noise = uniforms(key, len(index), each=(1 + len(law.predictor),))["each"]
-    return _walk(draw, noise, take(lags, law.predictor), codes, index, given)
+    return _walk(draw, noise, take(lags, law.predictor), codes, index, given, lasting)
 
 
 @jax.jit
-def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *blank: Array) -> Array:
+def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *blank: Any) -> Array:
     """`fill_in` with one uniform for each value, and with `lags` and `fixed` by slot."""
     by_slot = law._replace(predictor=jnp.arange(len(law.predictor)))
 
@@ -48,12 +52,27 @@ def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *blank: Array) -
 
 
 def _walk(
-    draw: Callable[..., Array], noise: Array, lags: Array, codes: Array, index: Array, fixed: Array
+    draw: Callable[..., Array],
+    noise: Array,
+    lags: Array,
+    codes: Array,
+    index: Array,
+    fixed: Array,
+    lasting: Lasting | None,
 ) -> Array:
-    def advance(codes: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        now, uniform, given = step
-        old, levels = item(codes, now), jnp.where(given < 0, take(codes, now - lags), given)
-        new = jnp.where(old < 0, draw(uniform, levels), old).astype(codes.dtype)
-        return jax.lax.dynamic_update_index_in_dim(codes, new, now, 0), None
+    def advance(state: tuple[Array, Any], step: tuple[Any, ...]) -> tuple[tuple[Array, Any], None]:
+        (codes, run), (now, uniform, given, before) = state, step
+        old, read = item(codes, now), take(codes, now - lags)
+        if lasting:
+            run = jnp.where(before < 0, run, before)
+            read = jnp.where(lags > 0, read, jnp.take(lasting.level, run, mode="clip"))
+        new = jnp.where(old < 0, draw(uniform, jnp.where(given < 0, read, given)), old)
+        if lasting:
+            run = 1 + run * (new == item(codes, jnp.maximum(now - 1, 0)))
+        return (
+            jax.lax.dynamic_update_index_in_dim(codes, new.astype(codes.dtype), now, 0),
+            run,
+        ), None
 
-    return jax.lax.scan(advance, codes, (index, noise, fixed.T))[0]
+    steps = index, noise, fixed.T, lasting and lasting.before
+    return jax.lax.scan(advance, (codes, lasting and jnp.int32(0)), steps)[0][0]

@@ -70,7 +70,7 @@ def test_every_lane_follows_the_recursion(monkeypatch, prune, room):
     monkeypatch.setattr(passes, "COUNT_BYTES", room)
     own = runner(prune=prune)
     assert (len(own.forest.layer(USED).rows) < len(own.forest.count)) == prune
-    expected = [plain_pass(own._order((1,))[:300], USED, lane) for lane in LANES]
+    expected = [plain_pass(own._order((1,))[0][:300], USED, lane) for lane in LANES]
     np.testing.assert_allclose(own.logs(Job(USED, LANES, (1,))).sum(axis=0), expected, atol=1e-8)
 
 

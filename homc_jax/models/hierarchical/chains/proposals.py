@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..laplace import Modes
-from ..prior import MAX_DEPTH, Used
+from ..prior import Used
 from ..tasks import Task, together
 from .search import MOST_ADDED, Search, placings, without
 
@@ -45,6 +45,7 @@ class Proposals:
         flat = softmax(
             [FLATTENING * modes[x].value + (1 - FLATTENING) * prior.log_weight(x) for x in seen]
         )
+        self._prior = prior
         members = np.array([x for used in seen for x in used], int)
         inclusion = np.bincount(members, flat.repeat([*map(len, seen)]), prior.num_predictors)
         hints, drop = np.minimum(inclusion, 0.5) + 1e-9, np.clip(1 - inclusion, LEAST_DROP, 1)
@@ -93,10 +94,11 @@ class Proposals:
         if kind < BARE:
             return base, self._sources[base]
         new = int(self._screened.get(base, self._hinted).cumsum()[:-1].searchsorted(enters))
-        if new in base or len(base) == MAX_DEPTH:
+        if new in base:
             return None
         ends = list(accumulate(_places(base, new)))[:-1]
-        return placings(base, new)[bisect(ends, place)], self._sources[base]
+        used = placings(base, new)[bisect(ends, place)]
+        return (used, self._sources[base]) if self._prior.allows(used) else None
 
 
 def _picks(chances: dict[Used, float], size: int, rng: np.random.Generator) -> list[Used]:

@@ -92,7 +92,7 @@ def run(
     announce: Callable[[str], None],
 ) -> tuple[Draws, Effort]:
     num_predictors, num_positions = len(forest.levels), int(forest.count.sum())
-    modes = Modes(TuplePrior(num_predictors), forest.num_states)
+    modes = Modes(TuplePrior(num_predictors, forest.individual), forest.num_states)
     screen = Screen(forest, settings.seed)
     noise = shuffle_noise(num_positions)
     chains = [

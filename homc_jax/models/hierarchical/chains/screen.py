@@ -101,6 +101,7 @@ class Screen:
         self._rng, self._size = np.random.default_rng(seed), len(forest.levels)
         self._forest = forest.sampled(MOST_VALUES // self._size, self._rng)
         self._splits = Splits(self._forest)
+        self._individual, self._of_groups = forest.individual, list(forest.of_groups)
         self._gains: dict[Used, np.ndarray] = {}
         self.joint: list[Used] = []  # sets that add more together than apart, the best first
 
@@ -108,8 +109,11 @@ class Screen:
         """The members of the set have a gain of minus infinity."""
         if (base := tuple(sorted(base))) not in self._gains:
             (found,) = yield [_request("gains", self._splits, base)]
-            self._gains[base] = found.copy()
-            self._gains[base][list(base)] = -np.inf
+            found = found.copy()
+            if self._individual in base:  # a group splits no individual, but comes before them
+                found[self._of_groups] = (yield from self.gains(base[:-1]))[self._of_groups]
+            found[list(base)] = -np.inf
+            self._gains[base] = found
         return self._gains[base]
 
     def ranked(self, base: Used) -> Task[dict[int, float]]:

@@ -114,7 +114,8 @@ class Search:
         return used
 
     def _score(self, tuples: Iterable[Used], like: Used) -> Task[list[Used]]:
-        new = [x for x in dict.fromkeys(tuples) if x not in self.seen and len(x) <= MAX_DEPTH]
+        allowed = filter(self._modes.prior.allows, dict.fromkeys(tuples))
+        new = [used for used in allowed if used not in self.seen]
         yield from together(self._modes.score(used, like) for used in new)
         self.seen.update(dict.fromkeys(new))
         return new
@@ -168,7 +169,7 @@ class Search:
         for move, new in _moves(used, added):
             tried = [(a, b) for a, b in self._neighbours[move] if self.value(a) > floor]
             rise = max((self._modes[b].hope - self.value(a) for a, b in tried), default=math.inf)
-            if self.value(used) + rise > floor - SHORT and len(new) <= MAX_DEPTH:
+            if self.value(used) + rise > floor - SHORT and self._modes.prior.allows(new):
                 moves.append((move, new))
         for move, new in moves:
             self._neighbours[move].append((used, new))

@@ -14,6 +14,7 @@ from homc_jax.errors import InputError
 from ..mcmc.model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
 from ..mcmc.problem import check_codes
 from ..sites.markov import HigherOrderMarkov
+from ..sites.panels import Panel
 from ..sites.traces import (
     Call,
     Site,
@@ -129,8 +130,15 @@ def _own_sites(trace: Trace) -> Trace:
         )
     for name, site in sites.items():
         check_plain("HiddenStates", site)
-        if not isinstance(site["fn"], HigherOrderMarkov) or site["fn"].batch_shape:
-            raise InputError(f"HiddenStates needs {name!r} to be one sequence, and unmasked.")
+        chain = site["fn"]
+        if (
+            not isinstance(chain, HigherOrderMarkov)
+            or chain.batch_shape
+            or isinstance(chain, Panel)
+        ):
+            raise InputError(
+                f"HiddenStates needs {name!r} to be one sequence, unmasked and without covariates."
+            )
     return sites
 
 

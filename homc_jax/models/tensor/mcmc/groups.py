@@ -40,9 +40,12 @@ def mcmc_groups(
         draws = {name: x for name, x in draws.items() if name not in chain.law_sites}
         for name, values in _summaries(replay, chain, seed).items():
             draws[chain.prefix + name] = values
-            axis = "state" if name == "learned_kernel_shape" else "lag"
+            axis = "covariate" if name.startswith("covariate_") else "lag"
+            axis = "state" if name == "learned_kernel_shape" else axis
             dims[chain.prefix + name] = [chain.prefix + axis]
-        coords = {f"{chain.prefix}lag": list(unwrapped(sites[chain.name]["fn"]).lags)} | coords
+        own = unwrapped(sites[chain.name]["fn"])
+        names = {"lag": list(own.lags), "covariate": list(own.covariates)}
+        coords = {chain.prefix + axis: labels for axis, labels in names.items()} | coords
     _warn_of_refusals(mcmc)
 
     coords = dict(zip(DRAWS, map(np.arange, replay.shape), strict=True)) | coords
@@ -102,7 +105,8 @@ def _dataset(
 
 def _summaries(replay: Replay, chain: Declared, seed: int) -> dict[str, np.ndarray]:
     """What a `Fit`'s posterior holds. `Gibbs` keeps sites alone, so there it is drawn afresh."""
-    prefix, lags = chain.prefix, unwrapped(replay.first[chain.name]["fn"]).lags
+    prefix, own = chain.prefix, unwrapped(replay.first[chain.name]["fn"])
+    lags, count = own.lags, len(own.lags)
 
     def draw(key: Array, trace: Trace) -> dict[str, Array]:
         problem = problem_of(next(x for x in declared_chains(trace) if x.name == chain.name), trace)
@@ -114,14 +118,19 @@ def _summaries(replay: Replay, chain: Declared, seed: int) -> dict[str, np.ndarr
     names = jax.eval_shape(lambda: draw(jax.random.key(0), replay.first))
     if all(prefix + name in replay.samples for name in names):
         found = {name: replay.samples[prefix + name] for name in names}
+        if (rest := replay.samples.get(f"{prefix}covariate_included")) is not None:
+            found["lag_included"] = np.dstack([found["lag_included"], rest])
     else:
         found = replay.map(draw, np.arange(replay.shape[1]), seed)
-    if reasons := assess(found, lags)[0].reasons:
+    if reasons := assess(found, lags, own.covariates)[0].reasons:
         warn(
             f"The chains have not converged for {chain.name!r}: {'; '.join(reasons)}. "
             "Raise num_warmup and num_samples, with four chains or more.",
             ConvergenceWarning,
         )
+    for name in ("lag_included", "num_classes") if own.covariates else ():
+        found[name], rest = np.split(found[name], [count], axis=-1)
+        found[f"covariate_{name.removeprefix('lag_')}"] = rest
     return found | lag_totals(found["lag_included"], lags)
 
 

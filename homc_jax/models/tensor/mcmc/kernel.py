@@ -22,7 +22,7 @@ from ..sweep import check_sampler, warm_sweep
 from ..variates import split_key
 from .block import BlockState, advance_block, start_block
 from .model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
-from .problem import Problem, check_known_codes, check_model, read_problems
+from .problem import Problem, check_model, checked_chains, read_problems
 
 
 class TensorGibbsState(NamedTuple):
@@ -113,13 +113,17 @@ class TensorGibbs(ModelKernel):
     def postprocess_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
         """Replace the sampler's own form of the law by the model's sites."""
         # A resumed run skips `init`, and before it sweeps, only this call sees its arguments.
-        check_known_codes(Call(self._model, model_args, model_kwargs))
+        chains = checked_chains(Call(self._model, model_args, model_kwargs))
 
         def as_sites(z: dict[str, Any]) -> dict[str, Array]:
             values = {name: value for name, value in z.items() if name != "parameters"}
             for prefix, chain in z["parameters"].items():
                 sites = sites_of(chain, len(z[f"{prefix}num_classes"]))
                 values |= {prefix + name: value for name, value in sites.items()}
+                if getattr(found := chains[prefix], "covariates", ()):
+                    both, count = values[f"{prefix}lag_included"], len(found.lags)
+                    values[f"{prefix}lag_included"] = both[..., :count]
+                    values[f"{prefix}covariate_included"] = both[..., count:]
             return self._with_derived(values, model_args, model_kwargs)
 
         return as_sites

@@ -9,6 +9,7 @@ from homc_jax.errors import InputError
 from homc_jax.models.draws import spaced_draws
 
 from ..sites.markov import HigherOrderMarkov
+from ..sites.panels import Panel
 from ..sites.traces import Site, Trace, log_prob_terms
 from ..variates import split_key
 from .replay import DRAWS, Replay, chain_at, known_codes
@@ -36,7 +37,9 @@ def replayed_groups(
         for group, values in zip((logs, copies), arrays, strict=True):
             axes = data[name].dims[: values.ndim - 2]
             group[name] = xr.DataArray(values, coords | {x: data[x] for x in axes}, (*DRAWS, *axes))
-        if chain := chain_at(replay.first[name]):
+        if isinstance(chain := chain_at(replay.first[name]), Panel):
+            logs[name] = _fitted_in_panel(logs[name], data[name], chain, start)
+        elif chain:
             logs[name] = _fitted(logs[name], data[name], chain, start)
         else:
             logs[name] = _unmasked(logs[name], name)
@@ -68,10 +71,27 @@ def _fitted(
     return logs.isel({codes.dims[-1]: scored})
 
 
+def _fitted_in_panel(
+    logs: xr.DataArray, codes: xr.DataArray, panel: Panel, start: int
+) -> xr.DataArray:
+    """The same for a panel, where they go on one axis, numbered sequence after sequence."""
+    scored = np.asarray(panel.fitted(codes.to_numpy())) & (np.arange(codes.shape[-1]) >= start)
+    if not scored.any():
+        raise InputError(f"No position of {codes.name!r} from {start:,} on was fitted.")
+    if scored.ndim == 1:
+        return logs.isel({codes.dims[-1]: scored})
+    return _on_one_axis(logs, str(codes.name), scored.ravel())
+
+
 def _unmasked(logs: xr.DataArray, name: str) -> xr.DataArray:
     """Without the terms that a mask has set to 0. The rest go on an axis of their own."""
     flat = logs.to_numpy().reshape(*logs.shape[:2], -1)
-    if (kept := flat.any(axis=(0, 1))).all():
+    if (kept := np.asarray(flat.any(axis=(0, 1)))).all():
         return logs
+    return _on_one_axis(logs, name, kept)
+
+
+def _on_one_axis(logs: xr.DataArray, name: str, kept: np.ndarray) -> xr.DataArray:
+    flat = logs.to_numpy().reshape(*logs.shape[:2], -1)
     coords = {axis: logs[axis] for axis in DRAWS} | {f"{name}_observed": np.flatnonzero(kept)}
     return xr.DataArray(flat[..., kept], coords, tuple(coords))

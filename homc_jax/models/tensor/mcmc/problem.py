@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 
+from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 
 from ..checks import check_range, is_traced, when_known
 from ..prior.hyperparameters import Hyperparameters
 from ..sites.markov import HigherOrderMarkov
+from ..sites.panels import Panel
 from ..sites.parameters import LAW_SITES
 from ..sites.traces import (
     Call,
@@ -68,8 +70,11 @@ def check_model(call: Call) -> None:
                 )
 
 
-def check_known_codes(call: Call) -> None:
-    """`check_codes` for those that are not traced, which adds nothing to a compiled program."""
+def checked_chains(call: Call) -> dict[str, Any]:
+    """Each chain's distribution by prefix, after `check_codes` for those that are not traced.
+
+    That adds nothing to a compiled program.
+    """
     trace, chains = _own_chains(call)
     for site in (trace[chain.name] for chain in chains):
         if isinstance(site["fn"], HigherOrderMarkov):
@@ -77,22 +82,24 @@ def check_known_codes(call: Call) -> None:
             if not is_traced(given):
                 with jax.ensure_compile_time_eval():
                     check_codes(site["fn"], site["value"])
+    return {chain.prefix: trace[chain.name]["fn"] for chain in chains}
 
 
 def check_codes(chain: HigherOrderMarkov, codes: Any = None) -> None:
     """For codes that the model could not check, as they were traced or came from a handler."""
     named = {"codes": codes, "history": chain._history}
+    least = MISSING * isinstance(chain, Panel)
     if chain._known is not None:
         named["codes"] = chain._known * (chain._known >= 0)
     is_integer = codes is not None and jnp.result_type(codes).kind in "iu"
     if codes is not None and (jnp.shape(codes) != chain.event_shape or not is_integer):
         raise InputError(
-            f"codes must be {chain.event_shape[0]} integers, not {jnp.result_type(codes)} of shape "
-            f"{jnp.shape(codes)}."
+            f"codes must be {' by '.join(map(str, chain.event_shape))} integers, not "
+            f"{jnp.result_type(codes)} of shape {jnp.shape(codes)}."
         )
     for name, values in named.items():
         if values is not None:
-            when_known(partial(check_range, name, chain.num_states), values)
+            when_known(partial(check_range, name, chain.num_states, least=least), values)
 
 
 def _given(call: Call) -> dict[str, Any]:

@@ -49,9 +49,11 @@ class TensorLaws(Laws):
         num_levels = np.minimum(num_levels, self.arrays.log_class_weights.shape[-2])
         return evaluators(self.arrays, num_levels, rows_at_once, rows_in_all)
 
-    def effects(self, data: Observations) -> Float[np.ndarray, "law predictor"]:
+    def effects(
+        self, data: Observations, of_all: bool = False
+    ) -> Float[np.ndarray, "law predictor"]:
         num_rows = min(len(data.count), EFFECT_ROWS) * len(self.in_use) + 1
-        laws = self.affordable(num_rows, EFFECT_LAWS)
+        laws = self if of_all else self.affordable(num_rows, EFFECT_LAWS)
         return effects(laws.arrays, laws.predictors, data, self.mostly_used)
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:

@@ -12,7 +12,7 @@ from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import Batch, Blank, Copies
-from homc_jax.models.walks import blank_after, draw_states
+from homc_jax.models.walks import blank_after, draw_states, padded_lasting
 
 from ..law import Law
 from ..simulation import fill_by_inversion, fill_in
@@ -21,7 +21,7 @@ from .evaluation import count_tabled, evaluators
 
 MAX_WALKED = 30_000  # steps, over all batches; past that, compiled code wins back its compilation
 
-_fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None)))
+_fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None, None)))
 
 
 def path(
@@ -31,7 +31,10 @@ def path(
     law = laws_at(next(batches(laws, 1))[0], 0)
     # Histories of like length share compiled code. A lag past their start reads `past[0]`.
     past = np.pad(ahead.past, (padded_size(len(ahead.past)) - len(ahead.past), 0), "edge")
-    padded = Continuation(past, pad_last_axis(ahead.covariates.T).T, ahead.gap)
+    covariates = pad_last_axis(ahead.covariates.T).T
+    padded = Continuation(
+        past, covariates, ahead.gap, padded_lasting(ahead.lasting, len(covariates))
+    )
     blank = blank_after(padded, lags, law.predictor.tolist())
     codes = fill_by_inversion(rng.random(len(blank.steps)), law, *blank)
     return np.asarray(codes)[len(past) :][: len(ahead.covariates)]
@@ -41,7 +44,8 @@ def copies(laws: Law, setup: Setup, blank: Blank, rng: np.random.Generator) -> C
     position = locate(setup.sequences, blank.steps)[1]
     at_once = max(np.bincount(position).max(), len(blank.codes) // 64)
     sizes = setup.predictors.num_levels, at_once, len(position)
-    if 0 < count_tabled(laws, *sizes) * setup.sequences.lengths.max() <= MAX_WALKED:
+    is_short = 0 < count_tabled(laws, *sizes) * setup.sequences.lengths.max() <= MAX_WALKED
+    if is_short and blank.lasting is None:
         order = np.argsort(position, kind="stable")
         turns = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
         return _side_by_side(evaluators(laws, *sizes), blank, turns, rng)
@@ -64,9 +68,10 @@ def _side_by_side(
 
 
 def _compiled(laws: Law, blank: Blank, rng: np.random.Generator) -> Copies:
-    lags, codes, steps, fixed = blank
+    lags, codes, steps, fixed, lasting = blank
     steps = np.pad(steps, (0, padded_size(len(steps)) - len(steps)), "edge")
-    arrays = jax.device_put((lags, pad_last_axis(codes), steps, pad_last_axis(fixed)))
+    padded = pad_last_axis(codes), steps, pad_last_axis(fixed), padded_lasting(lasting, len(steps))
+    arrays = jax.device_put((lags, *padded))
     for batch, members in batches(laws, max(len(steps) // 8, 1)):
         keys = jax.random.split(jax.random.key(rng.integers(2**31)), len(batch.predictor))
         yield members, np.asarray(_fill_in(keys, batch, *arrays))[: len(members), : len(codes)]

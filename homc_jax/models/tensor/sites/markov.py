@@ -16,7 +16,7 @@ from numpyro.distributions.util import validate_sample
 from homc_jax.data.arrays import TINY, pad_last_axis
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import Observations, tabulate
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError, warn, whole_number
 
 from ..arrays import take
 from ..checks import as_codes, check_range, is_traced
@@ -26,6 +26,7 @@ from ..variates import choose_below, split_key
 from .parameters import law_of_parameters, law_of_sites
 
 _LAW_AXES = "(s),(s),(s,w,h),(c),(l,y)"
+LEAST_STEPS = 6  # a shorter batch is as long as its sequence too often by chance
 
 
 class HigherOrderMarkov(Distribution):
@@ -53,8 +54,9 @@ class HigherOrderMarkov(Distribution):
     """
 
     has_rsample = False
+    covariates: tuple[str, ...] = ()
     pytree_data_fields = ("_law", "_history", "_known")
-    pytree_aux_fields = ("lags", "_floor")
+    pytree_aux_fields: tuple[str, ...] = ("lags", "_floor")
 
     def __init__(
         self,
@@ -139,7 +141,23 @@ class HigherOrderMarkov(Distribution):
             raise InputError(
                 f"The chain has length {self.event_shape[0]}, but value has shape {value.shape}."
             )
+        if not self._floor:  # the batch of `from_samples` is one of draws
+            self._warn_of_time_axis(value.shape[:-1])
         return _pointwise(self, value)
+
+    def _warn_of_time_axis(self, of_value: tuple[int, ...]) -> None:
+        """A batch axis with a law for each step, which neither the value nor the history has."""
+        length, law = self.event_shape[0], self._law
+        of_law = np.broadcast_shapes(law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2])
+        of_data = np.broadcast_shapes(of_value, np.shape(self._history)[:-1], (1,) * len(of_law))
+        steps = {length, length - max(self.lags) * (self._history is None)}
+        axes = zip(of_law[::-1], of_data[::-1], strict=False)
+        if size := next((a for a, b in axes if a in steps and b == 1 and a >= LEAST_STEPS), 0):
+            warn(
+                f"The law has a batch axis of {size}, as long as the sequence, and each of those "
+                "laws scores the whole sequence. If the axis is time, give each step its own "
+                "chain: length=1, that step's past as history, and codes[:, None] as the value."
+            )
 
     def transition_probs(self, history: Any) -> Float[Array, "*batch state"]:
         """The distribution of the value after `history`, whose latest value comes last."""

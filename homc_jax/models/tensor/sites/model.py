@@ -9,7 +9,7 @@ import numpyro
 from jax import Array
 from numpyro.distributions import Distribution, MultivariateNormal, constraints
 
-from homc_jax.data.labels import MAX_STATES
+from homc_jax.data.labels import MAX_STATES, MISSING
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError, whole_number
@@ -20,6 +20,7 @@ from ..prior.hyperparameters import Hyperparameters, hyperparameters
 from ..prior.options import Prior, as_prior
 from .distributions import ClassCounts, KernelLabels, LogDirichlet, LogStickBreaking, stick_counts
 from .markov import HigherOrderMarkov
+from .panels import Panel, at_positions, covariate_arrays, latent_shape
 from .parameters import LAW_SITES, law_of_sites
 
 DEFAULT_CAPACITY = 256
@@ -44,14 +45,16 @@ def model(
     length: int | None = None,
     history: Any = None,
     obs_mask: Any = None,
+    covariates: Any = None,
 ) -> Array:
-    """The paper's model of one sequence, as a NumPyro model with the allocations summed out.
+    """The paper's model, as a NumPyro model with the allocations summed out.
 
     Its latent sites are `num_classes`, `log_class_weights`, `kernel_of_cell`, `log_kernel_weights`
     and `log_kernels`, which `TensorGibbs` samples. It returns the site `sequence`.
 
     Args:
-        codes: The sequence, as integers from 0 to `num_states` - 1. With None it is latent, for
+        codes: The sequence, as integers from 0 to `num_states` - 1. A panel is an array of
+            sequences by positions, with -1 as padding. With None the sequence is latent, for
             `Predictive` or `HiddenStates` to draw.
         num_states: The number of states.
         max_order: The candidate lags are 1 to `max_order`.
@@ -64,6 +67,8 @@ def model(
             largest lag are uniform.
         obs_mask: False where `codes` is missing. The sequence is then latent, and must agree with
             the other codes. `HiddenStates` imputes it.
+        covariates: Name to integers from 0, in the shape of `codes`, or with one for each sequence
+            of a panel. The model chooses among them as it does among the lags.
     """
     if is_traced(num_states, max_order, capacity, length):
         raise InputError(
@@ -75,22 +80,32 @@ def model(
     capacity = whole_number("capacity", capacity, 2, MAX_CAPACITY)
     if capacity != capacity_for(capacity):
         raise InputError(f"capacity must be a power of two, not {capacity}.")
-    length, codes, known = _checked_codes(codes, length, obs_mask, num_states)
+    arrays = covariate_arrays(covariates)
+    history = None if history is None else as_codes("history", history)
+    length, codes, known = _checked_codes(codes, length, obs_mask, num_states, bool(arrays))
+    shape = (length,) if known is not None else latent_shape(length, arrays, history)
+    shape = shape if codes is None else codes.shape
     if history is None and length <= candidates[-1]:
         raise InputError(
             f"The largest lag is {candidates[-1]}, but the sequence has only {length} values. "
             "Lower max_order, or give a history."
         )
-    if history is not None and (history := as_codes("history", history)).ndim != 1:
-        raise InputError(f"history must be one sequence, not of shape {history.shape}.")
-    settings = hyperparameters(as_prior(prior), num_states, candidates)
-    most_cells = settings.log_class_prior.shape[1] ** len(candidates)
+    if len(shape) == 1 and np.ndim(history) > 1:
+        raise InputError(f"history must be one sequence, not of shape {np.shape(history)}.")
+    given = at_positions(arrays, shape)
+    num_levels = np.append(np.full(len(candidates), num_states), given.num_levels)
+    settings = hyperparameters(as_prior(prior), num_states, candidates, given.names, num_levels)
+    most_cells = settings.log_class_prior.shape[1] ** len(num_levels)
 
     def chain(law: Law) -> HigherOrderMarkov:
+        if arrays or len(shape) > 1:
+            return Panel(law, candidates, shape, given, history)
         return HigherOrderMarkov._of_law(law, candidates, length, history, known)
 
     capacity, mask_unused = min(capacity, capacity_for(most_cells)), prior != "paper"
-    return _declare("sequence", chain, codes, settings, num_states, capacity, mask_unused)
+    return _declare(
+        "sequence", chain, codes, settings, int(num_levels.max()), capacity, mask_unused
+    )
 
 
 class Responses(Distribution):
@@ -117,7 +132,9 @@ def table_model(data: Observations, prior: Hyperparameters, num_levels: int, cap
     )
 
 
-def _checked_codes(codes: Any, length: Any, obs_mask: Any, num_states: int) -> tuple[int, Any, Any]:
+def _checked_codes(
+    codes: Any, length: Any, obs_mask: Any, num_states: int, has_covariates: bool
+) -> tuple[int, Any, Any]:
     """The length; the codes, if all are observed; and the known ones, if only some are."""
     if codes is None:
         if length is None or obs_mask is not None:
@@ -126,16 +143,21 @@ def _checked_codes(codes: Any, length: Any, obs_mask: Any, num_states: int) -> t
     if np.ma.is_masked(codes):
         raise InputError("codes has masked values. Pass codes.data, and obs_mask=~codes.mask.")
     codes = as_codes("codes", codes)
-    if codes.ndim != 1:
+    if codes.ndim > 2 or codes.shape[1:] == (1,):
         raise InputError(
-            f"codes must be one sequence, not of shape {codes.shape}. For several, use homc.fit."
+            f"codes must be one sequence, or sequences by positions, not of shape {codes.shape}."
         )
-    if length is not None and whole_number("length", length, 1) != len(codes):
-        raise InputError(f"length is {length}, but codes has {len(codes)} values.")
+    if length is not None and whole_number("length", length, 1) != codes.shape[-1]:
+        raise InputError(f"length is {length}, but codes has {codes.shape[-1]} values.")
+    is_panel = has_covariates or codes.ndim > 1
     if obs_mask is None:
         if not is_traced(codes):
-            check_range("codes", num_states, codes)
-        return len(codes), codes, None
+            check_range("codes", num_states, codes, MISSING * is_panel)
+        return codes.shape[-1], codes, None
+    if is_panel:
+        raise InputError(
+            "obs_mask is for one sequence without covariates. Here, give -1 for a missing value."
+        )
     obs_mask = as_array("obs_mask", obs_mask)
     if obs_mask.shape != codes.shape or obs_mask.dtype != bool:
         raise InputError(

@@ -54,7 +54,7 @@ def in_a_plate():
         (partial(homc.model, CODES + 1, 2, 3), "from 1 to 2"),
         (partial(homc.model, CODES - 1, 2, 3), "obs_mask"),
         (partial(homc.model, CODES / 2, 2, 3), "integers"),
-        (partial(homc.model, CODES.reshape(2, -1), 2, 3), "one sequence"),
+        (partial(homc.model, CODES.reshape(2, 2, -1), 2, 3), "sequences by positions"),
         (partial(homc.model, np.ma.masked_equal(CODES, 1), 2, 3), "masked values"),
         (partial(homc.model, CODES[:3], 2, 3), "only 3 values"),
         (partial(homc.model, CODES, 1, 3), "num_states"),

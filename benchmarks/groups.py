@@ -1,0 +1,95 @@
+"""Panels of individuals: spurious lags and groups, the coverage of contrasts, and real data."""
+
+import argparse
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+import homc_jax as homc
+from benchmarks.common import SHARED, measured, run_module
+from tests.panels import first_order_panel, individuals
+
+SIZE, LENGTH, ORDER = 12, 200, 5  # individuals in each of two groups, and positions in each
+COMMANDS = {
+    "leavers": "mvad.csv --id id --wide Jul.93:Jun.99 --weight weight --max-order 4 "
+    "--covariate male,gcse5eq,Grammar,funemp --derived position,time_in_state",
+    "infants": "infant_sleep.csv --id infant --time minute --column state --max-order 4 "
+    "--covariate group --derived id,time_in_state",
+}
+
+
+def group_tables(gap: float, rng: np.random.Generator) -> np.ndarray:
+    """Two tables of three states, whose log odds differ with a standard deviation of `gap`."""
+    first = rng.normal(0, 0.7, (3, 3))
+    return softmax([first, first + rng.normal(0, gap, (3, 3))], axis=-1)
+
+
+def own_tables(kind: str, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each individual's. The kinds other than `dirichlet` are not what the model assumes."""
+    if kind == "dirichlet":
+        return individuals(groups, 10, rng)
+    if kind == "sticky":  # one trait acts on all of an individual's rows
+        return softmax(np.log(groups) + rng.normal(0, 1, (len(groups), 1, 1)) * np.eye(3), axis=-1)
+    tables = groups.copy()  # two odd individuals, both in the first group
+    tables[:2] = rng.dirichlet(np.full(3, 0.5), (2, 3))
+    return tables
+
+
+def simulated(kind: str, gap: float, seed: int) -> dict[str, Any]:
+    rng, group = np.random.default_rng([seed, 15]), np.repeat([0, 1], SIZE)
+    groups = group_tables(gap, rng)
+    codes = first_order_panel(own_tables(kind, groups[group], rng), LENGTH, rng)
+    fit = partial(homc.fit, codes, ORDER, covariates={"group": group}, model="hierarchical")
+    with_id, without = fit(derived=["id"]), fit()
+    table, truth = with_id.contrast("group", 1, 0, [1]), groups[1] - groups[0]
+    spare = without.lag_inclusion().loc[2:].max()
+    return {
+        "group passes 0.9": with_id.covariate_inclusion()["group"] > 0.9,
+        "spare lags below 0.2": with_id.lag_inclusion().loc[2:].max() < 0.2,
+        "coverage": ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy().mean(),
+        "no id: group passes 0.9": without.covariate_inclusion()["group"] > 0.9,
+        "no id: and no warning": without.covariate_inclusion()["group"] > 0.9
+        and ORDER not in without._tables.confounded,
+        "no id: a spare lag passes 0.9": spare > 0.9,
+        "no id: and no warning of it": spare > 0.9
+        and not any(0 < j < ORDER for j in without._tables.confounded),
+    }
+
+
+def study(kind: str, gap: float, num_sets: int) -> dict[str, float]:
+    found = [simulated(kind, gap, seed) for seed in range(num_sets)]
+    return {name: float(np.mean([one[name] for one in found])) for name in found[0]}
+
+
+def real(name: str) -> dict[str, Any]:
+    file, *options = COMMANDS[name].split()
+    path = SHARED / "data" / file
+    return run_module("homc_jax", "fit", path, *options, "--model", "hierarchical", "--json")
+
+
+def main() -> None:
+    cases = {"chance": ("dirichlet", 0), "sticky": ("sticky", 0), "odd": ("odd", 0)}
+    studies: dict[str, Any] = cases | {"weak": ("dirichlet", 0.7), "clear": ("dirichlet", 1.4)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=[*studies, *COMMANDS])
+    parser.add_argument("--sets", type=int, default=40)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", homc.InputWarning)
+    for name in options.cases:
+        if name in studies:
+            measure = partial(study, *studies[name], options.sets)
+            found = measured("groups", f"{name}-{options.sets}", measure)
+            print(name, {key: round(x, 3) for key, x in found.items()}, flush=True)
+            continue
+        fit = measured("groups", name, partial(real, name))
+        print(f"{name}: {fit['seconds']:.0f} s, {fit['diagnostics']}, {fit['individuals']}")
+        for kind in "lag", "covariate":
+            for key, chance in fit[f"{kind}_inclusion"].items():
+                print(f"  {key}: {chance:.2f}, effect {fit[f'{kind}_effects'][key]['mean']:.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""Simulated panels whose individuals, groups and times differ in known ways."""
+
+import numpy as np
+
+
+def first_order_panel(tables, length, rng):
+    """A sequence from each transition table."""
+    ends, codes = np.cumsum(tables, axis=-1), np.zeros((len(tables), length), int)
+    codes[:, 0] = rng.integers(ends.shape[-1], size=len(tables))
+    for t in range(1, length):
+        own = ends[np.arange(len(tables)), codes[:, t - 1], :-1]
+        codes[:, t] = (rng.random((len(tables), 1)) > own).sum(axis=1)
+    return codes
+
+
+def individuals(group_tables, strength, rng):
+    """For each, a table whose rows are Dirichlet about those of its group's."""
+    return np.array([[rng.dirichlet(strength * row) for row in table] for table in group_tables])
+
+
+def ageing(leaving, shape, rng):
+    """Two states. A run of length k ends with the chance `leaving[k - 1]`, or else the last."""
+    codes, run = np.zeros(shape, int), np.ones(shape[0], int)
+    codes[:, 0] = rng.integers(2, size=shape[0])
+    for t in range(1, shape[1]):
+        leaves = rng.random(shape[0]) < np.take(leaving, run - 1, mode="clip")
+        codes[:, t], run = codes[:, t - 1] ^ leaves, np.where(leaves, 1, run + 1)
+    return codes
