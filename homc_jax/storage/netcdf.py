@@ -15,7 +15,7 @@ from homc_jax.files import file_name, write_whole
 from homc_jax.version import __version__
 
 # Raise this when an older release could misread a new file, and keep reading the older formats.
-FORMAT = 2
+FORMAT = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

@@ -1,12 +1,14 @@
 """A result and its data as the groups of a file. `docs/saving.md` describes the format."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors
-from homc_jax.data.sequences import Covariate, NamedColumns, Sequences
+from homc_jax.data.sequences import Covariate, NamedColumns, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.models.choice import POSTERIORS
 from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
@@ -16,12 +18,15 @@ from homc_jax.storage.labels import from_json, to_json
 from homc_jax.storage.netcdf import read_file, write_file
 
 _RESULTS = POSTERIORS | {PointResult.model: PointResult}
-_ROLES = ("id", "time", "column", "wide")
+_ROLES = ("id", "time", "column", "wide", "repeats", "weight")
 _AXES = {
     "codes": ("position",),
     "lengths": ("sequence",),
     "times": ("position",),
     "covariates": ("covariate", "position"),
+    "series": ("other", "position"),
+    "weights": ("sequence",),
+    "weight": ("position",),
     "levels": ("predictor", "position"),
     "response": ("position",),
     "previous": ("position",),
@@ -30,17 +35,29 @@ _AXES = {
 
 def write_result(path: Any, result: Result) -> None:
     setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
-    covariates = np.array([x.codes for x in sequences.covariates.values()], np.int16)
+    kinds = {"covariates": sequences.covariates, "series": sequences.series}
     stamps = sequences._stamps and sequences._stamps.used()
     times = stamps and stamps.codes
     data = {"codes": sequences.codes, "lengths": sequences.lengths, "times": times}
-    data |= {"covariates": covariates} if len(covariates) else {}
+    data |= {
+        k: np.array([x.codes for x in own.values()], np.int16) for k, own in kinds.items() if own
+    }
+    data |= {"weights": sequences.weights}
     groups = {"homc_data": as_group(data, _AXES)}
     record = {
         "model": result.model,
         "states": [*map(to_json, sequences.states)],
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
-        "covariates": {k: [*map(to_json, x.levels)] for k, x in sequences.covariates.items()},
+        **{
+            k: {name: [*map(to_json, x.levels)] for name, x in own.items()}
+            for k, own in kinds.items()
+        },
+        "edges": {
+            name: x.levels.edges
+            for name, x in {**sequences.covariates, **sequences.series}.items()
+            if isinstance(x.levels, Bands)
+        },
+        "recipe": sequences.recipe._asdict(),
         "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
         "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
@@ -71,12 +88,25 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         codes=data["codes"],
         lengths=data["lengths"],
         notes=tuple(record["notes"]),
-        covariates={
-            name: Covariate(tuple(map(from_json, levels)), data["covariates"][number])
-            for number, (name, levels) in enumerate(record["covariates"].items())
-        },
+        covariates=_covariates("covariates", data, record),
+        series=_covariates("series", data, record),
+        recipe=_recipe(**record.get("recipe", {})),
+        weights=data.get("weights"),
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
         _layout=NamedColumns(**record.get("layout", {})),
         _missing=tuple(map(from_json, record.get("missing", ()))),
         _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
     )
+
+
+def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict[str, Covariate]:
+    found, edges = {}, record.get("edges", {})
+    for number, (name, labels) in enumerate(record.get(kind, {}).items()):
+        levels = Bands.of(labels, edges[name]) if name in edges else tuple(map(from_json, labels))
+        found[name] = Covariate(levels, data[kind][number])
+    return found
+
+
+def _recipe(derived: Any = (), lagged: Mapping[str, Any] = {}, column_names: Any = ()) -> Recipe:
+    pairs = {name: (source, lag) for name, (source, lag) in lagged.items()}
+    return Recipe(tuple(derived), pairs, tuple(column_names))
