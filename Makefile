@@ -45,7 +45,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-benchmark: $(VENV)/has-benchmark
+benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.compilation
 	$(BIN)/python -m benchmarks.default_fit
@@ -57,6 +57,7 @@ benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.special_forms
 	$(BIN)/python -m benchmarks.point_estimate
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.refusals
 	$(BIN)/python -m benchmarks.report
 
 study: $(VENV)/has-benchmark

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 
 LINE_WIDTH = 88
 MAX_LISTED = 30
+FORMULA_STARTS = "=", "@", "+", "-"  # in a spreadsheet
 # Python calls these unprintable, yet they are part of writing: no-break and ideographic spaces
 # between words, and the joiners of Persian, Indic scripts and emoji.
 _ORDINARY = re.compile(

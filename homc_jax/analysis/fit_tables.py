@@ -17,6 +17,7 @@ from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
 from homc_jax.analysis.scores import mean_probabilities
 from homc_jax.analysis.transitions import Held, laws_for
+from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import recoded
@@ -58,7 +59,9 @@ class FitTables:
 
     @cached_property
     def state_counts(self) -> np.ndarray:
-        return np.array(list(self.sequences.counts.values()))
+        """Under any survey weights."""
+        index = np.flatnonzero((codes := self.sequences.codes) != MISSING)
+        return np.bincount(codes[index], weights_at(self.sequences, index), len(self.states))
 
     @property
     def inclusion(self) -> np.ndarray:

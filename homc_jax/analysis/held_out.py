@@ -12,7 +12,6 @@ from homc_jax.data.amounts import weights_at
 from homc_jax.data.columns import starts_of
 from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.labels import MISSING, identity
-from homc_jax.data.lagged import locate
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences, as_bytes
 from homc_jax.data.setup import HeldOut
@@ -24,9 +23,6 @@ def held_out_at(sequences: Sequences, predictors: Predictors, index: np.ndarray)
     """The observed values at these indices."""
     levels = predictors.levels(sequences, index)
     previous, weights = previous_values(sequences, index), weights_at(sequences, index)
-    if sequences.repeats is not None:
-        times = sequences.repeats[locate(sequences, index)[0]]
-        weights = times if weights is None else times * weights
     return HeldOut(levels, sequences.codes[index], previous, weights)
 
 

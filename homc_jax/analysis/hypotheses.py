@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from homc_jax.data.labels import listed
-from homc_jax.errors import InputError, is_iterable, whole_number
+from homc_jax.errors import InputError, is_iterable, warn, whole_number
 from homc_jax.models.diagnostics import effective_size
 
 # The log prior probability that the predictors of one mask matter, and those of another do not.
@@ -70,6 +70,10 @@ class Hypothesis(ABC):
 
     def __invert__(self) -> "Hypothesis":
         return _Denied(self)
+
+    def __bool__(self) -> bool:
+        warn("Python's and, or and not do not join hypotheses. Use &, | and ~.")
+        return True
 
     def _joined(self, sign: str, other: "Hypothesis") -> "Hypothesis":
         parts = self.parts if isinstance(self, _Joined) and self.sign == sign else (self,)
@@ -264,7 +268,7 @@ def weigh(
     event = _checked(hypothesis)._event(included, names)
     other = event.negated() if against is None else _checked(against)._event(included, names)
     if not (event.true and other.true):
-        claim = against if event.true and against else hypothesis
+        claim = against if event.true and against is not None else hypothesis
         raise InputError(f"No data bears on {claim}, which is always true or always false.")
     holds, rival = event.holds, other.holds
     log_prior, log_rival_prior = (

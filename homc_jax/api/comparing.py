@@ -99,6 +99,7 @@ def compare(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
+        held_out=share,
     )
     setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
     names = names or [*SIMPLE, *["point"] * (not hierarchical_only(setup)), *choice.models(setup)]

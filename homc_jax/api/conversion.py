@@ -67,6 +67,9 @@ def to_arviz(
         groups = {
             k: x.sel(draw=added["draw"]) if "draw" in x.dims else x for k, x in groups.items()
         }
-        groups["posterior"] = groups["posterior"].assign(added.data_vars)
+        # The adaptive prior has an axis of states already, which only numbers them.
+        groups["posterior"] = (
+            groups["posterior"].assign_coords(added.coords).assign(added.data_vars)
+        )
         num_draws = added.sizes["chain"] * added.sizes["draw"]
     return as_arviz(groups | pointwise_groups(source._posterior, num_draws, start, seed))

@@ -19,6 +19,7 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
 from homc_jax.api.result import FittedModel, marked
+from homc_jax.data.amounts import repeated
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.files import check_page, write_whole
 from homc_jax.models.diagnostics import Diagnostics
@@ -281,7 +282,7 @@ class Fit(FittedModel):
                 "them, as in holdout=data, start=N."
             )
         if holdout is not None:
-            sequences, index = self._scored(holdout, start, covariates)
+            sequences, index = self._scored(repeated(self._sequences(holdout)), start, covariates)
             index = unfitted(fitted := self._setup.sequences, sequences, index)
             held_out = held_out_at(sequences, self._setup.predictors, index)
             scores = score_table(self._laws, fitted, held_out) if len(index) else None

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import jax
+
 from homc_jax.api.fit import Fit, with_warnings
 from homc_jax.api.preparing import prepared
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
+from homc_jax.models.limits import check_early
 from homc_jax.models.tensor.prior.options import Prior
 
 
@@ -106,6 +109,7 @@ def fit(
         counts=counts,
         weights=weights,
     )
+    check_early(model, sequences, candidates, num_chains // jax.process_count())
     setup = set_up(sequences, candidates, incomplete)
     posterior = choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices))
     return with_warnings(Fit(posterior))

@@ -24,8 +24,12 @@ def prepared(
     covariate_lags: Any = None,
     counts: Any = None,
     weights: Any = None,
+    held_out: float = 0,
 ) -> Sequences:
-    """The arguments are those of `homc.fit`. In a DataFrame, those that are names name columns."""
+    """The arguments are those of `homc.fit`. In a DataFrame, those that are names name columns.
+
+    `held_out` counts the last values that will not be fitted, or is a share of one sequence.
+    """
     derived, series, bins = derived_names(derived), lags_by_series(covariate_lags), rules_in(bins)
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
     if is_frame(data):
@@ -45,4 +49,7 @@ def prepared(
     sequences = replace(
         repeated(with_covariates(sequences, covariates, bins=of_given)), measured={}
     )
-    return with_derived(sequences, derived, bins, series, lags[-1] * (incomplete == "drop"))
+    if held_out < 1:
+        held_out *= len(sequences.codes) * (sequences.num_sequences == 1)
+    first = lags[-1] * (incomplete == "drop")
+    return with_derived(sequences, derived, bins, series, first, round(held_out))

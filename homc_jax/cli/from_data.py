@@ -17,6 +17,7 @@ from homc_jax.data.derived import with_derived
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped
+from homc_jax.models.limits import check_early
 from homc_jax.report.sequences import describe_sequences, sequences_record
 from homc_jax.report.tables import describe_comparison
 from homc_jax.words import lag_set
@@ -93,7 +94,8 @@ def fit(
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         data, made = read_to_fit(file, layout, derived, covariate_lags)
-        sequences = prepared(data, candidates, incomplete, **made)
+        sequences = prepared(data, candidates, incomplete, **made, held_out=holdout or 0)
+        check_early(model, sequences, candidates, chains, holdout or 0)
         from homc_jax.analysis.fit_tables import tables_of
         from homc_jax.api.command import run_job
         from homc_jax.models.choice import Choice

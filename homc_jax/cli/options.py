@@ -28,14 +28,17 @@ def _reading(text: str, metavar: str, *names: str) -> Any:
 File = Annotated[
     str,
     typer.Argument(
-        metavar="FILE", help="Text, FASTA, CSV, TSV or xlsx, perhaps gzipped; or - for stdin."
+        metavar="FILE",
+        help="Text, FASTA, FASTQ, CSV, TSV or xlsx, perhaps gzipped; or - for stdin.",
     ),
 ]
 # Every command that reads a file has these options, under the names of `homc.read`'s arguments.
 _READING = {
     "column": Annotated[str | None, _reading("The column of states in a long table.", "NAME")],
     "id": Annotated[str | None, _reading("The column that tells sequences apart.", "NAME", "--id")],
-    "time": Annotated[str | None, _reading("The column of times or dates.", "NAME")],
+    "time": Annotated[
+        str | None, _reading("The column of times, or its parts: year,month,day.", "NAME")
+    ],
     "covariate": Annotated[
         list[str] | None,
         _reading("A covariate's column, or NAME=a,b with its levels. Repeat it for more.", "NAME"),
@@ -53,6 +56,21 @@ _READING = {
         str | None, _reading("The column of each sequence's count, or last.", "NAME")
     ],
     "weight": Annotated[str | None, _reading("The column of survey weights.", "NAME")],
+    "split": Annotated[
+        str | None, _reading("Each line or cell is a sequence, split at this, or chars.", "SEP")
+    ],
+    "spells": Annotated[str | None, _reading("Expand each row from BEGIN to END.", "BEGIN:END")],
+    "duration": Annotated[str | None, _reading("Expand each row to this column's length.", "NAME")],
+    "step": Annotated[str | None, _reading("The size of a step within a spell.", "SIZE")],
+    "collapse": Annotated[
+        bool | None, _reading("Count each run of a state once.", "", "--collapse")
+    ],
+    "ties": Annotated[str | None, _reading("keep leaves rows of one time in their order.", "keep")],
+    "where": Annotated[list[str] | None, _reading("Use only these rows.", "COLUMN=VALUE")],
+    "sep": Annotated[str | None, _reading("What separates cells: ';', tab or none, say.", "SEP")],
+    "sheet": Annotated[str | None, _reading("A sheet's name, or its number from 1.", "SHEET")],
+    "encoding": Annotated[str | None, _reading("The text's encoding, such as gbk.", "NAME")],
+    "rename": Annotated[str | None, _reading("New names for states: 0=dry,1=wet.", "OLD=NEW")],
 }
 Derived = Annotated[
     list[str] | None,

@@ -73,7 +73,8 @@ def repeated(sequences: Sequences) -> Sequences:
     notes = ["Each sequence was repeated as many times as its count."] * bool(times.max() > 1)
     if absent := int((times == 0).sum()):
         notes.append(f"Sequences with a count or a weight of 0 were left out: {absent:,}.")
-    if (ids := copies.ids) is not None:
+    is_renumbered = sequences.ids is None and times.max() == 1
+    if (ids := tuple(numbers.tolist()) if is_renumbered else copies.ids) is not None:
         places = (np.arange(len(numbers)) - starts_of(whole)[numbers]).tolist()
         ids = tuple(f"{x} ({k + 1})" if k else x for x, k in zip(ids, places, strict=True))
     return replace(copies, ids=ids, repeats=None, notes=(*sequences.notes, *notes))

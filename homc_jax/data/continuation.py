@@ -9,16 +9,16 @@ from jaxtyping import Int
 from homc_jax.data.alignment import at_positions
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import starts_of
-from homc_jax.data.covariates import as_read, by_name, fixed_covariates, recoded, sequence_codes
+from homc_jax.data.covariates import as_read, fixed_covariates, recoded, sequence_codes
 from homc_jax.data.derived import (
     band_of_run,
     given_codes,
+    given_values,
     individuals_like,
     lagged_series,
     positions_like,
 )
 from homc_jax.data.labels import MISSING, decoded, listed
-from homc_jax.data.lagged import positions_in
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Sequences, parts_of
 from homc_jax.errors import InputError
@@ -54,8 +54,9 @@ def excerpt(sequences: Sequences, number: int, length: int | None = None) -> Seq
     length = int(sequences.lengths[number]) if length is None else length
     part = parts_of(sequences, np.array([number]), np.array([length]))
     # Without an id of its own, it could not be told from a new individual.
-    has_id = ID in sequences.recipe.derived
-    return replace(part, ids=(sequences.covariates[ID].levels[number],)) if has_id else part
+    if part.ids is None and ID in sequences.recipe.derived:
+        return replace(part, ids=(number % sequences.num_sequences,))
+    return part
 
 
 class Obstacle(NamedTuple):
@@ -105,7 +106,7 @@ def _future_covariates(
     history: Sequences, fitted: Sequences, fixed: set[str], steps: int, given: Any
 ) -> dict[str, Int[np.ndarray, "sequence step"]]:
     """Codes for the steps ahead: those `given`, or a history's own if they are `fixed`."""
-    values, columns = by_name(given, {**fitted.inputs, **fitted.covariates}), {}
+    values, columns = given_values(fitted, given), {}
     for name in fixed & history.covariates.keys():
         levels, codes = history.covariates[name]
         if isinstance(fitted.inputs[name], Bands):
@@ -147,6 +148,13 @@ def _made_covariates(
     if not (recipe.derived or recipe.lagged):
         return {}
 
+    sources = {source for name, (source, _) in recipe.lagged.items() if name not in future}
+    if lacking := sorted(sources - {*history.covariates, *history.series}):
+        raise InputError(
+            f"The history lacks the series {listed(lacking)}, whose past values are needed. "
+            "Give it as a table with that column."
+        )
+
     def lengthened(name: str) -> Covariate:
         ahead = np.ravel(future.get(name, MISSING))
         return Covariate(
@@ -161,7 +169,7 @@ def _made_covariates(
     )
     made = {name: x.codes for name, x in lagged_series(longer, recipe).items()}
     if POSITION in recipe.derived:
-        made[POSITION] = positions_like(fitted, history, positions_in(longer))
+        made[POSITION] = positions_like(fitted, history, longer)
     if LASTED in recipe.derived:
         made[LASTED] = np.zeros(len(longer.codes), np.int16)
     if predictors.individual is not None:

@@ -4,8 +4,8 @@ A fit chooses their levels, and new data gets the same ones.
 """
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -17,7 +17,14 @@ from homc_jax.data import labels as rules
 from homc_jax.data.alignment import at_positions
 from homc_jax.data.bands import Bands, checked_rule, cut_points
 from homc_jax.data.columns import column_of, starts_of
-from homc_jax.data.covariates import by_name, check_number, recoded, with_covariates
+from homc_jax.data.covariates import (
+    by_name,
+    check_number,
+    fixed_covariates,
+    recoded,
+    sequence_codes,
+    with_covariates,
+)
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import MAX_LAGS, follows_another, lagged, positions_in
 from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Recipe, Sequences, as_bytes
@@ -64,8 +71,13 @@ def with_derived(
     bins: Mapping[str, Any],
     covariate_lags: Mapping[str, list[int]],
     first: int = 0,
+    held_out: int = 0,
 ) -> Sequences:
-    """Add the made covariates. Their bands suit the positions from `first` on."""
+    """Add the made covariates.
+
+    Their bands suit the positions from `first` on, but for the last
+    `held_out` values.
+    """
     given = sequences.covariates
     if unknown := [name for name in covariate_lags if name not in given]:
         raise InputError(
@@ -84,6 +96,7 @@ def with_derived(
     if idle := [name for name in pasts if (covariates[name].codes == MISSING).all()]:
         raise InputError(f"No sequence is long enough for {listed(idle)}. Give smaller lags.")
     is_fitted = (positions_in(sequences) >= first) if derived else np.zeros(0, bool)
+    is_fitted[max(len(is_fitted) - held_out, 0) :] = False
     is_fitted |= is_fitted.sum() < 2  # data that is too short gets its own error later
     for name in derived:
         covariates[name] = _FIRST_MADE[name](sequences, bins.get(name), is_fitted)
@@ -94,7 +107,7 @@ def with_derived(
 def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
     """New data with exactly the fit's covariates. Those `given` prevail, even over made ones."""
     inputs, recipe = fitted.inputs, fitted.recipe
-    values = by_name(given, {**inputs, **fitted.covariates})
+    values = given_values(fitted, given, data.covariates)
     own = {name: x for name, x in values.items() if name in inputs}
     found = with_covariates(
         replace(data, covariates={**data.covariates, **data.series}), own, inputs
@@ -102,7 +115,7 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
     found = replace(found, series={name: found.covariates[name] for name in fitted.series})
     codes = {k: x.codes for k, x in {**found.covariates, **lagged_series(found, recipe)}.items()}
     if POSITION in recipe.derived:
-        codes[POSITION] = positions_like(fitted, data, positions_in(data))
+        codes[POSITION] = positions_like(fitted, data, data)
     if LASTED in recipe.derived:
         codes[LASTED] = band_of_run(fitted).take(run_lengths(data), mode="clip")
     if ID in recipe.derived:
@@ -111,6 +124,21 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
         codes[name] = given_codes(fitted, name, at_positions(name, values[name], data))
     covariates = {k: Covariate(x.levels, codes[k]) for k, x in fitted.covariates.items()}
     return replace(found, covariates=covariates, recipe=recipe)
+
+
+def given_values(fitted: Sequences, given: Any, carried: Collection[str] = ()) -> dict[str, Any]:
+    """The argument `covariates` of a fit's methods. A fitted individual brings its own groups."""
+    values = by_name(given, {**fitted.inputs, **fitted.covariates})
+    id = values.get(ID) if ID in fitted.recipe.derived else None
+    if id is None or (is_iterable(id) and not isinstance(id, str)):
+        return values
+    (number,) = _id_codes(fitted.covariates[ID].levels, [id])
+    for name in {*fixed_covariates(fitted)} & fitted.inputs.keys() - {*values, *carried}:
+        levels, codes = fitted.covariates[name]
+        own = sequence_codes(codes, fitted.lengths)[0]
+        if 0 <= number < len(own) and own[number] != MISSING:
+            values[name] = levels[own[number]]
+    return values
 
 
 def given_codes(fitted: Sequences, name: str, column: Any) -> Int[np.ndarray, " value"]:
@@ -144,37 +172,59 @@ def band_of_run(fitted: Sequences) -> Int[np.ndarray, " length"]:
     return bands.codes(np.append(np.nan, np.arange(1, bands.edges[-1] + 1)))
 
 
-def positions_like(
-    fitted: Sequences, data: Sequences, position: np.ndarray
-) -> Int[np.ndarray, " position"]:
-    """A wide table that starts at a later column than the fit's starts at a later position."""
-    names, own, offset = fitted.recipe.column_names, _column_names(data), 0
+def positions_like(fitted: Sequences, data: Sequences, span: Sequences) -> np.ndarray:
+    """Along `span`, which is the data and any steps after it.
+
+    A table that starts at a later column or time than the fit's starts at a later position.
+    """
+    names, own = fitted.recipe.column_names, _column_names(data)
+    offsets = np.zeros(data.num_sequences, int) if own else _later_starts(fitted, data)
     if names and own and own[0] in names:
-        offset = names.index(own[0])
+        offsets += names.index(own[0])
     elif names and own:
         warn(
             f"The first column, {own[0]!r}, is not among the fit's ({listed(names, 3)}), so it was "
             f"taken for {names[0]!r}. To place it, give covariates={{{POSITION!r}: ...}}."
         )
-    return _bands_of(fitted, POSITION).codes(_times_at(names, position + offset))
+    position = positions_in(span) + offsets.repeat(span.lengths)
+    return _bands_of(fitted, POSITION).codes(_times_at(names, position))
+
+
+def _later_starts(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " sequence"]:
+    """Where each sequence's first time stands in the fitted one with its id, or else 0."""
+    offsets = np.zeros(data.num_sequences, int)
+    if fitted._stamps and data._stamps and (fitted.ids is None) == (data.ids is None):
+        starts, firsts = starts_of(fitted.lengths), starts_of(data.lengths)
+        place = {rules.identity(id): number for number, id in enumerate(fitted.ids or [0])}
+        for number, id in enumerate(data.ids or [0]):
+            if (own := place.get(rules.identity(id))) is not None and data.lengths[number]:
+                times = fitted._stamps[starts[own] :][: fitted.lengths[own]].tolist()
+                (first,) = data._stamps[firsts[number] :][:1].tolist()
+                offsets[number] = times.index(first) if first in times else 0
+    return offsets
 
 
 def individuals_like(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " sequence"]:
     """Which fitted individual each sequence is, or `MISSING` for a new one.
 
-    Sequences with no ids are fitted ones only if each of them begins with a different one of those.
+    Sequences with no ids are the fitted ones if they go on from them all, in their order; or if
+    each goes on from one whose values no other has. Otherwise they are all new.
     """
+    levels = fitted.covariates[ID].levels
     if data.ids is not None:
-        return _id_codes(fitted.covariates[ID].levels, data.ids)
-    waiting, found = defaultdict(list), []
-    for number, values in reversed(list(enumerate(as_bytes(fitted)))):
-        waiting[values].append(number)
-    lengths = sorted(set(map(len, waiting)), reverse=True)
-    for values in as_bytes(data):
-        numbers = next(filter(None, (waiting.get(values[:length]) for length in lengths)), None)
-        if not numbers:
-            return np.full(data.num_sequences, MISSING, np.int16)
-        found.append(numbers.pop())
+        return _id_codes(levels, data.ids)
+    old, new, codes = as_bytes(fitted), as_bytes(data), _id_codes(levels, range(data.num_sequences))
+    pairs = [(old[code], own) for code, own in zip(codes, new, strict=True) if 0 <= code < len(old)]
+    if len(pairs) == len(old) and all(own.startswith(start) for start, own in pairs):
+        return codes
+    times = Counter(old)
+    unique = {values: code for code, values in enumerate(old) if values and times[values] == 1}
+    lengths, found = sorted(set(map(len, unique)), reverse=True), []
+    for values in new:
+        start = next((values[:length] for length in lengths if values[:length] in unique), None)
+        if start is None:
+            return np.full(len(new), MISSING, np.int16)
+        found.append(unique.pop(start))
     return np.array(found, np.int16)
 
 

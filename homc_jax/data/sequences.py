@@ -22,8 +22,8 @@ ID, POSITION, LASTED = "id", "position", "time_in_state"  # the covariates that 
 LAST_FIELD = "last"  # as the column of counts, where no column has that name
 
 
-class NamedColumns(NamedTuple):
-    """Columns, as the user named them."""
+class ReadOptions(NamedTuple):
+    """The arguments of `homc.read` that say where the values are. A fit keeps them."""
 
     id: Any = None
     time: Any = None
@@ -34,12 +34,35 @@ class NamedColumns(NamedTuple):
     bins: Mapping[Any, Any] = {}  # of those that are to be cut
     repeats: Any = None
     weight: Any = None
+    split: str | None = None
+    spells: Any = None
+    duration: Any = None
+    step: Any = None
+    collapse: bool = False
+    ties: str | None = None
+    where: tuple[tuple[Any, tuple[Any, ...]], ...] = ()  # columns, each with the values to keep
+    sep: str | None = None
+    sheet: Any = None
+    encoding: str | None = None
+    rename: tuple[tuple[Any, Any], ...] = ()
 
     @property
     def names_columns(self) -> bool:
-        single = (self.id, self.time, self.column, self.wide, self.weight)
+        single = (
+            self.id,
+            self.time,
+            self.column,
+            self.wide,
+            self.weight,
+            self.spells,
+            self.duration,
+        )
         is_named = self.repeats not in (None, LAST_FIELD)
-        return bool(self.covariates) or is_named or any(name is not None for name in single)
+        return (
+            bool(self.covariates or self.where)
+            or is_named
+            or any(name is not None for name in single)
+        )
 
 
 class Covariate(NamedTuple):
@@ -74,7 +97,7 @@ class Sequences:
     ids: tuple[Hashable, ...] | None = None
     _rearranged: bool = False  # whether the positions differ from the rows of their table
     _resorted: bool = False  # whether their table first lists the ids in another order
-    _layout: NamedColumns = field(default_factory=NamedColumns)  # of its table
+    _layout: ReadOptions = field(default_factory=ReadOptions)  # of its table
     _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
     _stamps: Column | None = None  # each position's time, where a table gives one
     recipe: Recipe = field(default_factory=Recipe)
@@ -135,7 +158,14 @@ def first_values(sequences: Sequences, count: int) -> Sequences:
 def parts_of(sequences: Sequences, numbers: np.ndarray, lengths: np.ndarray) -> Sequences:
     """The first so many values of each of these sequences."""
     shifts = starts_of(sequences.lengths)[numbers] - starts_of(lengths)
-    index, ids = np.arange(lengths.sum()) + shifts.repeat(lengths), sequences.ids
+    return values_at(sequences, np.arange(lengths.sum()) + shifts.repeat(lengths), numbers, lengths)
+
+
+def values_at(
+    sequences: Sequences, index: np.ndarray, numbers: np.ndarray, lengths: np.ndarray
+) -> Sequences:
+    """The values at some indices, which are so many from each of these sequences."""
+    ids = sequences.ids
 
     def cut(covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
         return {name: x._replace(codes=x.codes[index]) for name, x in covariates.items()}
@@ -146,7 +176,7 @@ def parts_of(sequences: Sequences, numbers: np.ndarray, lengths: np.ndarray) -> 
         lengths=lengths,
         covariates=cut(sequences.covariates),
         series=cut(sequences.series),
-        measured={},
+        measured={name: x[index] for name, x in sequences.measured.items()},
         ids=None if ids is None else tuple(ids[number] for number in numbers.tolist()),
         repeats=None if sequences.repeats is None else sequences.repeats[numbers],
         weights=None if sequences.weights is None else sequences.weights[numbers],

@@ -5,13 +5,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from homc_jax.data.columns import BATCH, TEXT, Column, check_length, pooled, starts_of
+from homc_jax.data.labels import characters, is_missing, plain
 from homc_jax.errors import InputError
 
 _END = "\x01"  # stands for the end of a row; text that holds a control code has been refused
+_BETWEEN = "\x02"  # for a delimiter that is not one plain character
 _WORD = re.compile(rf'"[^"{_END}]*"|\S+')
 _PIECE = 1 << 18
 
@@ -49,6 +52,8 @@ class Cells:
         """Some columns, row by row. A row that is too short has empty cells there."""
         wanted = np.fromiter(columns, np.int32)
         check_length(len(wanted) * len(self))
+        if wanted.tolist() == [0] and (self.lengths == 1).all():
+            return self.values
         if len(wanted) == 1 and len(self) and wanted[0] < self.lengths.min():
             return self.values[self.starts + wanted[0]]
         present = wanted < self.lengths[:, None]
@@ -90,15 +95,48 @@ def split_cells(text: str, delimiter: str | None) -> Cells:
         return Cells(lines, np.ones(len(lines), np.int32))
     if delimiter == " ":
         return _in_rows(_pool(_words(text), _unquote))
-    if '"' not in text:
+    if len(delimiter) > 1 or not delimiter.isascii() or delimiter in '"\n':
+        text, delimiter = text.replace(delimiter, _BETWEEN), _BETWEEN
+    if '"' not in text or _has_bare_quotes(text, delimiter):
         cells = (x.replace("\n", delimiter).split(delimiter) for x in _pieces(text, delimiter))
         lengths = _row_lengths(text, delimiter)
-        return Cells(_pool(cells, str.strip), lengths)
+        return Cells(_pool(cells, _unquote if '"' in text else str.strip), lengths)
     try:
         rows = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         return cells_of(rows)
     except csv.Error:  # a stray quote must not swallow the lines below it
         return cells_of(_quoted_line(line, delimiter) for line in _lines(text))
+
+
+def _has_bare_quotes(text: str, delimiter: str) -> bool:
+    """Whether quotes are labels, which as quotes would swallow the cells and rows between them.
+
+    Then every line has as many cells, and some quote stands alone or, between tabs, is unpaired.
+    """
+    mark = re.escape(delimiter)
+    alone = rf'(?<![^{mark}\n])"(?![^{mark}\n])'
+    unpaired = r'(?m)^[^"\n]*"[^"\n]*$'
+    if not re.search(f"{alone}" if delimiter != "\t" else f"{unpaired}|{alone}", text):
+        return False
+    lengths = _row_lengths(text, delimiter)
+    return bool(
+        (lengths[np.argmax(lengths == lengths[-1]) :] == lengths[-1]).all() and lengths[-1] > 1
+    )
+
+
+def split_values(column: Column, separator: str) -> Cells:
+    """Each value as a row of the labels between its separators, or of its `chars`."""
+    column = column.used()
+    texts = ("" if is_missing(x) else str(plain(x)) for x in column.labels)
+    if separator == "chars":
+        rows: Iterable[Iterable[str]] = (characters("".join(x.split()), True) for x in texts)
+    else:
+        rows = (x.split(separator if separator != " " else None) for x in texts)
+    distinct = cells_of(chain(rows, [["end"]])).trimmed()
+    lengths = distinct.lengths[column.codes].astype(np.int64)
+    check_length(int(lengths.sum()))
+    shifts = distinct.starts[column.codes] - starts_of(lengths)
+    return Cells(distinct.values[np.arange(lengths.sum()) + shifts.repeat(lengths)], lengths)
 
 
 def cells_of(rows: Iterable[Iterable[str]]) -> Cells:

@@ -2,27 +2,39 @@
 
 from typing import Any
 
-from homc_jax.data.sequences import NamedColumns
+from homc_jax.data.sequences import ReadOptions
 from homc_jax.errors import warn
 from homc_jax.readers.tables import Table, folded, names_in
 from homc_jax.readers.times.parsing import is_date, stem
 
 
-def with_defaults(table: Table, given: NamedColumns, usual: NamedColumns) -> NamedColumns:
+def with_defaults(table: Table, given: ReadOptions, usual: ReadOptions) -> ReadOptions:
     """The options `given`, and those `usual` ones that fit the table and do not contradict them."""
     options = given._replace(**_roles(table, given, usual))
     states = names_in(options._replace(id=None, time=None, covariates=()))
     named = set(map(folded, given.covariates))
     found = [x for x in usual.covariates if table.has(x) and folded(x) not in states]
     amounts = {role: getattr(usual, role) for role in ("repeats", "weight")}
+    if (given.wide, given.split, given.spells, given.duration) == (None,) * 4:
+        spells = names_in(ReadOptions(spells=usual.spells))
+        has_spells = options.time is None and sum(map(table.has, spells)) >= max(
+            min(len(spells), 2), 1
+        )
+        options = options._replace(
+            spells=usual.spells if has_spells else None,
+            duration=usual.duration if usual.duration and table.has(usual.duration) else None,
+            split=usual.split if options.time is None and options.wide is None else None,
+        )
     return options._replace(
+        step=given.step or usual.step,
+        ties=given.ties or usual.ties,
         **{k: x for k, x in amounts.items() if x and getattr(given, k) is None and table.has(x)},
         covariates=(*given.covariates, *(x for x in found if folded(x) not in named)),
         levels={**{name: usual.levels[name] for name in found}, **given.levels},
     )
 
 
-def _roles(table: Table, given: NamedColumns, usual: NamedColumns) -> dict[str, Any]:
+def _roles(table: Table, given: ReadOptions, usual: ReadOptions) -> dict[str, Any]:
     names = {role: [getattr(usual, role)] for role in ("id", "time", "column")}
     names = {role: x for role, x in names.items() if x != [None]}
     names |= {"wide": list(usual.wide)} if usual.wide else {}
@@ -41,7 +53,7 @@ def _roles(table: Table, given: NamedColumns, usual: NamedColumns) -> dict[str, 
     return {role: getattr(usual, role) for role in free}
 
 
-def warn_of_later_times(table: Table, options: NamedColumns) -> None:
+def warn_of_later_times(table: Table, options: ReadOptions) -> None:
     """A wide table that has grown since the fit would otherwise be cut short unnoticed."""
     after = table.span(options.wide).stop
     if after == len(table.names) or folded(table.names[after]) in names_in(options):

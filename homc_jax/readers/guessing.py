@@ -12,6 +12,7 @@ from homc_jax.data import labels as rules
 from homc_jax.errors import InputError
 from homc_jax.readers.tables import Roles, Table, folded
 from homc_jax.readers.times.parsing import is_date, is_time, stem
+from homc_jax.readers.times.parts import calendar_in, part_of
 
 _CALENDAR = ["year", "quarter", "month", "week", "date", "day", "hour", "time", "minute", "second"]
 _NAMES = {
@@ -26,31 +27,43 @@ _NUMBER = "If the rows are one sequence, number them in order in a column, and m
 _SAMPLE_ROWS, _SEARCHED_COLUMNS = 1000, 30
 
 
+def words_in(name: Hashable) -> list[str]:
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)|[\W_]", " ", str(name))).split()
+
+
 def role_of_name(name: Hashable) -> str | None:
     """The role that a column's name suggests: `id`, `time` or `column`."""
-    words = folded(re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)|[\W_]", " ", str(name))).split()
+    words = words_in(name)
     if words and "id" in (words[0], words[-1]):
         return "id"
     patterns = ((role, f"({names})(id|no|number|s)?") for role, names in _NAMES.items())
     return next((role for role, x in patterns if re.fullmatch(x, "".join(words))), None)
 
 
-def complete(table: Table, given: Roles) -> tuple[Roles, list[str]]:
-    """The roles of all columns that are used, and notes on those that were not given."""
-    roles = _Guess(table, given).roles()
+def complete(
+    table: Table, given: Roles, split: str | None = None
+) -> tuple[Table, Roles, list[str]]:
+    """The table with any time joined, the roles of its columns, and notes on the guesses."""
+    guess = _Guess(table, given)
+    roles = guess.roles() if split is None else guess.whole_sequences(split)
+    table = guess.table
     guesses = [
         f"{table.named([number])} for {meaning}"
         for role, meaning in _MEANINGS.items()
         if (number := getattr(roles, role)) is not None and getattr(given, role) is None
     ]
     notes = [f"Columns taken by guess: {', '.join(guesses)}."]
-    unused = _free(table, roles)
-    return roles, notes[: len(guesses)] + ([f"Not used: {table.named(unused)}."] if unused else [])
+    unused = free_columns(table, roles)
+    return (
+        table,
+        roles,
+        notes[: len(guesses)] + ([f"Not used: {table.named(unused)}."] if unused else []),
+    )
 
 
-def _free(table: Table, roles: Roles) -> list[int]:
+def free_columns(table: Table, roles: Roles) -> list[int]:
     taken = {roles.id, roles.time, roles.column, *(roles.wide or ()), *roles.covariates}
-    taken |= {roles.repeats, roles.weight}
+    taken |= {roles.repeats, roles.weight, roles.duration, *roles.spells}
     return [n for n in range(len(table.names)) if n not in taken and n not in table.ignored]
 
 
@@ -58,7 +71,7 @@ class _Guess:
     """What is known of each column, worked out only when a rule asks for it."""
 
     def __init__(self, table: Table, given: Roles) -> None:
-        self.table, self.given, self.free = table, given, _free(table, given)
+        self.table, self.given, self.free = table, given, free_columns(table, given)
         self.sample = cache(self._sample)
         self.instants = cache(self._instants)
 
@@ -114,13 +127,19 @@ class _Guess:
         given = self.given
         if given.wide:
             return given._replace(id=self.row_id(given.wide))
-        if given.column is None and given.time is None and (wide := self.wide()):
+        is_long = given.spells or (given.column, given.time, given.duration) != (None,) * 3
+        if not is_long and (wide := self.wide()):
             return wide
-        times = self.times() if given.time is None else [given.time]
+        is_open = given.time is None and not given.spells
+        times = (
+            self.times() if is_open else [n for n in (given.time, *given.spells) if n is not None]
+        )
         roles = given._replace(id=self.named_id(times) if given.id is None else given.id)
-        if given.time is None:
+        if is_open:
             times += self.covariate_times(times, roles.id)
-        roles = roles._replace(time=self.time(times, roles.id))
+            times = self.with_calendar(times, roles.id)
+        if not given.spells:
+            roles = roles._replace(time=self.time(times, roles.id))
         states = self.states(roles, times) if given.column is None else [given.column]
         if roles.id is None:
             self.require_one_sequence(roles._replace(column=states[-1] if states else None), times)
@@ -132,6 +151,46 @@ class _Guess:
             likely = [roles._replace(column=number) for number in states[-2:]]
             raise self.refuse(cause, *likely, *self.headerless_rows())
         return roles._replace(column=states[0])
+
+    def whole_sequences(self, split: str) -> Roles:
+        """Each row is a sequence, which is in the column that has the most parts."""
+        if (column := self.given.column) is None:
+            sizes = {
+                n: sum(
+                    len(x) if split == "chars" else x.count(split) for x in map(str, self.sample(n))
+                )
+                for n in self.free
+                if role_of_name(self.table.names[n]) != "id"
+            }
+            ranked = sorted(sizes, key=sizes.__getitem__, reverse=True)
+            if not ranked or any(2 * sizes[n] >= sizes[ranked[0]] for n in ranked[1:]):
+                raise InputError(
+                    f"It is not plain which of {self.table.named(self.free)} holds the sequences. "
+                    "Name it with --column (column= in homc.read)."
+                )
+            column = ranked[0]
+        return self.given._replace(column=column, id=self.row_id(range(column, column + 1)))
+
+    def with_calendar(self, times: list[int], id: int | None) -> list[int]:
+        """Join parts such as a year, a month and a day, until they tell the rows apart."""
+        columns = [*self.free, *self.given.covariates]
+        parts = calendar_in({n: self.table.names[n] for n in columns if n != id})
+        others = [n for n in times if part_of(self.table.names[n]) is None]
+        if len(parts) < 2 or any(not self.repeats(n, id) for n in [parts[0], *others]):
+            return times
+        table, last = self.table, len(self.table.names)
+        for size in range(2, len(parts) + 1):
+            try:
+                self.table = table.with_time(parts[:size])
+            except InputError:
+                break
+            self.instants.cache_clear()
+            if not self.repeats(last, id):
+                break
+        if self.table is table:
+            return times
+        self.free = [n for n in self.free if n not in (*parts, *times)]
+        return [last]
 
     def row_id(self, wide: range) -> int | None:
         if self.given.id is not None:
@@ -183,6 +242,13 @@ class _Guess:
 
     def times(self) -> list[int]:
         times = [number for number in self.free if self.is_time(number)]
+        if self.given.duration is not None:
+            starts = (
+                n
+                for n in self.free
+                if {"onset", "start", "begin"} & {*words_in(self.table.names[n])}
+            )
+            times = [n for n in starts if self.mostly(is_time, n)][:1] or times
         # Labels such as 1-2-3 can look like dates, and something must hold the states.
         return [] if self.given.column is None and times == self.free[:1] == self.free else times
 
@@ -226,7 +292,11 @@ class _Guess:
             return None
         cause = f"Several columns could be the time: {self.table.named(times)}"
         likely = [self.given._replace(id=id, time=number) for number in exact[:2]]
-        raise self.refuse(cause, *likely, otherwise="If they are parts of one time, join them.")
+        raise self.refuse(
+            cause,
+            *likely,
+            otherwise="If they are parts of one time, name them all, as in --time year,month,day.",
+        )
 
     def follow_calendar(self, times: list[int], id: int | None) -> bool:
         """Whether the columns are a year, month and day, or the like, and are in order already."""
@@ -245,7 +315,10 @@ class _Guess:
         if len(free) < 2:
             return free
         # Ragged sequences can pass for a table, in which any column may look the most categorical.
-        surely_table = bool(times) or roles != Roles() or self.table.series is not None
+        is_numbered = self.table.has_header and self.size(free[0]) == self.table.num_rows > 9
+        surely_table = (
+            bool(times) or roles != Roles() or self.table.series is not None or is_numbered
+        )
         categorical = [n for n in free if surely_table and self.is_categorical(n)]
         return self.named("column", free) or categorical or free
 

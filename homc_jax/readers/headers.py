@@ -26,6 +26,10 @@ def cells_table(cells: Cells, wanted: set[str]) -> Table:
         raise InputError("The table is empty. Give a file with a sequence of categories.")
     head = cells.rows(0, _SAMPLE_ROWS)
     top, has_header = _top_row(head, {x for x in wanted if number_in(x) is None})
+    top, has_header = _below_preamble(head, wanted, top if has_header else None) or (
+        top,
+        has_header,
+    )
     header = head.row(top) if has_header else []
     titles = [" ".join(filter(None, head.row(number))) for number in range(top)]
     notes = [f"Skipped above the table: {listed(titles, 3)}."] if titles else []
@@ -75,6 +79,23 @@ def _top_row(head: Cells, wanted: set[str]) -> tuple[int, bool]:
     if short and not any(ranks[best][:2]) and above[best] != ["x"] and len(above) < len(head):
         return len(above), False
     return best, True
+
+
+def _below_preamble(head: Cells, wanted: set[str], top: int | None) -> tuple[int, bool] | None:
+    """A later header, below lines such as `name,value` that passed for the start of a table."""
+    wanted = {name for name in wanted if number_in(name) is None}
+    rows = [head.row(number)[:_SAMPLE_COLUMNS] for number in range(len(head) - 1)]
+    times = Counter(cell for row in rows for cell in row)
+    named = [len(wanted.intersection(folded(x) for x in row if times[x] == 1)) for row in rows]
+    if max(named, default=0) > (0 if top is None else _rank(head.row(top), wanted)[0]):
+        return int(np.argmax(named)), True
+    first = int((head.lengths == head.lengths[-1]).argmax())
+    is_even = (head.lengths[first:] == head.lengths[-1]).mean() > 0.9
+    if (top or 0) < first < len(rows) and is_even and not any(named):
+        row = rows[first]
+        if any(len(x) > 1 and role_of_name(x) for x in row) and len(set(row)) == len(row):
+            return first, True
+    return None
 
 
 def _rank(row: list[str], wanted: set[str]) -> tuple[int, bool, int]:

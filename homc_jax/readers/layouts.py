@@ -1,16 +1,21 @@
 """Cells that are all states: one label on each line, or one sequence on each line."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from homc_jax.data.columns import Column
-from homc_jax.data.labels import identity, is_missing, listed, number_in, tally
+from homc_jax.data.labels import identity, is_missing, listed, number_in, outside, tally
 from homc_jax.errors import InputError
-from homc_jax.readers.cells import Cells
-from homc_jax.readers.splitting import MAX_HEADER_LINES
+from homc_jax.readers.cells import Cells, split_values, without_padding
+from homc_jax.readers.guessing import role_of_name
+from homc_jax.readers.request import Request
+from homc_jax.readers.signs import inner_separator
+from homc_jax.readers.splitting import DELIMITERS, MAX_HEADER_LINES
+from homc_jax.readers.tables import option
 
 _SETTLE = "List the states in `states` to settle it."
 _ROWS_JUDGED = 50_000
@@ -45,6 +50,12 @@ def plain_layout(cells: Cells, split: str, declared: set[Any], states_given: boo
             cells, head = cells.rows(1), head.rows(1)
     lengths = cells.lengths.astype(np.int64)
     if len(cells) == 1:
+        row = cells.rows(0, 1).values[:_ROWS_JUDGED].tolist()
+        is_named = any(
+            len(x) > 1 and role_of_name(x) for x in row[:100] if identity(x) not in declared
+        )
+        if is_named and len(set(row)) == len(row):
+            raise InputError(f"The file has a header ({listed(row)}), but no rows below it.")
         return Layout(cells.values, lengths, [f"Read as one sequence, {split}.", *notes])
     settled = states_given and all(
         is_missing(label) or identity(label) in declared for label in head.values.distinct()
@@ -52,6 +63,40 @@ def plain_layout(cells: Cells, split: str, declared: set[Any], states_given: boo
     if not settled and (sign := _sign_of_table(head)):
         return sign
     return Layout(cells.values, lengths, [f"Read as one sequence on each line, {split}.", *notes])
+
+
+def split_at(separator: str | None) -> str:
+    """For a note."""
+    if separator == "chars":
+        return "split into one-character labels"
+    return f"split at {DELIMITERS.get(separator or ' ', repr(separator))}"
+
+
+def split_layout(lines: Column, separator: str, request: Request) -> Cells:
+    """A sequence on each line, perhaps under a header."""
+    lines = lines[(lines.labels != "")[lines.codes]]
+    cells = split_values(lines, separator)
+    if len(cells) > 1:
+        first, later = set(cells.row(0)), cells.rows(1, _ROWS_JUDGED).values.distinct()
+        new = outside(request.declared, first - later)
+        title = lines[:1].tolist()[0]
+        if new and (
+            role_of_name(title)
+            or (2 * len(new) > len(first) and (separator == "chars" or len(first) == 1))
+        ):
+            return cells.rows(1)
+    return cells
+
+
+def without_terminators(cells: Cells, missing: Collection[Any]) -> Cells:
+    """A label that is listed as missing, and that only ever ends a sequence, is padding."""
+    if not missing:
+        return cells
+    is_kept = ~cells.values.where(lambda label: not outside(missing, [label]))
+    kept, lengths = without_padding(is_kept, cells.lengths)
+    inner = cells.values[kept & ~is_kept].distinct()
+    kept, lengths = without_padding(is_kept | cells.values.where(inner.__contains__), cells.lengths)
+    return Cells(cells.values[kept], lengths)
 
 
 def _counter(values: Column) -> Counter[str]:
@@ -77,7 +122,8 @@ def _column(values: Column, declared: set[Any], states_given: bool) -> Layout:
     if not states_given and head and len(set(head)) == len(head) and len(head[0]) > 20:
         raise InputError(
             "The lines are long and all differ, so they are not labels. If they are one wrapped "
-            "sequence, put a FASTA line such as >name above them, or join them."
+            "sequence, put a FASTA line such as >name above them, or join them. If each is a "
+            f"sequence, give {option('split', inner_separator(head) or 'chars')}."
         )
     values, counts = tally(values)
     top = head[: min(MAX_HEADER_LINES, len(values) - 1)]

@@ -18,8 +18,11 @@ from homc_jax.data.sequences import (
     joined_column,
     kinds_in,
 )
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, warn
 from homc_jax.readers.reading import is_frame, read
+from homc_jax.readers.signs import inner_separator
+
+_JUDGED = 1000  # values or rows
 
 
 def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
@@ -37,6 +40,8 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
         return replace(data, states=encoding.states, codes=encoding.codes)
     if is_frame(data):
         return read(data, states=states)
+    if getattr(data, "ndim", 1) == 3 and data.shape[2] == 1:
+        data = data[:, :, 0]
     _refuse_non_sequence(data)
     if isinstance(data, str):
         return from_labels([characters(data, states is not None)], states)
@@ -46,7 +51,43 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
             f"The data is {len(parts):,} sequences of one value each. "
             "If it is one sequence held as a column, flatten it."
         )
-    return from_labels(parts, declared_states(parts) if states is None else states)
+    doubt = _other_reading(parts)
+    try:
+        sequences = from_labels(parts, declared_states(parts) if states is None else states)
+    except InputError as error:
+        raise InputError(f"{doubt} {error}" if doubt else str(error)) from None
+    if doubt and states is None:
+        warn(f"{doubt} If not, list the states in `states`.")
+    return sequences
+
+
+def _other_reading(parts: Sequence[Any]) -> str | None:
+    """A sign that the data is not what its shape makes it, with the cure."""
+    if len(parts) == 1:
+        labels = [x for x in islice(parts[0], _JUDGED) if isinstance(x, str)]
+        if (separator := inner_separator(labels)) is None:
+            return None
+        each = "list(text)" if separator == "chars" else f"text.split({separator!r})"
+        return (
+            "A list of strings is one sequence of labels, but these look like whole sequences. "
+            f"If they are, give [{each} for text in data]."
+        )
+    if not isinstance(parts, np.ndarray) or parts.ndim != 2 or not parts.size:
+        return None
+    rows, subject = np.asarray(parts[:_JUDGED]), f"The array of shape {parts.shape}"
+    is_binary = rows.dtype.kind in "biuf" and np.isin(rows, [0, 1]).all()
+    if is_binary and len(rows) >= 10 and (rows.sum(axis=1) == 1).all():
+        return f"{subject} looks one-hot. If it is one sequence, give data.argmax(axis=1)."
+    first, rest = ({*map(str, x.ravel().tolist())} for x in (rows[:, 0], rows[:, 1:]))
+    if len(first) == len(rows) > 2 and 2 * len(first - rest) >= len(first):
+        return f"{subject} seems to have ids in its first column. If so, give data[:, 1:]."
+    runs = 1 + (rows[1:, 0] != rows[:-1, 0]).sum()
+    if rows.shape[1] <= 3 and runs == len(first) <= len(rows) / 10:
+        return (
+            f"{subject} looks like a long table, with ids in its first column. If so, give "
+            f"homc.read(pandas.DataFrame(data), id=0, column={rows.shape[1] - 1})."
+        )
+    return None
 
 
 def from_labels(
@@ -71,6 +112,11 @@ def from_labels(
 def _refuse_non_sequence(data: Any) -> None:
     if isinstance(data, os.PathLike) or (isinstance(data, str) and _names_file(data)):
         raise InputError(f"{os.fspath(data)!r} is a file name. Pass homc.read(path) instead.")
+    if getattr(data, "ndim", 1) > 2:
+        raise InputError(
+            f"The data has shape {data.shape}, but must be sequences by positions. If its last "
+            "axis is one-hot, give data.argmax(axis=-1)."
+        )
     unordered = isinstance(data, Mapping | set | frozenset | bytes)
     if unordered or not isinstance(data, Iterable) or getattr(data, "ndim", 1) not in (1, 2):
         raise InputError(

@@ -1,5 +1,7 @@
 """Sequences from a table: long, with a row for each value, or wide, with one for each sequence."""
 
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -24,51 +26,111 @@ from homc_jax.data.labels import (
     listed,
     outside,
     plain,
+    sort_key,
 )
-from homc_jax.data.sequences import Covariate, NamedColumns, Sequences, declared_states, from_column
-from homc_jax.errors import InputError
-from homc_jax.readers.cells import without_padding
+from homc_jax.data.sequences import Covariate, ReadOptions, Sequences, declared_states
+from homc_jax.errors import InputError, warn
+from homc_jax.readers.cells import split_values, without_padding
+from homc_jax.readers.defaults import warn_of_later_times, with_defaults
 from homc_jax.readers.guessing import complete
+from homc_jax.readers.layouts import split_at, without_terminators
+from homc_jax.readers.request import Request, listed_values
+from homc_jax.readers.signs import encoded
+from homc_jax.readers.spells import from_durations, from_spells
 from homc_jax.readers.tables import Roles, Table
-from homc_jax.readers.times.parsing import Times, lacks_time, times_of
+from homc_jax.readers.times.parsing import Times, times_of
 from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.readers.times.timeline import Timeline, in_row_order, in_time_order
+from homc_jax.readers.unused import other_layout, other_reading
 
-_AMOUNTS: dict[str, Kind] = {"repeats": "count", "weights": "weight"}
+# A field of the sequences, its word, and the role of its column.
+_AMOUNTS: list[tuple[str, Kind, str]] = [
+    ("repeats", "count", "repeats"),
+    ("weights", "weight", "weight"),
+]
 
 
-def from_table(
-    table: Table, options: NamedColumns, states: list[Any] | None, missing: Collection[Any]
-) -> Sequences:
+def from_table(table: Table, request: Request) -> Sequences:
     if not table.num_rows or not table.names:
         raise InputError("The DataFrame is empty. Give a sequence of categories.")
+    (table, options), asked = _prepared(table, request), request.options
     check_number(len(options.covariates))
-    roles, guesses = complete(table, table.roles(options))
+    given = table.roles(options)
+    try:
+        table, roles, guesses = complete(table, given, options.split)
+    except InputError:
+        if sign := other_layout(table, given, options):
+            raise InputError(sign) from None
+        raise
     columns = [roles.column] if roles.column is not None else list(roles.wide or ())
     check_length(len(columns) * table.num_rows)
-    if states is None and table.series is not None:
+    if request.states is None and table.series is not None and options.split is None:
         declared = declared_states([table.series[number] for number in columns])
-        states = declared and outside(missing, declared)
-    build = _wide if roles.wide else _long
-    sequences, rows = build(table, roles, columns, states, missing)
-    amounts = {
-        field: _amounts(table, roles, number, kind, sequences)
-        for (field, kind), number in zip(
-            _AMOUNTS.items(), (roles.repeats, roles.weight), strict=True
-        )
-        if number is not None
-    }
+        request = request._replace(states=declared and outside(request.missing, declared))
+    request, missing = request._replace(options=options), request.missing
+    build = _wide if roles.wide else _whole if roles.has_whole_sequences else _long
+    sequences, rows = build(table, roles, columns, request)
+    _doubt_ids(sequences.ids or ())
+    amounts = {}
+    for field, kind, role in _AMOUNTS:
+        try:
+            if (number := getattr(roles, role)) is not None:
+                amounts[field] = _amounts(table, roles, number, kind, sequences)
+        except InputError as error:
+            if getattr(asked, role) is not None:
+                raise
+            warn(f"{error} Predictions need no {kind}s, but a score will ignore them.")
     sequences = _with_covariates(
         table, roles, options, replace(sequences, **amounts), rows, missing
     )
     notes = (*table.notes, *sequences.notes, *guesses)
-    return replace(sequences, notes=notes, _layout=table.layout(roles))
+    return replace(sequences, notes=notes, _layout=options._replace(**table.layout(roles)))
+
+
+def _prepared(table: Table, request: Request) -> tuple[Table, ReadOptions]:
+    """The rows that are wanted, with any time that is in parts joined; and a fit's defaults."""
+    options, usual = request.options, request.usual or ReadOptions()
+    where = options.where or tuple(pair for pair in usual.where if table.has(pair[0]))
+    for name, values in where:
+        number = table.find(name, "where")
+        labels = (column := table.column(number)).distinct()
+        wanted = {identity(plain(x)) for value in values for x in listed_values(value, labels)}
+        kept = column.where(lambda label, wanted=wanted: identity(plain(label)) in wanted)  # type: ignore[misc]
+        if not kept.any():
+            raise InputError(
+                f"No row has {table.named([number])} at {listed(values)}. Its values are "
+                f"{listed(sorted(map(plain, labels), key=sort_key), 10)}."
+            )
+        note = f"Kept the {kept.sum():,} rows with {table.named([number])} at {listed(values)}."
+        table = table.rows(np.flatnonzero(kept))
+        table = replace(table, notes=[*table.notes, note], ignored=table.ignored | {number})
+    time = usual.time if options.time is None and options.wide is None else options.time
+    parts = list(time) if isinstance(time, tuple) else [x.strip() for x in str(time).split(",")]
+    is_asked = options.time is not None or all(map(table.has, parts))
+    if len(parts) > 1 and is_asked and not table.has(time):
+        table = table.with_time([table.find(part, "time") for part in parts])
+        options = options._replace(time=table.names[-1])
+    found = with_defaults(table, options._replace(where=where), usual)
+    if options.wide is None and found.wide is not None:
+        warn_of_later_times(table, found)
+    return table, found
+
+
+def _doubt_ids(ids: Sequence[Any]) -> None:
+    groups = defaultdict(list)
+    for id in dict.fromkeys(x for x in ids if isinstance(x, str)):
+        groups[unicodedata.normalize("NFKC", id).casefold().lstrip("0")].append(id)
+    if alike := [" and ".join(map(repr, group)) for group in groups.values() if len(group) > 1]:
+        warn(
+            f"These ids differ only in case or width, but count as different sequences: "
+            f"{'; '.join(alike[:3])}. If each pair is one --id, respell it in the file."
+        )
 
 
 def _amounts(table: Table, roles: Roles, number: int, kind: Kind, sequences: Sequences) -> Any:
     """Each sequence's count or weight, which all of its rows must agree on."""
     column = table.column(number)
-    if roles.wide:
+    if roles.wide or roles.has_whole_sequences:
         return amounts_in(kind, column, sequences)
     groups = _ids(table, roles.id)[1]
     firsts = np.unique(groups, return_index=True)[1]
@@ -85,22 +147,25 @@ def _long(
     table: Table,
     roles: Roles,
     columns: list[int],
-    states: list[Any] | None,
-    missing: Collection[Any],
+    request: Request,
 ) -> tuple[Sequences, np.ndarray]:
     """The sequences, and the row of each position."""
     ids, groups = _ids(table, roles.id)
-    timeline, stamps = _long_timeline(table, roles, groups)
+    if sign := other_reading(table, roles, request.options):
+        warn(sign)
+    timeline, stamps = _long_timeline(table, roles, groups, request.options)
     grouping = (
         "one sequence" if roles.id is None else f"a sequence for each {table.named([roles.id])}"
     )
-    order = "the rows" if roles.time is None else table.named([roles.time])
+    times = [number for number in (roles.time, *roles.spells) if number is not None]
+    order = table.named(times[:1]) or "the rows"
     note = f"Read the column {table.named(columns)} as {grouping}, in the order of {order}."
     values = table.block(columns)
-    sequences = from_column(values, timeline.lengths, states, missing, [note, *timeline.notes])
+    sequences = encoded(values, np.array([len(values)]), request, [note, *timeline.notes])
     rows = timeline.rows
     sequences = replace(
         sequences,
+        lengths=timeline.lengths,
         codes=_placed(sequences.codes, rows),
         ids=ids,
         _rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
@@ -120,21 +185,18 @@ def _ids(table: Table, number: int | None) -> tuple[tuple[Any, ...] | None, np.n
         return None, np.zeros(table.num_rows, np.int32)
     ids, groups = table.groups(number)
     if None in ids:
-        raise _incomplete(table, number, groups == ids.index(None), "an id")
+        table.require_filled(number, "an id", groups == ids.index(None))
     return tuple(ids), groups
 
 
-def _incomplete(table: Table, number: int, lacking: np.ndarray, what: str) -> InputError:
-    return InputError(
-        f"The column {table.named([number])} is empty or missing in row {lacking.argmax() + 1:,} "
-        f"of the data ({lacking.sum():,} in all). Give every row {what}, or remove those rows."
-    )
-
-
 def _long_timeline(
-    table: Table, roles: Roles, groups: np.ndarray
+    table: Table, roles: Roles, groups: np.ndarray, options: ReadOptions
 ) -> tuple[Timeline, Column | None]:
     """The rows in order, and the time of each position."""
+    if roles.spells:
+        return from_spells(table, roles, groups, options.step), None
+    if roles.duration is not None:
+        return from_durations(table, roles, groups, options.step), None
     if (time := roles.time) is None:
         return in_row_order(groups), None
 
@@ -146,11 +208,9 @@ def _long_timeline(
         )
         return when if roles.id is None else f"{when} of {table.names[roles.id]} {whose[0]}"
 
-    if (lacking := lacks_time(column := table.column(time))).any():
-        raise _incomplete(table, time, lacking, "a time")
-    stamps = stamps_of(column)
-    del column, lacking  # a long table is at its largest in memory while it is sorted
-    timeline = in_time_order(groups, _times(table, time), place)
+    table.require_filled(time, "a time")
+    stamps = stamps_of(table.column(time))
+    timeline = in_time_order(groups, _times(table, time), place, options.ties == "keep")
     return timeline, stamps and stamps[timeline.rows]
 
 
@@ -166,7 +226,7 @@ def _times(table: Table, number: int) -> Times:
 def _with_covariates(
     table: Table,
     roles: Roles,
-    options: NamedColumns,
+    options: ReadOptions,
     sequences: Sequences,
     rows: np.ndarray,
     missing: Collection[Any],
@@ -180,8 +240,13 @@ def _with_covariates(
         name, column = str(table.names[number]), table.column(number).used()
         labels = objects([*column.labels, None])
         column = Column(labels, np.where(skipped, len(labels) - 1, column.codes[rows]))
-        categories = table.series and categories_of([table.series[number]])
+        categories = table.series and categories_of(table.series[number : number + 1])
         declared = listed_levels.get(number, categories)
+        if number in bins or isinstance(declared, Bands):  # but a 0 that pads states is a number
+            is_absent = (
+                [not outside(outside([0], missing), [x]) for x in labels] if missing else False
+            )
+            column = Column(np.where(is_absent, None, labels), column.codes)  # type: ignore[call-overload]
         if number in bins:
             covariates[name], measured[name] = banded(name, column, sequences, bins[number]), column
         elif isinstance(declared, Bands):
@@ -200,23 +265,38 @@ def _with_covariates(
     return replace(sequences, covariates=covariates, measured=measured, notes=tuple(notes))
 
 
+def _whole(
+    table: Table, roles: Roles, columns: list[int], request: Request
+) -> tuple[Sequences, np.ndarray]:
+    """A whole sequence in each cell of one column."""
+    separator = request.options.split or ""
+    cells = without_terminators(split_values(table.block(columns), separator), request.missing)
+    note = f"Read each cell of {table.named(columns)} as a sequence, {split_at(separator)}."
+    sequences = encoded(cells.values, cells.lengths.astype(np.int64), request, [note])
+    rows = np.arange(table.num_rows, dtype=np.int32).repeat(cells.lengths)
+    return replace(sequences, ids=_row_ids(table, roles)), rows
+
+
+def _row_ids(table: Table, roles: Roles) -> tuple[Any, ...] | None:
+    return None if roles.id is None else tuple(map(plain, table.column(roles.id).tolist()))
+
+
 def _wide(
     table: Table,
     roles: Roles,
     columns: list[int],
-    states: list[Any] | None,
-    missing: Collection[Any],
+    request: Request,
 ) -> tuple[Sequences, np.ndarray]:
     if table.has_header:  # without one, an empty column is a time at which all values are missing
         columns = [number for number in columns if number not in table.ignored] or columns
-    if states is None:
+    if request.states is None:
         _refuse_ids_as_states(table, columns)
     timeline = _wide_timeline(table, columns)
     check_length(len(timeline.rows) * table.num_rows)
     ends = f"{table.named(columns[:1])} to {table.named(columns[-1:])}"
     notes = [f"Read the columns {ends} as a sequence for each row.", *timeline.notes]
     full = np.full(table.num_rows, len(timeline.rows))
-    sequences = from_column(table.block(columns), full, states, missing, notes)
+    sequences = encoded(table.block(columns), np.full(table.num_rows, len(columns)), request, notes)
     codes = _placed(sequences.codes.reshape(table.num_rows, -1), timeline.rows).ravel()
     kept, lengths = without_padding(codes != MISSING, full)
     padded = int((lengths < full).sum())
@@ -230,7 +310,7 @@ def _wide(
         codes=codes[kept],
         lengths=lengths,
         notes=(*sequences.notes, *padding[:padded]),
-        ids=None if roles.id is None else tuple(map(plain, table.column(roles.id).tolist())),
+        ids=_row_ids(table, roles),
         _stamps=stamps,
     )
     return sequences, rows

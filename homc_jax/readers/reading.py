@@ -4,25 +4,35 @@ import os
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from homc_jax.data.amounts import amounts_in
-from homc_jax.data.bands import rules_in
-from homc_jax.data.columns import column_of
-from homc_jax.data.labels import characters, identity, is_missing, label_list, number_in, outside
-from homc_jax.data.sequences import LAST_FIELD, NamedColumns, Sequences, from_column
-from homc_jax.errors import InputError, is_iterable
+from homc_jax.data.columns import Column, column_of
+from homc_jax.data.labels import characters, is_missing, number_in, outside
+from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences
+from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import Cells, split_cells
-from homc_jax.readers.defaults import warn_of_later_times, with_defaults
-from homc_jax.readers.fasta import fasta_layout, is_fasta
+from homc_jax.readers.comments import body_of
+from homc_jax.readers.defaults import with_defaults
+from homc_jax.readers.fasta import fasta_layout, fastq_layout, is_fasta, is_fastq
 from homc_jax.readers.headers import cells_table
-from homc_jax.readers.layouts import Layout, one_sequence, plain_layout
+from homc_jax.readers.layouts import (
+    Layout,
+    one_sequence,
+    plain_layout,
+    split_at,
+    split_layout,
+    without_terminators,
+)
 from homc_jax.readers.panels import from_table
-from homc_jax.readers.splitting import DELIMITERS, body_of, delimiter_of
+from homc_jax.readers.request import Request, request_for
+from homc_jax.readers.signs import encoded
+from homc_jax.readers.spells import collapsed
+from homc_jax.readers.splitting import delimiter_of
 from homc_jax.readers.tables import Table, folded, frame_table, names_in
-from homc_jax.readers.text import decode, read_bytes, source_name
+from homc_jax.readers.text import decode, first_lines, is_unicode, read_bytes, source_name
 from homc_jax.readers.workbook import is_workbook, workbook_cells
 
 if TYPE_CHECKING:
@@ -31,28 +41,12 @@ if TYPE_CHECKING:
 _ROWS_JUDGED = 1000
 
 
-class _Request(NamedTuple):
-    options: NamedColumns
-    states: list[Any] | None
-    missing: list[Any]
-    usual: NamedColumns = NamedColumns()  # a fit's, which hold where the table has them
-
-    @property
-    def declared(self) -> set[Any]:
-        """The labels that the user has listed, which no guess may overrule."""
-        return {identity(label) for label in [*(self.states or []), *self.missing]}
-
-    @property
-    def names(self) -> set[str]:
-        return names_in(self.options) | names_in(self.usual)
-
-
 def read(
     path: "str | os.PathLike[str] | pd.DataFrame",
     *,
     column: Hashable | None = None,
     id: Hashable | None = None,
-    time: Hashable | None = None,
+    time: Hashable | list[Hashable] | None = None,
     covariate: Hashable | Iterable[Hashable] | None = None,
     wide: str | tuple[Hashable, Hashable] | None = None,
     states: Iterable[Any] | None = None,
@@ -60,18 +54,30 @@ def read(
     bins: Mapping[Hashable, Any] | None = None,
     count: Hashable | None = None,
     weight: Hashable | None = None,
+    split: str | None = None,
+    spells: str | tuple[Hashable, Hashable] | None = None,
+    duration: Hashable | None = None,
+    step: float | str | None = None,
+    collapse: bool = False,
+    ties: str | None = None,
+    where: Mapping[Hashable, Any] | str | None = None,
+    sep: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    rename: Mapping[Any, Hashable] | str | None = None,
 ) -> Sequences:
     """Read sequences from a file or a DataFrame, for `fit` and the methods that predict.
 
     A file holds one label on each line, one sequence on each line, one run of characters, FASTA,
-    or a table as CSV, TSV or a workbook. It may be gzipped, and `"-"` is standard input. Labels
-    from a file are kept as text. Every guess is stated in the result's `notes`.
+    FASTQ, or a table as CSV, TSV or a workbook. It may be gzipped, and `"-"` is standard input.
+    Labels from a file are kept as text. Every guess is stated in the result's `notes`.
 
     Args:
         path: The file or DataFrame. Where a table has no header, its columns are numbered from 1.
         column: The column of states, in a long table: one with a row for each value.
         id: The column that tells sequences apart.
-        time: The column that orders the rows of a long table, by number or by date.
+        time: The column that orders the rows of a long table, by number or by date; or a list of
+            its parts, such as a year, a month and a day.
         covariate: A column of categories that may help to predict, or a list of them. A mapping
             of such columns to their levels orders those, and keeps a level such as `None`.
         wide: The first and last column of states, as `"FIRST:LAST"` or a pair, in a table with
@@ -82,19 +88,37 @@ def read(
         count: The column that says how many times each sequence occurred, or `"last"` for the
             last field of each line.
         weight: The column of each sequence's survey weight.
+        split: What separates the states, where each line or each cell of `column` is a whole
+            sequence, as in `"a > b > c"`. `"chars"` splits it into characters.
+        spells: The columns `"BEGIN:END"`, where each row is a spell with both ends included. It is
+            expanded to a value for each step.
+        duration: The column of each row's length, which expands it in the same way.
+        step: The size of one step of a spell: a number, or a time such as `"30s"`.
+        collapse: Count each run of one state once.
+        ties: `"keep"` leaves rows with the same time in their order. Otherwise they are an error.
+        where: Use only the rows at which these columns have these values.
+        sep: What separates the cells, where it should not be guessed.
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: The text's encoding, such as `"gbk"`, where it should not be guessed.
+        rename: New names for states. States that get one name are merged.
+
+    Raises:
+        InputError: The data cannot be read, for the cause that the message gives.
+
+    Warns:
+        InputWarning: The data shows signs of another reading, which the message names.
     """
-    request = _request(column, id, time, covariate, wide, states, missing, bins, count, weight)
-    return _read(path, request)
+    options = {name: value for name, value in locals().items() if name != "path"}
+    return _read(path, request_for(**options))
 
 
 def read_like(fitted: Sequences, path: Any, **options: Any) -> Sequences:
     """Read new data as the `fitted` data was read, unless `read`'s `options` say otherwise."""
-    request = _request(**options)
+    request, levels = request_for(**options), fitted.inputs
     states = list(fitted.states) if request.states is None else request.states
-    levels = fitted.inputs
-    usual = fitted._layout._replace(covariates=tuple(levels), levels=levels)
-    missing = [*request.missing, *outside(states, fitted._missing)]
-    sequences = _read(path, _Request(request.options, states, missing, usual))
+    usual = fitted._layout._replace(covariates=tuple(levels), levels=levels, bins={})
+    missing = (*request.missing, *outside(states, fitted._missing))
+    sequences = _read(path, Request(request.options, states, missing, usual))
     spelling = {folded(name): name for name in levels if name not in sequences.covariates}
     covariates = {spelling.get(folded(k), k): x for k, x in sequences.covariates.items()}
     measured = {spelling.get(folded(k), k): x for k, x in sequences.measured.items()}
@@ -105,141 +129,167 @@ def is_frame(data: Any) -> bool:
     return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
 
 
-def _request(
-    column: Any = None,
-    id: Any = None,
-    time: Any = None,
-    covariate: Any = None,
-    wide: Any = None,
-    states: Any = None,
-    missing: Any = None,
-    bins: Any = None,
-    count: Any = None,
-    weight: Any = None,
-) -> _Request:
-    missing, bins = [missing] if isinstance(missing, str) else missing, rules_in(bins)
-    covariates = (*_several(covariate), *bins)
-    return _Request(
-        NamedColumns(id, time, column, wide, covariates, _levels(covariate), bins, count, weight),
-        None if states is None else label_list("states", states),
-        [] if missing is None else label_list("missing", missing),
-    )
-
-
-def _read(path: Any, request: _Request) -> Sequences:
-    notes: list[str] = []
-    if is_frame(path):
-        sequences = _from_table(frame_table(path), request)
-    elif isinstance(path, str | os.PathLike):
-        content, split, notes = _content(path, request)
-        sequences = _sequences(content, split, request)
-    else:
+def _read(path: Any, request: Request) -> Sequences:
+    if not (is_frame(path) or isinstance(path, str | os.PathLike)):
         raise InputError(f"read takes a file name or a DataFrame, not a {type(path).__name__}.")
-    missing = tuple(label for label in request.missing if not is_missing(label))
-    return replace(sequences, notes=(*notes, *sequences.notes), _missing=missing)
+    notes: list[str] = []
+    try:
+        if is_frame(path):
+            _refuse_unused("A DataFrame", request, "sep", "sheet", "encoding")
+            sequences = from_table(frame_table(path), request)
+        else:
+            sequences, notes = _from_file(path, request)
+    except MemoryError:
+        raise InputError("There is not enough memory to read the data. Use a part of it.") from None
+    kept = ("split", "collapse", "sep", "sheet", "encoding", "rename")
+    sequences = replace(
+        sequences,
+        notes=(*notes, *sequences.notes),
+        _missing=tuple(label for label in request.missing if not is_missing(label)),
+        _layout=sequences._layout._replace(**{k: getattr(request.options, k) for k in kept}),
+    )
+    return collapsed(sequences) if request.setting("collapse") else sequences
 
 
-def _from_table(table: Table, request: _Request) -> Sequences:
-    options = with_defaults(table, request.options, request.usual)
-    if request.options.wide is None and options.wide is not None:
-        warn_of_later_times(table, options)
-    return from_table(table, options, request.states, request.missing)
+def _refuse_unused(subject: str, request: Request, *names: str) -> None:
+    if given := [name for name in names if getattr(request.options, name) is not None]:
+        raise InputError(f"{subject} has no use for {' or '.join(given)}. Leave it out.")
 
 
-def _several(names: Any) -> tuple[Any, ...]:
-    if is_iterable(names) and not isinstance(names, str):
-        return tuple(names)
-    return () if names is None else (names,)
-
-
-def _levels(covariate: Any) -> dict[Any, list[Any]]:
-    pairs = covariate.items() if isinstance(covariate, Mapping) else ()
-    return {name: label_list(f"The levels of {name!r}", x) for name, x in pairs if x is not None}
-
-
-def _content(
-    path: str | os.PathLike[str], request: _Request
-) -> tuple[Layout | Cells, str, list[str]]:
-    """A file's sequences or its cells, how the cells were split, and notes."""
-    name, content = source_name(path), read_bytes(path)
+def _from_file(path: str | os.PathLike[str], request: Request) -> tuple[Sequences, list[str]]:
+    name, content, options = source_name(path), read_bytes(path), request.options
     if is_workbook(content):
-        wanted = request.names
-        cells, notes = workbook_cells(name, content, lambda cell: folded(cell) in wanted)
-        return cells.trimmed(), "with a label in each cell", notes
-    text, notes = decode(name, content)
+        _refuse_unused(f"{name} is a workbook, and", request, "sep", "encoding")
+        wanted, sheets = request.names, (options.sheet, request.setting("sheet"))
+        cells, notes = workbook_cells(name, content, lambda cell: folded(cell) in wanted, *sheets)
+        return _from_cells(cells.trimmed(), "with a label in each cell", request), notes
+    _refuse_unused(f"{name} is not a workbook, and", request, "sheet")
+    encoding = options.encoding or (None if is_unicode(content) else request.setting("encoding"))
+    text, notes = decode(name, content, encoding)
     del content  # a large file would otherwise be held twice
-    if is_fasta(text):
-        if request.options.names_columns:
-            raise InputError(f"{name} is FASTA, which has no columns. Leave out their names.")
-        return fasta_layout(text, request.declared), "", notes
-    text, comments = body_of(text, request.declared)
-    delimiter = delimiter_of(text, request.declared) if text else None
-    if delimiter is None and "\n" not in text and not request.options.names_columns:
+    if is_fastq(text) or (is_fasta(text) and options.split in (None, "chars")):
+        kind, parse = ("FASTQ", fastq_layout) if is_fastq(text) else ("FASTA", fasta_layout)
+        if options.names_columns or options.repeats is not None:
+            raise InputError(f"{name} is {kind}, which has no columns. Leave out their names.")
+        return _from_layout(parse(text, request.declared), request), notes
+    text, sep, comments = body_of(text, request.declared)
+    delimiter = _delimiter(text, sep, request)
+    has_fields = options.names_columns or options.repeats or request.setting("split")
+    if delimiter is None and "\n" not in text and not has_fields:
         run = column_of(characters(text.strip(), request.states is not None))
-        note = "Read as one sequence of one-character labels."
-        return one_sequence(run, [note]), "", notes + comments
+        layout = one_sequence(run, ["Read as one sequence of one-character labels."])
+        return _from_layout(layout, request), notes + comments
     cells = split_cells(text, delimiter)
     del text
-    return cells.trimmed(), f"split at {DELIMITERS.get(delimiter or ' ')}", notes + comments
+    return _from_cells(cells.trimmed(), split_at(delimiter), request), notes + comments
 
 
-def _sequences(content: Layout | Cells, split: str, request: _Request) -> Sequences:
-    options, states, missing, _ = request
-    if isinstance(content, Cells):
-        if options.names_columns:
-            return _from_table(cells_table(content, request.names), request)
-        if table := _usual_table(content, request):
-            return _from_table(table, request)
-        if options.repeats == LAST_FIELD or _ends_in_counts(content, request):
-            return _counted(content, split, request)
-        layout = plain_layout(content, split, request.declared, states is not None)
-        if isinstance(layout, str):
-            return _unannounced_table(content, layout, request)
-        content = layout
-    elif options.repeats is not None:
-        raise InputError("The file has no fields, so it has no counts. Leave out count.")
-    absent = [*missing, *content.missing]
-    return from_column(content.values, content.lengths, states, absent, content.notes)
+def _delimiter(text: str, stated: str | None, request: Request) -> str | None:
+    """What separates cells: by the option, the file's own `sep=`, the fit's option, or a guess."""
+    usual, split = request.setting("sep"), request.setting("split")
+    if sep := request.options.sep or stated or (usual if usual and usual in text else None):
+        return None if sep == "none" else sep
+    names = names_in(request.options) - {LAST_FIELD}
+    if not text or not split:
+        return delimiter_of(text, request.declared, names) if text else None
+    # Within a whole sequence, neither its separator nor a space divides cells.
+    head = "\n".join(first_lines(text))
+    found = delimiter_of(head, set(), names)
+    has_header = bool(names) and found is not None and found in head.partition("\n")[0]
+    if not has_header and split != "chars":
+        found = delimiter_of(head.replace(split, "x"), set(), names)
+    is_table = request.options.names_columns or request.setting("repeats") == LAST_FIELD
+    return None if found == " " and not (is_table and (has_header or split == "chars")) else found
 
 
-def _ends_in_counts(cells: Cells, request: _Request) -> bool:
-    """Whether new data ends each line with a count, as the fitted data did."""
-    if request.usual.repeats != LAST_FIELD:
-        return False
+def _from_cells(cells: Cells, how: str, request: Request) -> Sequences:
+    options, split = request.options, request.setting("split")
+    if options.names_columns:
+        return from_table(cells_table(cells, request.names), request)
+    if table := _usual_table(cells, request):
+        return from_table(table, request)
+    if options.split or (split and not _are_states(cells, request)):
+        if cells.lengths.max(initial=0) > 1:
+            with_split = request._replace(options=options._replace(split=split))
+            return from_table(cells_table(cells, request.names), with_split)
+        cells, how = split_layout(cells.block([0]), split, request), split_at(split)
+        if _ends_in_counts(cells, request):
+            return _counted(cells, how, request)
+        cells = without_terminators(cells, request.missing)
+        notes = [f"Read as one sequence on each line, {how}."]
+        return encoded(cells.values, cells.lengths.astype(np.int64), request, notes)
+    if _ends_in_counts(cells, request):
+        return _counted(cells, how, request)
+    layout = plain_layout(cells, how, request.declared, request.states is not None)
+    if isinstance(layout, str):
+        return _unannounced_table(cells, layout, request)
+    return _from_layout(layout, request)
+
+
+def _from_layout(layout: Layout, request: Request) -> Sequences:
+    request = request._replace(missing=(*request.missing, *layout.missing))
+    return encoded(layout.values, layout.lengths, request, layout.notes)
+
+
+def _are_states(cells: Cells, request: Request) -> bool:
+    """Whether the first cells, below any header, are all labels that the user has listed."""
+    labels = cells.rows(len(cells) > 1, _ROWS_JUDGED).values.distinct()
+    return all(map(is_missing, outside(request.declared, labels)))
+
+
+def _ends_in_counts(cells: Cells, request: Request) -> bool:
+    """Whether the option says so, or new data ends each line as the fitted data did."""
+    if request.options.repeats == LAST_FIELD or request.setting("repeats") != LAST_FIELD:
+        return request.options.repeats == LAST_FIELD
     lasts = cells.last_fields()[1].distinct()
-    return bool(outside(request.declared, filter(lambda x: not is_missing(x), lasts)))
+    are_states = all(map(is_missing, outside(request.declared, lasts)))
+    if are_states and cells.lengths.max(initial=0) > 1 and all(map(str.isdigit, lasts)):
+        warn(
+            "The fitted lines ended in counts, but these were read as ending in states. "
+            "If they are counts, give --count last."
+        )
+    return not are_states
 
 
-def _counted(cells: Cells, split: str, request: _Request) -> Sequences:
+def _counted(cells: Cells, how: str, request: Request) -> Sequences:
     """A sequence on each line, and then its count."""
+    cells = cells.keep(cells.lengths > 0)
     rest, counts = cells.last_fields()
-    if number_in(counts[:1].tolist()[0]) is None:  # a header
-        return _from_table(cells_table(cells, request.names), request)
-    note = f"Read as one sequence on each line, {split}, with its count last."
-    lengths = rest.lengths.astype(np.int64)
-    found = from_column(rest.values, lengths, request.states, request.missing, [note])
+    counts = counts.used()
+    ends = [str(label).rpartition(" ") for label in counts.labels]
+    if request.setting("split") and all(state for state, _, _ in ends):  # as in `a > b 12`
+        labels = np.append(cells.values.labels.astype(object), [x.strip() for x, _, _ in ends])
+        codes = cells.values.codes.copy()
+        codes[cells.lengths.cumsum() - 1] = len(cells.values.labels) + counts.codes
+        rest = Cells(Column(labels, codes), cells.lengths)
+        counts = Column(np.array([count for _, _, count in ends], object), counts.codes)
+    elif len(counts) > 1 and number_in(counts[:1].tolist()[0]) is None:  # a header
+        return from_table(cells_table(cells, request.names), request)
+    note = f"Read as one sequence on each line, {how}, with its count last."
+    found = encoded(rest.values, rest.lengths.astype(np.int64), request, [note])
     repeats = amounts_in("count", counts, found)
-    return replace(found, repeats=repeats, _layout=NamedColumns(repeats=LAST_FIELD))
+    return replace(found, repeats=repeats, _layout=ReadOptions(repeats=LAST_FIELD))
 
 
-def _usual_table(cells: Cells, request: _Request) -> Table | None:
+def _usual_table(cells: Cells, request: Request) -> Table | None:
     """The cells as a table, if they have some of a fit's columns and are not plain sequences."""
-    if not request.usual.names_columns or cells.lengths.max(initial=0) < 2:
+    usual = request.usual
+    if not (usual and usual.names_columns and cells.lengths.max(initial=0) > 1):
         return None
     try:
         table = cells_table(cells, request.names)
     except InputError:
         return None
-    options = with_defaults(table, request.options, request.usual)
+    options = with_defaults(table, request.options, usual)
     labels = cells.rows(0, _ROWS_JUDGED).values.distinct()
     only_states = all(map(is_missing, outside(request.declared, labels)))
     plain = only_states and not (table.has_header and options.wide)
     return table if options.names_columns and not plain else None
 
 
-def _unannounced_table(cells: Cells, sign: str, request: _Request) -> Sequences:
+def _unannounced_table(cells: Cells, sign: str, request: Request) -> Sequences:
     try:
-        return _from_table(cells_table(cells, set()), request)
+        return from_table(cells_table(cells, set()), request)
     except InputError as error:
         # Only the file's shape made it a table, so the other reading needs its cure too.
         settle = " If each line is just a sequence, list the states in `states`."

@@ -1,11 +1,12 @@
-"""How a text is split: which lines are comments, and what stands between its labels."""
+"""What stands between the labels of a text."""
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
-from homc_jax.data.labels import identity, listed, number_in
-from homc_jax.errors import InputError
+from homc_jax.data.labels import identity, number_in
+from homc_jax.readers.tables import folded
 from homc_jax.readers.text import first_lines
 
 MAX_HEADER_LINES = 5
@@ -13,33 +14,13 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": 
 _QUOTED = re.compile(r'"[^"\n]*"')
 _QUOTED_LINES = re.compile(r'(?<![^\n\t,;|])"[^"]{0,2000}"')
 _MENDED_QUOTES = 100_000
-_BLANK_LINES = re.compile(r"\s*\n")
-_HASH_AS_LABEL = re.compile(r"(?m)(?:(?<=[^\S\n])|(?<=^.))#(?!\S)")
 _HEADER = re.compile(rf"(?:\s*\S[^\n]*(?:\n|$)){{0,{MAX_HEADER_LINES}}}")
 
 
-def body_of(text: str, declared: set[Any]) -> tuple[str, list[str]]:
-    """The text without leading comments, a spreadsheet's `sep=` line, or a Markdown fence."""
-    text, skipped = _trimmed(text), []
-    while text.startswith(("# ", "sep=", "```")) and "#" not in declared:
-        if text.startswith("# ") and _HASH_AS_LABEL.search(text):
-            break
-        line, _, text = text.partition("\n")
-        skipped.append(line)
-        text = _trimmed(re.sub(r"(^|\n)\s*```$", "", text) if text.endswith("```") else text)
-    if re.fullmatch(r"\s*(\[[^\[\]]*\]|\[\s*\[.*\]\s*\])", text, re.DOTALL):
-        raise InputError("The file holds a list in brackets. Remove them, and leave the labels.")
-    return text, [f"Skipped as comments: {listed(skipped, 3)}."] if skipped else []
-
-
-def _trimmed(text: str) -> str:
-    """White space that begins the first line stays, because a tab there ends an empty cell."""
-    blank = _BLANK_LINES.match(text)
-    return text[blank.end() if blank else 0 :].rstrip()
-
-
-def delimiter_of(text: str, declared: set[Any]) -> str | None:
-    """One of `DELIMITERS`, or None if each line is one label."""
+def delimiter_of(text: str, declared: set[Any], names: Collection[str] = ()) -> str | None:
+    """One of `DELIMITERS`, or None if each line is one label. `names` are those of columns."""
+    if len(names) == 1 and folded(text[: text.find("\n")].strip('"')) in names:
+        return None
     if '"' in text:  # a quoted cell may span lines
         text = _QUOTED_LINES.sub(lambda found: found[0].replace("\n", ""), text, _MENDED_QUOTES)
     if "\n" not in text:  # a line copied from a web page may be split at no-break spaces
@@ -52,13 +33,24 @@ def delimiter_of(text: str, declared: set[Any]) -> str | None:
     half = sum(size for _, size in sizes) / 2
     usual = [x for x in DELIMITERS if sum(size for line, size in sizes if x in line) > half]
     if usual and usual[0] != " ":
-        return usual[0]
+        rivals = [x for x in usual[1:] if x != " " and _is_even(x, sizes)]
+        return max([usual[0], *rivals], key=lambda x: _count(x, sizes))
     header = _HEADER.match(text)
     body = _QUOTED.sub("x", text[header.end() if header else 0 :])
     for delimiter in DELIMITERS:
         if delimiter != " " and _splits_a_line(body, delimiter):
             return delimiter
     return " " if usual and not _holds_phrases(times) else None
+
+
+def _count(delimiter: str, lines: list[tuple[str, int]]) -> int:
+    """How many lines have it. One that the header lacks stands within cells."""
+    return sum(delimiter in line for line, _ in lines)
+
+
+def _is_even(delimiter: str, lines: list[tuple[str, int]]) -> bool:
+    counts = Counter(line.count(delimiter) for line, _ in lines)
+    return counts.most_common(1)[0][1] >= 0.9 * len(lines)
 
 
 def _splits_a_line(text: str, delimiter: str) -> bool:

@@ -5,25 +5,29 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from homc_jax.data.columns import Column, column_of, stacked
 from homc_jax.data.labels import is_missing, listed, plain, sort_key
-from homc_jax.data.sequences import LAST_FIELD, NamedColumns
+from homc_jax.data.sequences import LAST_FIELD, ReadOptions
 from homc_jax.errors import InputError
-from homc_jax.readers.times.parsing import Times, times_of
+from homc_jax.readers.times.parsing import Times, lacks_time, times_of
+from homc_jax.readers.times.parts import joined_times
 
+_CODE = re.compile("[A-Z]{2}")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,99})(\.0+)?")
 
 
-def names_in(options: NamedColumns) -> set[str]:
+def names_in(options: ReadOptions) -> set[str]:
     """Every name that the options may hold, folded."""
     ends = [end for pair in _ends(options.wide) for end in pair]
     named = [options.id, options.time, options.column, *ends, *options.covariates]
-    named += [options.repeats, options.weight]
+    named += [options.repeats, options.weight, options.duration, *(k for k, _ in options.where)]
+    named += [end for pair in _ends(options.spells) for end in pair if end]
+    named += options.time.split(",") if isinstance(options.time, str) else []
     return {folded(name) for name in named if name is not None}
 
 
@@ -37,6 +41,9 @@ class Roles(NamedTuple):
     covariates: tuple[int, ...] = ()
     repeats: int | None = None
     weight: int | None = None
+    spells: tuple[int | None, ...] = ()  # the columns of their beginnings and their ends
+    duration: int | None = None
+    has_whole_sequences: bool = False  # in each cell of the column of states
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,9 @@ class Table:
     num_rows: int
     block: Callable[[Sequence[int]], Column]
     notes: list[str] = field(default_factory=list)
-    ignored: frozenset[int] = frozenset()  # row numbers and empty columns
+    ignored: frozenset[int] = (
+        frozenset()
+    )  # row numbers, empty columns, and those that chose the rows
     has_header: bool = True
     series: list[Any] | None = None  # the columns of a DataFrame
     _groups: dict[int, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
@@ -55,6 +64,40 @@ class Table:
 
     def column(self, number: int) -> Column:
         return self.block([number])
+
+    def rows(self, kept: np.ndarray) -> "Table":
+        """The table of the rows with these numbers."""
+
+        def block(numbers: Sequence[int]) -> Column:
+            values = self.block(numbers)
+            return Column(values.labels, values.codes.reshape(self.num_rows, -1)[kept].ravel())
+
+        return replace(self, num_rows=len(kept), block=block, _groups={}, _times={})
+
+    def with_time(self, parts: Sequence[int]) -> "Table":
+        """With one more column, the time that these make together."""
+        for number in parts:
+            self.require_filled(number, "a time")
+        names, last = [self.names[number] for number in parts], len(self.names)
+        times = joined_times([self.column(number) for number in parts], names)
+        kinds = {"date": "M8[us]", "duration": "m8[us]"}
+        column = column_of(times.values.astype(kinds.get(times.kind, "i8")))
+        return replace(
+            self,
+            names=[*self.names, ",".join(map(str, names))],
+            block=lambda numbers: column if list(numbers) == [last] else self.block(numbers),
+            ignored=self.ignored | {*parts},
+            _times=self._times | {last: times},
+        )
+
+    def require_filled(self, number: int, what: str, lacking: np.ndarray | None = None) -> None:
+        lacking = lacks_time(self.column(number)) if lacking is None else lacking
+        if lacking.any():
+            raise InputError(
+                f"The column {self.named([number])} is empty or missing in row "
+                f"{lacking.argmax() + 1:,} of the data ({lacking.sum():,} in all). "
+                f"Give every row {what}, or remove those rows."
+            )
 
     def groups(self, number: int) -> tuple[list[Any], np.ndarray]:
         """A column as ids. The guesses and the reading share this work, and that of `times`."""
@@ -100,6 +143,14 @@ class Table:
                 return found
         return []
 
+    def spell_ends(self, spells: Any) -> tuple[int | None, ...]:
+        """The columns BEGIN and END, one of which may be left out."""
+        pairs = [pair for pair in _ends(spells) if any(x not in ("", None) for x in pair)]
+        if not pairs:
+            raise InputError(f"spells must name two columns as BEGIN:END, not {spells!r}.")
+        ends = max(pairs, key=lambda pair: sum(map(self.has, pair)))
+        return tuple(None if end in ("", None) else self.find(end, "spells") for end in ends)
+
     def span(self, wide: Any) -> range:
         """The columns from FIRST to LAST, whose names may hold colons themselves."""
         pairs = _ends(wide)
@@ -116,7 +167,7 @@ class Table:
             )
         return range(first, last + 1)
 
-    def roles(self, options: NamedColumns) -> Roles:
+    def roles(self, options: ReadOptions) -> Roles:
         """The columns that the options name."""
         single = {
             option: self.find(name, option)
@@ -137,37 +188,56 @@ class Table:
             roles = roles._replace(repeats=self.find(options.repeats, "count"))
         if options.weight is not None:
             roles = roles._replace(weight=self.find(options.weight, "weight"))
-        for number in (roles.id, roles.time, *covariates, roles.repeats, roles.weight):
+        if options.duration is not None:
+            roles = roles._replace(duration=self.find(options.duration, "duration"))
+        if options.spells is not None:
+            roles = roles._replace(spells=self.spell_ends(options.spells))
+        roles = roles._replace(has_whole_sequences=options.split is not None)
+        others = roles.repeats, roles.weight, roles.duration, *roles.spells
+        for number in (roles.id, roles.time, *covariates, *others):
             if number is not None and number in (wide or [roles.column]):
                 raise InputError(
-                    f"The column {self.named([number])} holds states, so it cannot also be the id, "
-                    "the time, a covariate, a count or a weight."
+                    f"The column {self.named([number])} holds states, so it can have no other use."
                 )
         if roles.id is not None and roles.id == roles.time:
             raise InputError(f"The column {self.named([roles.id])} cannot be both id and time.")
         return roles
 
-    def layout(self, roles: Roles) -> NamedColumns:
+    def layout(self, roles: Roles) -> dict[str, Any]:
         """The names, as text, of the columns that are not covariates."""
         single = *roles[:3], roles.repeats, roles.weight
         id, time, column, repeats, weight = (n if n is None else str(self.names[n]) for n in single)
         wide = roles.wide and [str(self.names[roles.wide[end]]) for end in (0, -1)]
-        return NamedColumns(id, time, column, wide, repeats=repeats, weight=weight)
+        return {
+            "id": id,
+            "time": time,
+            "column": column,
+            "wide": wide,
+            "repeats": repeats,
+            "weight": weight,
+        }
 
-    def command(self, roles: Roles) -> str:
+    def command(self, roles: Roles, **more: str) -> str:
         """The options that choose these columns, for a message."""
-        chosen = {
-            option: self.names[number]
-            for option in ("id", "time", "column")
-            if (number := getattr(roles, option)) is not None
+        chosen: dict[str, Any] = {
+            role: self.names[number]
+            for role in ("id", "time", "column")
+            if (number := getattr(roles, role)) is not None
         }
         if roles.wide:
             chosen["wide"] = f"{self.names[roles.wide[0]]}:{self.names[roles.wide[-1]]}"
-        call = ", ".join(f"{option}={name!r}" for option, name in chosen.items())
+        chosen |= more
+        call = ", ".join(f"{key}={name!r}" for key, name in chosen.items())
         if self.series is not None:
             return f"homc.read(frame, {call})"
-        flags = " ".join(f"--{option} {shlex.quote(str(name))}" for option, name in chosen.items())
+        flags = " ".join(option(*pair) for pair in chosen.items())
         return f"{flags} (in Python, {call})"
+
+
+def option(name: str, value: Any) -> str:
+    """As it is typed in the command."""
+    text = str(value)
+    return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
 def folded(name: Any) -> str:
@@ -185,7 +255,12 @@ def _grouped(column: Column) -> tuple[list[Any], np.ndarray]:
     """The different values in sorted order, and the place of each row's value among them."""
     column = column.used()
     labels = [x.strip() if isinstance(x, str) else plain(x) for x in column.labels]
-    labels = [None if is_missing(label) else label for label in labels]
+    # NA is an id where others are spelt like it, as MA and OA are.
+    has_codes = any(isinstance(x, str) and x != "NA" and _CODE.fullmatch(x) for x in labels[:5000])
+    labels = [
+        None if is_missing(x) and not (has_codes and isinstance(x, str) and x == "NA") else x
+        for x in labels
+    ]
     keys = list(map(_id_key, labels))
     plainest: dict[Any, Any] = {}
     for key, label in zip(keys, labels, strict=True):

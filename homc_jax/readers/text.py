@@ -4,16 +4,34 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterator
-from typing import BinaryIO
+from contextlib import nullcontext
+from typing import Any
 
 from homc_jax.data.columns import check_length
-from homc_jax.errors import InputError
+from homc_jax.data.labels import listed
+from homc_jax.errors import InputError, warn
+from homc_jax.readers.formats import refuse_foreign
 
 MAX_BYTES = 1_000_000_000
-_SAMPLE = 1 << 18
+WORKBOOKS, _GZIP = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), b"\x1f\x8b"
+_SAMPLE, _BLOCK = 1 << 18, 1 << 24
+_PHRASE = 6  # lines with more spaces than this are not labels
+_OTHER_SCRIPTS = (
+    "cp1251",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "big5",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "koi8_r",
+)
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,48 +59,71 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file, or of standard input for `-`, unpacked if it is gzipped."""
     name = source_name(path)
     try:
-        if path == "-":
-            content = b"".join(_blocks(name, sys.stdin.buffer))
-        else:
-            check_size(name, os.path.getsize(path))
-            with open(path, "rb") as stream:
-                content = b"".join(_blocks(name, stream))
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
+            if path != "-":
+                check_size(name, os.path.getsize(path))
+            content = b"".join(_blocks(name, stream))
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-    return _unpacked(name, content) if content.startswith(b"\x1f\x8b") else content
-
-
-def _blocks(name: str, stream: BinaryIO | gzip.GzipFile) -> Iterator[bytes]:
-    size = 0
-    while block := stream.read(1 << 24):
-        check_size(name, size := size + len(block))
-        yield block
-
-
-def _unpacked(name: str, content: bytes) -> bytes:
+    if not content.startswith(_GZIP):
+        return content
     try:
         # A first pass keeps nothing, so that a small file cannot fill the memory.
-        lines = 0
-        for block in _blocks(name, gzip.GzipFile(fileobj=io.BytesIO(content))):
-            check_length(lines := lines + block.count(b"\n"))
+        deque(_blocks(name, gzip.GzipFile(fileobj=io.BytesIO(content))), 0)
         return gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged gzip file: {error}.") from None
 
 
-def decode(name: str, content: bytes) -> tuple[str, list[str]]:
+def _blocks(name: str, stream: Any) -> Iterator[bytes]:
+    """The bytes, for as long as they are within the limits."""
+    size, values, start = 0, 0, b""
+    while block := stream.read(_BLOCK):
+        if not start:
+            refuse_foreign(name, start := block[:_SAMPLE].removeprefix(codecs.BOM_UTF8) or block)
+        check_size(name, size := size + len(block))
+        check_length(values := values + _least_values(start, block))
+        yield block
+
+
+def _least_values(start: bytes, block: bytes) -> int:
+    """About the fewest values or cells that a block holds, in a file that starts so."""
+    if start.startswith((_GZIP, *WORKBOOKS)) or b"\0" in start:
+        return 0
+    lines = start.splitlines()
+    if start.startswith(b"@") and len(lines) > 2 and lines[2].startswith(b"+"):
+        return len(block) * sum(map(len, lines[1::4])) // len(start)
+    if start.startswith(b">") or not re.search(rb"[\s,;|]", start.strip()):
+        letters = sum(len(x) for x in lines if x.isascii() and not x.startswith(b">"))
+        return len(block) * letters // len(start)
+    delimiter = max(b"\t,;|", key=start.count)
+    if delimiter not in start and start.count(b" ") > _PHRASE * len(lines):
+        delimiter = ord(" ")
+    return block.count(b"\n") + block.count(delimiter)
+
+
+def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """Text whose lines end in `\\n`, with a note if its encoding is a guess."""
-    encoding, notes = _encoding(name, content)
+    chosen, notes = _encoding(name, content) if encoding is None else (encoding, [])
     try:
         # DOS programs end a file with Ctrl-Z, and joined files keep their inner marks.
-        text = content.decode(encoding).rstrip("\x1a").replace("\ufeff", "")
-    except UnicodeDecodeError:
+        text = content.decode(chosen).rstrip("\x1a").replace("\ufeff", "")
+    except UnicodeError:
+        if encoding is not None:
+            raise InputError(f"{name} is not in the encoding {encoding}. Give another.") from None
         text = None
+    if text and text.startswith(">"):  # NCBI joins a record's titles with Ctrl-A
+        text = text.replace("\x01", " ")
     if text is None or any(character in text for character in _CONTROL):
         raise InputError(f"{name} is not a plain text file. Save it as text in UTF-8.")
     if not text or text.isspace():
         raise InputError(f"{name} is empty. Give a file with a sequence of categories.")
     return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def is_unicode(content: bytes) -> bool:
+    sample = content[:_SAMPLE].decode("utf-8", "replace")[:-1]
+    return content.startswith(tuple(mark for mark, _ in _MARKS)) or "\ufffd" not in sample
 
 
 def first_lines(text: str) -> list[str]:
@@ -108,8 +149,42 @@ def _encoding(name: str, content: bytes) -> tuple[str, list[str]]:
                 f"{name} is UTF-8 but for some bytes, the first in line {line:,}, so one label "
                 "could be read as two. Retype that line, and save the file as UTF-8."
             ) from None
-        return "cp1252", ["The file is not UTF-8, and was read as Windows-1252."]
+        return _legacy_encoding(content)
     return "utf-8", []
+
+
+def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
+    """Accents stand singly among plain letters. For any other script, ask charset-normalizer."""
+    first = re.search(rb"[\x80-\xff]", content)
+    part = content[max(first.start() - 100, 0) if first else 0 :][:_SAMPLE]
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb"[@-~]*[\x80-\xff][@-\xff]*", part)[:-1] or [part])
+    )
+    high = sum(map(len, runs := re.findall(rb"[\x80-\xff]+", words)))
+    is_western = 2 * high <= len(words.replace(b" ", b"")) or high < 1.5 * len(runs)
+    if is_western and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):
+        return "cp1252", ["The file is not UTF-8, and was read as Windows-1252."]
+    from charset_normalizer import from_bytes  # which other files need not wait for
+
+    candidates = ["cp1250", "cp932"] if is_western else list(_OTHER_SCRIPTS)
+    matches = from_bytes(words * (1 + 200 // len(words)), cp_isolation=candidates, threshold=1)
+    best = min(
+        matches,
+        key=lambda x: (
+            round(x.chaos, 1),
+            min(map(candidates.index, x.could_be_from_charset)) - 20 * x.coherence,
+        ),
+        default=None,
+    )
+    if best is None:
+        return "cp1252", []
+    encoding = min(best.could_be_from_charset, key=candidates.index)
+    warn(
+        f"The file is not UTF-8, and was read as {encoding}, which gives labels such as "
+        f"{listed(words.decode(encoding, 'replace').split(), 3)}. If they are garbled, give "
+        "--encoding, as in gbk or cp1251 (encoding= in homc.read)."
+    )
+    return encoding, []
 
 
 def _is_mostly_utf8(content: bytes) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from homc_jax.data.labels import number_in
-from homc_jax.words import shown
+from homc_jax.words import FORMULA_STARTS, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def cell(label: object) -> str:
     """A label as text. An apostrophe keeps a spreadsheet from running it as a formula."""
     text = shown(label)
-    formula = text.lstrip().startswith(("=", "@", "+", "-")) and number_in(text) is None
+    formula = text.lstrip().startswith(FORMULA_STARTS) and number_in(text) is None
     return "'" + text if formula else text
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors
-from homc_jax.data.sequences import Covariate, NamedColumns, Recipe, Sequences
+from homc_jax.data.sequences import Covariate, ReadOptions, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.models.choice import POSTERIORS
 from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
@@ -19,6 +19,7 @@ from homc_jax.storage.netcdf import read_file, write_file
 
 _RESULTS = POSTERIORS | {PointResult.model: PointResult}
 _ROLES = ("id", "time", "column", "wide", "repeats", "weight")
+_SHAPING = ReadOptions._fields[ReadOptions._fields.index("split") :]
 _AXES = {
     "codes": ("position",),
     "lengths": ("sequence",),
@@ -61,6 +62,7 @@ def write_result(path: Any, result: Result) -> None:
         "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
         "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
+        "reading": {name: to_json(getattr(sequences._layout, name)) for name in _SHAPING},
         "missing": [*map(to_json, sequences._missing)],
         "lags": setup.predictors.lags,
         "incomplete": setup.predictors.incomplete,
@@ -83,6 +85,7 @@ def read_result(path: Any) -> Result:
 
 
 def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
+    reading = {name: from_json(value) for name, value in record.get("reading", {}).items()}
     return Sequences(
         states=tuple(map(from_json, record["states"])),
         codes=data["codes"],
@@ -93,7 +96,7 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         recipe=_recipe(**record.get("recipe", {})),
         weights=data.get("weights"),
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
-        _layout=NamedColumns(**record.get("layout", {})),
+        _layout=ReadOptions(**record.get("layout", {}), **reading),
         _missing=tuple(map(from_json, record.get("missing", ()))),
         _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
     )

@@ -88,7 +88,8 @@ def test_sequences_without_ids_are_fitted_ones_only_if_they_all_go_on_from_those
         new = like_fitted(fitted, as_sequences(list(map(list, texts)), "ab"), given)
         return new.covariates["id"].codes[np.cumsum(new.lengths) - 1].tolist()
 
-    assert ids("bbaa", "aabb", "aab") == [1, 0, 2]
+    assert ids("aabb", "bbaa", "aab") == [0, 1, 2]
+    assert (ids("bbab"), ids("aabb")) == ([1], [-1])
     assert ids("bbaa", "abab") == [-1, -1]
     assert ids("bbaa", "abab", given={"id": [2, "new"]}) == [2, -1]
 
@@ -146,3 +147,33 @@ def test_a_bad_option_is_named(options, cause):
 def test_what_only_the_hierarchical_model_takes_points_to_it(call, options):
     with pytest.raises(homc.InputError, match="--model hierarchical"):
         call(PANEL, 1, **options)
+
+
+def test_a_long_table_that_starts_later_starts_at_a_later_position():
+    frame = pd.DataFrame({"id": np.repeat([7, 8], 20), "t": [*range(20)] * 2, "state": [0, 1] * 20})
+    fitted = made(frame, derived=["position"], bins={"position": [10]})
+    later = like_fitted(fitted, read_like(fitted, frame[frame.t >= 8]), None)
+    assert labels(later, "position")[:4] == ["0-9", "0-9", "10+", "10+"]
+
+
+def test_a_sequence_with_no_weight_leaves_the_others_their_numbers():
+    data = [list("aab"), list("bba"), list("abb")]
+    fitted = made(data, weights=[1, 0, 1], derived=["id"])
+    assert fitted.covariates["id"].levels == (0, 2)
+    assert labels(like_fitted(fitted, as_sequences(data), None), "id")[::3] == [0, None, 2]
+
+
+def test_bands_of_the_position_leave_out_what_is_held_out():
+    fitted = made(list("ab") * 50, derived=["position"], held_out=0.2)
+    assert fitted.covariates["position"].levels[-1] == "70+"
+
+
+def test_a_code_for_missing_is_no_number():
+    frame = pd.DataFrame({"t": range(5), "state": list("ababa"), "x": [1, 2, -9, 3, 4]})
+    assert labels(homc.read(frame, bins={"x": 2}, missing=[-9]), "x") == [
+        "<3",
+        "<3",
+        None,
+        ">=3",
+        ">=3",
+    ]

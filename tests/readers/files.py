@@ -1,6 +1,7 @@
 """Writing files for the readers, and turning what they return back into labels."""
 
 import io
+import re
 
 import openpyxl
 
@@ -21,3 +22,9 @@ def workbook(**sheets):
             sheet.append(row)
     book.save(stream := io.BytesIO())
     return stream.getvalue()
+
+
+def suggested(message):
+    """The first options that a message says to give."""
+    found = re.search(r"give ((?:--\w+(?:[ =](?!--)(?:'[^']*'|\. |[^\s(]*[^\s(.]))? ?)+)", message)
+    return found and found[1]

@@ -103,8 +103,10 @@ def test_a_stray_word_among_numbers_gets_a_warning(read):
 
 def test_a_state_that_was_read_as_missing_is_not_lost_silently(tmp_path):
     (tmp_path / "pain").write_text("None\nMild\nSevere\n" * 9)
+    with pytest.warns(homc.InputWarning, match="--states None,Mild,Severe"):
+        data = homc.read(tmp_path / "pain")
     with pytest.raises(homc.InputError, match="'None' is a state, but was read as a missing"):
-        homc.fit(homc.read(tmp_path / "pain"), states=["None", "Mild", "Severe"])
+        homc.fit(data, states=["None", "Mild", "Severe"])
 
 
 @pytest.mark.parametrize("separator", ["\n", " ", ",", '" "', '","'])

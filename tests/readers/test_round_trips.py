@@ -4,6 +4,7 @@ import csv
 import datetime
 import gzip
 import io
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -111,3 +112,66 @@ def test_fasta(panel, width, case, data):
         letters = case("".join(label or "N" for label in sequence))
         lines += [f">{number}", *(letters[at : at + width] for at in range(0, len(letters), width))]
     assert labels_of(read(data.draw(encoded("\n".join(lines))))) == panel
+
+
+@seeded
+@given(panels([list("ACGT")]), st.sampled_from("I@+#"), st.data())
+def test_fastq(panel, quality, data):
+    reads = ["".join(label or "N" for label in sequence) for sequence in panel]
+    text = "".join(f"@r{n}\n{x}\n+\n{quality * len(x)}\n" for n, x in enumerate(reads))
+    assert labels_of(read(data.draw(encoded(text)))) == panel
+
+
+@seeded
+@given(panels(), st.sampled_from([">", " > ", "/", " then "]), st.data())
+def test_a_sequence_in_each_cell(panel, separator, data):
+    rows = [
+        [f"p{id}", separator.join(x or "NA" for x in own), f"g{id % 2}"]
+        for id, own in enumerate(panel)
+    ]
+    source = data.draw(saved([["who", "path", "group"], *rows]))
+    result = read(source, id="who", column="path", covariate="group", split=separator)
+    assert (labels_of(result), labels_of(result, "group")) == (panel, groups_of(panel))
+
+
+@seeded
+@given(panels(ALPHABETS[:1]), st.sampled_from(["-", " > ", ",", " ", ""]), st.data())
+def test_a_sequence_on_each_line(panel, separator, data):
+    text = "\n".join(separator.join(label or "?" for label in own) for own in panel)
+    text = data.draw(st.sampled_from(["", "# Exported today\n", "path\n"])) + text
+    assert (
+        labels_of(read(data.draw(encoded(text)), split=separator or "chars", missing="?")) == panel
+    )
+
+
+@seeded
+@given(panels(), st.sampled_from(["spells", "dates", "duration"]), st.integers(1, 30), st.data())
+def test_spells(panel, form, step, data):
+    rows = []
+    for id, sequence in enumerate(panel):
+        for label, run in itertools.groupby(enumerate(sequence), lambda pair: pair[1]):
+            times = [time for time, _ in run]
+            ends = [times[0] * step, times[-1] * step]
+            if form == "dates":
+                ends = [str(datetime.date(2023, 12, 20) + datetime.timedelta(x)) for x in ends]
+            if form == "duration":
+                ends[1] = len(times) * step
+            rows += [[id, *ends, label]] * (label is not None or form == "duration")
+    source = data.draw(saved([["who", "start", "b", "x"], *data.draw(st.permutations(rows))]))
+    options = {"duration": "b"} if form == "duration" else {"spells": "start:b"}
+    assert labels_of(read(source, id="who", column="x", step=step, **options)) == panel
+
+
+@seeded
+@given(panels(), st.booleans(), st.data())
+def test_a_log_with_ties_among_other_rows(panel, is_in_parts, data):
+    rows = []
+    for id, sequence in enumerate(panel):
+        for step, label in enumerate(sequence):
+            day = datetime.date(2023, 12, 1) + datetime.timedelta((step // 3) ** 2 * 5)
+            when = [day.year, day.month, day.day] if is_in_parts else [str(day)]
+            rows += [[id, *when, label, "done"], [id, *when, "other", "begun"]]
+    time = ["y", "m", "d"] if is_in_parts else ["when"]
+    source = data.draw(saved([["who", *time, "x", "status"], *rows]))
+    options = {"time": time, "ties": "keep", "where": {"status": "done"}}
+    assert labels_of(read(source, id="who", column="x", **options)) == panel

@@ -61,11 +61,12 @@ def test_guesses_are_stated(load):
 def test_rows_keep_their_order_without_a_time(read):
     assert read("id,state\n2,b\n10,a\n2,a\n10,a\n") == [list("ba"), list("aa")]
     assert read(",x\n3,b\n1,a\n2,a\n") == [list("baa")]
-    assert read("year,month,x\n1999,11,b\n1999,12,a\n2000,1,a\n2000,11,b\n") == [list("baab")]
+    assert read("month,day,x\n1,11,b\n1,12,a\n2,1,a\n2,11,b\n") == [list("baab")]
 
 
 def test_spellings_of_a_whole_number_are_one_id(load):
-    data = load("id,state\n1.0,a\n1,b\n01,a\n1.1,a\n1.10,b\n")
+    with pytest.warns(homc.InputWarning, match="'01' and '1'. If"):
+        data = load("id,state\n1.0,a\n1,b\n01,a\n1.1,a\n1.10,b\n")
     assert dict(zip(data.ids, labels_of(data), strict=True)) == {
         "1": ["a", "b"],
         "01": ["a"],
@@ -81,7 +82,7 @@ def test_a_covariate_may_be_the_time_unless_it_cycles(read):
     assert read("hour,x\n2,a\n1,b\n2,b\n1,a\n", covariate="hour") == [list("abba")]
     assert read("t,day,x\n1,7,a\n2,1,b\n3,2,b\n", covariate="day") == [list("abb")]
     months = "year,month,x\n1999,11,b\n1999,12,a\n2000,1,a\n2000,11,b\n"
-    assert read(months, covariate="month") == [list("baab")]
+    assert read(months, covariate="month") == [[*"baa", *[None] * 9, "b"]]
 
 
 def test_a_time_makes_blocks_of_a_covariate_one_sequence(read):

@@ -7,7 +7,8 @@ from jaxtyping import Int
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
-from homc_jax.data.covariates import by_name, fixed_covariates, recoded
+from homc_jax.data.covariates import fixed_covariates, recoded
+from homc_jax.data.derived import given_values
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import LASTED, POSITION
 from homc_jax.data.setup import Setup
@@ -41,7 +42,7 @@ def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
     Another series is held at all its lags, and the position by default in its last band.
     """
     known, recipe = setup.predictors.covariates, setup.sequences.recipe
-    given = by_name(covariates, {**setup.sequences.inputs, **known})
+    given = given_values(setup.sequences, covariates)
     of_series = {k: given[source] for k, (source, _) in recipe.lagged.items() if source in given}
     given = {name: value for name, value in (of_series | given).items() if name in known}
     held = {POSITION: len(known[POSITION]) - 1} if POSITION in recipe.derived else {}

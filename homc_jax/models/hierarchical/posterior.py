@@ -16,6 +16,7 @@ from homc_jax.machine import count_cores
 from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics, Measures, assess
 from homc_jax.models.interface import UNUSED, Pause, Posterior, Stored, Trace, Wording
+from homc_jax.models.limits import check_hierarchical
 from homc_jax.progress import new_bar
 from homc_jax.words import plural
 
@@ -24,7 +25,6 @@ from .chains.run import MAX_ERROR, MAX_LOST, Draws, Settings, is_unanimous, nume
 from .contexts import Counts
 from .dirichlet import child_names
 from .laws import HierarchicalLaws
-from .limits import check_size
 from .passes import Passes
 from .prior import MAX_DEPTH, TuplePrior
 from .self_check import self_check
@@ -60,7 +60,7 @@ class HierarchicalPosterior(Posterior):
     @classmethod
     def planned(cls, setup: Setup, **options: Any) -> "HierarchicalPosterior":
         settings = _checked(Settings(**options))
-        check_size(setup, settings.num_chains * settings.num_samples)
+        _check_size(setup, settings)
         return cls(setup, settings)
 
     def completed(
@@ -101,7 +101,7 @@ class HierarchicalPosterior(Posterior):
 
     def extended(self, num_samples: int) -> "HierarchicalPosterior":
         settings = self.settings._replace(num_samples=self._size + num_samples)
-        check_size(self.setup, settings.num_chains * settings.num_samples)
+        _check_size(self.setup, settings)
         return replace(self, settings=settings)
 
     @property
@@ -221,6 +221,11 @@ def _checked(settings: Settings) -> Settings:
         whole_number("num_samples", settings.num_samples, 1, 10**9),
         whole_number("seed", settings.seed, 0, 2**32 - 1),
     )
+
+
+def _check_size(setup: Setup, settings: Settings) -> None:
+    num_draws = settings.num_chains * settings.num_samples
+    check_hierarchical(len(setup.index), len(setup.predictors.num_levels), num_draws)
 
 
 def _commonest(draws: Draws) -> tuple[tuple[int, ...], np.ndarray]:

@@ -23,7 +23,9 @@ class Reading(NamedTuple):
     spelling: str
 
 
-def compact_times(numbers: np.ndarray, labels: np.ndarray, subject: str) -> Reading | None:
+def compact_times(
+    numbers: np.ndarray, labels: np.ndarray, subject: str, may_be_clocks: bool
+) -> Reading | None:
     """The times that `numbers` stand for, or None if they are plain. `labels` spell them."""
     if numbers.min() < 0 or numbers.max() >= _END_YEAR * 10**10:
         return None
@@ -38,7 +40,7 @@ def compact_times(numbers: np.ndarray, labels: np.ndarray, subject: str) -> Read
     best = min(readings, key=lambda reading: span(reading.values), default=None)
     if best and span(best.values) < span(digits):
         return best
-    return _clocks(digits, labels, fractional, subject)
+    return _clocks(digits, labels, fractional, subject) if may_be_clocks else None
 
 
 def _begin_with_years(digits: np.ndarray, scale: int) -> bool:
@@ -103,6 +105,14 @@ def _periods(year: np.ndarray, period: np.ndarray) -> Iterator[Reading]:
             sizes = np.diff((days + 6) // 7)
         np.maximum.at(sizes, year, period)
         yield Reading((np.cumsum(sizes) - sizes)[year] + period, "number", f"year and {name}")
+
+
+def counted_weeks(year: np.ndarray, week: np.ndarray) -> np.ndarray:
+    """Weeks counted on through the years, each of which has 52 unless the data has more."""
+    years = np.clip(year - year.min(), 0, 10_000)
+    sizes = np.full(years.max() + 1, 52)
+    np.maximum.at(sizes, years, week)
+    return (sizes.cumsum() - sizes)[years] + week
 
 
 def _clocks(

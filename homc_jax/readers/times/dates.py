@@ -24,7 +24,7 @@ _CLOCK = re.compile(
     r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
-_CLOCK_START = re.compile(r"(?:^|[\sT_])(?=\d{1,3}:\d\d)")
+_CLOCK_START = re.compile(r"(?:^|[\sT_]|(?<=\d{4}):)(?=\d{1,3}:\d\d)")
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|at)\b")
 _TOKEN = re.compile(r"[0-9]+|[a-z]+")
 _DATE_CHARACTERS = re.compile(r"[0-9a-z\s,./'年月日-]+")
@@ -62,7 +62,7 @@ def spelt(text: str) -> Spelt | None:
     text = _FILLER.sub(" ", text.lower())
     tokens = _TOKEN.findall(text) if _DATE_CHARACTERS.fullmatch(text) else []
     shape = "".join(map(_shape, tokens))
-    n = tuple(int(x) if x.isdigit() else _month(x) for x in tokens if _shape(x) in "YnMC")
+    n = tuple(int(x) if x.isdigit() else month_number(x) for x in tokens if _shape(x) in "YnMC")
     match shape:
         case "Ynn" | "YMn":
             return Spelt("ymd", n)
@@ -84,8 +84,9 @@ def spelt(text: str) -> Spelt | None:
     return None
 
 
-def _month(word: str) -> int:
-    return next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(word)), 0)
+def month_number(word: str) -> int:
+    """From 1, or 0 for a word that is not three or more of a month's first letters."""
+    return next((n for n, x in enumerate(_MONTHS, 1) if len(word) > 2 and x.startswith(word)), 0)
 
 
 def _shape(token: str) -> str:
@@ -93,7 +94,7 @@ def _shape(token: str) -> str:
         return {1: "n", 2: "n", 4: "Y", 8: "C"}.get(len(token), "x")
     if token in ("q", "w", "m"):
         return token
-    return "M" if len(token) > 2 and _month(token) else "x"
+    return "M" if month_number(token) else "x"
 
 
 def days_of(dates: dict[str, Spelt], subject: str) -> tuple[dict[str, int], list[str]]:
@@ -141,6 +142,11 @@ def _day_month_order(dates: dict[str, Spelt], subject: str) -> str:
         )
     unsure = [text for text, x in dates.items() if x.numbers[0] != x.numbers[1] and not x.dotted]
     if unsure and not (day_first or month_first):
+        # Over several years, the first of each month is not the first twelve days of January.
+        for order, day, month in ("dmy", first, second), ("mdy", second, first):
+            months = 12 * last + month
+            if not np.ptp(day) and np.ptp(last) and len(months) > max(span(months) * 0.9, 2):
+                return order
         raise InputError(
             f"{subject} has dates such as {unsure[0]!r}, which are ambiguous: "
             f"the day or the month may come first. {_CURE}"

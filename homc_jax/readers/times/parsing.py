@@ -1,6 +1,7 @@
 """A column of times as numbers that can be ordered and subtracted."""
 
 import re
+import warnings
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
@@ -9,25 +10,47 @@ import numpy as np
 from homc_jax.data.columns import BATCH, TEXT, Column, pooled
 from homc_jax.data.labels import MISSING_WORDS, is_missing, listed, number_in
 from homc_jax.errors import InputError
-from homc_jax.readers.times.compact import compact_times
-from homc_jax.readers.times.dates import DAY, clock, days_of, spelt, split_clock
+from homc_jax.readers.times.compact import compact_times, counted_weeks
+from homc_jax.readers.times.dates import DAY, SECOND, clock, days_of, spelt, split_clock
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
+_STATA_WEEK = re.compile(r"\d{4}w\d\d?")
+_UNAMBIGUOUS = re.compile(
+    r"^\d{8}[T ]\d{4}|^\d{4}-\d\d-\d\d.\d|^(?=.*\d:\d\d)(?=.*\d{4}).*\b[A-Z][a-z]{2} +\d"
+)
 _NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?)(\D*)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,.'\s]\d{3})+")
 
 
 class Times(NamedTuple):
-    """A value for each row. All kinds but numbers are in microseconds."""
+    """A value for each row. Dates, clock times and durations are in microseconds."""
 
     values: np.ndarray
-    kind: Literal["number", "date", "clock", "duration"]
+    kind: Literal["number", "date", "clock", "duration", "order"]
     notes: list[str]
 
 
 def is_date(label: Any) -> bool:
     """Whether a label is a date, a clock time or both, and not just a number."""
     text = _text(label)
+    return _is_spelt(text) or _by_pandas(np.array([text], TEXT)) is not None
+
+
+def _by_pandas(labels: np.ndarray) -> np.ndarray | None:
+    """Time stamps in any spelling that leaves no doubt of the order of day and month."""
+    if not all(map(_UNAMBIGUOUS.search, labels)):
+        return None
+    import pandas as pd  # which most files need not wait for
+
+    with warnings.catch_warnings(action="ignore"):
+        for form in "ISO8601", "mixed":
+            with suppress(ValueError, OverflowError):
+                stamps = pd.to_datetime(labels.tolist(), format=form, utc=True)
+                return None if stamps.hasnans else stamps.as_unit("us").asi8
+    return None
+
+
+def _is_spelt(text: str) -> bool:
     day, time = split_clock(text)
     if number_in(text) is not None or not text:
         return False
@@ -46,18 +69,18 @@ def stem(label: Any) -> str | None:
     return found and f"{found[1]}#{found[3]}".casefold()
 
 
-def times_of(column: Column, subject: str) -> Times:
+def times_of(column: Column, subject: str, may_be_clocks: bool = True) -> Times:
     """Read a column that has no missing values. `subject` names it in errors."""
     if (values := _iso_dates(column)) is not None:
         return Times(values, "date", [])
     column = column.used()
-    times = _times(column.labels, subject)
+    times = _times(column.labels, subject, may_be_clocks)
     return times._replace(values=times.values[column.codes])
 
 
-def _times(labels: np.ndarray, subject: str) -> Times:
+def _times(labels: np.ndarray, subject: str, may_be_clocks: bool) -> Times:
     if labels.dtype == object and all(hasattr(label, "total_seconds") for label in labels):
-        labels = labels.astype("m8[us]")
+        labels = np.array([round(label.total_seconds() * SECOND) for label in labels], "m8[us]")
     if labels.dtype.kind in "Mm":
         values = labels.astype(f"{labels.dtype.kind}8[us]").view(np.int64)
         return Times(values, "date" if labels.dtype.kind == "M" else "duration", [])
@@ -66,11 +89,16 @@ def _times(labels: np.ndarray, subject: str) -> Times:
     if labels.dtype == TEXT and _marks_thousands(labels):
         labels = np.array([re.sub(r"[,.'\s]", "", label) for label in labels], TEXT)
     if (numbers := _numbers(labels)) is None:
-        if 2 * sum(map(is_date, labels[:100])) >= len(labels[:100]):
+        if all(map(_STATA_WEEK.fullmatch, labels)):
+            year, week = np.array([label.split("w") for label in labels], np.int64).T
+            return Times(counted_weeks(year, week), "number", [])
+        if 2 * sum(map(_is_spelt, labels[:100])) >= len(labels[:100]):
             return _dates(labels, subject)
+        if (stamps := _by_pandas(labels)) is not None:
+            return Times(stamps, "date", [])
         labels = _numerals(list(map(str, labels)), subject)
         numbers = labels.astype(np.float64)
-    if (found := compact_times(numbers, labels, subject)) is None:
+    if (found := compact_times(numbers, labels, subject, may_be_clocks)) is None:
         return Times(numbers, "number", [])
     note = f"Times such as {labels[0]} were read as {found.spelling}."
     return Times(found.values, found.kind, [note])

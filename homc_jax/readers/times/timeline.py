@@ -27,21 +27,23 @@ def in_row_order(groups: np.ndarray) -> Timeline:
     return Timeline(_stable_order(groups), np.bincount(groups), [])
 
 
-def in_time_order(groups: np.ndarray, times: Times, place: Callable[[int], str]) -> Timeline:
+def in_time_order(
+    groups: np.ndarray, times: Times, place: Callable[[int], str], keeps_ties: bool = False
+) -> Timeline:
     """`groups` numbers each row's sequence from 0, and `place` names a row's time and id."""
     if times.kind == "clock":
         times = _past_midnight(groups, times)
     order = _order(groups, times.values)
     inner = np.diff(groups[order]) == 0
     steps, unit = _steps(times.values[order], inner, times.kind)
-    if not steps.all():
+    if not (steps.all() or keeps_ties):
         raise InputError(
-            f"The time {place(order[1:][inner][steps.argmin()])} is repeated. Keep one row for "
-            "each time or, if the rows belong to different sequences, name the column that tells "
-            "them apart with --id (id= in Python)."
+            f"The time {place(order[1:][inner][steps.argmin()])} is repeated. If the rows are "
+            "events that may share a time, give --ties keep. If they belong to different "
+            "sequences, name the column that tells them apart with --id (ties= and id= in Python)."
         )
     lengths = np.bincount(groups)
-    if not len(steps):
+    if not steps.any() or times.kind == "order":
         return Timeline(order, lengths, times.notes)
     if (step := _regular_step(steps)) is None:
         note = "The times are irregular, so they only set the order: each value is one step."
@@ -51,7 +53,7 @@ def in_time_order(groups: np.ndarray, times: Times, place: Callable[[int], str])
         return Timeline(order, lengths, times.notes)
     skipped, before = np.rint(steps[gaps] / step) - 1, np.flatnonzero(inner)[gaps]
     longest = f"{skipped.max():,.0f} after {place(order[before[skipped.argmax()]])}"
-    _check_skipped(skipped.sum(), len(order), longest)
+    check_skipped(skipped.sum(), len(order), longest)
     lengths += np.bincount(groups[order[before]], skipped, len(lengths)).astype(np.int64)
     note = (
         f"The times advance by {_spelt_step(step, unit)}. Skipped steps were read as missing "
@@ -66,7 +68,7 @@ def _order(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     if ((change > 0) | ((change == 0) & (values[1:] > values[:-1]))).all():
         return np.arange(len(groups), dtype=np.int32)
     small = values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 1 << 31
-    by_time = _stable_order(values - values.min()) if small else np.argsort(values)
+    by_time = _stable_order(values - values.min()) if small else np.argsort(values, kind="stable")
     return by_time[_stable_order(groups[by_time])]
 
 
@@ -87,7 +89,7 @@ def _past_midnight(groups: np.ndarray, times: Times) -> Times:
     turns = np.concatenate([[0], np.cumsum(steps < -DAY / 2)])
     ends = np.cumsum(lengths) - 1
     values = values + DAY * (turns - turns[ends - lengths + 1][sequence])
-    forward = ((steps > 0) | (steps < -DAY / 2)).all()
+    forward = ((steps >= 0) | (steps < -DAY / 2)).all()
     if not (turns[-1] and forward and (values[ends] - values[ends - lengths + 1] < DAY).all()):
         _refuse_night_in_disorder(groups, times.values)
         return times
@@ -129,15 +131,15 @@ def _regular_step(steps: np.ndarray) -> float | None:
     """The step of the grid, if all steps are multiples of it and enough of them are single."""
     if steps.min() == steps.max():
         return float(steps[0])
-    single = steps <= 1.5 * steps.min()
+    single = (steps > 0) & (steps <= 1.5 * steps[steps > 0].min())
     step, share = float(steps.mean(where=single)), single.mean()
     multiples = steps / step
-    dense = share >= 1 / 2 or (share >= 1 / 4 and multiples.mean() <= 3)
+    dense = share >= 1 / 2 or (share >= 1 / 4 and multiples.mean() <= 3 and steps.all())
     multiples -= np.rint(multiples)
     return step if dense and max(multiples.max(), -multiples.min()) <= _SLACK else None
 
 
-def _check_skipped(skipped: float, num_rows: int, longest: str) -> None:
+def check_skipped(skipped: float, num_rows: int, longest: str) -> None:
     if skipped > (most := max(MAX_SKIPPED, 10 * num_rows)):
         raise InputError(
             f"The times skip {skipped:,.0f} steps, and the limit for this table is {most:,}. The "

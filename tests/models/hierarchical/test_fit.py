@@ -13,8 +13,9 @@ from typer.testing import CliRunner
 import homc_jax as homc
 from homc_jax.arviz_import import az
 from homc_jax.cli import app
+from homc_jax.models import limits
 from homc_jax.models.choice import Choice
-from homc_jax.models.hierarchical import limits, tasks
+from homc_jax.models.hierarchical import tasks
 from homc_jax.models.hierarchical.passes import Passes
 from homc_jax.storage import checkpoints
 from tests.known_fits import simulated

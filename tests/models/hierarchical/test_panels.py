@@ -72,6 +72,17 @@ def test_a_fitted_individual_has_its_own_law_and_a_new_one_its_groups(with_id):
     assert (abs(predicted("new") - table["mean"].loc[0, 0, 0]) < spread / 10).all()
 
 
+def test_simulations_and_long_runs_follow_the_individual_and_its_group(with_id):
+    shares = np.array([np.bincount(own) / len(own) for own in CODES])
+    for id in shares[:, 0].argmin(), shares[:, 0].argmax():
+        own = with_id.long_run_frequencies(
+            covariates={"id": id, "group": GROUP[id], "chance": id % 2}
+        )
+        pd.testing.assert_frame_equal(with_id.long_run_frequencies(covariates={"id": id}), own)
+    found = [np.mean(np.equal(with_id.simulate(2000, seed), 0)) for seed in range(40)]
+    assert np.std(found) > 0.6 * shares[:, 0].std()
+
+
 def test_groups_are_compared_by_their_own_laws(with_id):
     found = with_id.contrast("group", 1, 0)
     error = (found["upper"] - found["lower"]).to_numpy() / 3.29

@@ -2,6 +2,7 @@
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
+from homc_jax.models.limits import check_sweeps
 
 from ..law import MAX_CAPACITY, capacity_for
 from ..moves.candidates import NUM_CANDIDATES
@@ -10,7 +11,6 @@ from ..prior.hyperparameters import Hyperparameters, most_cells
 
 SEARCH_CAPACITY = 512
 FIRST_CAPACITY = 128
-MAX_SWEEP_BYTES = 16 * 2**30
 MAX_TRACE_BYTES = 8 * 2**30
 
 WARMUP, FIRST_SAMPLES = 500, 1000
@@ -20,17 +20,9 @@ MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
 
 
 def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
-    """Refuse a run whose sweeps would need more than the limit, by a generous estimate."""
     num_levels, max_classes = int(data.num_levels.max()), prior.log_class_prior.shape[1]
-    by_observation = len(data.row) * (128 + 8 * max_classes)
-    by_row = min(len(data.count), SHORT_TABLE) * 2048
-    size = num_chains * (by_observation + by_row + num_levels * max_classes * 2048)
-    if size > MAX_SWEEP_BYTES:
-        raise InputError(
-            f"{num_chains:,} chains on {int(data.count.sum()):,} positions would take about "
-            f"{size / 2**30:,.0f} GB, beyond the memory limit of {MAX_SWEEP_BYTES // 2**30} GB. "
-            "Use fewer chains or less data."
-        )
+    other_bytes = (min(len(data.count), SHORT_TABLE) + num_levels * max_classes) * 2048
+    check_sweeps(num_chains, int(data.count.sum()), max_classes, other_bytes)
 
 
 def draw_bytes(prior: Hyperparameters) -> int:

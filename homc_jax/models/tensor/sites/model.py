@@ -196,7 +196,8 @@ def _declare(
         if name in LAW_SITES and jnp.shape(value) != wanted:
             raise InputError(
                 f"The site {name!r} has shape {jnp.shape(value)}, not {wanted}. Call homc.model "
-                "outside any plate, and with the states and lags that its draws were made with."
+                "outside any plate, and with the states and lags that its draws were made with. "
+                "Each covariate must reach the same highest level as it did then."
             )
         return value
 

@@ -1,0 +1,136 @@
+"""What `homc.read` was asked for: its arguments, checked, and a fit's own as defaults."""
+
+import codecs
+import csv
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from homc_jax.data.bands import rules_in
+from homc_jax.data.labels import identity, label_list, outside, plain
+from homc_jax.data.sequences import ReadOptions
+from homc_jax.errors import InputError, is_iterable
+from homc_jax.readers.tables import names_in
+from homc_jax.words import FORMULA_STARTS
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class Request(NamedTuple):
+    options: ReadOptions = ReadOptions()
+    states: list[Any] | None = None
+    missing: tuple[Any, ...] = ()
+    usual: ReadOptions | None = None  # a fit's, which hold where the data has a use for them
+
+    @property
+    def declared(self) -> set[Any]:
+        """The labels that the user has listed, which no guess may overrule."""
+        return {*map(identity, [*(self.states or []), *self.missing]), *self.new_names}
+
+    @property
+    def new_names(self) -> dict[Any, Any]:
+        """By each old label's identity. A fit's own output guards a formula with an apostrophe."""
+        guarded = [x for x in self.states or () if self.usual and str(x).startswith(FORMULA_STARTS)]
+        pairs = [*((f"'{state}", state) for state in guarded), *(self.setting("rename") or ())]
+        return {identity(old): new for old, new in pairs}
+
+    @property
+    def names(self) -> set[str]:
+        return names_in(self.options) | names_in(self.usual or ReadOptions())
+
+    def setting(self, name: str) -> Any:
+        """An option, or else the fit's."""
+        return getattr(self.options, name) or (self.usual and getattr(self.usual, name))
+
+
+def request_for(
+    *,
+    covariate: Any = None,
+    states: Any = None,
+    missing: Any = None,
+    bins: Any = None,
+    count: Any = None,
+    time: Any = None,
+    collapse: Any = False,
+    where: Any = None,
+    rename: Any = None,
+    **others: Any,
+) -> Request:
+    """The arguments are those of `homc.read`."""
+    pairs = covariate.items() if isinstance(covariate, Mapping) else ()
+    options = ReadOptions(
+        time=",".join(map(str, time)) if isinstance(time, list) else time,
+        covariates=(*_several(covariate), *rules_in(bins)),
+        levels={k: label_list(f"The levels of {k!r}", x) for k, x in pairs if x is not None},
+        bins=rules_in(bins),
+        repeats=count,
+        collapse=bool(collapse),
+        where=tuple((str(k), _several(x)) for k, x in _pairs("where", where)),
+        rename=tuple(_pairs("rename", _items(rename) if isinstance(rename, str) else rename)),
+        **others,
+    )
+    missing = [missing] if isinstance(missing, str) else missing
+    return Request(
+        _checked(options),
+        None if states is None else label_list("states", states),
+        () if missing is None else tuple(label_list("missing", missing)),
+    )
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    for name in "split", "sep", "encoding":
+        if (text := getattr(options, name)) is not None and not (isinstance(text, str) and text):
+            raise InputError(f"{name} must be some text, not {text!r:.60}.")
+    if options.ties is not None and str(options.ties) not in ("keep", "error"):
+        raise InputError(f"ties must be 'keep' or 'error', not {options.ties!r:.60}.")
+    ways = [x for x in ("wide", "split", "spells", "duration") if getattr(options, x) is not None]
+    if len(ways) > 1:
+        raise InputError(f"{' and '.join(ways)} describe different layouts. Give one of them.")
+    if options.time is not None and (options.split or options.spells is not None):
+        raise InputError(f"With {ways[0]}, the values have their order already. Leave out time.")
+    if options.step is not None and options.spells is None and options.duration is None:
+        raise InputError("step is the size of a step within a spell. Give spells or duration too.")
+    for old, new in options.rename:
+        if not isinstance(new, Hashable) or new is None or new == "":
+            raise InputError(f"rename gives {old!r} the name {new!r}. Give it a label.")
+    try:
+        codecs.decode(b"", codecs.lookup(options.encoding or "utf-8").name).encode()
+    except (LookupError, AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"{options.encoding!r} is not an encoding. Give one such as utf-8, gbk or cp1251."
+        ) from None
+    return options._replace(
+        split=_SEPARATORS.get(options.split or "", options.split),
+        sep=_SEPARATORS.get(options.sep or "", options.sep),
+        spells=tuple(options.spells) if isinstance(options.spells, list) else options.spells,
+    )
+
+
+def _several(names: Any) -> tuple[Any, ...]:
+    if is_iterable(names) and not isinstance(names, str):
+        return tuple(names)
+    return () if names is None else (names,)
+
+
+def _items(text: str) -> list[str]:
+    return next(csv.reader([re.sub(r"[\r\n]", " ", text)], skipinitialspace=True), [])
+
+
+def _pairs(option: str, given: Any) -> Iterable[tuple[Any, Any]]:
+    """A dict, or texts of the form NAME=VALUE."""
+    if isinstance(given, Mapping):
+        return [(plain(key), plain(value)) for key, value in given.items()]
+    # A name such as >=65 keeps its sign, and so does a value.
+    found = [re.fullmatch(r"(.*?[^<>!])=(.*)", str(x), re.DOTALL) for x in _several(given)]
+    if not all(found):
+        raise InputError(f"{option} takes NAME=VALUE, or a dict in Python, not {given!r:.60}.")
+    return [(pair[1].strip(), pair[2].strip()) for pair in found if pair]
+
+
+def listed_values(value: Any, labels: Iterable[Any]) -> list[Any]:
+    """A value of `where`: itself, or the items between its commas if no label is all of it."""
+    return (
+        _items(value)
+        if isinstance(value, str) and "," in value and outside(labels, [value])
+        else [value]
+    )

@@ -1,0 +1,165 @@
+"""Rows that are spells, expanded to a value for each step; and runs, collapsed to one value."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from homc_jax.data.columns import check_length, stacked, starts_of
+from homc_jax.data.labels import number_in, plain
+from homc_jax.data.sequences import Sequences, values_at
+from homc_jax.errors import InputError, warn
+from homc_jax.readers.tables import Roles, Table
+from homc_jax.readers.times.dates import DAY, SECOND
+from homc_jax.readers.times.parsing import times_of
+from homc_jax.readers.times.timeline import Timeline, check_skipped, in_row_order
+
+_SLACK = 1e-6  # of a step, for the rounding of decimal fractions
+MOSTLY = 0.5  # the share of spells that must meet the next for onsets to place them
+
+
+def amounts_of(table: Table, numbers: list[int]) -> tuple[Float[np.ndarray, "column row"], str]:
+    """Some columns of times on one scale, and its unit: none, seconds, days or months."""
+    for number in numbers:
+        table.require_filled(number, "a time")
+    columns = [table.column(number) for number in numbers]
+    joint = columns[0] if len(columns) == 1 else stacked(columns)
+    values, kind, _ = times_of(joint, f"The column {table.named(numbers)}", may_be_clocks=False)
+    values = values.reshape(len(numbers), -1)
+    if kind == "number":
+        return values.astype(float), ""
+    if kind != "date" or (values % DAY).any():
+        return values / SECOND, "second"
+    days = (values // DAY).astype("M8[D]")
+    is_first, is_last = (
+        (days + np.timedelta64(x, "D")).astype("M8[M]") != days.astype("M8[M]") for x in (-1, 1)
+    )
+    if is_first[0].all() and (is_first[-1].all() or is_last[-1].all()):
+        return days.astype("M8[M]").astype(int).astype(float), "month"
+    return days.astype(int).astype(float), "day"
+
+
+def common_step(values: np.ndarray) -> float:
+    """The largest step that they are all multiples of, down to a thousandth."""
+    return (
+        float(np.gcd.reduce(np.rint(np.minimum(abs(values), 1e15) * 1000).astype(np.int64), None))
+        / 1000
+    )
+
+
+def _step_size(step: Any, values: np.ndarray, unit: str) -> float:
+    """In the unit of the values, where plain numbers count as seconds if the step has a unit."""
+    if step is None and unit in ("day", "month"):
+        return common_step(values - values.min()) or 1.0
+    if step is None and (unit or (values % 1).any()):
+        raise InputError(
+            f"The spells are in {'seconds' if unit else 'fractions'}, so the size of a step must "
+            "be given, as in --step 30 (step= in homc.read)."
+        )
+    size = 1.0 if step is None else number_in(plain(step))
+    if size is None and unit != "month":
+        import pandas as pd  # which most files need not wait for
+
+        try:
+            size = pd.Timedelta(step) / pd.Timedelta(1, "D" if unit == "day" else "s")
+        except (ValueError, TypeError, OverflowError):
+            size = None
+    if size is None or not 0 < size < np.inf:
+        also = "of months" if unit == "month" else "or a time such as 30s or 1h"
+        raise InputError(f"step must be a positive number {also}, not {step!r:.60}.")
+    return size
+
+
+def from_spells(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Timeline:
+    """Both ends are included. A spell with only one of them reaches to its neighbour."""
+    numbers = [number for number in roles.spells if number is not None]
+    values, unit = amounts_of(table, numbers)
+    size, order = _step_size(step, values, unit), np.lexsort([*values[::-1], groups])
+    begin, end = values[[0, -1]][:, order]
+    inner = np.diff(groups[order]) == 0
+    if roles.spells[0] is None:
+        begin = np.where(
+            np.append(False, inner), np.roll(end, 1), end - size if unit in ("day", "month") else 0
+        )
+    elif roles.spells[1] is None:
+        end = np.where(np.append(inner, False), np.roll(begin, -1), begin + size)
+    gaps = (begin[1:] - end[:-1])[inner]
+    is_open = len(numbers) == 1 or ((gaps == 0).any() and not np.isclose(gaps, size).any())
+    if (end < begin).any():
+        raise InputError(
+            f"The spell in row {order[(end < begin).argmax()] + 1:,} of the data ends before it "
+            "begins. Name the columns as BEGIN:END, or correct that row."
+        )
+    if (overlaps := gaps < 0 if is_open else gaps <= 0).any():
+        raise _overlap(order[:-1][inner][overlaps], order[1:][inner][overlaps])
+    if is_open and len(numbers) == 2:
+        warn("The spells begin where those before them end, so their ends were not included.")
+    return _expanded(groups, order, begin, end + (0 if is_open else 2 * _SLACK * size), size)
+
+
+def from_durations(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Timeline:
+    """Spells follow one another, unless a time places them and leaves gaps."""
+    assert roles.duration is not None
+    (lengths,), unit = amounts_of(table, [roles.duration])
+    if unit not in ("", "second") or (lengths < 0).any():
+        raise InputError(
+            f"The column {table.named([roles.duration])} has a date or a negative number, in row "
+            f"{(lengths < 0).argmax() + 1:,} of the data. Give each row's length."
+        )
+    order, size = in_row_order(groups).rows, _step_size(step, lengths, unit)
+    if roles.time is not None:
+        (onsets,), _ = amounts_of(table, [roles.time])
+        order = np.lexsort([onsets, groups])
+    lengths, inner = lengths[order], np.diff(groups[order]) == 0
+    begin = lengths.cumsum() - lengths
+    if roles.time is not None and inner.any():
+        gaps = (np.diff(onsets[order]) - lengths[:-1])[inner] / size
+        if (abs(gaps) < 0.5).mean() >= MOSTLY:
+            if (overlaps := gaps <= -0.5).any():
+                raise _overlap(order[:-1][inner][overlaps], order[1:][inner][overlaps])
+            begin = onsets[order]
+    return _expanded(groups, order, begin, begin + lengths, size)
+
+
+def _overlap(earlier: np.ndarray, later: np.ndarray) -> InputError:
+    return InputError(
+        f"The spells in rows {earlier[0] + 1:,} and {later[0] + 1:,} of the data overlap "
+        f"({len(later):,} in all). Correct them or, if they belong to different sequences, name "
+        "the column that tells them apart with --id (id= in Python)."
+    )
+
+
+def _expanded(
+    groups: np.ndarray, order: np.ndarray, begin: np.ndarray, end: np.ndarray, size: float
+) -> Timeline:
+    """A step has the state of the spell in which it starts. These ends are not included."""
+    counts = np.bincount(groups)
+    firsts = starts_of(counts)
+    first, stop = (
+        np.ceil((x - begin[firsts].repeat(counts)) / size - _SLACK) for x in (begin, end)
+    )
+    before = np.roll(stop, 1)
+    before[firsts] = 0
+    first = np.maximum(first, before)
+    skipped, steps = first - before, np.maximum(stop - first, 0)
+    check_length(int(min(np.nan_to_num(skipped.sum() + steps.sum(), nan=1e18), 1e18)))
+    check_skipped(skipped.sum(), int(steps.sum()), f"before row {order[skipped.argmax()] + 1:,}")
+    if lost := int(((steps == 0) & (end > begin)).sum()):
+        warn(f"Spells that fall between two steps were lost: {lost:,}. Give a smaller --step.")
+    times = np.column_stack([skipped, steps]).astype(np.int64)
+    rows = np.column_stack([np.full(len(order), -1), order]).astype(np.int32).repeat(times.ravel())
+    notes = [f"Each row was expanded to a value for each step of {size:g}."]
+    if skipped.any():
+        notes.append(f"Steps between spells were read as missing values: {skipped.sum():,.0f}.")
+    return Timeline(rows, np.add.reduceat(times.sum(axis=1), firsts), notes)
+
+
+def collapsed(sequences: Sequences) -> Sequences:
+    """Each run of one state, or of missing values, as its first value."""
+    is_first = sequences.codes != np.roll(sequences.codes, 1)
+    is_first[starts_of(sequences.lengths)[sequences.lengths > 0]] = True
+    before = np.append(0, is_first.cumsum())
+    lengths = np.diff(before[np.append(0, sequences.lengths.cumsum())])
+    runs = values_at(sequences, np.flatnonzero(is_first), np.arange(len(lengths)), lengths)
+    return replace(runs, notes=(*runs.notes, "Each run of a state counts once."), _rearranged=True)
