@@ -19,7 +19,7 @@ from benchmarks.common import SPLITS, compile_times, load_codes, measured, refer
 from homc_jax.models.diagnostics import assess
 
 SAMPLERS = ("mixing", "reference", "paper")
-# Long enough for an effective size of a few hundred: a smaller one is unsure, and too high.
+# Long enough for an effective sample size of a few hundred: a smaller one is unsure, and too high.
 SWEEPS = {"seizure": 20_000, "pewee": 30_000, "gene-10": 60_000}
 PAPER_SWEEPS = 10_000
 

@@ -1,4 +1,4 @@
-"""`homc report` on default fits, each in a new process with no compiled code: time and size.
+"""`homc report` on saved fits, each in a new process with no compiled code: time and size.
 
 It leaves the pages in `results/report`, and `--picture` redraws the README's picture.
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 import homc_jax as homc
@@ -21,14 +22,30 @@ from homc_jax.report.pictures import STYLE
 
 FOLDER = RESULTS / "report"
 PICTURE = Path(__file__).parents[1] / "docs" / "pewee.png"
-CASES = ["seizure", "pewee", "gene-10", "sleep", "mvad", "brasilia", "msnbc"]
+# Each case's data, and the options that it adds to a default fit.
+CASES = {
+    "pewee": ("pewee", ""),
+    "leavers": ("mvad", "--model hierarchical --max-order 4 --derived position,time_in_state"),
+    "clicks": ("msnbc", "--model hierarchical"),
+    "brasilia": ("brasilia-whole", "--model hierarchical --max-order 400"),
+    "unconverged": ("sleep", "--warmup 200 --samples 300"),
+    "200-states": (None, "--model hierarchical --max-order 4"),
+    "200-states-tensor": (None, "--max-order 4 --warmup 50 --samples 100"),
+}
 REPEATS = 3
+
+
+def many_states(path: Path) -> Path:
+    np.savetxt(path, np.random.default_rng(0).geometric(0.3, 10_000).cumsum() % 200, "%d")
+    return path
 
 
 def saved_fit(name: str) -> Path:
     if not (path := FOLDER / f"{name}.nc").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        options = *fit_arguments(name, FOLDER), "--out", path, "--resume"
+        data, more = CASES[name]
+        given = fit_arguments(data, FOLDER) if data else [many_states(FOLDER / "states.txt")]
+        options = *given, *more.split(), "--out", path, "--resume"
         command = [sys.executable, "-m", "homc_jax", "fit", *options]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return path
@@ -47,16 +64,17 @@ def measure(path: Path) -> dict[str, Any]:
 def draw_picture() -> None:
     fit = homc.load(saved_fit("pewee"))
     with matplotlib.style.context(STYLE):
-        figure = Figure((9, 3.1), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        homc.plots.inclusion(fit, left)
-        homc.plots.forecast(fit, right, steps=8)
+        figure = Figure((10.5, 3.2), layout="constrained")
+        left, middle, right = figure.subplots(1, 3)
+        homc.plots.sequences(fit, ax=left)
+        homc.plots.inclusion(fit, middle)
+        homc.plots.graph(fit, right)
         figure.savefig(PICTURE, dpi=130, metadata={"Software": None})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=CASES, help=str(CASES))
+    parser.add_argument("data", nargs="*", default=list(CASES), help=str(list(CASES)))
     parser.add_argument("--picture", action="store_true")
     parser.add_argument("--open", help=argparse.SUPPRESS)
     options = parser.parse_args()

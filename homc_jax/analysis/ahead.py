@@ -17,13 +17,18 @@ from homc_jax.data.random_chain import MAX_LENGTH
 from homc_jax.data.sequences import Sequences
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, warn, whole_number
-from homc_jax.models.interface import Result
+from homc_jax.models.interface import Laws, Result
 
 MAX_STEPS = 10_000
 
 
 def forecast_table(
-    result: Result, steps: int, history: Sequences | None, covariates: Any, prob: float | None
+    result: Result,
+    steps: int,
+    history: Sequences | None,
+    covariates: Any,
+    prob: float | None,
+    laws: Laws | None = None,
 ) -> pd.DataFrame:
     steps, setup = whole_number("steps", steps, 1, MAX_STEPS), result.setup
     level = 0.9 if prob is None else check_probability("prob", prob)
@@ -32,7 +37,7 @@ def forecast_table(
     for ahead in found.values():
         if len(ahead.covariates) > 2 * MAX_STEPS:
             raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
-        draws = forecast_draws(result.laws, setup.predictors.lags, ahead, 1 / len(found))
+        draws = forecast_draws(laws or result.laws, setup.predictors.lags, ahead, 1 / len(found))
         parts = [central_interval(part, level) for part in draws]
         for name in parts[0]:
             blocks[name].append(np.concatenate([x[name] for x in parts])[ahead.gap :])

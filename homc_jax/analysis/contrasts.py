@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from homc_jax.analysis.transitions import laws_for, predictor_names, whole_table
+from homc_jax.analysis.transitions import (
+    Mixtures,
+    commonest,
+    laws_for,
+    predictor_names,
+    whole_table,
+)
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import Column, objects
 from homc_jax.data.covariates import recoded
@@ -19,8 +25,15 @@ class Contrast:
     """Both levels are set on the same histories: those of the fitted positions that have either."""
 
     def __init__(
-        self, laws: Laws, setup: Setup, chosen: list[int], number: int, pair: tuple[Any, Any]
+        self,
+        laws: Laws,
+        setup: Setup,
+        chosen: list[int],
+        number: int,
+        pair: tuple[Any, Any],
+        most: int | None = None,
     ) -> None:
+        """With `most`, only so many of the commonest rows are worked out: those in `wanted`."""
         predictors, data = setup.predictors, setup.data
         self._predictors, self._named = predictors, [*chosen, number]
         name, codes = predictor_names(predictors)[number], _codes(setup, number, pair)
@@ -42,7 +55,11 @@ class Contrast:
                 "without a covariate that tells the two apart."
             )
         either = data._replace(count=data.count * (sides[0] | sides[1]))
-        self.rows = whole_table(self.laws, either, chosen)
+        if most is None:
+            self.rows = whole_table(self.laws, either, chosen)
+        else:
+            self.wanted = commonest(either, chosen, most, {})[0]
+            self.rows = Mixtures(self.laws, either, chosen, self.wanted)
 
     def draws(self, laws: Laws | None = None) -> Float[np.ndarray, "law combination state"]:
         """For these of the fit's laws, or by default for as many as are quick to evaluate."""

@@ -11,16 +11,22 @@ from homc_jax.data.observations import Observations
 from homc_jax.models.interface import LEAST_LAWS, Laws, Levels
 
 DISTANCE_ROWS = 16, 512  # the least and the most
+FEWEST_LAWS = 8
 DISTANCE_VALUES = 2**22  # laws x rows x states at once
 
 
 def level_distances(
-    laws: Laws, data: Observations, predictor: int, states: Int[np.ndarray, " level"]
+    laws: Laws,
+    data: Observations,
+    predictor: int,
+    states: Int[np.ndarray, " level"],
+    share: float = 1.0,
 ) -> Float[np.ndarray, "level level"]:
     """Between these states of one predictor: the mean over laws and fitted positions.
 
     A position counts in proportion to the chance of both states there, given the other predictors.
     The laws and positions that are sampled do not depend on which states are asked for.
+    `share` is the part of the usual number of laws to use.
     """
     each, num_levels = laws.num_states**2, len(states)
     num_rows = int(np.clip(DISTANCE_VALUES // (LEAST_LAWS * each), *DISTANCE_ROWS))
@@ -30,6 +36,7 @@ def level_distances(
     levels[predictor] = np.tile(states, num_rows)
     most = int(np.clip(DISTANCE_VALUES // (num_rows * each), LEAST_LAWS, DISTANCE_LAWS))
     laws = laws.affordable(laws.num_states * num_rows, most)
+    laws = laws.evenly(max(int(share * len(laws)), FEWEST_LAWS))
 
     first, second = (weights[:, states[side]] for side in np.triu_indices(num_levels, 1))
     totals = np.zeros(first.shape)

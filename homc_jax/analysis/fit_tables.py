@@ -1,5 +1,6 @@
 """A posterior's tables, each worked out once. `Fit`, the plots and the page all read these."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property, singledispatch
 from typing import Any, Literal
@@ -13,6 +14,7 @@ from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.held_out import score_table
 from homc_jax.analysis.individuals import Differences, differences
 from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.limits import PAGE_LAWS, PAGE_SHARE
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
 from homc_jax.analysis.scores import mean_probabilities
@@ -48,6 +50,15 @@ class FitTables:
         self.of_lags, self.of_covariates = slice(len(self.lags)), slice(len(self.lags), None)
         self.included = posterior.trace["lag_included"]
         self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
+        self.share = 1.0  # of the usual work
+
+    def for_page(self) -> "FitTables":
+        """The same tables, from fewer laws where each is costly. What is known already is kept."""
+        brief = copy.copy(self)
+        count = int(PAGE_SHARE * self.laws.num_affordable(UNCERTAINTY_ROWS))
+        brief.laws, brief.share = self.laws.evenly(max(count, PAGE_LAWS)), PAGE_SHARE
+        brief._long_runs = dict(self._long_runs)
+        return brief
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -89,14 +100,20 @@ class FitTables:
         has_own_laws = self.setup.predictors.individual is not None
         return [] if has_own_laws else list(self.differences.explained)
 
+    def ignores_individuals(self, predictor: int) -> bool:
+        """Whether this is a group whose members differ, and the fit takes them to be alike."""
+        is_pooled = self.setup.predictors.individual is None and predictor in self.setup.of_groups
+        return is_pooled and self.differences.do_differ
+
     def laws_for(self, chosen: list[int]) -> Laws:
         return laws_for(self.laws, self.setup.predictors, chosen)
 
-    def contrast(self, name: Any, level: Any, other: Any, chosen: list[int]) -> Contrast:
+    def contrast(
+        self, name: Any, level: Any, other: Any, chosen: list[int], most: int | None = None
+    ) -> Contrast:
         (number,) = self.chosen([], [name])
-        found = Contrast(self.laws, self.setup, chosen, number, (level, other))
-        has_own_laws = self.setup.predictors.individual is not None
-        if number in self.setup.of_groups and not has_own_laws and self.differences.do_differ:
+        found = Contrast(self.laws, self.setup, chosen, number, (level, other), most)
+        if self.ignores_individuals(number):
             warn(
                 f"The sequences differ from one another, so the intervals for {name!r} are too "
                 f"narrow. {WITH_ID}"
@@ -141,7 +158,7 @@ class FitTables:
         check_probability("prob", prob)
         held = held_levels(self.setup, covariates)
         if (key := frozenset(held.items())) not in self._long_runs:
-            self._long_runs[key] = long_run_draws(self.laws, self.setup, held)
+            self._long_runs[key] = long_run_draws(self.laws, self.setup, held, self.share)
         values, variances, is_settled = self._long_runs[key]
         if not is_settled:
             warn(

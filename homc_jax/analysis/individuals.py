@@ -101,11 +101,8 @@ def differences(setup: Setup, likely: list[int]) -> Differences:
     """Judge the `likely` predictors. With the derived id, judge the nearest unused lags instead."""
     if setup.sequences.num_sequences < 2:
         return Differences()
-    scores, individual, num_lags = (
-        Scores(setup),
-        setup.predictors.individual,
-        len(setup.predictors.lags),
-    )
+    scores, individual = Scores(setup), setup.predictors.individual
+    num_lags = len(setup.predictors.lags)
     lags, covariates = (
         tuple(j for j in likely if (j < num_lags) == is_lag and j != individual)
         for is_lag in (True, False)
@@ -123,7 +120,8 @@ def differences(setup: Setup, likely: list[int]) -> Differences:
         if predictor < num_lags or predictor in setup.of_groups:
             kept = max(tuple(j for j in kept if j != predictor), kept, key=value)
     whole = (*lags, *covariates)
-    if scores.own(kept) < scores.shared(whole) + CLEAR_LEAD:
+    # Where histories are sparse, only the order with the covariates first sees what they do.
+    if scores.own(kept) < max(map(scores.shared, [whole, (*covariates, *lags)])) + CLEAR_LEAD:
         return Differences()
     # A weak lag that this part of the data does not show at all is no sign of anything.
     spare = tuple(j for j in lags if j not in kept)

@@ -13,6 +13,7 @@ from homc_jax.analysis.transitions import (
     commonest,
     laws_for,
     level_labels,
+    oldest_first,
     predictor_names,
 )
 from homc_jax.data.arrays import distinct_columns
@@ -30,6 +31,7 @@ class TransitionDraws(NamedTuple):
     codes: list[int]  # a place in each of those lists
     draws: Int[np.ndarray, " draw"]
     values: Float[np.ndarray, "chain draw"]
+    reading_order: list[int]  # of the names: covariates, and then the lags from the oldest
 
 
 def follow(
@@ -59,6 +61,7 @@ def follow(
             [*column, state],
             posterior.law_draws[kept],
             tables[:, row, state].reshape(num_chains, -1),
+            list(map(chosen.index, oldest_first(predictors, chosen))),
         )
         for column, row, state in zip(wanted.T, row_of, states, strict=True)
     ]

@@ -32,19 +32,19 @@ class Surprises:
         histories, history = laws.distinct(predictors.levels(data, index))
         (history, self._response), self._row, _ = distinct_columns(np.vstack([history, response]))
         self._levels, self._top = histories[:, history], top
-        most = int(np.clip(MAX_HELD_VALUES // min(top, len(response)), LEAST_LAWS, SURPRISE_LAWS))
-        self._laws = laws.affordable(2 * len(history), most)
-        self._totals, self._log_totals = np.zeros((2, len(history)))
-        for _, columns, found, _ in self._blocks(np.arange(len(history))):
-            self._totals[columns] += found.sum(axis=0, dtype=float)
-            self._log_totals[columns] += np.log(found).sum(axis=0, dtype=float)
+        self._laws = laws.evenly(
+            int(np.clip(MAX_HELD_VALUES // min(top, len(response)), LEAST_LAWS, SURPRISE_LAWS))
+        )
+        # The mean ranks them, since it can be far quicker than any draws.
+        means = self._laws.affordable(2 * len(history), len(self._laws)).mean(histories)
+        self._chances = np.maximum(means[history, self._response], TINY)
 
     def positions(self, prob: float) -> pd.DataFrame:
         """The table of `Fit.surprising_positions`."""
-        worst = np.argsort(self._totals[self._row], kind="stable")[: self._top]
-        draws = np.zeros((len(self._laws), len(worst)))
-        totals = np.zeros((self._laws.num_states, len(worst)))
-        for members, columns, found, values in self._blocks(self._row[worst]):
+        worst = np.argsort(self._chances[self._row], kind="stable")[: self._top]
+        laws = self._laws.affordable(len(worst), len(self._laws))
+        draws, totals = np.zeros((len(laws), len(worst))), np.zeros((laws.num_states, len(worst)))
+        for members, columns, found, values in self._blocks(laws, self._row[worst]):
             draws[members, columns] = found
             totals[:, columns] += values.sum(axis=0)
 
@@ -53,28 +53,33 @@ class Surprises:
         times = {} if data._stamps is None else {"time": data._stamps[index].tolist()}
         states = {"state": labels[data.codes[index]], "expected": labels[totals.argmax(axis=0)]}
         rows = row_index(data, *locate(data, index), "position")
-        return pd.DataFrame(times | states | central_interval(draws, prob), rows)
+        table = pd.DataFrame(times | states | central_interval(draws, prob), rows)
+        return table.sort_values("mean", kind="stable")
 
     def sequences(self, prob: float) -> pd.DataFrame:
         """The table of `Fit.surprising_sequences`."""
         sequence, ids = locate(self._data, self._index)[0], self._data.ids
         numbers, group, counts = np.unique(sequence, return_inverse=True, return_counts=True)
-        ranked = np.argsort(np.bincount(group, self._log_totals[self._row]) / counts, kind="stable")
+        ranked = np.argsort(
+            np.bincount(group, np.log(self._chances)[self._row]) / counts, kind="stable"
+        )
         worst, rank = ranked[: self._top], np.argsort(ranked)[group]
         rows, row = np.unique(self._row[rank < len(worst)], return_inverse=True)
         times = sparse.csr_array((np.ones(len(row)), (row, rank[rank < len(worst)])))
-        losses = np.zeros((len(self._laws), len(worst)))
-        for members, columns, found, _ in self._blocks(rows):
+        laws = self._laws.affordable(len(rows), len(self._laws))
+        losses = np.zeros((len(laws), len(worst)))
+        for members, columns, found, _ in self._blocks(laws, rows):
             losses[members] -= np.log(found, dtype=float) @ times[columns]
 
         names = numbers[worst] if ids is None else [ids[x] for x in numbers[worst]]
         table = {"count": counts[worst]} | central_interval(losses / counts[worst], prob)
-        return pd.DataFrame(table, pd.Index(names, name="sequence", tupleize_cols=False))
+        index = pd.Index(names, name="sequence", tupleize_cols=False)
+        return pd.DataFrame(table, index).sort_values("mean", ascending=False, kind="stable")
 
     def _blocks(
-        self, rows: np.ndarray
+        self, laws: Laws, rows: np.ndarray
     ) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
         """`probability_blocks`, with the probability of the state observed before all of them."""
-        for members, columns, values in self._laws.blocks(self._levels[:, rows]):
+        for members, columns, values in laws.blocks(self._levels[:, rows]):
             found = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
             yield members, columns, np.maximum(found, TINY), values

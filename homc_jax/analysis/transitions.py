@@ -171,8 +171,17 @@ def combinations(predictors: Predictors, chosen: list[int]) -> pd.Index:
     return pd.MultiIndex.from_product(levels) if len(levels) > 1 else levels[0]
 
 
+def oldest_first(predictors: Predictors, chosen: list[int]) -> list[int]:
+    lags = sorted((j for j in chosen if j < len(predictors.lags)), reverse=True)
+    return [j for j in chosen if j not in lags] + lags
+
+
 class CommonRows(NamedTuple):
-    """The part of a transition table that the data says most about, in the table's order."""
+    """The part of a transition table that the data says most about, the commonest row first.
+
+    Its predictors are in the order in which a person reads them: covariates, and then the lags from
+    the oldest.
+    """
 
     names: list[str]
     labels: list[list[Hashable]]
@@ -185,8 +194,8 @@ class CommonRows(NamedTuple):
 def common_rows(
     laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float, held: Held
 ) -> CommonRows:
+    chosen = oldest_first(setup.predictors, chosen)
     wanted, num_seen = commonest(setup.data, chosen, most, held)
-    wanted = wanted[:, np.lexsort(wanted[::-1])] if chosen else wanted
     rows, names = Mixtures(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)
     return CommonRows(
         [names[number] for number in chosen],

@@ -89,7 +89,7 @@ def with_derived(
         raise InputError(f"{listed(taken)} is a covariate already. Rename it, or do not derive it.")
     if ID in derived and ID in bins:
         raise InputError(f"The {ID!r} is no number, so it has no bins. Leave it out of bins.")
-    recipe = Recipe(derived, pasts, _column_names(sequences) if POSITION in derived else ())
+    recipe = Recipe(derived, pasts, sequences.column_names if POSITION in derived else ())
     sequences = replace(sequences, recipe=recipe, series={k: given[k] for k in covariate_lags})
     covariates = {k: x for k, x in given.items() if 0 in covariate_lags.get(k, [0])}
     covariates |= lagged_series(sequences, recipe)
@@ -177,7 +177,7 @@ def positions_like(fitted: Sequences, data: Sequences, span: Sequences) -> np.nd
 
     A table that starts at a later column or time than the fit's starts at a later position.
     """
-    names, own = fitted.recipe.column_names, _column_names(data)
+    names, own = fitted.recipe.column_names, data.column_names
     offsets = np.zeros(data.num_sequences, int) if own else _later_starts(fitted, data)
     if names and own and own[0] in names:
         offsets += names.index(own[0])
@@ -294,15 +294,6 @@ def _ranges(starts: list[int], names: Sequence[str] = ()) -> list[str]:
     ends = pairwise(starts)
     labels = [name(a) if a == b - 1 else f"{name(a)}{to}{name(b - 1)}" for a, b in ends]
     return [*labels, f"{name(starts[-1])}+"]
-
-
-def _column_names(sequences: Sequences) -> tuple[str, ...]:
-    """For a wide table with a header, the name of each position. A skipped step has its number."""
-    if sequences._layout.wide is None or sequences._stamps is None:
-        return ()
-    longest = int(sequences.lengths.argmax())
-    names = sequences._stamps[starts_of(sequences.lengths)[longest] :][: sequences.lengths[longest]]
-    return tuple(name or f"({number})" for number, name in enumerate(names.tolist()))
 
 
 def _times_at(names: Sequence[str], position: np.ndarray) -> Float[np.ndarray, " position"]:

@@ -113,6 +113,15 @@ class Sequences:
         return {k: x.levels for k, x in {**self.covariates, **self.series}.items() if k not in made}
 
     @property
+    def column_names(self) -> tuple[str, ...]:
+        """For a wide table with a header, each position's name. A skipped step has its number."""
+        if self._layout.wide is None or self._stamps is None:
+            return ()
+        longest = int(self.lengths.argmax())
+        names = self._stamps[starts_of(self.lengths)[longest] :][: self.lengths[longest]]
+        return tuple(name or f"({number})" for number, name in enumerate(names.tolist()))
+
+    @property
     def num_sequences(self) -> int:
         return len(self.lengths)
 

@@ -21,7 +21,7 @@ UNCERTAIN = (0.02, 0.98)
 MIN_DRAWS = 4
 
 Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
-# For each watched quantity that varies: R-hat, effective size, and whether it is frozen.
+# For each watched quantity that varies: R-hat, effective sample size, and whether it is frozen.
 Measures = dict[str, tuple[float, float, bool]]
 
 
@@ -127,7 +127,7 @@ def assess(
         )
     if not sizes[scarcest] >= MIN_ESS:
         size = np.floor(sizes[scarcest])
-        reasons.append(f"the effective size for {scarcest} is {size:.0f}, below {MIN_ESS}")
+        reasons.append(f"the effective sample size for {scarcest} is {size:.0f}, below {MIN_ESS}")
     if num_chains == 1:
         reasons.append("one chain cannot show that it is not stuck")
     return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated), measures

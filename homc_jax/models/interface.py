@@ -212,6 +212,7 @@ class Wording(NamedTuple):
 
     model: str
     prior: str
+    prior_in_full: str  # for a reader who has not seen the manual
     chain: str  # what one chain is
     length: str  # of each chain
     credit: str

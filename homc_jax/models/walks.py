@@ -37,7 +37,10 @@ def draw_states(
 ) -> Int[np.ndarray, "law path"]:
     """The state that each uniform picks."""
     left, states = uniform * distributions.sum(axis=1), np.zeros(uniform.shape, np.int16)
-    for state in range(distributions.shape[1] - 1):  # far quicker than `cumsum` on a short axis
+    if distributions.shape[1] > left.size:  # a loop over the longer axis is the slower way
+        passed = distributions[:, :-1].cumsum(axis=1) <= left[:, None]
+        return passed.sum(axis=1, dtype=np.int16)
+    for state in range(distributions.shape[1] - 1):
         left -= distributions[:, state]
         states += left >= 0
     return states

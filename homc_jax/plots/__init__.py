@@ -1,18 +1,25 @@
-"""Pictures of a fit. Each function draws on a matplotlib `ax`, or on a new one, and returns that.
+"""Pictures of data and fits. Each draws on a matplotlib `ax`, or a new one, and returns it.
 
-Save one with `.figure.savefig(path)`. A picture with several panels divides the space of its `ax`,
-and adds the panels to its figure.
+Save one with `.figure.savefig(path)`. A new figure is 85 mm wide, as a journal's column is. A
+picture with several panels divides the space of its `ax`, and adds the panels to its figure.
 """
 
 from homc_jax.plots._chains import running_means, summary
+from homc_jax.plots._data import distribution, sequences
+from homc_jax.plots._groups import contrast
 from homc_jax.plots._lags import inclusion, prior
+from homc_jax.plots._pathways import graph
 from homc_jax.plots._predictions import forecast, similar_states, transitions
 
 __all__ = [
+    "contrast",
+    "distribution",
     "forecast",
+    "graph",
     "inclusion",
     "prior",
     "running_means",
+    "sequences",
     "similar_states",
     "summary",
     "transitions",

@@ -15,20 +15,38 @@ from homc_jax.analysis.intervals import standard_error
 from homc_jax.analysis.running_means import TransitionDraws, follow
 from homc_jax.errors import check_probability
 from homc_jax.models.draws import lag_totals
-from homc_jax.plots._canvas import axes, flag, in_rows, legend_above, panels
+from homc_jax.plots._canvas import across, axes, flag, in_rows, legend_above, panels
 from homc_jax.plots._lags import lag_bars
-from homc_jax.plots._text import label_columns, literal, short_labels, width_of
+from homc_jax.plots._text import (
+    label_columns,
+    letters_across,
+    literal,
+    name_axes,
+    room_beside,
+    short_labels,
+    width_of,
+)
 
 MAX_POINTS = 600  # of each chain's trace
 MAX_NAMED_CHAINS = 8
 MAX_BINS = 16
 RUNNING_POINTS = 60
-TITLE_WIDTH = 38
+CHAIN_COLOURS = (
+    "#332288",
+    "#44aa99",
+    "#999933",
+    "#882255",
+    "#88ccee",
+    "#117733",
+    "#cc6677",
+    "#aa4499",
+)
 POOLED = "0.6"
 
 
 def _colour(chain: int) -> str:
-    return f"C{chain}"
+    """Not one of the states' colours."""
+    return CHAIN_COLOURS[chain % len(CHAIN_COLOURS)]
 
 
 def _set_apart(num_chains: int, width: float) -> np.ndarray:
@@ -39,7 +57,7 @@ def name_chains(ax: Axes, num_chains: int) -> None:
     named = num_chains if num_chains <= MAX_NAMED_CHAINS else 1
     labels = [f"chain {number}" for number in range(named)]
     handles = [Line2D([], [], color=_colour(number)) for number in range(named)]
-    legend_above(ax, handles, labels if named == num_chains else [f"{num_chains} chains"], 4)
+    legend_above(ax, handles, labels if named == num_chains else [f"{num_chains} chains"])
 
 
 def draw_trace(ax: Axes, values: Real[np.ndarray, "chain draw"], name: str) -> None:
@@ -49,11 +67,12 @@ def draw_trace(ax: Axes, values: Real[np.ndarray, "chain draw"], name: str) -> N
     draws = np.arange(0, values.shape[1], stride)
     for chain, own in enumerate(values):
         ax.plot(draws, own[draws] + shifts[chain], color=_colour(chain), linewidth=0.7, alpha=0.75)
-    ax.set(xlabel="draw" if stride == 1 else f"draw (one in {stride} shown)", ylabel=name)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    drawn = "draw" if stride == 1 else f"draw (one in {stride} shown)"
+    name_axes(ax, drawn, name + " (chains set apart)" * is_whole)
+    ax.tick_params(labelsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.ticklabel_format(useOffset=False)
     if is_whole:
-        ax.set_ylabel(f"{name}\n(chains set apart)")
         ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         ax.set_ylim(values.min() - 0.5, values.max() + 0.5)
 
@@ -69,7 +88,7 @@ def _chain_dots(ax: Axes, shares: Float[np.ndarray, "chain bar"]) -> None:
 def draw_inclusion_by_chain(ax: Axes, fit: FitTables) -> None:
     shown, _ = lag_bars(fit, ax, POOLED)
     _chain_dots(ax, fit.included[..., shown].mean(axis=1))
-    ax.set_ylabel("P(matters)")
+    name_axes(ax, y="P(matters)")
 
 
 def _bins(values: Int[np.ndarray, "chain draw"]) -> tuple[np.ndarray, list[str]]:
@@ -90,8 +109,10 @@ def _draw_distribution(ax: Axes, values: Int[np.ndarray, "chain draw"], name: st
     shares = np.array([np.bincount(own, minlength=len(starts)) / len(own) for own in numbers])
     ax.bar(range(len(starts)), shares.mean(axis=0), 0.75, color=POOLED, alpha=0.55)
     _chain_dots(ax, shares)
-    ax.set(xlabel=name, ylabel="probability", ylim=(0, None), xlim=(-0.6, len(starts) - 0.4))
-    label_columns(ax, labels)
+    ax.set(ylim=(0, None), xlim=(-0.6, len(starts) - 0.4))
+    ax.tick_params(labelsize="small")
+    name_axes(ax, name, "probability")
+    label_columns(ax, labels, room=room_beside(ax, 8))
 
 
 def summary(fit: Any, ax: Axes | None = None) -> Axes:
@@ -106,8 +127,8 @@ def summary(fit: Any, ax: Axes | None = None) -> Axes:
     fit = tables_of(fit)
     values = fit.posterior.trace | lag_totals(fit.included[..., fit.of_lags], fit.lags)
     likelihood, *sizes = ((values[key], name) for key, name in fit.posterior.plotted.items())
-    ax = axes(ax, 11, 8)
-    a, b, c, d, e, f, g = parts = panels(ax, [2, 3, 2])
+    rows = [2, 3, 2] if across(ax) > 1 else [1, 1, 2, 1, 2]
+    a, b, c, d, e, f, g = parts = panels(ax := axes(ax, 9.6), rows)
     draw_trace(a, *likelihood)
     draw_trace(b, values["num_lags"], "lags that matter")
     _draw_distribution(c, values["maximal_order"], "maximal order")
@@ -116,7 +137,7 @@ def summary(fit: Any, ax: Axes | None = None) -> Axes:
     _draw_distribution(f, *sizes[0])
     _draw_distribution(g, *sizes[1])
     for letter, part in zip("abcdefg", parts, strict=True):
-        part.set_title(f"({letter})", loc="right")
+        part.set_title(f"({letter})", loc="right", size="small")
     name_chains(a, len(fit.included))
     flag(a, fit)
     return ax
@@ -135,18 +156,20 @@ def draw_running(ax: Axes, followed: TransitionDraws, prob: float) -> None:
         short_labels(x)[at] for x, at in zip(followed.labels, followed.codes, strict=True)
     )
     given = [f"{k} = {x}" for k, x in zip(short_labels(followed.names), levels, strict=True)]
+    given = [given[at] for at in followed.reading_order]
     lines = [f"P({state}" + " |" * bool(given)]
     for part in [f"{text}," for text in given[:-1]] + given[-1:]:
-        if width_of(f"{lines[-1]} {part}") <= TITLE_WIDTH:
+        if width_of(f"{lines[-1]} {part}") <= letters_across(ax, "small"):
             part = f"{lines.pop()} {part}"
         lines.append(part)
     title = "\n".join(lines) + ")"
-    ax.set_title(title, size="medium", **literal(title))
+    ax.set_title(title, size="small", **literal(title))
     error = standard_error(followed.values)
     estimate = f"mean {followed.values.mean():.3f}"
     estimate += "" if np.isnan(error) else f", batch-means error {error:.2g}"
-    ax.set(xlabel=f"draws so far\n{estimate}", ylabel=f"mean, {100 * prob:g}% interval")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    name_axes(ax, f"draws so far; {estimate}", f"mean, {100 * prob:g}% interval")
+    ax.tick_params(labelsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.ticklabel_format(useOffset=False)
 
 
@@ -173,8 +196,8 @@ def running_means(
     check_probability("prob", prob)
     chosen = fit.chosen(lags, covariates)
     followed = follow(fit.posterior, chosen, fit.held(covariates), transitions)
-    rows = in_rows(len(followed), 2)
-    ax = axes(ax, 4.4 * rows[0], 3.3 * len(rows))
+    rows = in_rows(len(followed), min(across(ax), 2))
+    ax = axes(ax, 2.3 * len(rows))
     parts = panels(ax, rows)
     for part, one in zip(parts, followed, strict=True):
         draw_running(part, one, prob)

@@ -14,16 +14,22 @@ from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.errors import InputError, check_probability, is_iterable, whole_number
 from homc_jax.models.tensor.prior.odds import paper_chances
-from homc_jax.plots._canvas import axes, flag, legend_above, panels
-from homc_jax.plots._text import label_columns, short_labels
+from homc_jax.plots._canvas import across, axes, flag, in_rows, legend_above, panel_below, panels
+from homc_jax.plots._text import label_columns, name_axes, short_labels
 
 # Past this many lags, only the notable ones have a bar of their own.
 MAX_BARS, MAX_NOTABLE, NOTABLE = 24, 11, 0.05
 PROBABILITY_LIMITS = 0, 1.04
+NEUTRAL = "#3d4f66"  # no state has this colour
 
 
-def lag_bars(fit: FitTables, ax: Axes, colour: str) -> tuple[list[int], Any]:
-    """Draw the inclusion probabilities, and return the predictor that each bar stands for."""
+def lag_bars(
+    fit: FitTables, ax: Axes, colour: str, below: Axes | None = None
+) -> tuple[list[int], Any]:
+    """Draw the inclusion probabilities, and return the predictor that each bar stands for.
+
+    Their labels go on the axes `below`, if there are any.
+    """
     lags, shares = fit.lags, fit.inclusion
     alone = np.arange(len(lags))
     if len(lags) > MAX_BARS:
@@ -36,36 +42,42 @@ def lag_bars(fit: FitTables, ax: Axes, colour: str) -> tuple[list[int], Any]:
 
     bars = ax.bar(range(len(shown)), shares[shown], 0.75, color=colour, alpha=0.55)
     ax.set(xlim=(-0.6, len(shown) - 0.4), ylim=PROBABILITY_LIMITS)
-    label_columns(ax, labels, short_labels(fit.covariates))
+    label_columns(below or ax, labels, short_labels(fit.covariates, 13))
     name = "lag or covariate" if fit.covariates else "lag"
-    ax.set_xlabel(name + ("\n(a range shows its most probable lag)" * (len(spans) < len(lags))))
+    name_axes(
+        below or ax, name + " (a range shows its most probable lag)" * (len(spans) < len(lags))
+    )
     if fit.covariates:
         ax.axvline(len(spans) - 0.5, color="0.6", linewidth=0.8, linestyle=":")
     return shown, bars
 
 
 def inclusion(fit: Any, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
-    """Each lag's and covariate's probability of mattering, its prior, and its effect.
+    """Each lag's and covariate's probability of mattering, its prior, and below them its effect.
 
     Effects have central intervals of probability `prob`. Past 24 lags, each stretch of improbable
     ones shares a bar.
     """
     prob, fit = check_probability("prob", prob), tables_of(fit)
-    draw_inclusion(ax := axes(ax, 6.4, 3.6), fit, prob)
+    draw_inclusion(ax := axes(ax, 3.9 if fit.covariates else 3.2), fit, prob)
     flag(ax, fit)
     return ax
 
 
 def draw_inclusion(ax: Axes, fit: FitTables, prob: float) -> None:
     effects = central_interval(fit.effects, prob)
-    shown, bars = lag_bars(fit, ax, "C0")
+    below = panel_below(ax)
+    shown, bars = lag_bars(fit, ax, NEUTRAL, below)
     x, before = np.arange(len(shown)), np.exp(fit.posterior.inclusion_prior.log_inclusion)[shown]
-    marks = ax.hlines(before, x - 0.375, x + 0.375, color="0.25", linewidth=1.3)
-    ax.vlines(x, effects["lower"][shown], effects["upper"][shown], color="C1", linewidth=1.6)
-    (dots,) = ax.plot(x, effects["mean"][shown], "o", color="C1", markersize=4, clip_on=False)
-    ax.set_ylabel("probability, or effect")
-    labels = "P(matters)", "prior", f"effect, {100 * prob:g}% interval"
-    legend_above(ax, [bars, marks, dots], labels, 3)
+    marks = ax.hlines(before, x - 0.375, x + 0.375, color="0.1", linewidth=1.3)
+    below.vlines(x, effects["lower"][shown], effects["upper"][shown], color=NEUTRAL, linewidth=1.6)
+    below.plot(x, effects["mean"][shown], "o", color=NEUTRAL, markersize=3.5, clip_on=False)
+    below.set_ylim(0, max(below.get_ylim()[1], 0.01))
+    below.yaxis.set_major_locator(MaxNLocator(3))
+    for panel, name in (ax, "probability"), (below, f"effect\n({100 * prob:g}%)"):
+        panel.set_ylabel(name, size="small")
+        panel.tick_params(axis="y", labelsize="small")
+    legend_above(ax, [bars, marks], ["that it matters", "before the data"])
 
 
 def prior(
@@ -84,8 +96,8 @@ def prior(
     if isinstance(decays, str) or not is_iterable(decays) or not (decays := list(decays)):
         raise InputError(f"decays must be a list of numbers such as [0.25, 0.5], not {decays!r}.")
     priors = [paper_chances(num_states, lags, decay) for decay in decays]
-    ax = axes(ax, 8, 3.2)
-    by_lag, by_count = panels(ax, [2])
+    rows = in_rows(2, across(ax))
+    by_lag, by_count = panels(ax := axes(ax, 2.3 * len(rows)), rows)
     style: dict[str, Any] = {"marker": "o" if len(lags) <= MAX_BARS else "", "markersize": 3.5}
     for chances in priors:
         counts = np.ones(1)
@@ -93,9 +105,11 @@ def prior(
             counts = np.convolve(counts, [1 - chance, chance])
         by_lag.plot(lags, chances, **style)
         by_count.plot(counts[: max(np.flatnonzero(counts > 1e-4)[-1] + 2, 11)], **style)
-    by_lag.set(xlabel="lag", ylabel="prior P(several classes)", ylim=PROBABILITY_LIMITS)
-    by_count.set(xlabel="lags with several classes", ylabel="prior probability", ylim=(0, None))
+    by_lag.set_ylim(PROBABILITY_LIMITS)
+    by_count.set_ylim(0, None)
+    name_axes(by_lag, "lag", "prior P(several classes)")
+    name_axes(by_count, "lags with several classes", "prior probability")
     for panel in by_lag, by_count:
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    legend_above(by_lag, by_lag.lines, [f"decay {decay}" for decay in decays], 2)
+    legend_above(by_lag, by_lag.lines, [f"decay {decay}" for decay in decays])
     return ax

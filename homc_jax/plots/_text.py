@@ -1,5 +1,6 @@
 """Users' labels in pictures: as text, in any script, and short enough to fit."""
 
+import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,6 +9,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ft2font import FT2Font
@@ -69,21 +71,50 @@ def _points_for_each(ax: Axes, side: str, count: int) -> float:
     return getattr(ax.bbox, side) * 72 / ax.figure.dpi / count
 
 
+def letters_across(ax: Axes, size: str = "medium", side: str = "width") -> int:
+    points = font_manager.FontProperties(size=size).get_size()
+    return int(_points_for_each(ax, side, 1) / (LETTER * 0.92 * points))
+
+
+def name_axes(ax: Axes, x: str = "", y: str = "", room: float = 0.95) -> None:
+    """Small labels, wrapped to this share of the axes as they now stand."""
+    for text, side, setter in (x, "width", ax.set_xlabel), (y, "height", ax.set_ylabel):
+        if text:
+            most = max(int(room * letters_across(ax, "small", side)), 14)
+            setter(textwrap.fill(text, most), size="small", **literal(text))
+
+
+def history_labels(columns: Iterable[Sequence[str]]) -> list[str]:
+    """For each row, its labels in turn."""
+    return [
+        " ".join(row) if all(" " not in x for x in row) else ", ".join(row)
+        for row in zip(*columns, strict=True)
+    ]
+
+
 def _font_size(room: float) -> float:
-    usual = font_manager.FontProperties(size=matplotlib.rcParams["xtick.labelsize"]).get_size()
+    usual = font_manager.FontProperties(size="small").get_size()
     return min(usual, max(0.85 * room, 4))
 
 
-def label_columns(ax: Axes, *groups: Sequence[str]) -> None:
-    """Labels at 0, 1, ... on the x axis. A group that lacks the room is turned on its side."""
+def room_beside(ax: Axes, letters: float) -> float:
+    """The share of the axes' width that is left with labels of so many letters beside them."""
+    return float(np.clip(1.2 - letters / max(letters_across(ax, "small"), 1), 0.2, 1))
+
+
+def label_columns(ax: Axes, *groups: Sequence[str], room: float = 1.0) -> None:
+    """Labels at 0, 1, ... on the x axis. A group that lacks the room is turned on its side.
+
+    `room` is the share of the axes' present width that will be left for them.
+    """
     labels = [label for group in groups for label in group]
-    room = _points_for_each(ax, "width", len(labels))
+    room *= _points_for_each(ax, "width", len(labels))
     ax.set_xticks(range(len(labels)), labels, size=(size := _font_size(room)), **literal(*labels))
     texts = iter(ax.get_xticklabels())
     for group in filter(None, groups):
-        widths = [width_of(label) for label in group]
+        widths = [width_of(x) + 0.6 * sum(map(x.lower().count, "mw")) for x in group]
         neighbours = max(map(sum, pairwise([*widths, widths[-1]])))
-        is_tight = max(widths) > 1 and (neighbours / 2 + 0.3) * LETTER * size > room
+        is_tight = max(map(len, group)) > 1 and (neighbours / 2 + 0.3) * LETTER * size > room
         for text in islice(texts, len(group)):
             text.set_rotation(90 * is_tight)
 
@@ -96,12 +127,14 @@ def inches_turned(ax: Axes) -> float:
     )
 
 
-def label_rows(ax: Axes, labels: Sequence[str], notes: Sequence[str] = (), title: str = "") -> None:
-    """Labels at 0, 1, ... on the y axis, and any notes on the right under their title."""
+def label_rows(
+    ax: Axes, labels: Sequence[str], notes: Sequence[str] = (), title: str = "", at: Any = None
+) -> None:
+    """Labels `at` 0, 1, ... on the y axis, and any notes on the right under their title."""
     size = _font_size(_points_for_each(ax, "height", len(labels)))
-    ax.set_yticks(range(len(labels)), labels, size=size, **literal(*labels))
+    ax.set_yticks(range(len(labels)) if at is None else at, labels, size=size, **literal(*labels))
     if notes:
         right = ax.secondary_yaxis("right")
         right.set_yticks(range(len(notes)), notes, size=size)
         right.tick_params(length=0)
-        right.set_ylabel(title)
+        right.set_ylabel(title, size="small")

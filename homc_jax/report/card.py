@@ -94,10 +94,7 @@ def opening(fit: FitTables) -> Opening:
     chains, words = fit.posterior.num_chains, fit.posterior.wording
     if not doubts:
         status = "The chains converged."
-        reasons = [
-            f"{chains} chains, each a separate {words.chain}, reached the same answer. "
-            f"This is {words.model}, under {words.prior}."
-        ]
+        reasons = [f"{chains} chains, each a separate {words.chain}, reached the same answer."]
     elif fit.diagnostics.converged:
         status, reasons = "The chains converged, but the result is in doubt.", doubts
     else:
@@ -133,7 +130,7 @@ def inclusion_table(table: pd.DataFrame, most: int) -> Table:
         )
     effect = Cell("Effect", "90% interval")
     kind = label(table.index.name.capitalize())
-    header = [kind, Cell("P(matters)"), Cell("Prior"), effect, label("Verdict")]
+    header = [kind, Cell("Probability", "that it matters"), Cell("Prior"), effect, label("Verdict")]
     return Table(header, rows, rest)
 
 
@@ -147,5 +144,7 @@ def render_card(fit: FitTables) -> str:
             for table in findings.predictor_tables(fit)
             if len(table)
         ],
-        footer=" ".join([size, *fit.sequences.notes, *findings.run_lines(fit)]),
+        footer=" ".join(
+            [size, *fit.sequences.notes, findings.model_line(fit), *findings.run_lines(fit)]
+        ),
     )

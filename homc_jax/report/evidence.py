@@ -5,28 +5,30 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.checks import check_tables, patterns, runs, worst_first
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.analysis.running_means import follow
+from homc_jax.analysis.limits import PAGE_COPIES
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.data.sequences import time_span
 from homc_jax.models.diagnostics import MAX_R_HAT, MIN_ESS
-from homc_jax.plots._chains import draw_inclusion_by_chain, draw_running, draw_trace, name_chains
+from homc_jax.models.draws import USUAL_VALUES
+from homc_jax.plots._chains import draw_inclusion_by_chain, draw_trace, name_chains
 from homc_jax.report import findings
 from homc_jax.report.markup import (
     PROB,
     Alert,
     Block,
     Cell,
-    Heading,
     Picture,
     Table,
     chance,
     inline,
     interval,
     label,
+    without_code,
 )
 from homc_jax.report.pictures import picture
 from homc_jax.words import plural
@@ -39,10 +41,7 @@ RULES = {"fit": "This fit", "first order": "Previous value alone", "frequencies"
 
 def held_out(scores: pd.DataFrame | None) -> list[Block]:
     if scores is None:
-        return [
-            "This fit has no held-out data, so its predictions are not tested here. To test them, "
-            "fit with --holdout, or give the report new data with --score."
-        ]
+        return []
     rows = []
     for name, score in scores.iterrows():
         error = "" if math.isnan(score["error"]) else f"± {score['error']:.3f}"
@@ -74,20 +73,29 @@ def _check_table(table: pd.DataFrame, heading: str, name: Callable[[Any], Cell])
         copies = interval(row, ",.2f" if not is_whole else ",.0f" if row["mean"] >= 10 else ".1f")
         p = Cell(chance(row["p_adjusted"]), is_alarming=row["p_adjusted"] < MISFIT)
         rows.append([name(key), observed, copies, p])
-    header = [label(heading), Cell("Data"), Cell("Copies", "90% interval"), Cell("p", "adjusted")]
+    header = [
+        label(heading),
+        Cell("Data"),
+        Cell("Simulated", "90% interval"),
+        Cell("p", "adjusted"),
+    ]
     return Table(header, rows)
 
 
 def checks(fit: FitTables) -> list[Block]:
     wanted = [runs(fit.sequences), patterns(fit.sequences, None)]
-    of_runs, of_patterns = map(worst_first, check_tables(fit.laws, fit.setup, wanted, PROB, 0))
+    most = max(4 * USUAL_VALUES // (len(fit.sequences.codes) * len(fit.states)), PAGE_COPIES)
+    laws = fit.laws.evenly(most)
+    if len(laws) < PAGE_COPIES <= len(fit.posterior.laws):
+        laws = laws[np.resize(np.arange(len(laws)), PAGE_COPIES)]
+    of_runs, of_patterns = map(worst_first, check_tables(laws, fit.setup, wanted, PROB, 0))
     named = {"run lengths": of_runs, "short patterns": of_patterns}
     verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
     elif not fit.diagnostics.converged:
         verdict = "The chains have not converged, so this check cannot show that the model fits."
-    elif 2 / (1 + len(fit.laws)) >= MISFIT:
+    elif 2 / (1 + len(laws)) >= MISFIT:
         verdict = "This run has too few draws for the check to find a misfit."
     tables = [
         _check_table(of_runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),
@@ -97,7 +105,7 @@ def checks(fit: FitTables) -> list[Block]:
     ]
     return [
         verdict,
-        "The data is set beside copies that were simulated from the model. A run is a stretch of "
+        "The data is set beside data that was simulated from the model. A run is a stretch of "
         f"one state. These are the worst matches among {len(of_runs):,} figures on runs and "
         f"{len(of_patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
         f"below {MISFIT} counts as a misfit.",
@@ -151,7 +159,7 @@ def _measures(fit: FitTables) -> list[Block]:
     header = [
         label("Quantity"),
         Cell("R-hat", f"at most {MAX_R_HAT}"),
-        Cell("Effective size", f"at least {MIN_ESS}"),
+        Cell("Effective sample size", f"at least {MIN_ESS}"),
     ]
     rest = f"{len(rows) - MAX_MEASURES:,} more have a lower R-hat." * (len(rows) > MAX_MEASURES)
     return [Table(header, rows[:MAX_MEASURES], rest)]
@@ -179,16 +187,13 @@ def diagnostics(fit: FitTables) -> list[Block]:
             "Each chain's own answer. The dots on a bar should be level.",
         ),
     ]
-    followed = follow(fit.posterior, fit.chosen(None, None), {}, None, 2)
     return [
         "For specialists. R-hat is near 1 when the chains agree, "
-        "and the effective size is how many independent draws they are worth.",
+        "and the effective sample size is how many independent draws they are worth.",
         " ".join([*findings.run_lines(fit), f"The seed was {posterior.options['seed']}."]),
+        f"The intervals on this page rest on at most {plural(len(fit.laws), 'draw')}.",
+        *without_code([] if fit.diagnostics.converged else fit.doubts),
         *findings.agreement(fit),
         *_measures(fit),
         pictures,
-        Heading("Running means"),
-        "For the commonest histories, each chain's running mean of one transition probability, and "
-        "its running 5% and 95% quantiles. They should settle, and meet.",
-        [picture(fit, partial(draw_running, followed=x, prob=PROB), height=3.3) for x in followed],
     ]

@@ -64,7 +64,8 @@ def most_probable(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
     is_listed = table["probability"].rank(method="first", ascending=False) <= most
     rest = table["probability"][~is_listed]
     others = plural(len(rest), f"other {table.index.name}")
-    return table[is_listed], f"{others}: P(matters) at most {rest.max():.3f}." if len(rest) else ""
+    words = f"{others}: probability at most {rest.max():.3f}." if len(rest) else ""
+    return table[is_listed], words
 
 
 def none_clear(kind: str, converged: bool) -> str:
@@ -94,7 +95,7 @@ def sizes(table: pd.DataFrame) -> list[str]:
     named = [f"{prefix}{shown(name)} adds {x:.3f}" for name, x in effects.head(MOST_SIZES).items()]
     if len(rest := effects.iloc[MOST_SIZES:]):
         named.append(f"{len(rest)} more add at most {rest.max():.3f} each")
-    return [f"To a prediction, on a scale from 0 to 1, {', '.join(named)}."]
+    return [f"To a prediction from the others, on a scale from 0 to 1, {', '.join(named)}."]
 
 
 def lag_groups(fit: FitTables) -> list[StandIns]:
@@ -159,19 +160,23 @@ def end_of_data(fit: FitTables) -> str:
     return "the last " + ("fitted value" if fit.sequences.num_sequences == 1 else "sequence's end")
 
 
+def model_line(fit: FitTables) -> str:
+    return f"This is {fit.posterior.wording.model}, under {fit.posterior.wording.prior}."
+
+
 def run_lines(fit: FitTables) -> list[str]:
     """How long the run was, and how well its chains agree."""
     diagnostics, posterior = fit.diagnostics, fit.posterior
     words = posterior.wording
     lines = [
-        f"This is {words.model}, under {words.prior}.",
         f"{plural(posterior.num_chains, 'chain')} of {words.length}, on "
         f"{plural(fit.num_positions, 'position')}.",
     ]
     if not math.isnan(diagnostics.max_r_hat):
         r_hat = "infinite" if math.isinf(diagnostics.max_r_hat) else f"{diagnostics.max_r_hat:.3f}"
         lines.append(
-            f"Largest R-hat {r_hat}, smallest effective size {math.floor(diagnostics.min_ess):,}."
+            f"Largest R-hat {r_hat}, "
+            f"smallest effective sample size {math.floor(diagnostics.min_ess):,}."
         )
     if fit.sequences.weights is not None:
         lines.append(
@@ -198,7 +203,7 @@ def agreement(fit: FitTables) -> list[str]:
         f"{name} ({least:.2f} to {most:.2f})"
         for name, least, most, _ in table[table["differs"]].itertuples()
     ]
-    differ = f"Chain by chain, P(matters) differs for {joined(ranges, 6)}. " if ranges else ""
+    differ = f"Chain by chain, the probability differs for {joined(ranges, 6)}. " if ranges else ""
     kind = "lag and covariate" if fit.covariates else "lag"
     rest = f"On every {'other ' if ranges else ''}{kind} the chains agree within {AGREEMENT}."
     return [differ + (rest if len(ranges) < len(table) else "")]

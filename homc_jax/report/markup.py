@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +51,7 @@ class Alert:
 
 
 # A string is a paragraph, and a list holds pictures or tables that may stand side by side.
-Block = str | Heading | Alert | Table | list[Picture | Table]
+Block = str | Heading | Alert | Table | Picture | list[Picture | Table]
 
 _TEMPLATES = Environment(
     loader=PackageLoader("homc_jax.report"),
@@ -62,10 +62,19 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals["kind"] = lambda block: type(block).__name__
 _TEMPLATES.globals["split_at_flags"] = re.compile(r"(--[a-z-]+)").split
+_CODE = re.compile(r"[ (]--[a-z]|`states`|[a-z]=[\w\"'\[]|\bnum_[a-z]|homc\.|fit\.extend")
 
 
 def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(values)
+
+
+def without_code(texts: Iterable[str]) -> list[str]:
+    """Less the sentences that tell a user what to type, which a page's reader cannot act on."""
+    each = (
+        [x for x in re.split(r"(?<=\.) (?=[A-Z])", text) if not _CODE.search(x)] for text in texts
+    )
+    return [" ".join(sentences) for sentences in each if sentences]
 
 
 def label(value: object) -> Cell:

@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.plots._canvas import flag
@@ -18,29 +17,26 @@ from homc_jax.report.markup import Picture
 
 WIDTH = 4.3  # inches: one picture fills a phone's width, and two a desktop's
 STYLE = {
-    # Okabe and Ito's colours, which the colour-blind can tell apart
-    "axes.prop_cycle": cycler(
-        color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
-    ),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "font.size": 9.5,
-    "legend.fontsize": 9,
+    "font.size": 11,
     "svg.fonttype": "none",
     "svg.hashsalt": "homc",
 }
 
 
 def picture(
-    fit: FitTables, draw: Callable[[Axes], Any], caption: str = "", height: float = 3.1
+    fit: FitTables | None, draw: Callable[[Axes], Any], caption: str = "", height: float = 3.1
 ) -> Picture:
+    """A picture of the data alone has no `fit` to be in doubt about."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure((WIDTH, height), layout="constrained")
         draw(ax := figure.add_subplot())
-        flag(ax, fit)
-        figure.set_figheight(height + inches_turned(ax))
+        if fit is not None:
+            flag(ax, fit)
+        figure.set_figheight(height + max(map(inches_turned, figure.axes)))
         figure.savefig(text := io.StringIO(), format="svg")
     # A page needs no XML header, no date, and no names for groups, which its pictures would share.
     svg = re.sub(r"<metadata>.*?</metadata>", "", text.getvalue(), count=1, flags=re.S)

@@ -77,7 +77,12 @@ def _next_section(fit: FitTables) -> str:
 
 
 def _trust_section(fit: FitTables) -> str:
-    lines = findings.run_lines(fit) + findings.agreement(fit) + fit.doubts
+    lines = [
+        findings.model_line(fit),
+        *findings.run_lines(fit),
+        *findings.agreement(fit),
+        *fit.doubts,
+    ]
     title = "The chains converged" if fit.diagnostics.converged else "NOT CONVERGED"
     return "\n".join([title, *map(paragraph, lines)])
 

@@ -24,7 +24,7 @@ def test_the_summary_and_the_card_name_the_group(rivals, name):
     fit = known_fit(rng.integers(2, size=600), LAGS, chains)
     for text in " ".join(str(fit).split()), fit._repr_html_():
         assert f"very likely uses one of {name} (1.00)." in text
-        assert text.index("lag 1 adds 0.") < text.index("P(matters)")
+        assert text.index("lag 1 adds 0.") < text.index("90% interval")
         assert "largest candidate" not in text
 
 

@@ -53,7 +53,7 @@ def test_chains_that_disagree_on_the_likelihood():
 def test_a_lag_that_seldom_switches():
     trace = healthy()
     trace["lag_included"][..., 2] = np.arange(1000) // 50 % 2
-    assert diagnose(trace, LAGS).reasons[-1].startswith("the effective size for lag 7")
+    assert diagnose(trace, LAGS).reasons[-1].startswith("the effective sample size for lag 7")
 
 
 def test_a_growing_run_goes_on_until_its_probabilities_are_precise():

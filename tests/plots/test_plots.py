@@ -2,6 +2,8 @@
 
 import io
 from functools import partial
+from itertools import combinations
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,7 +18,8 @@ from homc_jax.plots._text import literal, short_labels
 from tests.known_fits import known_fit, labelled_fit, table_law
 
 STATES = [r"$\nocommand$", "_under", "<b>", "Ωμέγα"]
-OF_FITS = [getattr(plots, name) for name in plots.__all__ if name != "prior"]
+CAREERS = ["employment", "further education", "joblessness", "school", "training", "home", "army"]
+OF_FITS = [x for x in plots.__all__ if x not in ("prior", "sequences", "distribution")]
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +30,13 @@ def fit():
 @pytest.fixture
 def ax():
     return Figure((9, 7), layout="constrained").add_subplot()
+
+
+def drawn(name, fit, ax):
+    if name == "prior":
+        return plots.prior(len(fit.states), ax=ax)
+    ((covariate, levels),) = fit.covariates.items()
+    return getattr(plots, name)(fit, *((covariate, *levels) if name == "contrast" else ()), ax=ax)
 
 
 def texts(ax):
@@ -41,16 +51,42 @@ def heights(ax):
     return [bar.get_height() for bar in ax.patches]
 
 
-@pytest.mark.parametrize("plot", OF_FITS)
-def test_it_returns_its_axes_and_labels_are_not_mathematics(fit, ax, plot):
-    assert plot(fit, ax=ax) is ax
+@pytest.mark.parametrize("name", [*OF_FITS, "sequences", "distribution"])
+def test_it_returns_its_axes_and_labels_are_not_mathematics(fit, ax, name):
+    assert drawn(name, fit, ax) is ax
     ax.figure.savefig(io.BytesIO(), dpi=30)  # as mathematics, these labels raise an error
     assert not any("converged" in text for text in texts(ax))
 
 
-@pytest.mark.parametrize("plot", OF_FITS)
-def test_it_says_when_the_chains_have_not_converged(ax, plot):
-    assert "Not converged" in texts(plot(labelled_fit("abc", stuck=True), ax))
+@pytest.mark.parametrize("name", OF_FITS)
+def test_it_says_when_the_chains_have_not_converged(ax, name):
+    assert "Not converged" in texts(drawn(name, labelled_fit("abc", stuck=True), ax))
+
+
+@pytest.fixture(scope="module", params=[range(17), CAREERS], ids=["many", "long"])
+def crowded(request):
+    return labelled_fit(request.param, stuck=True)
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_at_a_columns_width_no_text_is_cut_off_or_overlaps(crowded, name):
+    plt.switch_backend("agg")
+    plt.close(figure := drawn(name, crowded, None).figure)
+    assert figure.get_figwidth() * 25.4 == pytest.approx(85)
+    shown, draw = {}, Text.draw
+
+    def recorded(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text():
+            # A text's box includes the space between lines.
+            shown[text] = Text.get_window_extent(text, renderer).padded(-1.5)
+
+    with mock.patch.object(Text, "draw", recorded):
+        figure.savefig(io.BytesIO())
+    assert len(shown) > 3
+    assert min(text.get_fontsize() for text in shown) >= 6
+    assert [x for x, box in shown.items() if figure.bbox.count_contains(box.corners()) < 4] == []
+    assert [(a, b) for a, b in combinations(shown, 2) if shown[a].overlaps(shown[b])] == []
 
 
 def test_without_axes_it_makes_a_figure_and_with_them_it_keeps_to_their_place(fit):
@@ -79,8 +115,9 @@ def test_the_summary_shows_every_chain(ax):
 def test_inclusion_has_the_probabilities_the_prior_and_the_effects(fit, ax):
     plots.inclusion(fit, ax, prob=0.5)
     assert heights(ax) == [*fit.lag_inclusion(), *fit.covariate_inclusion()]
-    assert ticks(ax.get_xticklabels()) == ["1", "2", "3", "4", "$a_b_c$"]
-    prior, intervals = (np.array(x.get_segments())[:4, :, 1] for x in ax.collections)
+    below = ax.figure.axes[1]
+    assert ticks(below.get_xticklabels()) == ["1", "2", "3", "4", "$a_b_c$"]
+    prior, intervals = (np.array(x.collections[0].get_segments())[:4, :, 1] for x in (ax, below))
     np.testing.assert_allclose(prior[:, 0], [fit.test(homc.LagMatters(x)).prior for x in fit.lags])
     np.testing.assert_allclose(intervals, fit.lag_effects(0.5)[["lower", "upper"]])
 
@@ -90,7 +127,7 @@ def test_among_400_lags_the_notable_ones_have_bars_of_their_own(ax):
     chain = [table_law([0, 363], table)] * 99 + [table_law([0, 199], table)]
     data = np.random.default_rng(0).integers(2, size=500)
     plots.inclusion(known_fit(data, range(1, 401), [chain], prior="adaptive"), ax)
-    assert ticks(ax.get_xticklabels()) == ["1", "2\u2013363", "364", "365\u2013400"]
+    assert ticks(ax.figure.axes[1].get_xticklabels()) == ["1", "2\u2013363", "364", "365\u2013400"]
     assert heights(ax) == pytest.approx([1, 0.01, 0.99, 0])
 
 
@@ -107,10 +144,10 @@ def test_the_prior_equals_the_papers_formula(ax):
 
 def test_transitions_are_the_commonest_rows_of_the_table(fit, ax):
     table = fit.transition_table([1])
-    kept = table["count"].sum(axis=1).rank(ascending=False) <= 3
+    kept = table["count"].sum(axis=1).nlargest(3).index
     plots.transitions(fit, ax, lags=[1], max_rows=3)
-    np.testing.assert_allclose(ax.images[0].get_array(), table["mean"][kept], atol=1e-6)
-    assert ticks(ax.get_yticklabels()) == list(table.index[kept])
+    np.testing.assert_allclose(ax.images[0].get_array(), table["mean"].loc[kept], atol=1e-6)
+    assert ticks(ax.get_yticklabels()) == list(kept)
     assert "the 3 commonest of 4" in ax.get_ylabel()
 
 
@@ -124,7 +161,8 @@ def test_a_covariates_value_keeps_its_own_rows(fit, ax):
     for every in fit.covariates, {"$a_b_c$": None}, {"$a_b_c$": [["50%"], np.array(["$_$"])]}:
         assert len(fit.transition_table([1], covariates=every)) == 2 * len(expected)
     image = plots.transitions(fit, ax, **given).images[0]
-    np.testing.assert_allclose(image.get_array(), expected["mean"], atol=1e-6)
+    order = np.argsort(-expected["count"].sum(axis=1).to_numpy(), kind="stable")
+    np.testing.assert_allclose(image.get_array(), expected["mean"].iloc[order], atol=1e-6)
     panels = plots.running_means(fit, Figure().add_subplot(), **given).figure.axes[1:]
     assert ["= 50%" in panel.get_title() for panel in panels] == [True] * 4
     with pytest.raises(homc.InputError, match="'none', which is not among the levels"):
@@ -210,7 +248,7 @@ def test_among_many_states_the_commonest_are_shown_with_their_own_figures(ax):
     expected = fit.state_distances(1).loc[order, order]
     np.testing.assert_allclose(ax.images[0].get_array(), expected, atol=1e-6)
     (image,) = plots.transitions(fit, Figure().add_subplot()).images
-    assert image.get_clim() == (0, image.get_array().max())
+    assert image.get_clim() == (0, 1)
 
 
 def test_a_letter_that_the_font_lacks_brings_in_another():

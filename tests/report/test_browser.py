@@ -57,6 +57,7 @@ def opened(browser, tmp_path):
         fit.report(path, **options)
         page.goto(path.as_uri())
         assert events == [path.as_uri()]
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         return page
 
     yield opened
@@ -69,8 +70,8 @@ def test_labels_stay_text(opened):
     assert (page.title(), page.inner_text("h1")) == (TITLE, TITLE)
     assert page.locator("b, i, u, s, em, script").count() == 0
     in_tables, in_pictures = (set(page.locator(x).all_text_contents()) for x in ("bdi", "svg text"))
-    assert in_tables >= {*STATES, COVARIATE, *LEVELS, *IDS}
-    assert in_pictures >= {*STATES, COVARIATE}
+    assert in_tables >= {*STATES, COVARIATE, *IDS}
+    assert in_pictures >= {*STATES, COVARIATE, *LEVELS}
 
     page.set_content(fit._repr_html_())
     assert page.locator("u").count() == 0

@@ -42,12 +42,16 @@ def test_it_opens_with_the_finding_and_goes_on_in_order(page):
     assert "very likely depends on the covariate dose" in words(markup)
     assert "provisional" not in markup
     assert re.findall("<h2>(.*?)</h2>", markup) == [
-        "What was read",
-        "Which lags matter",
-        "What comes next",
-        "In the long run",
-        "Held-out scores",
+        "Which earlier values matter",
+        "The commonest pathways",
+        "How groups differ",
+        "More detail",
+    ]
+    assert re.findall("<details>\\s*<summary>(.*?)</summary>", markup) == [
         "Does the model fit?",
+        "In the long run",
+        "How the data was read",
+        "Which states are alike",
         "Surprises",
         "Diagnostics",
     ]
@@ -60,14 +64,23 @@ def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
         assert "seems to depend on what happened 1 step back. Not converged" in text
         assert "The chains disagree on lags 2 and 3." in text
         assert "Likely" not in text
-    pictures = re.findall("<svg.*?</svg>", markup, re.S)
-    assert len(pictures) > 5
+    assert all("provisional" in heading for heading in re.findall("<h2>.*?</h2>", markup))
+    pictures = re.findall("<svg.*?</svg>", markup.split("</header>")[1], re.S)
+    assert len(pictures) > 4
     assert all("Not converged" in svg for svg in pictures)
+    assert not re.search(r"--[a-z]|homc\.|fit\.\w|=|paper's prior|Copies", words(markup))
+
+
+def test_the_usual_cycle_is_named_and_histories_read_oldest_first(page):
+    law = table_law([0, 1], np.random.default_rng(0).dirichlet([1] * 3, (3, 3)))
+    text = words(page(known_fit(list("abac" * 25 + "abb"), [1, 2], [[law]])))
+    assert "the cycle a → b → a → c, which covers 101 of 101 positions." in text
+    assert "lag 2 lag 1 Seen a b c a b 26 " in text
 
 
 def test_independence_and_its_misfit_are_stated_at_the_top(page):
     fit = known_fit(DATA[:500], [1, 2], [[table_law([], [0.5, 0.5])] * 200] * 4)
-    top, rest = words(page(fit, holdout=DATA, start=500)).split("What was read", 1)
+    top, rest = words(page(fit, holdout=DATA, start=500)).split("Which earlier values matter", 1)
     assert "No earlier value has a clear effect" in top
     assert "does not reproduce some of the data's run lengths and short patterns" in top
     assert "On 400 held-out positions, each predicted one step ahead, the fit loses to" in rest
@@ -78,10 +91,7 @@ def test_the_figures_are_the_fits(page):
     fit = known_fit(DATA[:500], [1], [[table_law([0], STICKY)] * 200] * 4)
     text = words(page(fit, holdout=DATA, start=500))
     assert "farther ones may matter too" in text
-    assert (
-        "probabilities: {1} (>0.99). The farthest lag that matters, or maximal order: 1 (>0.99)."
-        in text
-    )
+    assert "probabilities: {1} (>0.99)." in text
     assert "0.80 0.80\u20130.80 0.20 0.20\u20130.20" in text
     assert "0.600 0.600\u20130.600" in text
     assert f"the past: {fit.entropy_rate()['mean']:.3f} nats" in text
@@ -105,7 +115,7 @@ def test_the_fitted_start_of_the_data_is_not_called_held_out(page):
 def test_a_part_of_the_fitted_data_gets_no_held_out_score(page):
     fit = known_fit(DATA, [1], [[table_law([0], STICKY)]])
     with pytest.warns(homc.InputWarning, match="299 of the positions to be scored were fitted"):
-        assert "has no held-out data" in words(page(fit, holdout=DATA[-300:]))
+        assert "How well it predicts" not in words(page(fit, holdout=DATA[-300:]))
 
 
 def test_lags_that_share_a_role_are_not_called_no_effect():
@@ -205,7 +215,7 @@ def test_the_command_reports_a_fit_of_the_first_format(command, tmp_path):
     text = words((tmp_path / "fit.html").read_text(encoding="utf-8"))
     assert "On 30 held-out positions" in text
     assert "This holds dose at" in text
-    assert "under the paper's prior" in text
+    assert "under Sarkar and Dunson's prior" in text
 
 
 @pytest.mark.parametrize(

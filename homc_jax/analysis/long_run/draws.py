@@ -39,8 +39,11 @@ class LongRun(NamedTuple):
     is_settled: bool  # whether any simulated paths have forgotten their start
 
 
-def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int]) -> LongRun:
-    """Covariates that are not `held` keep each fitted position's value, and are averaged over."""
+def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int], share: float = 1.0) -> LongRun:
+    """Covariates that are not `held` keep each fitted position's value, and are averaged over.
+
+    `share` is the part of the usual work that any simulation may take.
+    """
     lags, population = setup.predictors.lags, fitted_population(setup, held, laws.in_use)
     cost = np.minimum(_windows(laws, lags, population)[2], MAX_COST).mean()
     laws = laws.evenly(int(np.clip(USUAL_COST / cost, LEAST_LAWS, LONG_RUN_LAWS)))
@@ -58,7 +61,7 @@ def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int]) -> LongRun:
         reach = max(reach, len(band_of_run(setup.sequences)))
     num_paths = int(np.clip(population.num_groups, LEAST_PATHS, MOST_PATHS))
     work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
-    allowed = int(np.clip(PATH_WORK / work, SHORTEST_PATH, LONGEST_PATH))
+    allowed = int(np.clip(share * PATH_WORK / work, SHORTEST_PATH, LONGEST_PATH))
     num_steps = int(np.clip(6 * reach, SHORTEST_PATH, allowed))
     for _ in range(2):
         second, third = _simulated(rest, setup, population, num_paths, num_steps)

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 SHAPE_FLOOR = 1e-200
+_PART = 2**13  # values
 
 
 def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> np.ndarray:
@@ -43,6 +44,22 @@ def _log_gammas(shapes: Float[np.ndarray, " value"], names: np.ndarray) -> np.nd
 def dirichlet(
     shapes: Float[np.ndarray, "*batch state"], names: UInt64[np.ndarray, "*batch"]
 ) -> Float[np.ndarray, "*batch state"]:
+    """In parts that stay in the processor's cache."""
+    rows, names = (
+        shapes.reshape(-1, shapes.shape[-1]),
+        np.broadcast_to(names, shapes.shape[:-1]).ravel(),
+    )
+    found, size = np.empty(rows.shape), max(_PART // rows.shape[1], 1)
+    for start in range(0, len(rows), size):
+        found[start : start + size] = _dirichlet(
+            rows[start : start + size], names[start : start + size]
+        )
+    return found.reshape(shapes.shape)
+
+
+def _dirichlet(
+    shapes: Float[np.ndarray, "row state"], names: UInt64[np.ndarray, " row"]
+) -> Float[np.ndarray, "row state"]:
     names = child_names(names[..., None], np.arange(shapes.shape[-1])).ravel()
     flat = np.maximum(shapes, SHAPE_FLOOR, dtype=float).ravel()
     # Gamma(a) is Gamma(a + 1) U^(1 / a), which in logs holds for the smallest a.

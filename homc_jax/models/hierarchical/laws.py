@@ -119,15 +119,19 @@ class HierarchicalLaws(Laws):
         return effects
 
     def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
-        for members, table, values in self._tables():
+        """A law that is listed several times is written out once."""
+        _, first, which = np.unique(self.names, return_index=True, return_inverse=True)
+        for members, table, values in self[first]._tables():
             own = blank._replace(lags=blank.lags[table.used], fixed=blank.fixed[table.used])
-            yield members, np.array([table.filled(law, own, rng) for law in values])
+            for member, law in zip(members, values, strict=True):
+                same = np.flatnonzero(which == member)
+                yield same, table.filled(law, own, rng, len(same))
 
     def path(
         self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
     ) -> Int[np.ndarray, " step"]:
         _, table, (values,) = next(self[:1]._tables())
-        return table.filled(values, blank_after(ahead, lags, table.used), rng)[len(ahead.past) :]
+        return table.filled(values, blank_after(ahead, lags, table.used), rng)[0, len(ahead.past) :]
 
     def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""

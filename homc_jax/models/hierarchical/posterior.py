@@ -196,10 +196,12 @@ class HierarchicalPosterior(Posterior):
     @property
     def wording(self) -> Wording:
         size, shuffles = self._size, self._found.effort.num_shuffles
+        chance = self.inclusion_prior.chance
+        prior = f"a Pitman-Yor prior that gives each candidate a chance of {chance:.2g}"
         return Wording(
             model="the hierarchical model",
-            prior=f"a Pitman-Yor prior that gives each candidate a chance of "
-            f"{self.inclusion_prior.chance:.2g}",
+            prior=prior,
+            prior_in_full=prior,
             chain="search with its own shuffles of the data",
             length=f"{plural(size, 'draw')}, each chain with its own search and "
             f"{shuffles} shuffles",

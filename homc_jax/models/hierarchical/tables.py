@@ -1,7 +1,7 @@
 """A law written out for the contexts that were fitted, for work that looks up very many histories.
 
-Only the contexts of a sample of the fitted rows are drawn, which takes in every common one. A rare
-context has its mean given its parent, and one that was never fitted has its parent's distribution.
+Only the contexts that recur in a sample of the fitted rows are drawn, and every common one does. A
+rare one has its mean given its parent, and one that was never fitted has its parent's distribution.
 A path seldom meets such a context twice, and at a first meeting the mean is exact.
 """
 
@@ -65,7 +65,7 @@ class ContextTable:
         num_states: int,
         drawn: Int[np.ndarray, "depth row"] | None = None,
     ) -> None:
-        """`drawn` has the histories whose contexts are drawn, by default a sample of the rows."""
+        """`drawn` has histories whose contexts are all drawn, in place of those that recur."""
         self.used, widths = list(used), data.num_levels[list(used)].astype(int)
         entries = np.maximum(np.append(widths, 1), num_states)  # for a context at each depth
         is_small = entries @ [len(depth.context_keys) for depth in depths] <= MAX_ENTRIES
@@ -73,11 +73,14 @@ class ContextTable:
         data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
         most = MAX_ENTRIES // int(entries.sum())
         rows = data.levels if is_small else systematic_rows(data, most)[0]
-        drawn = systematic_rows(data, DRAWN_ROWS)[0] if drawn is None else drawn
+        visits = None
+        if drawn is None:
+            drawn, share = systematic_rows(data, DRAWN_ROWS)
+            visits = data.count if len(share) == len(data.count) else np.ones(len(share))
         levels = np.hstack([drawn, rows])
         self._branches = branches(depths, widths, levels, num_states)
         self._is_drawn = [
-            np.bincount(x.of_row[: drawn.shape[1]], minlength=len(x.names)) > 0
+            np.bincount(x.of_row[: drawn.shape[1]], visits, len(x.names)) > (visits is not None)
             for x in self._branches
         ]
         starts = np.cumsum([0, *(len(branch.names) for branch in self._branches)])
@@ -136,14 +139,18 @@ class ContextTable:
         return sparse.csr_array((weights[row, level], (row, nodes)), (len(weights), self.size))
 
     def filled(
-        self, values: Float[np.ndarray, "node state"], blank: Blank, rng: np.random.Generator
-    ) -> Int[np.ndarray, " position"]:
-        """The blank, which has only this tuple's predictors, filled in by one law."""
+        self,
+        values: Float[np.ndarray, "node state"],
+        blank: Blank,
+        rng: np.random.Generator,
+        count: int = 1,
+    ) -> Int[np.ndarray, "copy position"]:
+        """The blank, which has only this tuple's predictors, filled in by one law so many times."""
         size = power_of_two(len(blank.codes), LEAST_POSITIONS)
         nodes = power_of_two(len(values), 2**12)
         fixed = np.zeros((size, SLOTS), np.int16)
         fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
-        codes = _fill(
+        given = (
             Links(
                 pad_last_axis(self.links.first, nodes),
                 pad_last_axis(self.links.child, power_of_two(len(self.links.child), 8 * nodes)),
@@ -153,23 +160,24 @@ class ContextTable:
             pad_last_axis(blank.codes, size).astype(np.int32),
             pad_last_axis(blank.steps, size).astype(np.int32),
             fixed,
-            rng.random(size, np.float32),
             np.int32(len(blank.steps)),
             padded_lasting(blank.lasting, size),
         )
-        return np.asarray(codes)[: len(blank.codes)]
+        given = jax.device_put(given)
+        copies = [_fill(rng.random(size, np.float32), *given) for _ in range(count)]
+        return np.array([np.asarray(codes)[: len(blank.codes)] for codes in copies])
 
 
 @jax.jit
 @as_one_function
 def _fill(
+    uniforms: Float[Array, " step"],
     links: Links,
     values: Float[Array, "node state"],
     lags: Int[Array, " depth"],
     codes: Int[Array, " position"],
     steps: Int[Array, " step"],
     fixed: Int[Array, "step depth"],
-    uniforms: Float[Array, " step"],
     num_steps: Int[Array, ""],
     lasting: Lasting | None,
 ) -> Int[Array, " position"]:

@@ -154,6 +154,7 @@ class TensorPosterior(Posterior):
         return Wording(
             model="the tensor model",
             prior=self._prior_name,
+            prior_in_full=self._prior_name.replace("the paper's", "Sarkar and Dunson's"),
             chain="run of the sampler",
             length=f"{plural(sweeps, 'sweep')} after {warmup:,} of warm-up",
             credit="The model is from Abhra Sarkar and David B. Dunson, Bayesian Nonparametric "

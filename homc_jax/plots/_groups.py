@@ -1,0 +1,104 @@
+"""How two levels of a covariate differ."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from homc_jax.analysis.fit_tables import FitTables, tables_of
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.transitions import level_labels, oldest_first
+from homc_jax.errors import check_probability, whole_number
+from homc_jax.plots._canvas import axes, flag, state_colours
+from homc_jax.plots._predictions import leading_lags
+from homc_jax.plots._text import (
+    history_labels,
+    label_rows,
+    name_axes,
+    room_beside,
+    short_labels,
+    width_of,
+)
+
+CONTRAST_ROWS, HISTORIES_SEARCHED, HISTORY_WIDTH = 8, 100, 12
+
+
+class Differences(NamedTuple):
+    labels: list[str]
+    states: np.ndarray
+    values: dict[str, np.ndarray]
+    lags: list[int]
+    name: str
+
+
+def largest_differences(
+    fit: FitTables, pair: tuple[Any, Any, Any], lags: Iterable[int] | None, most: int, prob: float
+) -> Differences:
+    """By how far each interval stays from 0, so that a rare history's noise does not lead."""
+    predictors, states = fit.setup.predictors, short_labels(fit.states, 10)
+    if lags is None:
+        lags = leading_lags(fit, max(HISTORY_WIDTH // (max(map(width_of, states)) + 3), 1))
+    chosen = oldest_first(predictors, fit.chosen(lags, []))
+    found = fit.contrast(*pair, chosen, HISTORIES_SEARCHED)
+    values = central_interval(found.draws(), prob)
+    size = abs(values["mean"]) + 2 * np.maximum(np.maximum(values["lower"], -values["upper"]), 0)
+    size[:, 0] -= np.inf if len(states) == 2 else 0  # one of two states mirrors the other
+    top = np.argsort(-size, axis=None, kind="stable")[: min(most, np.isfinite(size).sum())]
+    rows, after = np.unravel_index(top, size.shape)
+    columns = [
+        np.array(short_labels(level_labels(predictors, j), 10))[own[rows]]
+        for j, own in zip(chosen, found.wanted, strict=True)
+    ]
+    histories = history_labels(columns) or ["any"] * len(rows)
+    name, level, other = short_labels(pair)
+    return Differences(
+        [f"{history} → {states[x]}" for history, x in zip(histories, after, strict=True)],
+        after,
+        {key: x[rows, after] for key, x in values.items()},
+        [fit.lags[j] for j in chosen],
+        f"{name}: {level} less {other}",
+    )
+
+
+def contrast(
+    fit: Any,
+    name: str,
+    level: Any,
+    other: Any,
+    ax: Axes | None = None,
+    *,
+    lags: Iterable[int] | None = None,
+    max_rows: int = CONTRAST_ROWS,
+    prob: float = 0.9,
+) -> Axes:
+    """The transitions on which two levels of a covariate differ most, from `fit.contrast`.
+
+    Each has the colour of its next state, and a central interval of probability `prob`. By default
+    the histories have the likely lags with the largest effects, as many as there is room for.
+    """
+    fit, most = tables_of(fit), whole_number("max_rows", max_rows, 1)
+    found = largest_differences(
+        fit, (name, level, other), lags, most, check_probability("prob", prob)
+    )
+    draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(found.labels)), fit, found, prob)
+    flag(ax, fit, fit.ignores_individuals(fit.chosen([], [name])[0]))
+    return ax
+
+
+def draw_contrast(ax: Axes, fit: FitTables, found: Differences, prob: float) -> None:
+    rows, colours = np.arange(len(found.labels)), state_colours(len(fit.states))[found.states]
+    ax.axvline(0, color="0.5", linewidth=0.8)
+    ax.hlines(rows, found.values["lower"], found.values["upper"], color=colours, linewidth=2)
+    ax.scatter(found.values["mean"], rows, 22, colours, edgecolors="0.2", linewidths=0.5, zorder=3)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    label_rows(ax, found.labels)
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    ax.tick_params(axis="x", labelsize="small")
+    given = f"lag{'s' * (len(found.lags) > 1)} {', '.join(map(str, found.lags))} → " * bool(
+        found.lags
+    )
+    name = f"difference in probability, {found.name} ({100 * prob:g}% interval)"
+    name_axes(ax, name, room=room_beside(ax, max(map(width_of, found.labels)) + 5))
+    name_axes(ax, y=f"{given}next")
