@@ -27,7 +27,7 @@ def is_fasta(text: str) -> bool:
 
     A few lines may come before it, if the record's own is long and all letters.
     """
-    values = [line for line in first_lines(text) if not line.startswith(";")]
+    values = [line for line in first_lines(text) if not line.startswith((";", "#"))]
     if not values or not values[0].startswith(">"):
         return bool(_AFTER_PREAMBLE.match(text))
     one_letter_lines = all(len(value) == 1 for value in values[1:])
@@ -40,7 +40,7 @@ def is_fastq(text: str) -> bool:
 
 def fasta_layout(text: str, declared: set[Any]) -> Layout:
     """One sequence for each record. `declared` holds the labels that the user has listed."""
-    above, *records = re.split(r"\n[ \t]*>.*", "\n" + re.sub(r"(?m)^[ \t]*;.*", "", text))
+    above, *records = re.split(r"\n[ \t]*>.*", "\n" + re.sub(r"(?m)^[ \t]*[;#].*", "", text))
     notes = [f"Skipped above the first record: {listed([above.strip()])}."] * bool(above.strip())
     return _letters([x.translate(_NO_SPACE).upper() for x in records], declared, "FASTA", notes)
 

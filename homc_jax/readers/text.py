@@ -32,6 +32,12 @@ _OTHER_SCRIPTS = (
     "cp1256",
     "koi8_r",
 )
+# Everyday characters, which tell the script of a text that is too short for statistics.
+_COMMON_PAIRS = {
+    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+}
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -166,7 +172,8 @@ def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
         return "cp1252", ["The file is not UTF-8, and was read as Windows-1252."]
     from charset_normalizer import from_bytes  # which other files need not wait for
 
-    candidates = ["cp1250", "cp932"] if is_western else list(_OTHER_SCRIPTS)
+    common = [name for name, pair in _COMMON_PAIRS.items() if re.sub(pair, b"", words).isascii()]
+    candidates = ["cp1250", "cp932"] if is_western else common or list(_OTHER_SCRIPTS)
     matches = from_bytes(words * (1 + 200 // len(words)), cp_isolation=candidates, threshold=1)
     best = min(
         matches,
