@@ -59,6 +59,7 @@ class Table:
     )  # row numbers, empty columns, and those that chose the rows
     has_header: bool = True
     series: list[Any] | None = None  # the columns of a DataFrame
+    parts: tuple[int, ...] = ()  # the columns that make up the last, if it is a joined time
     _groups: dict[int, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
     _times: dict[int, Times] = field(default_factory=dict)
 
@@ -87,6 +88,7 @@ class Table:
             names=[*self.names, ",".join(map(str, names))],
             block=lambda numbers: column if list(numbers) == [last] else self.block(numbers),
             ignored=self.ignored | {*parts},
+            parts=tuple(parts),
             _times=self._times | {last: times},
         )
 
@@ -241,7 +243,9 @@ def option(name: str, value: Any) -> str:
 
 
 def folded(name: Any) -> str:
-    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", str(name)).casefold()).strip()
+    """Without case, spacing, or the mark that makes a header a comment."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\s_]+|^[#%]\s*(?=\w)", " ", text).strip()
 
 
 def _ends(wide: Any) -> list[tuple[Any, Any]]:

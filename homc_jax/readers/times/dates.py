@@ -107,7 +107,7 @@ def days_of(dates: dict[str, Spelt], subject: str) -> tuple[dict[str, int], list
         text: dict(zip(forms.get(x.form, x.form), x.numbers, strict=True))
         for text, x in dates.items()
     }
-    years = _full_years(x["y"] for x in fields.values())
+    years = full_years(x["y"] for x in fields.values())
     days = {text: _day(text, x | {"y": years[x["y"]]}, subject) for text, x in fields.items()}
     first = "day" if order == "dmy" else "month"
     return days, [
@@ -175,7 +175,7 @@ def span(times: np.ndarray) -> int:
     return int(np.ptp(times) // max(np.gcd.reduce(times - times.min()), 1))
 
 
-def _full_years(years: Iterable[int]) -> dict[int, int]:
+def full_years(years: Iterable[int]) -> dict[int, int]:
     """Two-digit years go into the shortest stretch that holds them all, so 99 precedes 00."""
     full = {year: year for year in years}
     if short := sorted(year for year in full if year < 100):

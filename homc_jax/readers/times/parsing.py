@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _STATA_WEEK = re.compile(r"\d{4}w\d\d?")
 _UNAMBIGUOUS = re.compile(
     r"^\d{8}[T ]\d{4}|^\d{4}-\d\d-\d\d.\d|^(?=.*\d:\d\d)(?=.*\d{4}).*\b[A-Z][a-z]{2} +\d"
+)
+_YEAR_FIRST = re.compile(
+    r"(?![\d.]+$)((?:19|20)\d\d)[\W_년]? ?(\d\d)[\W_월]? ?(\d\d)일?"
+    r"(?:[T _-](\d\d)[\W_]?(\d\d)?[\W_]?(\d\d)?)?( [A-Z]{3,4})?"
 )
 _NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?)(\D*)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,.'\s]\d{3})+")
@@ -38,6 +43,9 @@ def is_date(label: Any) -> bool:
 
 def _by_pandas(labels: np.ndarray) -> np.ndarray | None:
     """Time stamps in any spelling that leaves no doubt of the order of day and month."""
+    found = list(takewhile(bool, map(_YEAR_FIRST.fullmatch, labels)))
+    if len(found) == len(labels) and len({x and x[7] for x in found}) == 1:  # in one time zone
+        labels = np.array(["{}-{}-{} {}:{}:{}".format(*x.groups("00")) for x in found if x], TEXT)
     if not all(map(_UNAMBIGUOUS.search, labels)):
         return None
     import pandas as pd  # which most files need not wait for

@@ -2,35 +2,36 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from homc_jax.data.columns import Column, objects
 from homc_jax.errors import InputError
 from homc_jax.readers.times.compact import counted_weeks
-from homc_jax.readers.times.dates import DAY, SECOND, month_number
+from homc_jax.readers.times.dates import DAY, SECOND, full_years, month_number
 from homc_jax.readers.times.parsing import Times, times_of
 
 # From the largest to the smallest. `doy` is the day of the year.
 _PARTS = {
-    "year": "year|yr|yyyy|yy",
+    "year": "year|yr|y|yy|yyyy|jahr|a[nñ]o|ann[eé]e|年",
     "quarter": "quarter|qtr",
-    "month": "month|mon?|mm",
+    "month": "month|mon?|m[mn]?|monat|m[eê]s|mois|月",
     "week": "week|wk",
     "date": "date",
     "doy": "doy|yday|jday|julian(day)?|dayofyear",
-    "day": "day|dd|dy",
-    "hour": "hour|hr|hh",
+    "day": "day|d[dy]?|dom|tag|d[ií]a|jour|日",
+    "hour": "hour|h[hr]?",
     "time": "time|clock",
-    "minute": "minute|min|mi|mn",
+    "minute": "minute|min?",
     "second": "second|sec|ss",
 }
-_CLOCK = {"hour": 3600, "minute": 60, "second": 1}
+_CLOCK = {"hour": 3600, "time": 3600, "minute": 60, "second": 1}
 # What may follow each part. A date or a year begins a calendar, and a day a count of days.
 _NEXT: dict[str | None, tuple[str, ...]] = {
     None: ("date", "year", "day"),
-    "year": ("month", "doy", "week", "quarter", "day"),
-    "month": ("day",),
+    "year": ("doy", "month", "week", "quarter", "day"),
+    **dict.fromkeys(["month", "week"], ("day",)),
     **dict.fromkeys(["date", "doy", "day"], ("hour", "time")),
     "hour": ("minute",),
     "minute": ("second",),
@@ -42,51 +43,54 @@ def part_of(name: Hashable) -> str | None:
     return next((part for part, names in _PARTS.items() if re.fullmatch(names, text)), None)
 
 
+def _parts_of(names: Sequence[Hashable]) -> list[str | None]:
+    """`mm` is the minute where it follows the hour."""
+    return [
+        "minute" if (before, part) == ("hour", "month") and len(str(name)) < 3 else part
+        for name, (before, part) in zip(names, pairwise([None, *map(part_of, names)]), strict=True)
+    ]
+
+
 def calendar_in(names: dict[int, Hashable]) -> list[int]:
     """The numbers of the columns whose names make up one time, from the largest part on."""
-    number_of = {part_of(name): number for number, name in names.items()}
+    spelt = {str(name).casefold() for name in names.values()}
+    if not (spelt >= {*"ymd"} or "monat" in spelt):  # apart, these names mean other things
+        names = {n: x for n, x in names.items() if str(x).casefold() not in {*"ymdh", "tag"}}
+    parts = zip(_parts_of(list(names.values())), names, strict=True)
+    # The fuller name prevails, since `mm` beside `month` is the rainfall.
+    number_of = dict(sorted(parts, key=lambda pair: len(str(names[pair[1]]))))
     chain: list[str | None] = [None]
     while part := next((x for x in _NEXT.get(chain[-1], ()) if x in number_of), None):
         chain.append(part)
-    is_whole = chain[1:2] != ["day"] or "month" not in number_of
+    is_whole = chain[1:2] != ["day"] or not number_of.keys() & {"month", "week"}
     return [number_of[part] for part in chain[1:]] if is_whole else []
 
 
 def joined_times(columns: Sequence[Column], names: Sequence[Hashable]) -> Times:
-    """Parts are known by their names, or else by their order. Unknown ones only set the order."""
+    """Parts that make up a calendar or a clock can skip steps. Others only set the order."""
     subject = f"The time in {', '.join(map(repr, names))}"
     each = [_read(column, name) for column, name in zip(columns, names, strict=True)]
-    parts = [part_of(name) for name in names]
+    parts = _parts_of(names)
     if None in parts or len(set(parts)) < len(parts):
-        parts = _by_position(each)
-    given = dict(zip(parts, each, strict=False))
-    if (
-        len(given) < len(each)
-        or not given.keys() & {"year", "date", "day"}
-        or ("month" in given and "year" not in given)
-    ):
-        order = np.lexsort([x.values for x in each[::-1]])
-        is_new = np.any([np.diff(x.values[order]) != 0 for x in each], axis=0)
-        return Times(np.append(0, is_new.cumsum())[np.argsort(order)], "order", [])
+        parts = _by_values(each, parts, subject)
+    if None in parts:
+        return _in_order(sorted(each, key=lambda x: not (x.kind == "date" or _are_years(x))))
+    given = {part: each[parts.index(part)] for part in _PARTS if part in parts}
+    is_chain = all(part in _NEXT.get(before, ()) for before, part in pairwise([None, *given]))
+    if not is_chain or given.keys() >= {"week", "day"}:
+        return _in_order(list(given.values()))
     if any(x.kind == "number" and (abs(x.values) > 1e6).any() for x in each):
-        raise InputError(f"{subject} has a part that is too large. Give one column of dates.")
-    if "week" in given and "year" in given and len(given) == 2:
+        return _in_order(list(given.values()))
+    if "week" in given:
         year, week = (given[part].values.astype(np.int64) for part in ("year", "week"))
         return Times(counted_weeks(year, week), "number", [])
-    since = np.zeros(len(columns[0]), np.int64)
-    for part, (values, kind, _) in given.items():
-        if part in ("hour", "time") and kind in ("clock", "duration"):
-            since += values
-        elif part in ("hour", "time") and kind == "number" and values.max() > 24:  # as in 0830
-            since += ((values // 100 * 60 + values % 100) * 60 * SECOND).astype(np.int64)
-        elif part in (*_CLOCK, "time"):
-            since += (values * _CLOCK.get(part or "", 3600) * SECOND).astype(np.int64)
-    days = given.get("date") or given.get("day")
-    if "year" not in given and days is not None:
-        if days.kind == "date":
-            return Times(days.values + since, "date", days.notes)
-        return Times((days.values * DAY).astype(np.int64) + since, "duration", [])
-    return Times(_midnights({k: x.values for k, x in given.items()}, subject) + since, "date", [])
+    days = _midnights({k: x for k, x in given.items() if k not in _CLOCK}, subject)
+    if not given.keys() & _CLOCK:
+        return days
+    since = np.sum([_since_midnight(k, x) for k, x in given.items() if k in _CLOCK], axis=0)
+    if since.max() > DAY or (np.ptp(days.values + since) >= DAY and _pauses_daily(since)):
+        return _in_order(list(given.values()))
+    return days._replace(values=days.values + since)
 
 
 def _read(column: Column, name: Hashable) -> Times:
@@ -99,33 +103,86 @@ def _read(column: Column, name: Hashable) -> Times:
     return times_of(column, f"The column {name!r}", may_be_clocks=False)
 
 
-def _by_position(each: list[Times]) -> list[str | None]:
-    first, second, clock = each[0], each[1], ["hour", "minute", "second"]
-    if first.kind == "date":
-        return ["date", *clock]
-    if first.kind == "number" and 1000 <= first.values.min() <= first.values.max() < 3000:
-        return ["year", *(["month", "day"] if second.values.max() <= 12 else ["doy"]), *clock]
-    return ["day", "time"] if second.kind == "clock" else []
+def _are_years(part: Times) -> bool:
+    return part.kind == "number" and 1500 <= part.values.min() <= part.values.max() < 2200
 
 
-def _midnights(parts: dict[str | None, np.ndarray], subject: str) -> np.ndarray:
-    import pandas as pd  # which other files need not wait for
+def _by_values(each: list[Times], named: list[str | None], subject: str) -> list[str | None]:
+    """A day and its clock, or a year with a month and a day that cannot be taken for each other."""
+    if len(each) == 2 and each[1].kind == "clock" and not _are_years(each[0]):
+        return ["day", "time"]
+    years = [at for at, part in enumerate(each[:3]) if _are_years(part)]
+    if len(each) > 2 and len(years) == 1:
+        month, day = sorted({0, 1, 2} - {*years}, key=lambda at: each[at].values.max())
+        is_date = each[month].values.max() <= 12 and 28 <= each[day].values.max() <= 31
+        if is_date and (years != [0] or month == 1) and set(named[3:]) <= _CLOCK.keys():
+            found = {years[0]: "year", month: "month", day: "day"}
+            return [found.get(at, part) for at, part in enumerate(named)]
+        if years != [0]:
+            raise InputError(
+                f"{subject} has parts whose order is not plain. Name them from the largest to "
+                "the smallest, as in --time year,month,day."
+            )
+    return [None]
 
-    if "date" in parts:
-        return parts["date"]
-    year = parts["year"] + np.where(
-        parts["year"] < 100, np.where(parts["year"] < 69, 2000, 1900), 0
-    )
-    month = parts.get("month", 3 * parts.get("quarter", 1) - 2)
-    day, in_year = parts.get("day", parts.get("doy", 1)), "month" not in parts
-    fields = {"year": year, "month": month, "day": 1 if in_year else day}
-    try:
-        dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
-        dates += pd.to_timedelta(day - 1 if in_year else 0, "D")
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{subject} is not in the calendar ({error}).") from None
-    if (bad := (dates.dt.year != year) | (dates.dt.month != month) & ("month" in parts)).any():
+
+def _in_order(parts: list[Times]) -> Times:
+    order = np.lexsort([x.values for x in parts[::-1]])
+    is_new = np.any([np.diff(x.values[order]) != 0 for x in parts], axis=0)
+    note = "The parts of the time only set the order: each value is one step."
+    return Times(np.append(0, is_new.cumsum())[np.argsort(order)], "order", [note])
+
+
+def _since_midnight(part: str, times: Times) -> np.ndarray:
+    values = times.values
+    if times.kind != "number":
+        return values
+    if _CLOCK[part] == 3600 and values.max() > 24 and (values % 100).max() < 60:  # as in 0830
+        values = values // 100 + values % 100 / 60
+    return np.rint(values * _CLOCK[part] * SECOND).astype(np.int64)
+
+
+def _pauses_daily(since: np.ndarray) -> bool:
+    """Hours that no day has are not skipped steps: a diary rests at night, or counts prompts."""
+    times = np.unique(since % DAY)
+    steps = np.diff(times, append=times[0] + DAY)
+    return bool(steps.max() > max(1.5 * steps.min(), DAY / 8))
+
+
+def _midnights(parts: dict[str, Times], subject: str) -> Times:
+    """Dates; or a count of days, where there is no year or the calendar is a climate model's."""
+    last = [*parts.values()][-1]
+    if last.kind == "date":
+        return last
+    if "year" not in parts:
+        return Times((last.values * DAY).astype(np.int64), "duration", [])
+    fields = {part: times.values.astype(np.int64) for part, times in parts.items()}
+    year, one = fields["year"], np.ones_like(fields["year"])
+    if year.min() >= 0 and year.max() < 100:
+        full = full_years(np.unique(year).tolist())
+        year = np.array([full.get(x, 0) for x in range(100)])[year]
+    month = fields.get("month", 3 * fields.get("quarter", one) - 2)
+    day = fields.get("day", fields.get("doy", one))
+
+    def dates_in(year: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+        """The days since 1970, and which of them are not in the calendar."""
+        first = (12 * (year - 1970) + month - 1).astype("M8[M]")
+        days = first.astype("M8[D]") + (day - 1).astype("m8[D]")
+        unit = "M8[M]" if "month" in parts else "M8[Y]"
+        is_bad = (days.astype(unit) != first.astype(unit)) | (month < 1) | (month > 12)
+        return days.view(np.int64), is_bad
+
+    if day.max() == 30 and (month[day == 30] == 2).any():
+        return Times((360 * year + 30 * month + day) * DAY, "duration", ["Months have 30 days."])
+    (days, is_bad), (in_year, is_leap) = dates_in(year), dates_in(1970)
+    if (is_bad := is_bad | (abs(year) > 100_000)).any():
         raise InputError(
-            f"{subject} is not in the calendar, in row {bad.argmax() + 1:,} of the data."
+            f"{subject} is not in the calendar, in row {is_bad.argmax() + 1:,} of the data."
         )
-    return dates.to_numpy().astype("M8[us]").view(np.int64)
+    # A real record may lack one leap day by chance. A model's, whose years are few, lacks them all.
+    common = 365 * year + in_year
+    lacking = np.ptp(days) - np.ptp(common)
+    is_model = lacking > (fields["year"].max() > 1000) and not is_leap.any()
+    if is_model and len(np.unique(common)) > np.ptp(common):
+        return Times(common * DAY, "duration", ["The calendar has no leap days."])
+    return Times(days * DAY, "date", [])

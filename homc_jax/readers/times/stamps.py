@@ -1,7 +1,5 @@
 """Each position's time as text, by which a user finds its row or column in their own table."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from homc_jax.data.columns import Column, objects
@@ -15,11 +13,11 @@ def stamps_of(times: Column) -> Column | None:
     if (count := len(times.labels)) > MAX_STAMPS:
         return None
     codes = np.append(times.codes, count).astype(np.min_scalar_type(count))
-    return Column(objects([*_texts(times.labels), ""]), codes)
+    return Column(objects([*texts_of(times.labels), ""]), codes)
 
 
-def _texts(labels: np.ndarray) -> Iterable[str]:
+def texts_of(labels: np.ndarray) -> list[str]:
     if labels.dtype.kind == "M":
         units = (x for x in ("D", "m", "s") if (labels.astype(f"M8[{x}]") == labels).all())
-        return (str(x).replace("T", " ") for x in labels.astype(f"M8[{next(units, 'us')}]"))
-    return map(str, labels.astype("m8[us]").tolist() if labels.dtype.kind == "m" else labels)
+        return [str(x).replace("T", " ") for x in labels.astype(f"M8[{next(units, 'us')}]")]
+    return [*map(str, labels.astype("m8[us]").tolist() if labels.dtype.kind == "m" else labels)]

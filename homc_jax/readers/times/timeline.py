@@ -136,7 +136,12 @@ def _regular_step(steps: np.ndarray) -> float | None:
     multiples = steps / step
     dense = share >= 1 / 2 or (share >= 1 / 4 and multiples.mean() <= 3 and steps.all())
     multiples -= np.rint(multiples)
-    return step if dense and max(multiples.max(), -multiples.min()) <= _SLACK else None
+    are_events = 10 * (steps == 0).sum() > len(steps)  # for which a time without a row is no gap
+    return (
+        step
+        if dense and not are_events and max(multiples.max(), -multiples.min()) <= _SLACK
+        else None
+    )
 
 
 def check_skipped(skipped: float, num_rows: int, longest: str) -> None:
