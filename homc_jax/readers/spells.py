@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from homc_jax.data.columns import check_length, stacked, starts_of
+from homc_jax.data.columns import Column, check_length, stacked, starts_of
 from homc_jax.data.labels import number_in, plain
 from homc_jax.data.sequences import Sequences, values_at
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.tables import Roles, Table
 from homc_jax.readers.times.dates import DAY, SECOND
-from homc_jax.readers.times.parsing import times_of
+from homc_jax.readers.times.parsing import lacks_time, times_of
 from homc_jax.readers.times.timeline import Timeline, check_skipped, in_row_order
 
 _SLACK = 1e-6  # of a step, for the rounding of decimal fractions
@@ -21,10 +21,12 @@ MOSTLY = 0.5  # the share of spells that must meet the next for onsets to place 
 
 def amounts_of(table: Table, numbers: list[int]) -> tuple[Float[np.ndarray, "column row"], str]:
     """Some columns of times on one scale, and its unit: none, seconds, days or months."""
-    for number in numbers:
-        table.require_filled(number, "a time")
+    table.require_filled(numbers[0], "a time")
     columns = [table.column(number) for number in numbers]
     joint = columns[0] if len(columns) == 1 else stacked(columns)
+    if len(columns) == 2:  # a spell without an end has its beginning in that place
+        begin, end = joint.codes.reshape(2, -1)
+        joint = Column(joint.labels, np.append(begin, np.where(lacks_time(columns[1]), begin, end)))
     values, kind, _ = times_of(joint, f"The column {table.named(numbers)}", may_be_clocks=False)
     values = values.reshape(len(numbers), -1)
     if kind == "number":
@@ -35,7 +37,7 @@ def amounts_of(table: Table, numbers: list[int]) -> tuple[Float[np.ndarray, "col
     is_first, is_last = (
         (days + np.timedelta64(x, "D")).astype("M8[M]") != days.astype("M8[M]") for x in (-1, 1)
     )
-    if is_first[0].all() and (is_first[-1].all() or is_last[-1].all()):
+    if is_first[0].all() and (is_first[-1] | is_last[-1]).all():
         return days.astype("M8[M]").astype(int).astype(float), "month"
     return days.astype(int).astype(float), "day"
 
@@ -78,6 +80,11 @@ def from_spells(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Ti
     size, order = _step_size(step, values, unit), np.lexsort([*values[::-1], groups])
     begin, end = values[[0, -1]][:, order]
     inner = np.diff(groups[order]) == 0
+    is_ongoing = lacks_time(table.column(numbers[-1]))
+    is_last = np.append(~inner, True)[np.argsort(order)]
+    table.require_filled(
+        numbers[-1], "an end, unless it is its sequence's last", is_ongoing & ~is_last
+    )
     if roles.spells[0] is None:
         begin = np.where(
             np.append(False, inner), np.roll(end, 1), end - size if unit in ("day", "month") else 0
@@ -95,7 +102,11 @@ def from_spells(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Ti
         raise _overlap(order[:-1][inner][overlaps], order[1:][inner][overlaps])
     if is_open and len(numbers) == 2:
         warn("The spells begin where those before them end, so their ends were not included.")
-    return _expanded(groups, order, begin, end + (0 if is_open else 2 * _SLACK * size), size)
+    is_included = is_ongoing[order] | (not is_open)
+    timeline = _expanded(groups, order, begin, end + is_included * 2 * _SLACK * size, size)
+    if is_ongoing.any():
+        timeline.notes.append(f"Spells without an end count as one step: {is_ongoing.sum():,}.")
+    return timeline
 
 
 def from_durations(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Timeline:
@@ -113,13 +124,28 @@ def from_durations(table: Table, roles: Roles, groups: np.ndarray, step: Any) ->
         order = np.lexsort([onsets, groups])
     lengths, inner = lengths[order], np.diff(groups[order]) == 0
     begin = lengths.cumsum() - lengths
+    notes = []
     if roles.time is not None and inner.any():
-        gaps = (np.diff(onsets[order]) - lengths[:-1])[inner] / size
-        if (abs(gaps) < 0.5).mean() >= MOSTLY:
-            if (overlaps := gaps <= -0.5).any():
-                raise _overlap(order[:-1][inner][overlaps], order[1:][inner][overlaps])
+        steps, before = np.diff(onsets[order])[inner], lengths[:-1][inner]
+        overlaps = steps - before <= -size / 2
+        if (abs(steps - before) < size / 2).mean() >= MOSTLY and overlaps.any():
+            raise _overlap(order[:-1][inner][overlaps], order[1:][inner][overlaps])
+        if overlaps.any() or _differ_in_unit(steps, before):
+            notes = ["The times do not fit the durations, so they only set the order."]
+        else:
             begin = onsets[order]
-    return _expanded(groups, order, begin, begin + lengths, size)
+    timeline = _expanded(groups, order, begin, begin + lengths, size)
+    return timeline._replace(notes=timeline.notes + notes)
+
+
+def _differ_in_unit(steps: np.ndarray, lengths: np.ndarray) -> bool:
+    """Whether spells of several lengths each take the same multiple of it, as months do of days."""
+    ratios = steps / np.maximum(lengths, _SLACK)
+    usual = np.median(ratios)
+    alike = abs(ratios - usual) <= usual / 10
+    return bool(
+        usual > 3 and alike.mean() > MOSTLY and lengths[alike].max() > 1.5 * lengths[alike].min()
+    )
 
 
 def _overlap(earlier: np.ndarray, later: np.ndarray) -> InputError:
