@@ -16,7 +16,10 @@ from homc_jax.errors import InputError
 _END = "\x01"  # stands for the end of a row; text that holds a control code has been refused
 _BETWEEN = "\x02"  # for a delimiter that is not one plain character
 _WORD = re.compile(rf'"[^"{_END}]*"|\S+')
+_LIST = re.compile(r"""c?[\[({](?:['"].*|[^][(){}]*)[\])}]""")
+_ITEM = re.compile(r"""(?<!\w)(['"])(.*?)\1(?!\w)""")
 _PIECE = 1 << 18
+_JUDGED_SEQUENCES, _LONG_NAME = 1000, 20
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ def _has_bare_quotes(text: str, delimiter: str) -> bool:
 def split_values(column: Column, separator: str) -> Cells:
     """Each value as a row of the labels between its separators, or of its `chars`."""
     column = column.used()
-    texts = ("" if is_missing(x) else str(plain(x)) for x in column.labels)
+    texts = unbracketed(["" if is_missing(x) else str(plain(x)) for x in column.labels])
     if separator == "chars":
         rows: Iterable[Iterable[str]] = (characters("".join(x.split()), True) for x in texts)
     else:
@@ -137,6 +140,23 @@ def split_values(column: Column, separator: str) -> Cells:
     check_length(int(lengths.sum()))
     shifts = distinct.starts[column.codes] - starts_of(lengths)
     return Cells(distinct.values[np.arange(lengths.sum()) + shifts.repeat(lengths)], lengths)
+
+
+def opens_with_sequence(values: Column, separator: str) -> bool:
+    """Whether the first value has the states of the others, as a header or a unit has not."""
+    cells = split_values(values[:_JUDGED_SEQUENCES], separator)
+    first, later = set(cells.row(0)), cells.rows(1).values.distinct()
+    if separator == "chars":
+        return 2 * len(first & later) > len(first) or len(cells.row(0)) > _LONG_NAME
+    return bool(first & later) or (len(cells.row(0)) > 1 and separator not in " _-./")
+
+
+def unbracketed(texts: list[str]) -> list[str]:
+    """If all are lists as Python, R or JSON prints them, their items without quotes."""
+    if not all(map(_LIST.fullmatch, filter(None, texts))):
+        return texts
+    items = (text.removeprefix("c")[1:-1] for text in texts)
+    return [_ITEM.sub(lambda found: found[2], text) for text in items]
 
 
 def cells_of(rows: Iterable[Iterable[str]]) -> Cells:

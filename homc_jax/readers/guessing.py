@@ -1,7 +1,5 @@
 """The roles of a table's columns where no option gives them: a stated guess, or a refusal."""
 
-import re
-from collections.abc import Hashable
 from functools import cache
 from itertools import groupby, permutations
 from typing import Any
@@ -10,34 +8,22 @@ import numpy as np
 
 from homc_jax.data import labels as rules
 from homc_jax.errors import InputError
+from homc_jax.readers.names import (
+    BEGIN,
+    CALENDAR,
+    has_word,
+    names_length,
+    names_sequences,
+    role_of_name,
+)
 from homc_jax.readers.tables import Roles, Table, folded
+from homc_jax.readers.times.dates import span
 from homc_jax.readers.times.parsing import is_date, is_time, stem
 from homc_jax.readers.times.parts import calendar_in, part_of
 
-_CALENDAR = ["year", "quarter", "month", "week", "date", "day", "hour", "time", "minute", "second"]
-_NAMES = {
-    "id": "[pu]?id|subj(ect)?|person|participant|patient|individual|respondent|user|customer|case"
-    "|session|seq(uence)?|series|animal",
-    "time": "|".join(_CALENDAR) + "|t|datetime|time(stamp|point|step)|step|period|wave|visit"
-    "|pos(ition)?|trial|epoch",
-    "column": "state",
-}
 _MEANINGS = {"id": "the id", "time": "the time", "column": "the states"}
 _NUMBER = "If the rows are one sequence, number them in order in a column, and make that the time."
 _SAMPLE_ROWS, _SEARCHED_COLUMNS = 1000, 30
-
-
-def words_in(name: Hashable) -> list[str]:
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)|[\W_]", " ", str(name))).split()
-
-
-def role_of_name(name: Hashable) -> str | None:
-    """The role that a column's name suggests: `id`, `time` or `column`."""
-    words = words_in(name)
-    if words and "id" in (words[0], words[-1]):
-        return "id"
-    patterns = ((role, f"({names})(id|no|number|s)?") for role, names in _NAMES.items())
-    return next((role for role, x in patterns if re.fullmatch(x, "".join(words))), None)
 
 
 def complete(
@@ -136,6 +122,9 @@ class _Guess:
         )
         roles = given._replace(id=self.named_id(times) if given.id is None else given.id)
         if is_open:
+            lengths = [number for number in times if self.is_length(number, roles.id)]
+            self.free = [number for number in self.free if number not in lengths]
+            times = [number for number in times if number not in lengths]
             times += self.covariate_times(times, roles.id)
             times = self.with_calendar(times, roles.id)
         if not given.spells:
@@ -160,7 +149,7 @@ class _Guess:
                     len(x) if split == "chars" else x.count(split) for x in map(str, self.sample(n))
                 )
                 for n in self.free
-                if role_of_name(self.table.names[n]) != "id"
+                if role_of_name(name := self.table.names[n]) != "id" or names_sequences(name)
             }
             ranked = sorted(sizes, key=sizes.__getitem__, reverse=True)
             if not ranked or any(2 * sizes[n] >= sizes[ranked[0]] for n in ranked[1:]):
@@ -183,14 +172,38 @@ class _Guess:
             try:
                 self.table = table.with_time(parts[:size])
             except InputError:
-                break
+                self.table = table
+                return times
             self.instants.cache_clear()
             if not self.repeats(last, id):
                 break
-        if self.table is table:
+        # Where each sequence lies within one day, its clock alone shows the steps that it skips.
+        moves = (self.steps(number, id).any() for number in parts[: size - 1])
+        if self.table.times(last).kind == "order" and parts[size - 1] in times and not any(moves):
+            self.table = table
             return times
         self.free = [n for n in self.free if n not in (*parts, *times)]
         return [last]
+
+    def steps(self, number: int, id: int | None) -> np.ndarray:
+        """From each row to the next of its sequence."""
+        if id is None:
+            return np.diff(self.instants(number))
+        order = np.argsort(groups := self.groups(id), kind="stable")
+        return np.diff(self.instants(number)[order])[np.diff(groups[order]) == 0]
+
+    def is_length(self, number: int, id: int | None) -> bool:
+        """A column such as `months` is a time if it counts up, or is a shuffled panel's."""
+        if not names_length(self.table.names[number]):
+            return False
+        if role_of_name(self.table.names[number]) != "time":
+            return not self.is_monotonic(number, id)
+        if self.repeats(number, id):
+            return bool((self.steps(number, id) < 0).any())
+        rows, ids = self.table.num_rows, 1 if id is None else self.size(id)
+        is_shuffled = id is not None and np.count_nonzero(np.diff(self.groups(id))) >= ids
+        is_grid = ids * (span(np.rint(self.instants(number)).astype(np.int64)) + 1) <= 1.25 * rows
+        return not (self.is_monotonic(number, id) or is_shuffled or is_grid)
 
     def row_id(self, wide: range) -> int | None:
         if self.given.id is not None:
@@ -243,11 +256,7 @@ class _Guess:
     def times(self) -> list[int]:
         times = [number for number in self.free if self.is_time(number)]
         if self.given.duration is not None:
-            starts = (
-                n
-                for n in self.free
-                if {"onset", "start", "begin"} & {*words_in(self.table.names[n])}
-            )
+            starts = (n for n in self.free if has_word(self.table.names[n], BEGIN))
             times = [n for n in starts if self.mostly(is_time, n)][:1] or times
         # Labels such as 1-2-3 can look like dates, and something must hold the states.
         return [] if self.given.column is None and times == self.free[:1] == self.free else times
@@ -301,13 +310,11 @@ class _Guess:
     def follow_calendar(self, times: list[int], id: int | None) -> bool:
         """Whether the columns are a year, month and day, or the like, and are in order already."""
         names = {folded(self.table.names[number]): number for number in times}
-        if not names.keys() <= set(_CALENDAR):
+        if not names.keys() <= set(CALENDAR):
             return False
-        groups = np.zeros(self.table.num_rows, int) if id is None else self.groups(id)
-        order = np.argsort(groups, kind="stable")
-        signs = np.diff(groups[order])
-        for name in filter(names.__contains__, _CALENDAR):
-            signs = np.where(signs, signs, np.diff(self.instants(names[name])[order]))
+        signs = np.zeros(1)
+        for name in filter(names.__contains__, CALENDAR):
+            signs = np.where(signs, signs, self.steps(names[name], id))
         return bool((signs > 0).all())
 
     def states(self, roles: Roles, times: list[int]) -> list[int]:
@@ -363,8 +370,8 @@ class _Guess:
                 return id, time
         return None
 
-    def is_monotonic(self, time: int) -> bool:
-        steps = np.diff(self.instants(time))
+    def is_monotonic(self, time: int, id: int | None = None) -> bool:
+        steps = self.steps(time, id)
         return bool((steps > 0).all() or (steps < 0).all())
 
     def is_in_blocks(self, number: int) -> bool:

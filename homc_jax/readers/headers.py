@@ -6,30 +6,36 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from homc_jax.data.columns import Column
 from homc_jax.data.labels import is_missing, listed, number_in
 from homc_jax.errors import InputError
-from homc_jax.readers.cells import Cells
-from homc_jax.readers.guessing import role_of_name
+from homc_jax.readers.cells import Cells, opens_with_sequence
 from homc_jax.readers.layouts import counts_up
+from homc_jax.readers.names import role_of_name
 from homc_jax.readers.tables import Table, folded
 from homc_jax.readers.times.parsing import is_date
 
 _TITLE_ROWS, _SAMPLE_ROWS, _SAMPLE_COLUMNS = 30, 300, 40
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"-+|\([^()]*\)|\[[^][]*\]")
+_NAME = re.compile(r"(?!.*(.)\1\1)[A-Z]?[a-z_ ]{1,12}")
 _RULE = re.compile(r":?[-=+]{3,}:?")
 
 
-def cells_table(cells: Cells, wanted: set[str]) -> Table:
+def cells_table(cells: Cells, wanted: set[str], split: str | None = None) -> Table:
     """`cells` have no padding. `wanted` holds folded names that the user expects in the header."""
     cells = cells.keep(cells.lengths > 0)
     if not len(cells):
         raise InputError("The table is empty. Give a file with a sequence of categories.")
     head = cells.rows(0, _SAMPLE_ROWS)
-    top, has_header = _top_row(head, {x for x in wanted if number_in(x) is None})
-    top, has_header = _below_preamble(head, wanted, top if has_header else None) or (
-        top,
-        has_header,
-    )
+    wanted = {name for name in wanted if number_in(name) is None}
+    top, has_header = _top_row(head, wanted)
+    if (later := _below_preamble(head, wanted, top if has_header else None)) is not None:
+        top, has_header = later, True
+    if split and has_header and not any(_rank(head.row(top), wanted)[:2]):
+        # The letters of a name such as `song` may all be states.
+        has_header = split == "chars" and all(map(_NAME.fullmatch, head.row(top)))
+        has_header |= not opens_with_sequence(_longest_column(head.rows(top)), split)
     header = head.row(top) if has_header else []
     titles = [" ".join(filter(None, head.row(number))) for number in range(top)]
     notes = [f"Skipped above the table: {listed(titles, 3)}."] if titles else []
@@ -46,6 +52,12 @@ def cells_table(cells: Cells, wanted: set[str]) -> Table:
     )
     names: list[Hashable] = [name or _unnamed(n + 1, header) for n, name in enumerate(header)]
     return Table(names, len(body), body.block, notes, ignored, has_header)
+
+
+def _longest_column(rows: Cells) -> Column:
+    """The one with the most text, which holds the sequences if any does."""
+    columns = (rows.block([n]) for n in range(min(int(rows.lengths.max()), _SAMPLE_COLUMNS)))
+    return max(columns, key=lambda column: sum(map(len, column.tolist())))
 
 
 def _unnamed(number: int, header: list[str]) -> str:
@@ -81,20 +93,19 @@ def _top_row(head: Cells, wanted: set[str]) -> tuple[int, bool]:
     return best, True
 
 
-def _below_preamble(head: Cells, wanted: set[str], top: int | None) -> tuple[int, bool] | None:
+def _below_preamble(head: Cells, wanted: set[str], top: int | None) -> int | None:
     """A later header, below lines such as `name,value` that passed for the start of a table."""
-    wanted = {name for name in wanted if number_in(name) is None}
     rows = [head.row(number)[:_SAMPLE_COLUMNS] for number in range(len(head) - 1)]
     times = Counter(cell for row in rows for cell in row)
     named = [len(wanted.intersection(folded(x) for x in row if times[x] == 1)) for row in rows]
     if max(named, default=0) > (0 if top is None else _rank(head.row(top), wanted)[0]):
-        return int(np.argmax(named)), True
+        return int(np.argmax(named))
     first = int((head.lengths == head.lengths[-1]).argmax())
     is_even = (head.lengths[first:] == head.lengths[-1]).mean() > 0.9
     if (top or 0) < first < len(rows) and is_even and not any(named):
         row = rows[first]
         if any(len(x) > 1 and role_of_name(x) for x in row) and len(set(row)) == len(row):
-            return first, True
+            return first
     return None
 
 
@@ -132,8 +143,11 @@ def _names_times(row: list[str], usual: list[str]) -> bool:
 
 
 def _data_rows(body: Cells, header: list[str], notes: list[str]) -> Cells:
-    """The rows without a rule under the header, repeats of the header, footnotes and totals."""
+    """Without a rule or units under the header, repeats of the header, footnotes and totals."""
     if len(body) and all(_RULE.fullmatch(cell) for cell in body.row(0) if cell):
+        body = body.rows(1)
+    if len(header) > 1 and len(body) > 2 and _holds_units(body.rows(0, _SAMPLE_ROWS)):
+        notes.append(f"Skipped as units: {listed(filter(None, body.row(0)), 3)}.")
         body = body.rows(1)
     if any(name and number_in(name) is None for name in header) and len(header) > 1:
         repeats = body.lengths == len(header)
@@ -150,6 +164,20 @@ def _data_rows(body: Cells, header: list[str], notes: list[str]) -> Cells:
         notes.append(f"Skipped below the table: {listed(footnotes, 3)}.")
         return body.rows(0, end)
     return body
+
+
+def _holds_units(rows: Cells) -> bool:
+    """Whether the first row has words above numbers or dates, and no label above the labels."""
+    below, is_above_amounts = rows.rows(1), False
+    for number, cell in enumerate(rows.row(0)[:_SAMPLE_COLUMNS]):
+        if is_missing(cell):
+            continue
+        labels = below.block([number]).distinct()
+        are_amounts = all(_kind(label) != "word" for label in labels if not is_missing(label))
+        if _kind(cell) != "word" or cell in labels or not (are_amounts or _UNIT.fullmatch(cell)):
+            return False
+        is_above_amounts |= are_amounts
+    return is_above_amounts
 
 
 def _is_footnote(body: Cells, number: int) -> bool:

@@ -10,8 +10,14 @@ import numpy as np
 from homc_jax.data.columns import Column
 from homc_jax.data.labels import identity, is_missing, listed, number_in, outside, tally
 from homc_jax.errors import InputError
-from homc_jax.readers.cells import Cells, split_values, without_padding
-from homc_jax.readers.guessing import role_of_name
+from homc_jax.readers.cells import (
+    Cells,
+    opens_with_sequence,
+    split_values,
+    unbracketed,
+    without_padding,
+)
+from homc_jax.readers.names import role_of_name
 from homc_jax.readers.request import Request
 from homc_jax.readers.signs import inner_separator
 from homc_jax.readers.splitting import DELIMITERS, MAX_HEADER_LINES
@@ -51,10 +57,8 @@ def plain_layout(cells: Cells, split: str, declared: set[Any], states_given: boo
     lengths = cells.lengths.astype(np.int64)
     if len(cells) == 1:
         row = cells.rows(0, 1).values[:_ROWS_JUDGED].tolist()
-        is_named = any(
-            len(x) > 1 and role_of_name(x) for x in row[:100] if identity(x) not in declared
-        )
-        if is_named and len(set(row)) == len(row):
+        names = [x for x in row[:100] if len(x) > 1 and identity(x) not in declared]
+        if sum(bool(role_of_name(x)) for x in names) > 1 and len(set(row)) == len(row):
             raise InputError(f"The file has a header ({listed(row)}), but no rows below it.")
         return Layout(cells.values, lengths, [f"Read as one sequence, {split}.", *notes])
     settled = states_given and all(
@@ -72,20 +76,32 @@ def split_at(separator: str | None) -> str:
     return f"split at {DELIMITERS.get(separator or ' ', repr(separator))}"
 
 
-def split_layout(lines: Column, separator: str, request: Request) -> Cells:
-    """A sequence on each line, perhaps under a header."""
+def split_layout(lines: Column, separator: str, request: Request) -> tuple[Cells, list[str]]:
+    """A sequence on each line, and a note if the first line is a header."""
     lines = lines[(lines.labels != "")[lines.codes]]
-    cells = split_values(lines, separator)
-    if len(cells) > 1:
-        first, later = set(cells.row(0)), cells.rows(1, _ROWS_JUDGED).values.distinct()
-        new = outside(request.declared, first - later)
-        title = lines[:1].tolist()[0]
-        if new and (
-            role_of_name(title)
-            or (2 * len(new) > len(first) and (separator == "chars" or len(first) == 1))
+    if len(lines) > 1 and len(title := lines[:1].tolist()[0]) > 1:
+        first = split_values(lines[:1], separator).row(0)
+        is_name = role_of_name(title) and separator == "chars"
+        if outside(request.declared, first) and (
+            is_name or not opens_with_sequence(lines, separator)
         ):
-            return cells.rows(1)
-    return cells
+            note = f"Taken for a header: {listed([title])}. {_SETTLE}"
+            return split_values(lines[1:], separator), [note]
+    return split_values(lines, separator), []
+
+
+def holds_paths(lines: list[str], delimiter: str) -> bool:
+    """Whether the delimiter is a false one, as in `Paid Search>Email` or `['a', 'b']`."""
+    if len(lines) < 2 or delimiter not in " ,":
+        return False
+    if unbracketed(lines) != lines:
+        return True
+    if delimiter != " " or (separator := inner_separator(lines)) in (None, " ", "chars"):
+        return False
+    states, words = (
+        {x.strip() for line in lines for x in line.split(at)} for at in (separator, None)
+    )
+    return len(states) < len(words) and any(" " in state for state in states)
 
 
 def without_terminators(cells: Cells, missing: Collection[Any]) -> Cells:

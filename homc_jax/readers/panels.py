@@ -39,7 +39,7 @@ from homc_jax.readers.signs import encoded
 from homc_jax.readers.spells import from_durations, from_spells
 from homc_jax.readers.tables import Roles, Table
 from homc_jax.readers.times.parsing import Times, times_of
-from homc_jax.readers.times.stamps import stamps_of
+from homc_jax.readers.times.stamps import stamps_of, texts_of
 from homc_jax.readers.times.timeline import Timeline, in_row_order, in_time_order
 from homc_jax.readers.unused import other_layout, other_reading
 
@@ -151,9 +151,13 @@ def _long(
 ) -> tuple[Sequences, np.ndarray]:
     """The sequences, and the row of each position."""
     ids, groups = _ids(table, roles.id)
-    if sign := other_reading(table, roles, request.options):
+    sign = other_reading(table, roles, request.options)
+    try:
+        timeline, stamps = _long_timeline(table, roles, groups, request.options)
+    except InputError as error:
+        raise InputError(f"{sign} {error}" if sign else str(error)) from None
+    if sign:
         warn(sign)
-    timeline, stamps = _long_timeline(table, roles, groups, request.options)
     grouping = (
         "one sequence" if roles.id is None else f"a sequence for each {table.named([roles.id])}"
     )
@@ -201,12 +205,11 @@ def _long_timeline(
         return in_row_order(groups), None
 
     def place(row: int) -> str:
-        when, *whose = (
-            repr(str(table.column(number)[row : row + 1].tolist()[0]))
-            for number in (time, roles.id)
-            if number is not None
-        )
-        return when if roles.id is None else f"{when} of {table.names[roles.id]} {whose[0]}"
+        def cell(number: int) -> str:
+            return texts_of(table.column(number)[row : row + 1].used().labels)[0]
+
+        when = repr(",".join(map(cell, table.parts or [time])))
+        return when if roles.id is None else f"{when} of {table.names[roles.id]} {cell(roles.id)!r}"
 
     table.require_filled(time, "a time")
     stamps = stamps_of(table.column(time))

@@ -1,6 +1,7 @@
 """`read`: a file or a DataFrame in, sequences out."""
 
 import os
+import re
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ from homc_jax.readers.fasta import fasta_layout, fastq_layout, is_fasta, is_fast
 from homc_jax.readers.headers import cells_table
 from homc_jax.readers.layouts import (
     Layout,
+    holds_paths,
     one_sequence,
     plain_layout,
     split_at,
@@ -172,7 +174,7 @@ def _from_file(path: str | os.PathLike[str], request: Request) -> tuple[Sequence
         if options.names_columns or options.repeats is not None:
             raise InputError(f"{name} is {kind}, which has no columns. Leave out their names.")
         return _from_layout(parse(text, request.declared), request), notes
-    text, sep, comments = body_of(text, request.declared)
+    text, sep, comments = body_of(text, request.declared, request.names)
     delimiter = _delimiter(text, sep, request)
     has_fields = options.names_columns or options.repeats or request.setting("split")
     if delimiter is None and "\n" not in text and not has_fields:
@@ -190,13 +192,18 @@ def _delimiter(text: str, stated: str | None, request: Request) -> str | None:
     if sep := request.options.sep or stated or (usual if usual and usual in text else None):
         return None if sep == "none" else sep
     names = names_in(request.options) - {LAST_FIELD}
-    if not text or not split:
-        return delimiter_of(text, request.declared, names) if text else None
-    # Within a whole sequence, neither its separator nor a space divides cells.
-    head = "\n".join(first_lines(text))
+    if not text:
+        return None
+    if not split:
+        found = delimiter_of(text, request.declared, names)
+        is_false = found and not names and holds_paths(first_lines(text)[:_ROWS_JUDGED], found)
+        return None if is_false else found
+    # Neither a space nor the states' separator divides cells, unless the sequences are in quotes.
+    head, mark = "\n".join(first_lines(text)), re.escape(split)
     found = delimiter_of(head, set(), names)
     has_header = bool(names) and found is not None and found in head.partition("\n")[0]
-    if not has_header and split != "chars":
+    is_quoted = found == split and re.search(rf'(?m)(^|{mark})"[^"\n]+{mark}[^"\n]*"', head)
+    if not (has_header or is_quoted) and split != "chars":
         found = delimiter_of(head.replace(split, "x"), set(), names)
     is_table = request.options.names_columns or request.setting("repeats") == LAST_FIELD
     return None if found == " " and not (is_table and (has_header or split == "chars")) else found
@@ -205,18 +212,18 @@ def _delimiter(text: str, stated: str | None, request: Request) -> str | None:
 def _from_cells(cells: Cells, how: str, request: Request) -> Sequences:
     options, split = request.options, request.setting("split")
     if options.names_columns:
-        return from_table(cells_table(cells, request.names), request)
+        return from_table(cells_table(cells, request.names, options.split), request)
     if table := _usual_table(cells, request):
         return from_table(table, request)
     if options.split or (split and not _are_states(cells, request)):
         if cells.lengths.max(initial=0) > 1:
             with_split = request._replace(options=options._replace(split=split))
-            return from_table(cells_table(cells, request.names), with_split)
-        cells, how = split_layout(cells.block([0]), split, request), split_at(split)
+            return from_table(cells_table(cells, request.names, split), with_split)
+        (cells, notes), how = split_layout(cells.block([0]), split, request), split_at(split)
         if _ends_in_counts(cells, request):
-            return _counted(cells, how, request)
+            return _counted(cells, how, request, *notes)
         cells = without_terminators(cells, request.missing)
-        notes = [f"Read as one sequence on each line, {how}."]
+        notes = [f"Read as one sequence on each line, {how}.", *notes]
         return encoded(cells.values, cells.lengths.astype(np.int64), request, notes)
     if _ends_in_counts(cells, request):
         return _counted(cells, how, request)
@@ -251,7 +258,7 @@ def _ends_in_counts(cells: Cells, request: Request) -> bool:
     return not are_states
 
 
-def _counted(cells: Cells, how: str, request: Request) -> Sequences:
+def _counted(cells: Cells, how: str, request: Request, *notes: str) -> Sequences:
     """A sequence on each line, and then its count."""
     cells = cells.keep(cells.lengths > 0)
     rest, counts = cells.last_fields()
@@ -266,7 +273,7 @@ def _counted(cells: Cells, how: str, request: Request) -> Sequences:
     elif len(counts) > 1 and number_in(counts[:1].tolist()[0]) is None:  # a header
         return from_table(cells_table(cells, request.names), request)
     note = f"Read as one sequence on each line, {how}, with its count last."
-    found = encoded(rest.values, rest.lengths.astype(np.int64), request, [note])
+    found = encoded(rest.values, rest.lengths.astype(np.int64), request, [note, *notes])
     repeats = amounts_in("count", counts, found)
     return replace(found, repeats=repeats, _layout=ReadOptions(repeats=LAST_FIELD))
 
@@ -277,7 +284,7 @@ def _usual_table(cells: Cells, request: Request) -> Table | None:
     if not (usual and usual.names_columns and cells.lengths.max(initial=0) > 1):
         return None
     try:
-        table = cells_table(cells, request.names)
+        table = cells_table(cells, request.names, usual.split)
     except InputError:
         return None
     options = with_defaults(table, request.options, usual)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,18 @@ from homc_jax.data.columns import Column, objects, starts_of
 from homc_jax.data.labels import MISSING, identity, listed, number_in
 from homc_jax.data.sequences import Sequences, first_values, from_column
 from homc_jax.errors import InputError, collected_warnings, warn
+from homc_jax.readers.cells import unbracketed, without_padding
 from homc_jax.readers.request import Request
 from homc_jax.readers.tables import option
 
 _JUDGED_VALUES, _JUDGED_LABELS = 20_000, 500
 _BETWEEN_WORDS = re.compile(r"(?<=[\w)])\s*(?:[^\w\s()]+|_)\s*(?=[\w(])|(?<=\S) (?=\w)")
 _MISSING_MARK = re.compile(
-    r"[.*%?]|-+|\.[a-z]|n\.?[/.]?a\.?|nan|null|<?missing>?|#(null|value|ref)!|-?99+", re.IGNORECASE
+    r"[.*%?]|[-\u2013\u2014]+|\.[a-z]|\\N|n\.?[/.]?a\.?|[(<\[]?(nan|null|missing)[)>\]]?"
+    r"|#(null|value|ref)!|-?99+(\.9+)?",
+    re.IGNORECASE,
 )
+_CONTINENTS = {"AF", "AN", "AS", "EU", "OC", "SA"}
 
 
 def commas(labels: Iterable[Any]) -> str:
@@ -34,11 +38,11 @@ def encoded(
         with collected_warnings() as doubts:
             sequences = _renamed(values, lengths, request, notes)
     except InputError as error:
-        if separator := inner_separator(_some_labels(values, request)):
+        if separator := _separator_in(values, lengths, request):
             raise InputError(_whole_sequences(separator, values)) from error
         raise
     if request.states is None:
-        separator = inner_separator(_some_labels(values, request))
+        separator = _separator_in(values, lengths, request)
         found = [_whole_sequences(separator, values)] if separator else _signs(sequences, request)
         for text in found + [text for text, _ in doubts if not separator]:
             warn(text)
@@ -72,9 +76,17 @@ def _renamed(
     return from_column(Column(labels, values.codes), lengths, states, missing, notes)
 
 
-def _some_labels(values: Column, request: Request) -> list[Any]:
-    labels = values[:_JUDGED_VALUES].used().labels[:_JUDGED_LABELS]
-    return [x for x in labels if not rules.is_missing(x) and identity(x) not in request.declared]
+def _separator_in(values: Column, lengths: np.ndarray, request: Request) -> str | None:
+    values = values[:_JUDGED_VALUES].used()
+    if len(lengths) > 1 and lengths.mean() > 3 and _recur(len(values.labels), len(values)):
+        return None  # the sequences are the rows, and not their cells
+    some = values.labels[:_JUDGED_LABELS]
+    labels = [x for x in some if not rules.is_missing(x) and identity(x) not in request.declared]
+    return inner_separator(labels, len(values) * len(labels) // max(len(values.labels), 1))
+
+
+def _recur(distinct: int, total: int) -> bool:
+    return 3 * distinct <= total
 
 
 def _whole_sequences(separator: str, values: Column) -> str:
@@ -86,9 +98,14 @@ def _whole_sequences(separator: str, values: Column) -> str:
     )
 
 
-def inner_separator(labels: Iterable[Any]) -> str | None:
-    """What splits these labels into sequences of a few others, or `chars`; None if nothing does."""
-    texts = [x[:2000] for x in dict.fromkeys(labels) if isinstance(x, str)]
+def inner_separator(labels: Sequence[Any], total: int | None = None) -> str | None:
+    """What splits these labels into sequences of a few others, or `chars`; None if nothing does.
+
+    If they recur among `total` values, short ones such as `face-to-face` or `0110` are states.
+    """
+    texts = [x for x in dict.fromkeys(labels) if isinstance(x, str)]
+    texts = [x[:2000] for x in unbracketed(texts)[:_JUDGED_LABELS]]
+    recur = _recur(len(set(labels)), total or len(labels))
     found = [mark for text in texts for mark in _BETWEEN_WORDS.findall(text[:200])]
     marks = [mark.strip() or mark for mark in found]
     for mark in sorted(set(marks), key=lambda x: (x in " _", -marks.count(x), x)):
@@ -99,9 +116,12 @@ def inner_separator(labels: Iterable[Any]) -> str | None:
         firsts, later = {x[0] for x in parts}, {word for x in parts for word in x[1:]}
         repeats = sum(len(set(x)) < len(x) for x in parts)
         are_few = 4 * repeats >= len(parts) or 2 * len(firsts | later) <= len(parts)
-        if max(map(len, parts)) > 2 and are_few and 2 * len(firsts & later) >= len(firsts):
+        is_path = bool({*mark} & {*">→"}) or any(a == b for x in parts for a, b in pairwise(x))
+        is_long = max(map(len, parts)) > (3 if recur and not is_path else 2)
+        if is_long and are_few and 2 * len(firsts & later) >= len(firsts):
             return mark
-    return "chars" if _are_spelt_out(texts) else None
+    are_codes = recur and set(map(len, texts)) in ({4}, {5})
+    return "chars" if not are_codes and _are_spelt_out(texts) else None
 
 
 def _are_spelt_out(texts: list[str]) -> bool:
@@ -120,6 +140,8 @@ def _shared_start(texts: list[str]) -> int:
 
 
 def _signs(sequences: Sequences, request: Request) -> list[str]:
+    if (split := request.options.split) and sequences.lengths.max() == 1:
+        return [f"No sequence was divided by {option('split', split)}. Check it, and the column."]
     head = first_values(sequences, _JUDGED_VALUES)
     sign = _alternating(head, sequences.notes) or _counts_last(head, request)
     return (
@@ -191,10 +213,13 @@ def _missing_marks(sequences: Sequences, request: Request) -> list[str]:
 
 
 def _lost_state(sequences: Sequences, request: Request) -> list[str]:
-    """`None` among words; or `NA` among like codes, where the file has another mark for missing."""
+    """`None` among words; or `NA` among like codes, if it is common or not the only such mark."""
     dropped = [x for x in rules.outside(request.missing, sequences._dropped) if isinstance(x, str)]
     states = [str(state) for state in sequences.states]
-    is_code = len(dropped) > 1 and all(re.fullmatch("[A-Z]{2}", state) for state in states)
+    is_code = "NA" in dropped and all(re.fullmatch("[A-Z]{2}", state) for state in states)
+    if is_code and len(dropped) == 1 and not _CONTINENTS.issuperset(states):
+        is_known = sequences.codes != MISSING
+        is_code = is_known[without_padding(is_known, sequences.lengths)[0]].mean() < 0.75
     has_words = any(number_in(state) is None for state in states)
     lost = [x for x in dropped if (x == "None" and has_words) or (x == "NA" and is_code)]
     if not lost:
