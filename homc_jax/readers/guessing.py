@@ -170,7 +170,7 @@ class _Guess:
         table, last = self.table, len(self.table.names)
         for size in range(2, len(parts) + 1):
             try:
-                self.table = table.with_time(parts[:size])
+                self.table = table.with_time(parts[:size], id)
             except InputError:
                 self.table = table
                 return times

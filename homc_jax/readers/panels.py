@@ -31,10 +31,10 @@ from homc_jax.data.labels import (
 from homc_jax.data.sequences import Covariate, ReadOptions, Sequences, declared_states
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import split_values, without_padding
-from homc_jax.readers.defaults import warn_of_later_times, with_defaults
 from homc_jax.readers.guessing import complete
 from homc_jax.readers.layouts import split_at, without_terminators
-from homc_jax.readers.request import Request, listed_values
+from homc_jax.readers.names import role_of_name
+from homc_jax.readers.request import Request, listed_values, warn_of_later_times, with_defaults
 from homc_jax.readers.signs import encoded
 from homc_jax.readers.spells import from_durations, from_spells
 from homc_jax.readers.tables import Roles, Table
@@ -108,7 +108,10 @@ def _prepared(table: Table, request: Request) -> tuple[Table, ReadOptions]:
     parts = list(time) if isinstance(time, tuple) else [x.strip() for x in str(time).split(",")]
     is_asked = options.time is not None or all(map(table.has, parts))
     if len(parts) > 1 and is_asked and not table.has(time):
-        table = table.with_time([table.find(part, "time") for part in parts])
+        ids = [x for x in table.names if role_of_name(x) == "id"]
+        id = next((x for x in (options.id, usual.id, *ids) if x is not None and table.has(x)), None)
+        numbers = [table.find(part, "time") for part in parts]
+        table = table.with_time(numbers, None if id is None else table.find(id, "id"))
         options = options._replace(time=table.names[-1])
     found = with_defaults(table, options._replace(where=where), usual)
     if options.wide is None and found.wide is not None:

@@ -16,7 +16,6 @@ from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import Cells, split_cells
 from homc_jax.readers.comments import body_of
-from homc_jax.readers.defaults import with_defaults
 from homc_jax.readers.fasta import fasta_layout, fastq_layout, is_fasta, is_fastq
 from homc_jax.readers.headers import cells_table
 from homc_jax.readers.layouts import (
@@ -29,7 +28,7 @@ from homc_jax.readers.layouts import (
     without_terminators,
 )
 from homc_jax.readers.panels import from_table
-from homc_jax.readers.request import Request, request_for
+from homc_jax.readers.request import Request, request_for, with_defaults
 from homc_jax.readers.signs import encoded
 from homc_jax.readers.spells import collapsed
 from homc_jax.readers.splitting import delimiter_of

@@ -75,12 +75,13 @@ class Table:
 
         return replace(self, num_rows=len(kept), block=block, _groups={}, _times={})
 
-    def with_time(self, parts: Sequence[int]) -> "Table":
+    def with_time(self, parts: Sequence[int], id: int | None) -> "Table":
         """With one more column, the time that these make together."""
         for number in parts:
             self.require_filled(number, "a time")
         names, last = [self.names[number] for number in parts], len(self.names)
-        times = joined_times([self.column(number) for number in parts], names)
+        groups = np.zeros(self.num_rows, np.int32) if id is None else self.groups(id)[1]
+        times = joined_times([self.column(number) for number in parts], names, groups)
         kinds = {"date": "M8[us]", "duration": "m8[us]"}
         column = column_of(times.values.astype(kinds.get(times.kind, "i8")))
         return replace(

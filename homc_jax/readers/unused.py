@@ -8,9 +8,11 @@ from itertools import chain, combinations, product
 
 import numpy as np
 
+from homc_jax.data.columns import column_of
 from homc_jax.data.labels import is_missing, listed
 from homc_jax.data.sequences import ReadOptions
 from homc_jax.errors import InputError
+from homc_jax.readers.cells import opens_with_sequence
 from homc_jax.readers.guessing import free_columns
 from homc_jax.readers.names import (
     BEGIN,
@@ -74,9 +76,13 @@ def _whole_sequences(table: Table, given: Roles) -> str | None:
             continue
         is_spelt = is_named and 2 * len(texts) > table.num_rows and max(map(len, texts)) > 3
         if split := inner_separator(texts, table.num_rows) or (is_spelt and "chars"):
+            # The name may be the first sequence, in a table that has no header.
+            is_data = given.column is None and not is_named and table.series is None
+            is_data = is_data and opens_with_sequence(column_of([str(name), *texts]), split)
+            roles = Roles(given.id, column=None if is_data else number)
             return (
-                f"The cells of {table.named([number])} look like whole sequences. If they are, "
-                f"give {table.command(Roles(given.id, column=number), split=split)}."
+                f"Cells such as {listed([max(texts, key=len)])} look like whole sequences. If they "
+                f"are, give {table.command(roles, split=split)}."
             )
     return None
 

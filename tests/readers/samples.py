@@ -101,6 +101,11 @@ MISREAD = {
         {},
         PATHS,
     ),
+    "paths without a header": (
+        lines(*((f"u{n}", " > ".join(x)) for n, x in enumerate(PATHS))),
+        {},
+        PATHS,
+    ),
     "a named sequence": (lines("id,sequence", *enumerate(BOUTS)), {}, spelt(*BOUTS)),
     "tight arrows": (lines(*(">".join(x) for x in PATHS)), {}, PATHS),
     "lists": (lines(*map(str, PATHS)), {}, PATHS),

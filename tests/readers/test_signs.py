@@ -83,6 +83,13 @@ def test_a_clock_that_runs_all_day_shows_its_gaps(read):
     assert read(content) == [[*DAYS[:30], None, *DAYS[31:]]]
 
 
+@pytest.mark.parametrize("time", [None, "date,hour"])
+def test_nights_of_different_sleepers_show_their_gaps(read, time):
+    hours = [(0, 22, "a"), (0, 23, "b"), (1, 1, "a")]
+    rows = [(id, day(id + days), hour, x) for id in (1, 2) for days, hour, x in hours]
+    assert read(lines("id,date,hour,state", *rows), time=time) == spelt("ab_a", "ab_a")
+
+
 def test_a_frames_repeated_time_is_spelt_as_a_date(read):
     frame = pd.DataFrame({"t": pd.to_datetime(["2024-01-31"] * 2), "state": list("ab")})
     with pytest.raises(homc.InputError, match="'2024-01-31' is repeated"):

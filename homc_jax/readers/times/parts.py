@@ -66,7 +66,7 @@ def calendar_in(names: dict[int, Hashable]) -> list[int]:
     return [number_of[part] for part in chain[1:]] if is_whole else []
 
 
-def joined_times(columns: Sequence[Column], names: Sequence[Hashable]) -> Times:
+def joined_times(columns: Sequence[Column], names: Sequence[Hashable], groups: np.ndarray) -> Times:
     """Parts that make up a calendar or a clock can skip steps. Others only set the order."""
     subject = f"The time in {', '.join(map(repr, names))}"
     each = [_read(column, name) for column, name in zip(columns, names, strict=True)]
@@ -88,7 +88,7 @@ def joined_times(columns: Sequence[Column], names: Sequence[Hashable]) -> Times:
     if not given.keys() & _CLOCK:
         return days
     since = np.sum([_since_midnight(k, x) for k, x in given.items() if k in _CLOCK], axis=0)
-    if since.max() > DAY or (np.ptp(days.values + since) >= DAY and _pauses_daily(since)):
+    if since.max() > DAY or _pauses_daily(days.values + since, groups):
         return _in_order(list(given.values()))
     return days._replace(values=days.values + since)
 
@@ -142,11 +142,14 @@ def _since_midnight(part: str, times: Times) -> np.ndarray:
     return np.rint(values * _CLOCK[part] * SECOND).astype(np.int64)
 
 
-def _pauses_daily(since: np.ndarray) -> bool:
+def _pauses_daily(times: np.ndarray, groups: np.ndarray) -> bool:
     """Hours that no day has are not skipped steps: a diary rests at night, or counts prompts."""
-    times = np.unique(since % DAY)
-    steps = np.diff(times, append=times[0] + DAY)
-    return bool(steps.max() > max(1.5 * steps.min(), DAY / 8))
+    firsts = np.full(groups.max() + 1, times.max())
+    np.minimum.at(firsts, groups, times)
+    hours = np.unique(times % DAY)
+    steps = np.diff(hours, append=hours[0] + DAY)
+    lasts_days = (times - firsts[groups]).max() >= DAY
+    return bool(lasts_days and steps.max() > max(1.5 * steps.min(), DAY / 8))
 
 
 def _midnights(parts: dict[str, Times], subject: str) -> Times:
