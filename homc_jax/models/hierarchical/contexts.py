@@ -1,7 +1,6 @@
 """A tuple's fitted counts, and the distributions that they give the contexts of any histories."""
 
 from functools import cached_property
-from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,7 +77,7 @@ class Counts:
     def __init__(self, setup: Setup, seed: int) -> None:
         self.setup, self.seed = setup, seed
         self._kept: dict[tuple[Used, bytes], list[Fitted]] = {}
-        self._num_cells, self._lock = 0, Lock()
+        self._num_cells = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Counts, (self.setup, self.seed)
@@ -88,13 +87,12 @@ class Counts:
         return Passes(Forest.of(self.setup, prune=False), self.seed)
 
     def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
-        with self._lock:
-            if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
-                depths = fitted_depths(self._passes, used, mode)
-                if self._num_cells > CACHED_CELLS:
-                    self._kept, self._num_cells = {}, 0
-                self._kept[key] = depths
-                self._num_cells += sum(len(depth.state_of_cell) for depth in depths)
+        if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
+            depths = fitted_depths(self._passes, used, mode)
+            if self._num_cells > CACHED_CELLS:
+                self._kept, self._num_cells = {}, 0
+            self._kept[key] = depths
+            self._num_cells += sum(len(depth.state_of_cell) for depth in depths)
         return depths
 
 

@@ -45,15 +45,12 @@ def dirichlet(
     shapes: Float[np.ndarray, "*batch state"], names: UInt64[np.ndarray, "*batch"]
 ) -> Float[np.ndarray, "*batch state"]:
     """In parts that stay in the processor's cache."""
-    rows, names = (
-        shapes.reshape(-1, shapes.shape[-1]),
-        np.broadcast_to(names, shapes.shape[:-1]).ravel(),
-    )
+    rows = shapes.reshape(-1, shapes.shape[-1])
+    names = np.broadcast_to(names, shapes.shape[:-1]).ravel()
     found, size = np.empty(rows.shape), max(_PART // rows.shape[1], 1)
     for start in range(0, len(rows), size):
-        found[start : start + size] = _dirichlet(
-            rows[start : start + size], names[start : start + size]
-        )
+        part = slice(start, start + size)
+        found[part] = _dirichlet(rows[part], names[part])
     return found.reshape(shapes.shape)
 
 

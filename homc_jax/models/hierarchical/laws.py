@@ -26,7 +26,7 @@ from .tables import DRAWN_ROWS, NONE, ContextTable, Links, descend
 WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
 BLOCK_VALUES = 2**19  # laws x rows x states at once
-WALK_VALUES = 2**24  # in the tables of the laws that walk together
+WALK_VALUES = 2**25  # in the tables of the laws that walk together
 EFFECT_LAWS = 1000
 
 
@@ -86,10 +86,8 @@ class HierarchicalLaws(Laws):
         waiting: list[tuple[np.ndarray, ContextTable, np.ndarray]] = []
         for part in self._tables():
             waiting.append(part)
-            if (
-                sum(table.links.child.size + values.size for _, table, values in waiting)
-                > WALK_VALUES
-            ):
+            sizes = (table.links.child.size + values.size for _, table, values in waiting)
+            if sum(sizes) > WALK_VALUES:
                 yield self._batch(waiting)
                 waiting = []
         if waiting:
