@@ -202,7 +202,8 @@ class _Guess:
             return bool((self.steps(number, id) < 0).any())
         rows, ids = self.table.num_rows, 1 if id is None else self.size(id)
         is_shuffled = id is not None and np.count_nonzero(np.diff(self.groups(id))) >= ids
-        is_grid = ids * (span(np.rint(self.instants(number)).astype(np.int64)) + 1) <= 1.25 * rows
+        whole = np.rint(np.clip(self.instants(number), -1e18, 1e18)).astype(np.int64)
+        is_grid = ids * (span(whole) + 1) <= 1.25 * rows
         return not (self.is_monotonic(number, id) or is_shuffled or is_grid)
 
     def row_id(self, wide: range) -> int | None:

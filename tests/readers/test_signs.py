@@ -148,3 +148,10 @@ def test_a_separator_that_divides_nothing_gets_a_warning(read):
 
 def test_na_is_missing_among_codes_where_it_is_rare(read):
     assert read(lines(*["EM", "FE", "FE", "EM", "NA"] * 3)) == [["EM", "FE", "FE", "EM", None] * 3]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_length_beyond_any_integer_is_still_a_length(tmp_path):
+    (path := tmp_path / "spells.csv").write_text(f"state,months\na,3\nb,1\nc,4\na,2\nb,{10**20}")
+    with pytest.warns(homc.InputWarning, match="looks like a duration"):
+        assert labels_of(homc.read(path)) == [list("abcab")]
