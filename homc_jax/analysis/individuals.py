@@ -1,8 +1,8 @@
 """Whether differences between a panel's sequences could explain what its predictors seem to do.
 
-Where individuals differ, a distant lag tells who it is, and so does a group. Each sequence is
-therefore scored twice from counts alone: by the frequencies in its own past and in the other
-sequences, pooled; and by a law of its own that is Dirichlet about the others' frequencies. A
+Where individuals differ, a distant lag tells who it is, and so do a group and the time in a state.
+Each sequence is therefore scored twice from counts alone: by the frequencies in its own past and in
+the other sequences, pooled; and by a law of its own that is Dirichlet about the others'. A
 predictor is in doubt if it adds nothing to the second score, and that score beats the first.
 """
 
@@ -117,7 +117,7 @@ def differences(setup: Setup, likely: list[int]) -> Differences:
 
     kept = max(((*lags[:count], *covariates) for count in range(len(lags) + 1)), key=value)
     for predictor in reversed(kept):
-        if predictor < num_lags or predictor in setup.of_groups:
+        if predictor < num_lags or predictor in (*setup.of_groups, setup.predictors.lasted):
             kept = max(tuple(j for j in kept if j != predictor), kept, key=value)
     whole = (*lags, *covariates)
     # Where histories are sparse, only the order with the covariates first sees what they do.

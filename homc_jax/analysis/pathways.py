@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from homc_jax.data.amounts import weights_at
+from homc_jax.data.arrays import TINY
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.setup import Setup
@@ -13,15 +15,18 @@ SHOWN_SHARE = 0.6  # of the moves between histories, which longer histories must
 
 
 class Pathways(NamedTuple):
-    """Some histories, oldest value first and commonest history first, over the fitted positions."""
+    """Some histories, oldest value first and commonest history first, over the fitted positions.
+
+    Under survey weights, a position counts by its weight over their mean.
+    """
 
     histories: Int[np.ndarray, "history value"]
-    visits: Int[np.ndarray, " history"]
-    traffic: Int[np.ndarray, "history history"]  # from, and to
+    visits: Float[np.ndarray, " history"]
+    traffic: Float[np.ndarray, "history history"]  # from, and to
     num_positions: int
 
     @property
-    def moves(self) -> Int[np.ndarray, "history history"]:
+    def moves(self) -> Float[np.ndarray, "history history"]:
         """The traffic without that from a history to itself."""
         return self.traffic - np.diag(self.traffic.diagonal())
 
@@ -46,17 +51,20 @@ def pathways(setup: Setup, longest: int, most: int) -> Pathways:
     return found
 
 
-def _of_length(setup: Setup, length: int, most: int) -> tuple[Pathways, int]:
+def _of_length(setup: Setup, length: int, most: int) -> tuple[Pathways, float]:
     sequences, index, shape = setup.sequences, setup.index, (len(setup.predictors.states),) * length
     position = locate(sequences, index)[1]
     values = np.array([lagged(sequences.codes, index, position, x) for x in range(length, -1, -1)])
-    values = values[:, (values != MISSING).all(axis=0)]
+    is_whole, weights = (values != MISSING).all(axis=0), weights_at(sequences, index)
+    values, weights = values[:, is_whole], np.ones(len(index)) if weights is None else weights
+    weights = weights[is_whole] * is_whole.sum() / max(weights[is_whole].sum(), TINY)
     before, after = (np.ravel_multi_index(tuple(x), shape) for x in (values[:-1], values[1:]))
-    keys, visits = np.unique(before, return_counts=True)
+    keys, which = np.unique(before, return_inverse=True)
+    visits = np.bincount(which, weights)
     order = np.argsort(-visits, kind="stable")[:most]
     keys, size = keys[order], len(order)
     source, target = ((x[:, None] == keys) @ np.arange(1, size + 1) for x in (before, after))
-    traffic = np.bincount(source * (size + 1) + target, minlength=(size + 1) ** 2)
+    traffic = np.bincount(source * (size + 1) + target, weights, (size + 1) ** 2)
     histories = np.column_stack(np.unravel_index(keys, shape))
     found = Pathways(histories, visits[order], traffic.reshape(size + 1, -1)[1:, 1:], len(before))
-    return found, int((before != after).sum())
+    return found, float(weights[before != after].sum())

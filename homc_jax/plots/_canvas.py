@@ -100,7 +100,9 @@ def state_legend(ax: Axes, states: Sequence[Any], counts: np.ndarray) -> None:
 
 def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     """In as many columns as the axes have room for."""
-    widths, room = [width_of(label) + 4 for label in labels], 0.92 * letters_across(ax, "small")
+    beside = max((width_of(x.get_text()) for x in ax.get_yticklabels()), default=0)
+    widths = [width_of(label) + 4 for label in labels]
+    room = letters_across(ax, "small") - max(beside - 2, 3)
 
     def width(columns: int) -> int:
         return sum(map(max, np.array_split(widths, columns)))

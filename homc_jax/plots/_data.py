@@ -1,5 +1,6 @@
 """The data itself: every value in its state's colour, and the states' shares through time."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,9 @@ def _data_and_groups(data: Any, by: Any) -> tuple[Sequences, Covariate | None]:
 def sequences(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
     """The data, with a coloured row for each sequence. One long sequence is wrapped.
 
-    Its rows are as long as makes them most alike, so that a cycle shows as vertical stripes. A
-    panel's rows are sorted, and past 600 they are an evenly spaced sample. A gap is white.
+    Its rows are as long as makes them most alike, so that a steady cycle shows as vertical
+    stripes. A panel's rows are sorted, and past 600 they are an evenly spaced sample. A small
+    group's rows are drawn taller. A gap is white.
 
     Args:
         data: A `Fit`, or whatever `homc.fit` takes as data.
@@ -100,28 +102,32 @@ def _sorted(ax: Axes, data: Sequences, groups: Covariate | None) -> np.ndarray:
     group = np.zeros(data.num_sequences, int)
     if groups is not None:
         group = sequence_codes(groups.codes, data.lengths)[0]
-    known = np.flatnonzero(group != MISSING)
-    known = known[np.argsort(group[known], kind="stable")]
-    rows = known[np.linspace(0, len(known) - 1, min(len(known), MAX_PICTURE_ROWS)).astype(int)]
+    members = [np.flatnonzero(group == level) for level in np.setdiff1d(group, MISSING)]
+    share = min(MAX_PICTURE_ROWS / sum(map(len, members)), 1)
+    least = share * sum(map(len, members)) / (MAX_GROUPS + 2)  # rows, for a small group's label
+    sizes = [math.ceil(max(share * len(own), least) - 1e-9) for own in members]
+    rows = np.hstack([x[np.arange(n) * len(x) // n] for x, n in zip(members, sizes, strict=True)])
     columns, lengths = np.arange(_reach(data)), data.lengths[rows]
     values = data.codes.take(starts_of(data.lengths)[rows, None] + columns, mode="clip")
     grid = np.where(columns < lengths[:, None], values, MISSING)
     order = np.lexsort([*grid.T[::-1], -lengths, group[rows]])
-    levels, firsts, sizes = np.unique(group[rows][order], return_index=True, return_counts=True)
-    part = f"{len(rows):,} of " * (len(rows) < data.num_sequences)
-    name_axes(ax, y=f"{part}{data.num_sequences:,} sequences, sorted")
+    levels, firsts = np.unique(group[rows][order], return_index=True)
+    part = f"{len(set(rows)):,} of " * (len(set(rows)) < data.num_sequences)
+    how = "sorted" if data.weights is None else "unweighted"
+    name_axes(ax, y=f"{part}{data.num_sequences:,} sequences, {how}")
     ax.set_yticks([])
     if groups is not None:
         names = short_labels(groups.levels, 10)
-        label_rows(ax, [names[level] for level in levels], at=firsts + sizes / 2 - 0.5)
-        ax.hlines(firsts[1:] - 0.5, -0.5, len(columns) - 0.5, color="white", linewidth=3)
+        labels = [f"{names[x]} ({len(own):,})" for x, own in zip(levels, members, strict=True)]
+        label_rows(ax, labels, at=firsts + np.divide(sizes, 2) - 0.5)
+        ax.hlines(firsts[1:] - 0.5, -0.5, len(columns) - 0.5, color="black", linewidth=1.2)
     return grid[order]
 
 
-def _name_positions(ax: Axes, data: Sequences, reach: int) -> None:
+def _name_positions(ax: Axes, data: Sequences, reach: int, note: str = "") -> None:
     """By a wide table's own columns, where it has them."""
     cut = f" (up to {reach:,} of {data.lengths.max():,})" * bool(reach < data.lengths.max())
-    name_axes(ax, "position" + cut)
+    name_axes(ax, "position" + cut + note)
     ax.tick_params(axis="x", labelsize="small")
     if names := data.column_names[:reach]:
         places = np.arange(0, len(names), -(-len(names) // 4))
@@ -134,7 +140,8 @@ def _name_positions(ax: Axes, data: Sequences, reach: int) -> None:
 def distribution(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
     """The share of each state at each position, under any survey weights.
 
-    For one long sequence, the shares are those in 30 consecutive windows.
+    For one long sequence, the shares are those in 30 consecutive windows. Where many sequences end
+    early, a black line gives the share of them that is still observed.
 
     Args:
         data: A `Fit`, or whatever `homc.fit` takes as data.
@@ -154,6 +161,7 @@ def draw_distribution(ax: Axes, data: Sequences, groups: Covariate | None = None
     edges = np.append(np.arange(0, reach, step), reach) - 0.5
     group = np.zeros_like(position) if groups is None else groups.codes
     levels = np.setdiff1d(group, MISSING)
+    is_ragged = bool(np.quantile(data.lengths, 0.25) < reach - 1) and not is_one
     parts = panels(ax, rows := in_rows(len(levels), across(ax)))
     for number, (part, level) in enumerate(zip(parts, levels, strict=True)):
         index = np.flatnonzero((group == level) & (data.codes != MISSING) & (position < reach))
@@ -168,8 +176,11 @@ def draw_distribution(ax: Axes, data: Sequences, groups: Covariate | None = None
             step="post",
             linewidth=0,
         )
+        observed = counts.sum(axis=1) / np.diff(edges)
+        if is_ragged:
+            part.stairs(observed / max(observed.max(), 1e-12), edges, baseline=None, color="black")
         part.set(xlim=edges[[0, -1]], ylim=(0, 1), yticks=[0, 0.5, 1])
-        _name_positions(part, data, reach)
+        _name_positions(part, data, reach, "; line: share still observed" * is_ragged)
         part.tick_params(labelsize="small", labelbottom=number >= len(parts) - rows[-1])
         if number < len(parts) - rows[-1]:
             part.set_xlabel("")

@@ -31,6 +31,7 @@ class Differences(NamedTuple):
     values: dict[str, np.ndarray]
     lags: list[int]
     name: str
+    inclusion: float
 
 
 def largest_differences(
@@ -59,6 +60,7 @@ def largest_differences(
         {key: x[rows, after] for key, x in values.items()},
         [fit.lags[j] for j in chosen],
         f"{name}: {level} less {other}",
+        float(fit.inclusion[fit.chosen([], [pair[0]])[0]]),
     )
 
 
@@ -92,6 +94,8 @@ def draw_contrast(ax: Axes, fit: FitTables, found: Differences, prob: float) -> 
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.hlines(rows, found.values["lower"], found.values["upper"], color=colours, linewidth=2)
     ax.scatter(found.values["mean"], rows, 22, colours, edgecolors="0.2", linewidths=0.5, zorder=3)
+    if found.inclusion < 0.5:
+        ax.set_title(f"P(matters) is only {found.inclusion:.2f}", size="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     label_rows(ax, found.labels)
     ax.xaxis.set_major_locator(MaxNLocator(3))

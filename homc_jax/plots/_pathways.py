@@ -98,6 +98,7 @@ def draw_graph(ax: Axes, fit: FitTables, found: Pathways) -> None:
             "shrinkB": 2 + HEAVIEST * weight,
         }
         ax.annotate("", places[target], places[source], arrowprops=arrow, zorder=4)
+    weighted = ", weighted" * (fit.sequences.weights is not None)
     length, covered = found.histories.shape[1], found.visits.sum() / found.num_positions
     what = "the last value" if length == 1 else f"the last {length} values, oldest first"
-    name_axes(ax, what + f" ({covered:.0%} of the positions)" * bool(covered < 0.995))
+    name_axes(ax, what + weighted + f" ({covered:.0%} of the positions)" * bool(covered < 0.995))

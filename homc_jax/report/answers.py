@@ -93,9 +93,10 @@ def pathways(fit: FitTables) -> list[Block]:
         first = min(cycle, key=lambda node: found.histories[node].tolist())
         cycle = cycle[cycle.index(first) :] + cycle[: cycle.index(first)]
         states = " → ".join(inline(fit.states[found.histories[node, 0]]) for node in cycle)
+        along = found.traffic[cycle, np.roll(cycle, -1)].sum()
         blocks.append(
-            f"The usual pathway is the cycle {states}, which covers "
-            f"{found.visits[cycle].sum():,} of {plural(found.num_positions, 'position')}."
+            f"The usual pathway is the cycle {states}, which the data follows at "
+            f"{along:,.0f} of {plural(found.num_positions, 'position')}."
         )
     caption = (
         "Each box is a history, with its share of the data. Heavier arrows are taken more often."

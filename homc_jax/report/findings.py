@@ -95,7 +95,7 @@ def sizes(table: pd.DataFrame) -> list[str]:
     named = [f"{prefix}{shown(name)} adds {x:.3f}" for name, x in effects.head(MOST_SIZES).items()]
     if len(rest := effects.iloc[MOST_SIZES:]):
         named.append(f"{len(rest)} more add at most {rest.max():.3f} each")
-    return [f"To a prediction from the others, on a scale from 0 to 1, {', '.join(named)}."]
+    return [f"Beyond what the other predictors tell, on a scale from 0 to 1, {', '.join(named)}."]
 
 
 def lag_groups(fit: FitTables) -> list[StandIns]:

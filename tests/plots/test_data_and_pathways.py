@@ -8,6 +8,9 @@ from matplotlib.text import Annotation
 
 import homc_jax as homc
 from homc_jax import plots
+from homc_jax.analysis.pathways import pathways
+from homc_jax.api.preparing import prepared
+from homc_jax.data.setup import set_up
 from homc_jax.plots._canvas import state_colours
 from tests.known_fits import known_fit, labelled_fit, table_law
 from tests.plots.test_plots import ticks
@@ -31,7 +34,28 @@ def spelled(ax, states="abc"):
 
 def test_a_panel_has_a_row_for_each_sequence_within_its_group(ax):
     assert spelled(plots.sequences(PANEL, GROUPS, ax)) == ["cccc", "abc.", "a.ac", "bbaa"]
-    assert ticks(ax.get_yticklabels()) == ["x", "y"]
+    assert ticks(ax.get_yticklabels()) == ["x (2)", "y (2)"]
+
+
+def test_a_small_group_keeps_its_rows_in_a_large_panel(ax):
+    rows = spelled(plots.sequences([list("aab")] * 2000 + [list("ccb")], [0] * 2000 + [1], ax))
+    assert rows.count("ccb") > len(rows) / 20
+    assert ticks(ax.get_yticklabels()) == ["0 (2,000)", "1 (1)"]
+
+
+def test_shares_say_how_many_sequences_they_rest_on(ax):
+    (line,) = plots.distribution([list("ab")] * 3 + [list("abab")], ax=ax).patches
+    assert line.get_data().values.tolist() == [1, 1, 0.25, 0.25]
+
+
+def test_pathways_follow_survey_weights():
+    panel = [list("aaaaaab"), list("bababab")]
+    weighted, counted = (
+        pathways(set_up(prepared(panel, (1,), "drop", **{name: [3, 1]}), (1,)), 1, 2)
+        for name in ("weights", "counts")
+    )
+    np.testing.assert_allclose(counted.traffic, [[15, 6], [3, 0]])
+    np.testing.assert_allclose(weighted.traffic, counted.traffic / 2)
 
 
 def test_one_sequence_is_wrapped_whole_and_its_cycle_lines_up(ax):

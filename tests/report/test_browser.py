@@ -71,7 +71,7 @@ def test_labels_stay_text(opened):
     assert page.locator("b, i, u, s, em, script").count() == 0
     in_tables, in_pictures = (set(page.locator(x).all_text_contents()) for x in ("bdi", "svg text"))
     assert in_tables >= {*STATES, COVARIATE, *IDS}
-    assert in_pictures >= {*STATES, COVARIATE, *LEVELS}
+    assert in_pictures >= {*STATES, COVARIATE, *(f"{level} (3)" for level in LEVELS)}
 
     page.set_content(fit._repr_html_())
     assert page.locator("u").count() == 0

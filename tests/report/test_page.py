@@ -74,7 +74,7 @@ def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
 def test_the_usual_cycle_is_named_and_histories_read_oldest_first(page):
     law = table_law([0, 1], np.random.default_rng(0).dirichlet([1] * 3, (3, 3)))
     text = words(page(known_fit(list("abac" * 25 + "abb"), [1, 2], [[law]])))
-    assert "the cycle a → b → a → c, which covers 101 of 101 positions." in text
+    assert "the cycle a → b → a → c, which the data follows at 100 of 101 positions." in text
     assert "lag 2 lag 1 Seen a b c a b 26 " in text
 
 

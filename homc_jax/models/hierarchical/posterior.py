@@ -89,13 +89,13 @@ class HierarchicalPosterior(Posterior):
         ):
             workers = Workers(passes, threads, num_threads, chosen, journal, after_batch)
             num_lags = len(self.setup.predictors.lags)
-            draws, effort = run(forest, num_lags, settings, workers, bar.set_description)
+            draws, effort = run(forest, num_lags, settings, workers, bar.set_description_str)
             if self.outcome is not None:
                 draws = Draws(*map(np.hstack, zip(self.outcome.draws, draws, strict=True)))
                 masses = self.outcome.effort.lost_mass, effort.lost_mass
                 lost = np.average(masses, weights=[self._size, settings.num_samples])
                 effort = effort._replace(lost_mass=float(lost))
-            bar.set_description("checking")
+            bar.set_description_str("checking")
             check = self_check(self.setup, passes, *_commonest(draws))
         return replace(self, outcome=Outcome(draws, effort, check), journal={})
 

@@ -83,7 +83,7 @@ class TensorPosterior(Posterior):
                 runner.step()
                 done, bar.total = runner.sweeps
                 stage = "sampling" if runner.progress.target else "warm-up"
-                bar.set_description(stage, refresh=False)
+                bar.set_description_str(stage, refresh=False)
                 bar.update(done - bar.n)
                 if pause is not None and not runner.progress.finished:
                     pause(lambda: replace(self, start=runner.run))

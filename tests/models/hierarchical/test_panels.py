@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import homc_jax as homc
+from homc_jax.analysis.individuals import differences
 from homc_jax.api.preparing import prepared
 from homc_jax.cli import app
 from homc_jax.data.setup import set_up
@@ -50,6 +51,17 @@ def test_without_it_the_summary_says_what_the_differences_explain():
     assert "enough to explain lag" in " ".join(str(fit).split())
     with pytest.warns(homc.InputWarning, match="too narrow"):
         fit.contrast("group", 1, 0)
+
+
+def test_the_time_in_a_state_is_in_doubt_only_where_individuals_explain_it():
+    def explained(codes):
+        setup = set_up(prepared(codes, (1,), "drop", derived=["time_in_state"]), (1,))
+        return differences(setup, [0, 1]).explained
+
+    assert explained(CODES) == (1,)
+    rng = np.random.default_rng(0)  # every run lasts 3 or 4 steps
+    lasting = [rng.permutation(3)[np.arange(60) % 3].repeat(rng.integers(3, 5, 60)) for _ in GROUP]
+    assert explained(lasting) == ()
 
 
 def test_a_true_second_lag_is_not_put_down_to_differences():
