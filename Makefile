@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-heavy test-ecosystem test-strict test-lowest test-slow test-install lint benchmark study clean
+.PHONY: demo test test-heavy test-ecosystem test-strict test-lowest test-slow test-install lint docs benchmark study clean
 
 demo: $(VENV)/has-package
 	$(BIN)/homc demo
@@ -45,6 +45,9 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
+
 benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.compilation
@@ -71,7 +74,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.hierarchical_accuracy
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-lowest build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/has-package: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

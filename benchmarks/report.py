@@ -66,9 +66,9 @@ def draw_picture() -> None:
     with matplotlib.style.context(STYLE):
         figure = Figure((10.5, 3.2), layout="constrained")
         left, middle, right = figure.subplots(1, 3)
-        homc.plots.sequences(fit, ax=left)
-        homc.plots.inclusion(fit, middle)
-        homc.plots.graph(fit, right)
+        homc.plots.inclusion(fit, left)
+        homc.plots.graph(fit, middle)
+        homc.plots.forecast(fit, right)
         figure.savefig(PICTURE, dpi=130, metadata={"Software": None})
 
 

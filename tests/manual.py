@@ -7,11 +7,9 @@
 - `<!-- output -->` introduces a `text` block of lines that the code before it must print. A
   decimal may be off by one in its last place, or by 0.05 after `<!-- output: within 0.05 -->`.
 - `<!-- not run: reason -->` introduces code that one machine without a GPU cannot run.
-- Any other `text` block that opens with `homc.name(` holds signatures.
 """
 
 import contextlib
-import inspect
 import io
 import os
 import re
@@ -23,7 +21,6 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
-from operator import attrgetter
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -195,22 +192,6 @@ def absent_lines(shown, printed, tolerance):
 
     lines = (line for line in shown.splitlines() if line.strip() not in ("", "..."))
     return [line for line in lines if not is_printed(line)]
-
-
-def wrong_signatures(page):
-    """The signatures on a page whose names, order, kinds or defaults are not the real ones."""
-    wrong = []
-    for block in blocks(page):
-        if block.language != "text" or not re.match(r"homc\.[\w.]+\(", block.text):
-            continue
-        for text in re.split(r"^homc\.", block.text, flags=re.MULTILINE)[1:]:
-            name, _, parameters = text.partition("(")
-            real = inspect.signature(attrgetter(name)(homc)).parameters.values()
-            real = [one.replace(annotation=one.empty) for one in real if one.name != "self"]
-            shown = eval(f"(lambda {parameters[: parameters.rindex(')')]}: None)", {})
-            if list(inspect.signature(shown).parameters.values()) != real:
-                wrong.append(f"homc.{name}{inspect.Signature(real)}")
-    return wrong
 
 
 def anchors(page):

@@ -97,6 +97,11 @@ def test_grid(run):
         assert found.index[found > 0.5].tolist() == truth
 
 
+def test_make_mice(run, capsys):
+    run()
+    assert capsys.readouterr().out == (FOLDER / "mice.csv").read_text()
+
+
 def test_make_commute(run, capsys):
     run()
     assert capsys.readouterr().out == (FOLDER / "commute.csv").read_text()

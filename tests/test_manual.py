@@ -1,9 +1,10 @@
-"""The manual's code runs as written, its signatures are true, and its links lead somewhere.
+"""The manual's code runs as written, its reference is whole, and its links lead somewhere.
 
 `tests/manual.py` has the rules that a page follows.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from tests import manual
 from tests.manual import PageError
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_CODE = [
     page
     for page in PAGES
@@ -64,9 +65,10 @@ def test_the_code_parses_whether_or_not_it_is_run(page):
         manual.check_syntax(block)
 
 
-@each(PAGES)
-def test_the_signatures_are_true(page):
-    assert manual.wrong_signatures(page) == []
+def test_the_reference_has_every_public_name_and_the_gallery_every_plot():
+    reference, gallery = ((ROOT / "docs" / f"{x}.md").read_text() for x in ("reference", "gallery"))
+    assert set(re.findall(r"^::: homc_jax\.(\w+)$", reference, re.M)) == set(homc.__all__)
+    assert set(re.findall(r"homc\.plots\.(\w+)", gallery)) == set(homc.plots.__all__)
 
 
 @each(PAGES)
@@ -188,22 +190,6 @@ def test_output_may_differ_only_in_the_last_decimal_bars_and_spacing(write, run,
 def test_a_page_that_would_escape_its_checks_is_refused(write, parts):
     with pytest.raises(PageError):
         list(map(manual.check_syntax, manual.blocks(write(*parts))))
-
-
-@pytest.mark.parametrize(
-    ("parameters", "is_true"),
-    [
-        ("num_states, lags,\n    length, seed=0", True),
-        ("num_states, lags, size, seed=0", False),
-        ("lags, num_states, length, seed=0", False),
-        ("num_states, lags, length, seed=1", False),
-        ("num_states, lags, length, *, seed=0", False),
-        ("num_states, lags, length", False),
-    ],
-)
-def test_a_wrong_signature_is_found(write, parameters, is_true):
-    page = write(fenced("text", f"homc.random_chain({parameters})"))
-    assert (manual.wrong_signatures(page) == []) is is_true
 
 
 def test_a_broken_link_is_found(write):

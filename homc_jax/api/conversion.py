@@ -42,8 +42,10 @@ def to_arviz(
             `num_draws`, by default 1,000.
         contrasts: Add `transition_contrast`, for each (covariate, level, other level) listed.
         effects: Add `lag_effect` and `covariate_effect`.
-        lags, covariates: The predictors of those tables, as in `Fit.transition_table`.
-        coords, dims: For the other sites of an `MCMC`, as in `arviz.from_numpyro`.
+        lags: The lags of those tables, as in `Fit.transition_table`.
+        covariates: Their covariates, likewise.
+        coords: For the other sites of an `MCMC`, as in `arviz.from_numpyro`.
+        dims: Likewise.
 
     Warns:
         ConvergenceWarning: The draws of an `MCMC` may not represent the posterior.

@@ -84,7 +84,7 @@ def fit_map(
     """Estimate one transition law quickly, for sequences too long to sample. It has no uncertainty.
 
     A search picks the lags and covariates. Gradient steps then raise the likelihood, with the
-    allocations summed out, less a ridge penalty whose size is chosen on held-out positions.
+    allocations marginalised, less a ridge penalty whose size is chosen on held-out positions.
     The arguments that are not listed here are those of `homc.fit`.
 
     Args:

@@ -32,9 +32,7 @@ from homc_jax.errors import InputError, is_iterable, warn, whole_number
 
 MAX_IDS = 32_000  # a level is a 16-bit integer
 POSITION_BANDS = 8
-LONG_RUNS = (
-    0.02  # the share of the positions, at the least, in the last band of the time in a state
-)
+LONG_RUNS = 0.02  # the least share of the positions in the last band of the time in a state
 
 
 def derived_names(derived: Any) -> tuple[str, ...]:
@@ -75,8 +73,7 @@ def with_derived(
 ) -> Sequences:
     """Add the made covariates.
 
-    Their bands suit the positions from `first` on, but for the last
-    `held_out` values.
+    Their bands suit the positions from `first` on, but for the last `held_out` values.
     """
     given = sequences.covariates
     if unknown := [name for name in covariate_lags if name not in given]:

@@ -184,7 +184,8 @@ def running_means(
 ) -> Axes:
     """Each chain's running mean and quantiles of some transition probabilities, one to a panel.
 
-    Under each panel is the Monte Carlo error of its mean, by batch means.
+    Under each panel is the Monte Carlo error of its mean, by batch means. That understates the
+    error of a run that has not converged.
 
     Args:
         transitions: Pairs of a row of `fit.transition_table(lags, covariates=covariates)` and a

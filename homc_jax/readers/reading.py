@@ -103,6 +103,10 @@ def read(
         encoding: The text's encoding, such as `"gbk"`, where it should not be guessed.
         rename: New names for states. States that get one name are merged.
 
+    Returns:
+        Data for `homc.fit`. Its `states` are the labels, and its `codes` index them, end to end
+            and with -1 where a value is missing. Its `ids` name the sequences, if the table does.
+
     Raises:
         InputError: The data cannot be read, for the cause that the message gives.
 

@@ -2,6 +2,7 @@
 
 The search puts each level in one class and gives each cell its own kernel, so that the marginal
 likelihood has a closed form. It only has to find a good region, and is no part of the chain.
+Each chain has its own, since one estimate such as `fit_map`'s would put them all in one mode.
 """
 
 from functools import partial

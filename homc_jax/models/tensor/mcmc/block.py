@@ -44,7 +44,10 @@ def start_block(
     unpenalised: int,
     waiting: int,
 ) -> BlockState:
-    """Start from the given sites. The summaries are 0 until the first sweep."""
+    """Start from the given sites. The summaries are 0 until the first sweep.
+
+    The search for starting values comes after `waiting` sweeps, when the other blocks have settled.
+    """
     z, zero = {}, jnp.zeros((), int)
     for prefix, problem in problems.items():
 

@@ -23,14 +23,16 @@ class Prior:
     """The prior's hyperparameters. The defaults are the paper's.
 
     `prior="adaptive"` is `Prior(learn=True, expected_lags=3)`. In `homc.model`, any real number
-    here may be another site of the model, for another block of `Gibbs` to learn.
+    here may be another site of the model, for another block of `Gibbs` to learn. Shapes and the
+    concentration lie between 1e-6 and 1e6, and one that is learned is held within those limits.
 
     Attributes:
         kernel_shape: alpha, the Dirichlet shape of each kernel: one number, or one for each state.
             By default 1 / the number of states.
         concentration: alpha_0. The larger it is, the fewer cells share a kernel.
         discount: From 0 to below 1, for Pitman-Yor sticks. At 0 they are the Dirichlet process's.
-        num_kernels: Where the sticks are cut off.
+        num_kernels: Where the sticks are cut off, up to 1,000. The last kernel takes what is left,
+            which is much when `concentration` or `discount` is large.
         class_shape: gamma, the Dirichlet shape of the class weights: one number, or a dict by lag
             or covariate name. By default 1 / the number of states. The smaller it is, the more
             nearly each state falls in one class.
@@ -42,7 +44,8 @@ class Prior:
             proportional to exp(-c k), whatever the two settings above say.
         max_classes: The most classes of any predictor. A covariate has at most eight anyway, or as
             many as a lag if that is more.
-        full_order: Allow a lag several classes only if every nearer candidate has several.
+        full_order: Allow a lag several classes only if every nearer candidate has several. The
+            chains then mix slowly where a near lag is idle and a far one is not.
         learn: Learn `kernel_shape`, `concentration` and `class_shape`, under log-normal priors
             whose medians are the values given.
     """

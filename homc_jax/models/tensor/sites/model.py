@@ -47,7 +47,7 @@ def model(
     obs_mask: Any = None,
     covariates: Any = None,
 ) -> Array:
-    """The paper's model, as a NumPyro model with the allocations summed out.
+    """The paper's model, as a NumPyro model with the allocations marginalised.
 
     Its latent sites are `num_classes`, `log_class_weights`, `kernel_of_cell`, `log_kernel_weights`
     and `log_kernels`, which `TensorGibbs` samples. It returns the site `sequence`.
@@ -102,6 +102,8 @@ def model(
             return Panel(law, candidates, shape, given, history)
         return HigherOrderMarkov._of_law(law, candidates, length, history, known)
 
+    # Unless they are masked, the ninety-odd kernels that no cell uses hold a learned hyperparameter
+    # nearly still.
     capacity, mask_unused = min(capacity, capacity_for(most_cells)), prior != "paper"
     return _declare(
         "sequence", chain, codes, settings, int(num_levels.max()), capacity, mask_unused
