@@ -41,17 +41,12 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Heading:
-    text: str
-
-
-@dataclass(frozen=True)
 class Alert:
     text: str
 
 
 # A string is a paragraph, and a list holds pictures or tables that may stand side by side.
-Block = str | Heading | Alert | Table | Picture | list[Picture | Table]
+Block = str | Alert | Table | Picture | list[Picture | Table]
 
 _TEMPLATES = Environment(
     loader=PackageLoader("homc_jax.report"),
