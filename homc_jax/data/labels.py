@@ -21,7 +21,7 @@ MISSING_WORDS = frozenset(
 )
 _JOINER = "\u200d"
 _MAX_SPELLINGS = 20_000
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 # Spellings that are surely numbers. Labels such as 007 and 1E2 may be codes, and stay text.
 _PLAIN_NUMBER = re.compile(r"-?(?!0\d)\d+(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})?")
 

@@ -23,7 +23,7 @@ _FORMATS = [
     (rb"CLUSTAL .*alignment|#NEXUS|# STOCKHOLM \d", "sequence alignment", _FASTA),
     (rb"@HD\tVN:|@SQ\tSN:|BAM\x01", "SAM or BAM", "Convert it with samtools fastq."),
     (rb"\s*<\?xml", "XML", "Save it as CSV, as pm4py does with an XES log."),
-    (rb'\s*\[?\s*\{\s*"[^"]*"\s*:', "JSON", _FRAME.format("read_json")),
+    (rb'\s*(\[\s*)?\{\s*"[^"]*"\s*:', "JSON", _FRAME.format("read_json")),
 ]
 
 

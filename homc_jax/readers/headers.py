@@ -50,7 +50,8 @@ def cells_table(cells: Cells, wanted: set[str], split: str | None = None) -> Tab
         for number, name in enumerate(header)
         if not name and _holds_no_data(body, number, may_count=has_header and number == 0)
     )
-    names: list[Hashable] = [name or _unnamed(n + 1, header) for n, name in enumerate(header)]
+    taken = set(header)
+    names: list[Hashable] = [name or _unnamed(n + 1, taken) for n, name in enumerate(header)]
     return Table(names, len(body), body.block, notes, ignored, has_header)
 
 
@@ -60,8 +61,8 @@ def _longest_column(rows: Cells) -> Column:
     return max(columns, key=lambda column: sum(map(len, column.tolist())))
 
 
-def _unnamed(number: int, header: list[str]) -> str:
-    return f"column {number}" if any(header) and str(number) in header else str(number)
+def _unnamed(number: int, taken: set[str]) -> str:
+    return f"column {number}" if str(number) in taken else str(number)
 
 
 def _kind(label: str) -> str:

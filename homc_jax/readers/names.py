@@ -21,7 +21,7 @@ _CLOCK = r"begin\w*|start\w*|onset|(date)?time(stamp)?|date|ts|created|epoch|ord
 
 
 def words_in(name: Hashable) -> list[str]:
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)|[\W_]", " ", str(name))).split()
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|\([^()]*\)|[\W_]", " ", str(name))).split()
 
 
 def has_word(name: Hashable, pattern: str) -> bool:

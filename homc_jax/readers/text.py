@@ -163,9 +163,8 @@ def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
     """Accents stand singly among plain letters. For any other script, ask charset-normalizer."""
     first = re.search(rb"[\x80-\xff]", content)
     part = content[max(first.start() - 100, 0) if first else 0 :][:_SAMPLE]
-    words = b" ".join(
-        dict.fromkeys(re.findall(rb"[@-~]*[\x80-\xff][@-\xff]*", part)[:-1] or [part])
-    )
+    accented = [word for word in re.findall(rb"[@-\xff]+", part) if not word.isascii()]
+    words = b" ".join(dict.fromkeys(accented[:-1] or [part]))
     high = sum(map(len, runs := re.findall(rb"[\x80-\xff]+", words)))
     is_western = 2 * high <= len(words.replace(b" ", b"")) or high < 1.5 * len(runs)
     if is_western and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):

@@ -68,6 +68,10 @@ def test_other_scripts_are_guessed_with_a_warning_and_settled_by_the_option(read
     assert read(content, encoding=encoding) == [states * 4]
 
 
+def test_a_genome_on_one_line_is_read_under_a_title_from_windows(read):
+    assert read(f">café\n{'ACGT' * 50_000}\n".encode("cp1252")) == [list("ACGT" * 50_000)]
+
+
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
