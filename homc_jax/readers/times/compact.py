@@ -36,7 +36,7 @@ def compact_times(
     if not fractional and (dates := _dates(digits)):
         return dates
     readings = [x for split in _years(digits, labels, fractional) for x in _periods(*split)]
-    readings += [] if fractional else _stamps(digits)
+    readings += [] if fractional else [*_stamps(digits), *_short_dates(digits)]
     best = min(readings, key=lambda reading: span(reading.values), default=None)
     if best and span(best.values) < span(digits):
         return best
@@ -59,6 +59,13 @@ def _dates(digits: np.ndarray) -> Reading | None:
         if ((month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)).all():
             return Reading(days.view(np.int64) * DAY, "date", spelling)
     return None
+
+
+def _short_dates(digits: np.ndarray) -> Iterator[Reading]:
+    """240131, with the years from 1969 to 2068."""
+    century = np.where(digits < 690_000, 20_000_000, 19_000_000)
+    if 10**4 <= digits.max() < 10**6 and (dates := _dates(digits + century)):
+        yield dates
 
 
 def _stamps(digits: np.ndarray) -> Iterator[Reading]:
