@@ -35,6 +35,7 @@ from homc_jax.readers.times.timeline import in_row_order, in_time_order
 _JUDGED_ROWS, _JUDGED_COLUMNS = 5000, 12
 _TIME = rf"time\w*|date\w*|{BEGIN}"
 _SHORT_SPELL = 60  # in whole steps. Longer ones with pauses between are events, in milliseconds.
+_CLEARLY = 2  # about so many standard errors of a difference in log likelihood
 _UNIX_TIMES = 1e9, 1e12  # the year 2001, in seconds and milliseconds
 
 
@@ -239,7 +240,7 @@ class _Signs:
                 yield self.expand(cause, grain, spells=f"{name}:" if begins else f":{name}")
 
     def ids(self) -> Iterator[str]:
-        """By its name; or by words that each belong to a short stretch of the rows."""
+        """By its name; by words that each belong to a short stretch; or by the states' order."""
         rows = self.table.num_rows
         for number in self.free:
             labels, level = self.table.groups(number)
@@ -247,7 +248,8 @@ class _Signs:
             is_brief = len(labels) >= 5 and (rows - last - first)[level].mean() <= rows / 3
             is_word = number not in self.amounts or str(labels[0])[:1].isalpha()
             is_period = self.is_regular or self.is_named(number, "|".join(CALENDAR))
-            is_id = names_id(self.table.names[number]) or (is_brief and is_word and not is_period)
+            is_apart = (is_brief and is_word) or _are_interleaved(self.states, level)
+            is_id = names_id(self.table.names[number]) or (is_apart and not is_period)
             if is_id and 1 < len(labels) <= rows / 2:
                 yield (
                     f"The column {self.table.named([number])} looks like an id, but all the rows "
@@ -290,6 +292,29 @@ class _Signs:
                     f"be read ({listed(labels, 2)}), so the rows were read as they stand. To "
                     "follow it, write every time as a number, or as in 2024-01-31 08:30."
                 )
+
+
+def _are_interleaved(states: np.ndarray, level: np.ndarray) -> bool:
+    """Whether a state follows from the last one of its level, far more than from the row above."""
+    period = level.max() + 1
+    # A weekday, or a class of the states, would only be showing a longer memory.
+    is_cycle = (level[period:] == level[:-period]).sum() >= 0.9 * (len(level) - period)
+    if is_cycle or _surprise(level, states) < 1:
+        return False
+    order = np.argsort(level, kind="stable")
+    is_later = np.diff(level[order]) == 0
+    rows, before = order[1:][is_later], order[:-1][is_later]
+    above, within = (
+        _surprise(states[rows], level[rows] + period * states[x]) for x in (rows - 1, before)
+    )
+    return above - within > _CLEARLY * len(rows) ** 0.5
+
+
+def _surprise(values: np.ndarray, given: np.ndarray) -> float:
+    """The negative log likelihood of codes, under their frequencies at each code of `given`."""
+    pairs = values + (values.max() + 1) * given.astype(np.int64)
+    margins, cells = (np.unique(x, return_counts=True)[1] for x in (given, pairs))
+    return float(margins @ np.log(margins) - cells @ np.log(cells))
 
 
 def _are_paired(one: np.ndarray, other: np.ndarray, are_ends: bool) -> bool:

@@ -1,5 +1,8 @@
 """Files that resemble another layout: those that are one get its option, and the rest no word."""
 
+from itertools import cycle
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -105,6 +108,22 @@ def test_more_spellings_with_the_year_first(read, form):
 def test_a_time_that_cannot_be_read_gets_a_warning(read):
     with pytest.warns(homc.InputWarning, match="'date' looks like a time.*cannot be read"):
         assert read(diary("date", lambda t: (f"{2000 + t // 2}h{1 + t % 2}",))) == [DAYS]
+
+
+def test_an_id_of_any_name_is_seen_where_its_rows_interleave(read):
+    birds = np.random.default_rng(0).permutation(np.repeat(["Ada", "Bo", "Cy"], 90))
+    songs = {"Ada": cycle("abc"), "Bo": cycle("acb"), "Cy": cycle("bca")}
+    content = lines("bird,state", *((bird, next(songs[bird])) for bird in birds))
+    with pytest.warns(homc.InputWarning, match="--id bird"):
+        read(content, column="state")
+    assert read(content, column="state", id="bird") == [list(x * 30) for x in ("abc", "acb", "bca")]
+
+
+@pytest.mark.parametrize("other", [lambda t, x: "MTWHFSU"[t % 7], lambda t, x: x in "ab"])
+def test_a_long_memory_does_not_make_another_column_an_id(read, other):
+    states = list("acadbcd" * 40)
+    content = lines("kind,state", *((other(t, x), x) for t, x in enumerate(states)))
+    assert read(content, column="state") == [states]
 
 
 def test_overlapping_spells_are_still_recognised(read):
