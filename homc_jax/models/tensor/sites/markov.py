@@ -86,7 +86,13 @@ class HigherOrderMarkov(Distribution):
         """The chain of each draw of `homc.model`, with the draws' leading axes as its batch shape.
 
         Give `lags` if the model was given them. `prefix` is that of a scope, such as `"song/"`.
+        The model must have no covariates.
         """
+        if f"{prefix}covariate_included" in samples:
+            raise InputError(
+                "These draws have covariates, which HigherOrderMarkov does not take. To simulate "
+                "or score with them, give homc.model to NumPyro's Predictive or log_likelihood."
+            )
         law = law_of_sites(samples, prefix)
         count = np.shape(samples[f"{prefix}num_classes"])[-1]
         return cls._of_law(law, tuple(sorted(_lags(lags, count))), length, history)

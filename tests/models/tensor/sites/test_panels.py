@@ -89,6 +89,8 @@ def test_a_run_finds_the_lag_and_the_covariate():
     assert included.round().to_series().to_dict() == {"group": 1, "noise": 0}
     assert idata.log_likelihood["sequence"].shape[-1] == (codes[:, 3:] >= 0).sum()
     assert ((idata.posterior_predictive["sequence"] < 0) == (codes < 0)).all()
+    with pytest.raises(homc.InputError, match="have covariates"):
+        homc.HigherOrderMarkov.from_samples(samples, 5)
     few = {name: values[:5] for name, values in samples.items()}
     new = Predictive(model, few)(jax.random.key(1), None, length=30)["sequence"]
     agrees = (new[..., 3:] ^ new[..., 1:-2]) == given["group"][:, None]
