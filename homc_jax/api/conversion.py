@@ -6,7 +6,7 @@ from typing import Any
 from homc_jax.api.fit import Fit
 from homc_jax.errors import InputError, whole_number
 from homc_jax.models.tensor.mcmc.groups import mcmc_groups
-from homc_jax.storage.inference_data import arviz_groups, as_arviz
+from homc_jax.storage.inference_data import as_arviz, judged_groups
 from homc_jax.storage.pointwise import pointwise_groups
 from homc_jax.storage.quantities import Wanted, quantities
 
@@ -63,7 +63,7 @@ def to_arviz(
         return as_arviz(mcmc_groups(source, num_draws, start, seed, coords or {}, dims or {}))
     if coords is not None or dims is not None:
         raise InputError("coords and dims name the sites of an MCMC. A Fit has its own names.")
-    groups = arviz_groups(source._posterior)
+    groups = judged_groups(source._posterior)
     if adds:
         added = quantities(source._tables, wanted, num_draws, set(groups["posterior"].variables))
         groups = {

@@ -27,7 +27,7 @@ from homc_jax.models.interface import Posterior
 from homc_jax.report.card import render_card
 from homc_jax.report.page import render_page
 from homc_jax.report.summary import summarise_fit
-from homc_jax.storage.inference_data import arviz_groups, as_arviz
+from homc_jax.storage.inference_data import as_arviz, judged_groups
 from homc_jax.storage.pointwise import is_small, pointwise_groups
 
 
@@ -45,7 +45,7 @@ class Fit(FittedModel):
         Past about 4,000 values, the groups for `loo` and for predictive checks are left out, and
         `homc.to_arviz` gives them.
         """
-        groups = arviz_groups(self._posterior)
+        groups = judged_groups(self._posterior)
         if is_small(self._setup):
             groups |= pointwise_groups(self._posterior)
         return as_arviz(groups)
@@ -122,8 +122,9 @@ class Fit(FittedModel):
 
         Four tables stand side by side, each with a column for each next state: `["mean"]`,
         `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the observed
-        `["count"]`. Predictors that are left out are averaged over the fitted positions. With
-        the derived id, the probabilities are the groups' unless `covariates` names the id.
+        `["count"]`, without survey weights. Predictors that are left out are averaged over the
+        fitted positions. With the derived id, the probabilities are the groups' unless
+        `covariates` names the id.
 
         Args:
             lags: By default, those more likely to matter than not.
@@ -150,6 +151,7 @@ class Fit(FittedModel):
 
         The result has the form of `transition_table`, and its `["count"]` covers both levels. The
         remaining predictors are held alike, at their values in the positions that have either.
+        Like any posterior under a shrinkage prior, it understates the largest differences.
         """
         check_probability("prob", prob)
         chosen = self._tables.chosen(lags, [])

@@ -58,6 +58,15 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     }
 
 
+def judged_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """Those groups, with the verdict on convergence as 1 or 0, since netCDF has no booleans."""
+    groups = arviz_groups(posterior)
+    groups["posterior"].attrs = groups["posterior"].attrs | {
+        "converged": int(posterior.assessment[0].converged)
+    }
+    return groups
+
+
 def trace_in(groups: Mapping[str, xr.Dataset]) -> Trace:
     """A posterior's trace, back from any groups that `arviz_groups` made."""
     parts = [groups[name] for name in ("posterior", "sample_stats") if name in groups]

@@ -11,6 +11,15 @@ from homc_jax.analysis.transitions import laws_for, level_labels, predictor_name
 from homc_jax.errors import InputError, is_iterable
 from homc_jax.models.draws import LEAST_DRAWS, spaced_draws
 
+_OWN_NAMES = {
+    "state",
+    "contrast",
+    "transition",
+    "transition_contrast",
+    "lag_effect",
+    "covariate_effect",
+}
+
 
 class Wanted(NamedTuple):
     """The arguments of `homc.to_arviz` that ask for these."""
@@ -36,20 +45,15 @@ def quantities(
     size = sum(x.counts.size for x in [table, *(x.rows for x in contrasts)] if x is not None)
     num_draws = LEAST_DRAWS if num_draws is None else num_draws
     kept = spaced_draws(posterior.num_chains, len(posterior.law_draws), size, num_draws)
-    laws, taken = posterior.laws_of(kept), {*taken, "state", "contrast"}
+    laws, axes = posterior.laws_of(kept), _axis_names(predictor_names(predictors), taken)
     draws = {"chain": np.arange(posterior.num_chains), "draw": posterior.law_draws[kept]}
 
-    def variable(values: np.ndarray, axes: dict[str, Any]) -> xr.DataArray:
-        coords = draws | {name: _coordinate(labels) for name, labels in axes.items()}
+    def variable(values: np.ndarray, own: dict[str, Any]) -> xr.DataArray:
+        coords = draws | {name: _coordinate(labels) for name, labels in own.items()}
         return xr.DataArray(values.reshape(*map(len, coords.values())), coords, list(coords))
 
     def axes_of(numbers: list[int]) -> dict[str, Any]:
-        names = [
-            predictor_names(predictors)[j].replace(" ", "_").replace("/", ".") for j in numbers
-        ]
-        names = [f"{name}_level" if name in taken else name for name in names]
-        labels = [level_labels(predictors, number) for number in numbers]
-        return dict(zip(names, labels, strict=True)) | {"state": fit.states}
+        return {axes[j]: level_labels(predictors, j) for j in numbers} | {"state": fit.states}
 
     found = {}
     if table is not None:
@@ -66,6 +70,18 @@ def quantities(
             own = values[:, fit.of_covariates]
             found["covariate_effect"] = variable(own, {"covariate": fit.covariates})
     return xr.Dataset(found)
+
+
+def _axis_names(predictors: Iterable[str], taken: set[Any]) -> list[str]:
+    """A name for each that netCDF can hold, and that no other axis or variable has."""
+    taken, names = {*taken, *_OWN_NAMES}, []
+    for predictor in predictors:
+        name = predictor.replace(" ", "_").replace("/", ".")
+        while name in taken:
+            name += "_level"
+        taken.add(name)
+        names.append(name)
+    return names
 
 
 def _triples(contrasts: Any) -> list[tuple[Any, Any, Any]]:

@@ -68,6 +68,13 @@ def test_a_check_by_group_finds_what_the_whole_one_misses():
     assert fit.check_patterns(2)["p_adjusted"].min() > 0.02
 
 
+def test_a_covariate_with_a_lags_name_gets_an_axis_of_its_own():
+    codes = np.random.default_rng(0).integers(2, size=(4, 30))
+    fit = homc.fit(codes, 1, covariates={"lag_1": [0, 1, 0, 1]}, model="hierarchical")
+    posterior = homc.to_arviz(fit, transitions=True, lags=[1], covariates=["lag_1"]).posterior
+    assert posterior["transition"].dims[2:] == ("lag_1", "lag_1_level", "state")
+
+
 def test_arviz_gets_the_draws_behind_the_tables():
     fit = with_law()
     idata = homc.to_arviz(fit, transitions=True, contrasts=[("group", "b", "a")], effects=True)

@@ -64,6 +64,8 @@ def test_a_test_warns_and_says_so():
 @pytest.mark.parametrize("stuck", [False, True])
 def test_every_table_and_score_carries_the_state(stuck):
     fit, history = labelled_fit([0, 1], stuck=stuck), {"covariates": {"dose": "low"}}
+    for idata in fit.idata, homc.to_arviz(fit):
+        assert idata.posterior.attrs["converged"] == (not stuck)
     assert len(TABLES) == 17
     for name in TABLES:
         table = getattr(fit, name)(
