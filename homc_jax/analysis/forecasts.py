@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.analysis.limits import MAX_HELD_VALUES, SIMULATED_LAWS
 from homc_jax.data.arrays import padded_size
-from homc_jax.data.continuation import Continuation
+from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.labels import MISSING
 from homc_jax.models.interface import Laws
 from homc_jax.models.walks import walk

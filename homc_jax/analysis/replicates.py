@@ -7,9 +7,10 @@ in the current state follows the copy.
 import numpy as np
 
 from homc_jax.data.arrays import pad_last_axis
-from homc_jax.data.continuation import Lasting, band_levels
-from homc_jax.data.derived import run_lengths
+from homc_jax.data.derived.continuation import Lasting, band_levels
+from homc_jax.data.derived.runs import run_lengths
 from homc_jax.data.labels import MISSING
+from homc_jax.data.sequences import LASTED
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import Blank, Copies, Laws
 
@@ -26,9 +27,10 @@ def replicates(laws: Laws, setup: Setup, seed: int) -> Copies:
     lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
     blank = Blank(lags, codes, index, fixed)
     if predictors.lasted is not None:
-        fixed[predictors.lasted], runs = MISSING, run_lengths(sequences)[index]
-        follows_drawn = (runs > 0) & (codes[index - 1] == MISSING)
-        before = np.where(follows_drawn, MISSING, runs)
+        fixed[predictors.lasted] = MISSING
+        runs = run_lengths(sequences) * (sequences.covariates[LASTED].codes != MISSING)
+        follows_drawn = (runs[index] > 0) & (runs[index - 1] > 0) & (codes[index - 1] == MISSING)
+        before = np.where(follows_drawn, MISSING, runs[index])
         blank = blank._replace(lasting=Lasting(band_levels(sequences, predictors), before))
     for members, copies in laws.copies(setup, blank, rng):
         yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

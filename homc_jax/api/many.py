@@ -9,7 +9,7 @@ from typing import Any
 
 from homc_jax.api.fit import Fit
 from homc_jax.api.fitting import fit
-from homc_jax.data.derived import derived_names, lags_by_series
+from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
 from homc_jax.data.sequences import Sequences

@@ -6,7 +6,7 @@ from typing import Any
 from homc_jax.data.amounts import repeated, with_amounts
 from homc_jax.data.bands import rules_in
 from homc_jax.data.covariates import by_name, with_covariates
-from homc_jax.data.derived import derived_names, lags_by_series, with_derived
+from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
 from homc_jax.data.sequences import Sequences
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import is_frame, read

@@ -12,7 +12,7 @@ from homc_jax.analysis.ahead import forecast_table, simulated_labels
 from homc_jax.analysis.frames import row_index, state_index
 from homc_jax.analysis.scores import Score, UnconvergedScore, mean_probabilities, score_predictions
 from homc_jax.data.amounts import weights_at
-from homc_jax.data.derived import like_fitted
+from homc_jax.data.derived.making import like_fitted
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences

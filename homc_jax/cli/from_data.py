@@ -13,7 +13,7 @@ from homc_jax.cli import options as option
 from homc_jax.cli.options import check_output, items, plain_messages, read_to_fit
 from homc_jax.data.amounts import repeated
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
-from homc_jax.data.derived import with_derived
+from homc_jax.data.derived.making import with_derived
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
-from homc_jax.data.derived import derived_names, lags_by_series
+from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.labels import number_in
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_page, check_writable

@@ -13,7 +13,7 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.continuation import Continuation, Lasting
+from homc_jax.data.derived.continuation import Continuation, Lasting
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess

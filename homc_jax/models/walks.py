@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import pad_last_axis, padded_size
-from homc_jax.data.continuation import Continuation, Lasting
+from homc_jax.data.derived.continuation import Continuation, Lasting
 from homc_jax.data.labels import MISSING
 from homc_jax.models.interface import Batch, Blank
 

@@ -60,6 +60,18 @@ def test_the_copies_of_a_check_have_them_too(fit):
     assert table.loc[("runs of 1", 0), "mean"] == pytest.approx(0.11 * 1130, rel=0.3)
 
 
+def test_gaps_do_not_make_old_runs_pass_for_new_ones():
+    is_seen = np.random.default_rng(1).random(CODES.shape) > 0.2
+    fit = homc.fit(np.where(is_seen, CODES, np.nan), 1, model="hierarchical", **OPTIONS)
+    table = fit.transition_table([1], covariates=["time_in_state"]).loc[0]
+    errors = np.sqrt(LEAVING * (1 - LEAVING) / table["count"].sum(axis=1))
+    assert (abs(table["mean"].iloc[:, 1] - LEAVING) < 4 * errors).all()
+    assert fit.check_runs()["p_adjusted"].min() > 0.002
+    with pytest.warns(homc.InputWarning, match="may be longer"):
+        fit.forecast(2, [0, None, 1, 1])
+    assert fit.forecast(1, [0, None, 1, 1, 1]).equals(fit.forecast(1, [0, 1, 1, 1]))
+
+
 def test_the_long_run_is_not_held_at_one_time(fit):
     shares = np.array([1, 0.9, 0.9 * 0.7 / 0.8]) / MEAN_RUN
     entropies = -LEAVING * np.log(LEAVING) - (1 - LEAVING) * np.log1p(-LEAVING)

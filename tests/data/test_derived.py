@@ -7,7 +7,7 @@ import pytest
 import homc_jax as homc
 from homc_jax.api.preparing import prepared
 from homc_jax.data.amounts import weights_at
-from homc_jax.data.derived import like_fitted
+from homc_jax.data.derived.making import like_fitted
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import read_like
 
@@ -23,10 +23,21 @@ def labels(sequences, name):
     return [None if code < 0 else levels[code] for code in codes]
 
 
-def test_the_time_in_a_state_is_that_of_the_previous_value_and_restarts_at_a_gap():
+def test_the_time_in_a_state_is_that_of_the_previous_value_and_is_unknown_after_a_gap():
     found = labels(made(derived=["time_in_state"]), "time_in_state")
     assert found[:10] == [None, "1", "2", "3+", "1", "2", "1", "1", "2", "3+"]
-    assert found[10:] == [None, "1", "2", None, "1", "2"]
+    assert found[10:] == [None, "1", "2", None, None, None]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [("a.aabba", "-1---12"), ("a.aaaab", "-1---33"), ("..aabb.", "---1212"), ("aab.", "-121")],
+)
+def test_a_run_after_a_gap_is_known_once_it_ends_or_is_long(values, expected):
+    fitted = made(derived=["time_in_state"])
+    data = as_sequences([["a", None], [None if x == "." else x for x in values]], "ab")
+    found = labels(like_fitted(fitted, data, None), "time_in_state")[2:]
+    assert "".join((x or "-")[0] for x in found) == expected
 
 
 def test_a_short_sequence_has_a_level_for_each_position_and_a_long_one_has_bands():
@@ -154,6 +165,33 @@ def test_a_long_table_that_starts_later_starts_at_a_later_position():
     fitted = made(frame, derived=["position"], bins={"position": [10]})
     later = like_fitted(fitted, read_like(fitted, frame[frame.t >= 8]), None)
     assert labels(later, "position")[:4] == ["0-9", "0-9", "10+", "10+"]
+
+
+@pytest.mark.parametrize("id", [7, 9])
+@pytest.mark.parametrize("first", [8, 20, 31])
+@pytest.mark.parametrize(
+    "spell", [lambda t: 5 * t - 20, "wave{}".format, lambda t: np.datetime64("2020-01-25") + t]
+)
+def test_new_data_is_placed_by_its_times_even_past_the_fitted_ones(spell, first, id):
+    def table(id, steps):
+        return pd.DataFrame({"id": id, "t": map(spell, steps), "state": [t % 2 for t in steps]})
+
+    fitted = made(table(7, range(20)), derived=["position"], bins={"position": [10]})
+    later = like_fitted(fitted, read_like(fitted, table(id, range(first, first + 4))), None)
+    assert labels(later, "position") == ["0-9" if first + t < 10 else "10+" for t in range(4)]
+
+
+def test_sequences_that_start_apart_each_keep_their_own_clock():
+    def table(ids, ages):
+        return pd.DataFrame({"id": ids, "t": ages, "state": [age % 2 for age in ages]})
+
+    frame = table([7] * 4 + [8] * 12, [*range(10, 14), *range(20, 32)])
+    fitted = made(frame, derived=["position"], bins={"position": [8]})
+    assert "start at different times" in fitted.notes[-1]
+    later = like_fitted(fitted, read_like(fitted, table([7, 7, 9, 9], [17, 18, 30, 31])), None)
+    assert labels(later, "position") == ["0-7", "8+", "0-7", "0-7"]
+    with pytest.warns(homc.InputWarning, match="'5' cannot be placed"):
+        like_fitted(fitted, read_like(fitted, table(7, [5, 6])), None)
 
 
 def test_a_sequence_with_no_weight_leaves_the_others_their_numbers():

@@ -11,8 +11,8 @@ from homc_jax.analysis.forecasts import MAX_WINDOWS
 from homc_jax.analysis.limits import LONG_RUN_LAWS
 from homc_jax.analysis.long_run.population import Population, fitted_population
 from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
-from homc_jax.data.continuation import Lasting, band_levels
-from homc_jax.data.derived import band_of_run
+from homc_jax.data.derived.continuation import Lasting, band_levels
+from homc_jax.data.derived.runs import band_of_run
 from homc_jax.data.labels import MISSING
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import LEAST_LAWS, UNUSED, Laws

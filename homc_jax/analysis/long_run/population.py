@@ -8,7 +8,7 @@ from jaxtyping import Int
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import fixed_covariates, recoded
-from homc_jax.data.derived import given_values
+from homc_jax.data.derived.making import given_values
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import LASTED, POSITION
 from homc_jax.data.setup import Setup

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int, UInt64
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.continuation import Continuation
+from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.histories import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup

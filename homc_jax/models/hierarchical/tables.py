@@ -15,7 +15,7 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
-from homc_jax.data.continuation import Lasting
+from homc_jax.data.derived.continuation import Lasting
 from homc_jax.data.histories import Contrasts
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from homc_jax.data.continuation import Lasting
+from homc_jax.data.derived.continuation import Lasting
 
 from .arrays import item, take
 from .law import Law, cell_kernels, strides, transition_probabilities

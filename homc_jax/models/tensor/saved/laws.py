@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.continuation import Continuation
+from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from homc_jax.data.arrays import pad_last_axis, padded_size
-from homc_jax.data.continuation import Continuation
+from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup

@@ -10,18 +10,15 @@ from homc_jax.data.alignment import at_positions
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import starts_of
 from homc_jax.data.covariates import as_read, fixed_covariates, recoded, sequence_codes
-from homc_jax.data.derived import (
-    band_of_run,
-    given_codes,
-    given_values,
-    individuals_like,
-    lagged_series,
-    positions_like,
-)
 from homc_jax.data.labels import MISSING, decoded, listed
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Sequences, parts_of
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, warn
+
+from .individuals import individuals_like
+from .making import given_codes, given_values, lagged_series
+from .positions import positions_like
+from .runs import band_of_run
 
 
 class Lasting(NamedTuple):
@@ -187,6 +184,12 @@ def _with_lasting(
     before[0] = (codes[::-1] == last).cumprod().sum() * (last != MISSING)
     if level[min(before[0], 1)] == MISSING:
         return Obstacle("history ends in a missing value", "Give one whose last state is known")
+    earlier = codes[: len(codes) - before[0]]
+    if 0 < before[0] < len(level) - 1 and (earlier != MISSING).any() and earlier[-1] == MISSING:
+        warn(
+            "The history's last state follows a missing value. Its time in state is counted from "
+            "there, and may be longer."
+        )
     ahead.covariates[:, predictors.number_of(LASTED) - len(predictors.lags)] = MISSING
     return ahead._replace(lasting=Lasting(level, before))
 
