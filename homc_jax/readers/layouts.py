@@ -9,7 +9,7 @@ import numpy as np
 
 from homc_jax.data.columns import Column
 from homc_jax.data.labels import identity, is_missing, listed, number_in, outside, tally
-from homc_jax.errors import InputError
+from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import (
     Cells,
     opens_with_sequence,
@@ -58,8 +58,11 @@ def plain_layout(cells: Cells, split: str, declared: set[Any], states_given: boo
     if len(cells) == 1:
         row = cells.rows(0, 1).values[:_ROWS_JUDGED].tolist()
         names = [x for x in row[:100] if len(x) > 1 and identity(x) not in declared]
-        if sum(bool(role_of_name(x)) for x in names) > 1 and len(set(row)) == len(row):
+        roles = sum(bool(role_of_name(x)) for x in names) * (len(set(row)) == len(row))
+        if roles > 1:
             raise InputError(f"The file has a header ({listed(row)}), but no rows below it.")
+        if roles:
+            warn(f"The only line ({listed(row)}) looks like a header with no rows. {_SETTLE}")
         return Layout(cells.values, lengths, [f"Read as one sequence, {split}.", *notes])
     settled = states_given and all(
         is_missing(label) or identity(label) in declared for label in head.values.distinct()

@@ -160,6 +160,12 @@ def test_a_first_line_that_is_left_out_is_named_and_can_be_kept(load):
     assert labels_of(data) == [["fog"], *PATHS]
 
 
+def test_a_lone_line_that_may_be_a_header_gets_a_warning(read):
+    with pytest.warns(homc.InputWarning, match="header with no rows.*`states`"):
+        read("date,travel\n")
+    assert read("date,travel\n", states=["date", "travel"]) == [["date", "travel"]]
+
+
 def test_a_separator_that_divides_nothing_gets_a_warning(read):
     with pytest.warns(homc.InputWarning, match="No sequence was divided by --split '>'"):
         assert read("a\nb\na\n", split=">") == spelt("a", "b", "a")
