@@ -244,13 +244,15 @@ class _Signs:
         rows = self.table.num_rows
         for number in self.free:
             labels, level = self.table.groups(number)
+            if not 1 < len(labels) <= rows / 2:
+                continue
             first, last = (np.unique(x, return_index=True)[1] for x in (level, level[::-1]))
             is_brief = len(labels) >= 5 and (rows - last - first)[level].mean() <= rows / 3
             is_word = number not in self.amounts or str(labels[0])[:1].isalpha()
             is_period = self.is_regular or self.is_named(number, "|".join(CALENDAR))
-            is_apart = (is_brief and is_word) or _are_interleaved(self.states, level)
-            is_id = names_id(self.table.names[number]) or (is_apart and not is_period)
-            if is_id and 1 < len(labels) <= rows / 2:
+            if names_id(self.table.names[number]) or (
+                not is_period and ((is_brief and is_word) or _are_interleaved(self.states, level))
+            ):
                 yield (
                     f"The column {self.table.named([number])} looks like an id, but all the rows "
                     "were read as one sequence. If it tells sequences apart, give "
@@ -301,7 +303,7 @@ def _are_interleaved(states: np.ndarray, level: np.ndarray) -> bool:
     is_cycle = (level[period:] == level[:-period]).sum() >= 0.9 * (len(level) - period)
     if is_cycle or _surprise(level, states) < 1:
         return False
-    order = np.argsort(level, kind="stable")
+    order = in_row_order(level).rows
     is_later = np.diff(level[order]) == 0
     rows, before = order[1:][is_later], order[:-1][is_later]
     above, within = (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -60,21 +61,24 @@ def _later_starts(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " seque
     That is the longest if they all start together, and otherwise the one with its id.
     """
     offsets, lost = np.zeros(data.num_sequences, int), []
-    if fitted._stamps is None:
+    if (stamps := fitted._stamps) is None:
         return offsets
     is_shared = len(set(_first_times(fitted)) - {None}) == 1
     place = {identity(id): number for number, id in enumerate(fitted.ids or ())}
     starts, longest = starts_of(fitted.lengths), int(fitted.lengths.argmax())
-    found: dict[tuple[int, Any], int | None] = {}
+
+    @cache
+    def steps_to(first: str, own: int) -> int | None:
+        return _steps_to(first, stamps[starts[own] :][: fitted.lengths[own]].tolist())
+
     for number, first in enumerate(_first_times(data)):
         own = longest if is_shared else data.ids and place.get(identity(data.ids[number]))
         if first is None or not isinstance(own, int):
             continue
-        if (own, first) not in found:
-            times = fitted._stamps[starts[own] :][: fitted.lengths[own]].tolist()
-            found[own, first] = _steps_to(first, times)
-        offsets[number] = found[own, first] or 0
-        lost += [first] * (found[own, first] is None)
+        if (steps := steps_to(first, own)) is None:
+            lost.append(first)
+        else:
+            offsets[number] = steps
     if lost:
         warn(
             f"The first time {listed(dict.fromkeys(lost), 3)} cannot be placed among the fit's, so "
