@@ -14,6 +14,7 @@ from homc_jax.data.sequences import Sequences, parts_of
 from homc_jax.errors import InputError
 
 Kind = Literal["count", "weight"]
+COUNTED = "Each sequence was repeated as many times as its count."
 
 
 def with_amounts(sequences: Sequences, counts: Any, weights: Any) -> Sequences:
@@ -31,15 +32,20 @@ def amounts_in(kind: Kind, column: Column, sequences: Sequences) -> Float[np.nda
     """Check a value for each sequence."""
     labels = list(map(plain, (column := column.used()).labels))
     values = np.array(list(map(number_in, labels)), float)[column.codes]
-    is_valid = np.isfinite(values) & (values >= 0)
+    most = 2.0**53 if kind == "count" else np.finfo(float).max
+    is_valid = (values >= 0) & (values <= most)
     if kind == "count":
         is_valid &= values == values.round()
     if not is_valid.all():
         number = int(is_valid.argmin())
         label, value = labels[column.codes[number]], values[number]
-        found = "missing" if is_missing(label) else f"{'negative, ' * bool(value < 0)}{label!r}"
+        if abs(value) > most:
+            found = "too large" if value > 0 else "negative"
+        else:
+            found = "missing" if is_missing(label) else f"{'negative, ' * bool(value < 0)}{label!r}"
         wanted = "whole number" if kind == "count" else "number"
-        also = " For survey weights, use weights (--weight)." * bool(kind == "count" and value > 0)
+        is_fraction = kind == "count" and 0 < value < most
+        also = " For survey weights, use weights (--weight)." * bool(is_fraction)
         raise InputError(
             f"The {kind} of {name_of(sequences, number)} is {found} ({(~is_valid).sum():,} bad in "
             f"all). Give each sequence a {wanted} that is 0 or more.{also}"
@@ -70,7 +76,7 @@ def repeated(sequences: Sequences) -> Sequences:
     check_length(int(times @ np.maximum(sequences.lengths, 1)))
     numbers = np.arange(len(times)).repeat(whole := times.astype(int))
     copies = parts_of(sequences, numbers, sequences.lengths[numbers])
-    notes = ["Each sequence was repeated as many times as its count."] * bool(times.max() > 1)
+    notes = [COUNTED] * bool(times.max() > 1)
     if absent := int((times == 0).sum()):
         notes.append(f"Sequences with a count or a weight of 0 were left out: {absent:,}.")
     is_renumbered = sequences.ids is None and times.max() == 1
@@ -78,6 +84,11 @@ def repeated(sequences: Sequences) -> Sequences:
         places = (np.arange(len(numbers)) - starts_of(whole)[numbers]).tolist()
         ids = tuple(f"{x} ({k + 1})" if k else x for x, k in zip(ids, places, strict=True))
     return replace(copies, ids=ids, repeats=None, notes=(*sequences.notes, *notes))
+
+
+def was_counted(sequences: Sequences) -> bool:
+    """Whether its copies come from counts. A saved fit has no other trace of them than the note."""
+    return COUNTED in sequences.notes
 
 
 def weights_at(sequences: Sequences, index: np.ndarray) -> Float[np.ndarray, " position"] | None:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +39,8 @@ from homc_jax.readers.workbook import is_workbook, workbook_cells
 if TYPE_CHECKING:
     import pandas as pd
 
+    from homc_jax.data.aliases import Bins, ByLabel
+
 _ROWS_JUDGED = 1000
 
 
@@ -50,9 +52,9 @@ def read(
     time: Hashable | list[Hashable] | None = None,
     covariate: Hashable | Iterable[Hashable] | None = None,
     wide: str | tuple[Hashable, Hashable] | None = None,
-    states: Iterable[Any] | None = None,
-    missing: Iterable[Any] | None = None,
-    bins: Mapping[Hashable, Any] | None = None,
+    states: Iterable[Hashable] | None = None,
+    missing: Iterable[Hashable] | None = None,
+    bins: "Bins | None" = None,
     count: Hashable | None = None,
     weight: Hashable | None = None,
     split: str | None = None,
@@ -61,11 +63,11 @@ def read(
     step: float | str | None = None,
     collapse: bool = False,
     ties: str | None = None,
-    where: Mapping[Hashable, Any] | str | None = None,
+    where: "ByLabel[Hashable | Iterable[Hashable]] | str | Iterable[str] | None" = None,
     sep: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    rename: Mapping[Any, Hashable] | str | None = None,
+    rename: "ByLabel[Hashable] | str | Iterable[str] | None" = None,
 ) -> Sequences:
     """Read sequences from a file or a DataFrame, for `fit` and the methods that predict.
 
@@ -104,14 +106,20 @@ def read(
         rename: New names for states. States that get one name are merged.
 
     Returns:
-        Data for `homc.fit`. Its `states` are the labels, and its `codes` index them, end to end
-            and with -1 where a value is missing. Its `ids` name the sequences, if the table does.
+        The `Sequences`, which `homc.fit` takes as data.
 
     Raises:
         InputError: The data cannot be read, for the cause that the message gives.
 
     Warns:
         InputWarning: The data shows signs of another reading, which the message names.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"day": [3, 1, 2], "sky": ["rain", "sun", "sun"]})
+        >>> data = homc.read(table, time="day", column="sky")
+        >>> [data.states[code] for code in data.codes]
+        ['sun', 'sun', 'rain']
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     return _read(path, request_for(**options))

@@ -4,50 +4,56 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool
 
 from homc_jax.data.columns import Column, check_length, stacked, starts_of
 from homc_jax.data.labels import number_in, plain
 from homc_jax.data.sequences import Sequences, values_at
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.tables import Roles, Table
-from homc_jax.readers.times.dates import DAY, SECOND
+from homc_jax.readers.times.amounts import (
+    LAST_YEAR,
+    SLACK,
+    Amounts,
+    as_amounts,
+    common_step,
+    placeholders,
+    running_total,
+)
 from homc_jax.readers.times.parsing import lacks_time, times_of
 from homc_jax.readers.times.timeline import Timeline, check_skipped, in_row_order
 
-_SLACK = 1e-6  # of a step, for the rounding of decimal fractions
 MOSTLY = 0.5  # the share of spells that must meet the next for onsets to place them
+VAST, LEAST_VAST = 50, 5000  # times the next longest spell, and steps
 
 
-def amounts_of(table: Table, numbers: list[int]) -> tuple[Float[np.ndarray, "column row"], str]:
-    """Some columns of times on one scale, and its unit: none, seconds, days or months."""
+def amounts_of(table: Table, numbers: list[int]) -> tuple[Amounts, Bool[np.ndarray, " row"]]:
+    """One column of times, or a beginning and an end; and which spells have no end yet.
+
+    Those have their beginning in its place.
+    """
     table.require_filled(numbers[0], "a time")
     columns = [table.column(number) for number in numbers]
     joint = columns[0] if len(columns) == 1 else stacked(columns)
-    if len(columns) == 2:  # a spell without an end has its beginning in that place
-        begin, end = joint.codes.reshape(2, -1)
-        joint = Column(joint.labels, np.append(begin, np.where(lacks_time(columns[1]), begin, end)))
-    values, kind, _ = times_of(joint, f"The column {table.named(numbers)}", may_be_clocks=False)
-    values = values.reshape(len(numbers), -1)
-    if kind == "number":
-        return values.astype(float), ""
-    if kind != "date" or (values % DAY).any():
-        return values / SECOND, "second"
-    days = (values // DAY).astype("M8[D]")
-    is_first, is_last = (
-        (days + np.timedelta64(x, "D")).astype("M8[M]") != days.astype("M8[M]") for x in (-1, 1)
-    )
-    if is_first[0].all() and (is_first[-1] | is_last[-1]).all():
-        return days.astype("M8[M]").astype(int).astype(float), "month"
-    return days.astype(int).astype(float), "day"
+    is_ongoing = lacks_time(columns[-1])
+    if len(columns) == 2:
+        is_ongoing |= columns[1].where(_is_last_day)
+    codes = joint.codes.reshape(len(numbers), -1)
+    joint = Column(joint.labels, np.where(is_ongoing, codes[0], codes).ravel())
+    times = times_of(joint, f"The column {table.named(numbers)}", may_be_clocks=False)
+    values, is_far = (x.reshape(len(numbers), -1) for x in (times.values, placeholders(times)))
+    if (is_none := is_far[0] & (values[0] >= LAST_YEAR)).any():
+        raise InputError(
+            f"The column {table.named(numbers[:1])} has the year 9999 in row "
+            f"{is_none.argmax() + 1:,} of the data. Give a real date, or remove that row."
+        )
+    is_open = is_far[-1] & ~is_far[0]
+    return as_amounts(np.where(is_open, values[0], values), times.kind), is_ongoing | is_open
 
 
-def common_step(values: np.ndarray) -> float:
-    """The largest step that they are all multiples of, down to a thousandth."""
-    return (
-        float(np.gcd.reduce(np.rint(np.minimum(abs(values), 1e15) * 1000).astype(np.int64), None))
-        / 1000
-    )
+def _is_last_day(label: Any) -> bool:
+    """Written without separators, it would make the other dates pass for plain numbers."""
+    return str(label).removesuffix(".0") == "99991231"
 
 
 def _step_size(step: Any, values: np.ndarray, unit: str) -> float:
@@ -76,23 +82,29 @@ def _step_size(step: Any, values: np.ndarray, unit: str) -> float:
 def from_spells(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Timeline:
     """Both ends are included. A spell with only one of them reaches to its neighbour."""
     numbers = [number for number in roles.spells if number is not None]
-    values, unit = amounts_of(table, numbers)
-    size, order = _step_size(step, values, unit), np.lexsort([*values[::-1], groups])
+    amounts, is_ongoing = amounts_of(table, numbers)
+    size, unit = _step_size(step, amounts.values, amounts.unit), amounts.unit
+    starts_at_0 = roles.spells[0] is None and unit not in ("day", "month")
+    values = amounts.values if starts_at_0 else amounts.since_start(groups)
+    order = np.lexsort([*values[::-1], groups])
     begin, end = values[[0, -1]][:, order]
     inner = np.diff(groups[order]) == 0
-    is_ongoing = lacks_time(table.column(numbers[-1]))
     is_last = np.append(~inner, True)[np.argsort(order)]
-    table.require_filled(
-        numbers[-1], "an end, unless it is its sequence's last", is_ongoing & ~is_last
-    )
-    if roles.spells[0] is None:
-        begin = np.where(
-            np.append(False, inner), np.roll(end, 1), end - size if unit in ("day", "month") else 0
+    if (early := is_ongoing & ~is_last).any():
+        raise InputError(
+            f"The column {table.named(numbers[-1:])} is empty or missing in row "
+            f"{early.argmax() + 1:,} of the data, or has a year such as 9999 ({early.sum():,} in "
+            "all). Give every row an end, unless it is its sequence's last, or remove those rows."
         )
+    if roles.spells[0] is None:
+        begin = np.where(np.append(False, inner), np.roll(end, 1), 0 if starts_at_0 else end - size)
     elif roles.spells[1] is None:
         end = np.where(np.append(inner, False), np.roll(begin, -1), begin + size)
-    gaps = (begin[1:] - end[:-1])[inner]
-    is_open = len(numbers) == 1 or ((gaps == 0).any() and not np.isclose(gaps, size).any())
+    gaps, slack = (begin[1:] - end[:-1])[inner], amounts.slack(size)
+    gaps[abs(gaps) < slack * size] = 0
+    is_open = len(numbers) == 1 or (
+        (gaps == 0).any() and not np.isclose(gaps, size, atol=slack * size).any()
+    )
     if (end < begin).any():
         raise InputError(
             f"The spell in row {order[(end < begin).argmax()] + 1:,} of the data ends before it "
@@ -103,27 +115,33 @@ def from_spells(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Ti
     if is_open and len(numbers) == 2:
         warn("The spells begin where those before them end, so their ends were not included.")
     is_included = is_ongoing[order] | (not is_open)
-    timeline = _expanded(groups, order, begin, end + is_included * 2 * _SLACK * size, size)
+    timeline = _expanded(groups, order, begin, end + is_included * 2 * slack * size, size, slack)
     if is_ongoing.any():
-        timeline.notes.append(f"Spells without an end count as one step: {is_ongoing.sum():,}.")
+        timeline.notes.append(
+            f"Spells without an end, or with one such as 9999-12-31, count as one step: "
+            f"{is_ongoing.sum():,}."
+        )
+    _warn_of_vast(order, end - begin, size)
     return timeline
 
 
 def from_durations(table: Table, roles: Roles, groups: np.ndarray, step: Any) -> Timeline:
     """Spells follow one another, unless a time places them and leaves gaps."""
     assert roles.duration is not None
-    (lengths,), unit = amounts_of(table, [roles.duration])
+    amounts = amounts_of(table, [roles.duration])[0]
+    (lengths,), unit = amounts.values, amounts.unit
     if unit not in ("", "second") or (lengths < 0).any():
         raise InputError(
             f"The column {table.named([roles.duration])} has a date or a negative number, in row "
             f"{(lengths < 0).argmax() + 1:,} of the data. Give each row's length."
         )
-    order, size = in_row_order(groups).rows, _step_size(step, lengths, unit)
+    order, size, slack = in_row_order(groups).rows, _step_size(step, lengths, unit), SLACK
     if roles.time is not None:
-        (onsets,), _ = amounts_of(table, [roles.time])
+        times = amounts_of(table, [roles.time])[0]
+        (onsets,) = times.since_start(groups)
         order = np.lexsort([onsets, groups])
     lengths, inner = lengths[order], np.diff(groups[order]) == 0
-    begin = lengths.cumsum() - lengths
+    begin = running_total(lengths, size) - lengths
     notes = []
     if roles.time is not None and inner.any():
         steps, before = np.diff(onsets[order])[inner], lengths[:-1][inner]
@@ -133,14 +151,27 @@ def from_durations(table: Table, roles: Roles, groups: np.ndarray, step: Any) ->
         if overlaps.any() or _differ_in_unit(steps, before):
             notes = ["The times do not fit the durations, so they only set the order."]
         else:
-            begin = onsets[order]
-    timeline = _expanded(groups, order, begin, begin + lengths, size)
+            begin, slack = onsets[order], times.slack(size)
+    timeline = _expanded(groups, order, begin, begin + lengths, size, slack)
+    _warn_of_vast(order, lengths, size)
     return timeline._replace(notes=timeline.notes + notes)
+
+
+def _warn_of_vast(order: np.ndarray, lengths: np.ndarray, size: float) -> None:
+    """A code such as 9999, or a beginning in 1900, makes spells that dwarf all the others."""
+    ordered = np.unique(np.maximum(lengths / size, 1))
+    if len(vast := ordered[1:][ordered[1:] > VAST * ordered[:-1]]) and vast[-1] > LEAST_VAST:
+        rows = order[lengths / size >= vast[-1]]
+        warn(
+            f"The spell in row {rows.min() + 1:,} of the data is over {VAST} times as long as any "
+            f"ordinary one, with {vast[-1]:,.0f} steps or more ({len(rows):,} such in all). If a "
+            "time there is a code for unknown or ongoing, correct it, or leave a last end empty."
+        )
 
 
 def _differ_in_unit(steps: np.ndarray, lengths: np.ndarray) -> bool:
     """Whether spells of several lengths each take the same multiple of it, as months do of days."""
-    ratios = steps / np.maximum(lengths, _SLACK)
+    ratios = steps / np.maximum(lengths, SLACK)
     usual = np.median(ratios)
     alike = abs(ratios - usual) <= usual / 10
     return bool(
@@ -157,14 +188,17 @@ def _overlap(earlier: np.ndarray, later: np.ndarray) -> InputError:
 
 
 def _expanded(
-    groups: np.ndarray, order: np.ndarray, begin: np.ndarray, end: np.ndarray, size: float
+    groups: np.ndarray,
+    order: np.ndarray,
+    begin: np.ndarray,
+    end: np.ndarray,
+    size: float,
+    slack: float,
 ) -> Timeline:
     """A step has the state of the spell in which it starts. These ends are not included."""
     counts = np.bincount(groups)
     firsts = starts_of(counts)
-    first, stop = (
-        np.ceil((x - begin[firsts].repeat(counts)) / size - _SLACK) for x in (begin, end)
-    )
+    first, stop = (np.ceil((x - begin[firsts].repeat(counts)) / size - slack) for x in (begin, end))
     before = np.roll(stop, 1)
     before[firsts] = 0
     first = np.maximum(first, before)

@@ -26,8 +26,9 @@ from homc_jax.readers.names import (
     role_of_name,
 )
 from homc_jax.readers.signs import commas, inner_separator
-from homc_jax.readers.spells import amounts_of, common_step
+from homc_jax.readers.spells import amounts_of
 from homc_jax.readers.tables import Roles, Table
+from homc_jax.readers.times.amounts import common_step
 from homc_jax.readers.times.parsing import is_time, lacks_time
 from homc_jax.readers.times.parts import part_of
 from homc_jax.readers.times.timeline import in_row_order, in_time_order
@@ -104,7 +105,7 @@ class _Signs:
         self.amounts: dict[int, np.ndarray] = {}
         for number in self.free + ([] if roles.time is None else [roles.time]):
             with suppress(InputError):
-                self.amounts[number] = amounts_of(table, [number])[0][0]
+                self.amounts[number] = amounts_of(table, [number])[0].values[0]
         self.order = in_row_order(self.groups).rows
         self.inner = np.diff(self.groups[self.order]) == 0
         assert roles.column is not None
@@ -186,9 +187,10 @@ class _Signs:
             ):
                 continue
             try:
-                (begin, end), unit = amounts_of(self.table, list(pair))
+                amounts = amounts_of(self.table, list(pair))[0]
             except InputError:
                 continue
+            (begin, end), unit = amounts.values, amounts.unit
             gaps, grain = self.steps(begin, end), common_step(np.append(begin, end) - begin.min())
             faults = (end < begin).sum() + (gaps < 0).sum()
             if faults > len(gaps) / (2 if is_named else 10) or np.ptp(end - begin) < max(
