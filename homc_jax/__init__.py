@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from homc_jax.api.many import fit_many
     from homc_jax.api.point_estimate import fit_map
     from homc_jax.data.random_chain import random_chain
+    from homc_jax.data.sequences import Sequences
     from homc_jax.models.tensor.hidden.kernel import HiddenStates
     from homc_jax.models.tensor.hidden.probabilities import state_probabilities
     from homc_jax.models.tensor.mcmc.kernel import TensorGibbs
@@ -48,6 +49,7 @@ __all__ = [
     "LagMatters",
     "MaximalOrder",
     "Prior",
+    "Sequences",
     "TensorGibbs",
     "compare",
     "fit",
@@ -78,6 +80,7 @@ _NAMES_IN = {
         "MaximalOrder",
     ],
     "data.random_chain": ["random_chain"],
+    "data.sequences": ["Sequences"],
     "models.tensor.hidden.kernel": ["HiddenStates"],
     "models.tensor.hidden.probabilities": ["state_probabilities"],
     "models.tensor.mcmc.kernel": ["TensorGibbs"],

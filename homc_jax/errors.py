@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -81,6 +82,15 @@ def check_probability(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, not {_briefly(value)}.")
     return float(value)
+
+
+def number_between(name: str, value: object, least: float, most: float) -> float:
+    number: Any = value if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
+    if number is None or not least <= number <= most:
+        raise InputError(
+            f"{name} must be a number from {least:g} to {most:g}, not {_briefly(value)}."
+        )
+    return float(number)
 
 
 def is_iterable(value: object) -> bool:

@@ -1,13 +1,18 @@
 """Files that are written whole or not at all."""
 
+import glob
+import mmap
 import os
 import secrets
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from homc_jax.errors import InputError
+
+HDF5 = b"\x89HDF\r\n\x1a\n"  # the start of a netCDF file
 
 
 def file_name(path: Any) -> str:
@@ -30,8 +35,23 @@ def write_whole(path: Any, content: bytes) -> None:
 
 def check_writable(path: Any) -> None:
     """Fail now, and not after a long run."""
-    with _beside(path) as (draft, _):
-        draft.touch()
+    with _beside(path):
+        pass
+
+
+def check_fit(path: Any) -> None:
+    """The same for a saved fit, which may take the place of an empty file or of another fit."""
+    check_writable(path)
+    if not (file := Path(file_name(path))).exists() or not file.stat().st_size:
+        return
+    with suppress(OSError), file.open("rb") as stream:
+        content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        if content[: len(HDF5)] == HDF5 and content.find(b"homc_format") >= 0:
+            return
+    raise InputError(
+        f"{os.fspath(path)} is there already, and is not a saved fit. Give another name, or delete "
+        "that file."
+    )
 
 
 def check_page(path: Any) -> None:
@@ -51,15 +71,41 @@ def are_same(one: str | Path, other: str | Path) -> bool:
 
 @contextmanager
 def _beside(path: Any) -> Iterator[tuple[Path, Path]]:
-    """A scratch name in the target's folder, and the target with its links followed."""
+    """An empty scratch file in the target's folder, and the target with its links followed."""
     target = Path(os.path.realpath(file_name(path)))
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {os.fspath(path)}: it is not a file. Give a file name.")
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    stem = f".{target.name[:40]}"
+    for left in target.parent.glob(f"{glob.escape(stem)}*.{'[0-9a-f]' * 8}.part"):
+        with suppress(OSError), _locked(left, os.O_RDONLY):  # its writer was killed
+            left.unlink()
+    draft = target.with_name(f"{stem}.{secrets.token_hex(4)}.part")
     try:
         try:
-            yield draft, target
+            with _locked(draft, os.O_CREAT | os.O_WRONLY):
+                yield draft, target
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from None
+
+
+@contextmanager
+def _locked(path: Path, flags: int) -> Iterator[None]:
+    """Raise an OSError if a living process holds the file. Windows guards an open file itself."""
+    if sys.platform == "win32":
+        os.close(os.open(path, flags))
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(path, flags | os.O_NONBLOCK, 0o666)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            if not flags & os.O_CREAT:  # a file system without locks can still be written
+                raise
+        yield
+    finally:
+        os.close(descriptor)

@@ -26,3 +26,19 @@ def ageing(leaving, shape, rng):
         leaves = rng.random(shape[0]) < np.take(leaving, run - 1, mode="clip")
         codes[:, t], run = codes[:, t - 1] ^ leaves, np.where(leaves, 1, run + 1)
     return codes
+
+
+def panel_of(table, openings, length, rng):
+    """Sequences that go on from their openings by one table, whose axes are the oldest first."""
+    codes, order = np.pad(openings, [(0, 0), (0, length - openings.shape[1])]), table.ndim - 1
+    for t in range(openings.shape[1], length):
+        ends = table.cumsum(axis=-1)[*codes[:, t - order : t].T, :-1]
+        codes[:, t] = (rng.random((len(codes), 1)) > ends).sum(axis=1)
+    return codes
+
+
+def one_row_apart(gap, rng):
+    """Two tables of three states. In the first row, the commonest state gives `gap` to the next."""
+    tables = np.array([rng.dirichlet(np.full(3, 8), 3)] * 2)
+    tables[1, 0] += gap * np.roll([-1, 1, 0], tables[0, 0].argmax())
+    return tables

@@ -65,7 +65,7 @@ class Contrast:
         """For these of the fit's laws, or by default for as many as are quick to evaluate."""
         if laws is None:
             laws = self.rows.affordable(self.laws)
-        laws = laws_for(laws, self._predictors, self._named)
+        laws = laws_for(laws, self._predictors, self._named).unpooled(self._named[-1])
         first, second = (self.rows.tables(laws, setting) for setting in self._settings)
         return first - second
 

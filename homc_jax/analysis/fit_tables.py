@@ -12,7 +12,7 @@ from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.contrasts import Contrast
 from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.held_out import score_table
-from homc_jax.analysis.individuals import Differences, differences
+from homc_jax.analysis.individuals import Differences, SmallGroups, differences, small_groups
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import PAGE_LAWS, PAGE_SHARE
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
@@ -32,6 +32,7 @@ from homc_jax.models.draws import maximal_order
 from homc_jax.models.interface import Laws, Posterior
 
 Kind = Literal["lag", "covariate"]
+LIKELY = 0.9
 UNCERTAINTY_LAWS, UNCERTAINTY_ROWS = 32, 1024  # it only sets a scale
 WITH_ID = (
     'To allow for that, fit with derived=["id"] and model="hierarchical" '
@@ -98,7 +99,13 @@ class FitTables:
     def confounded(self) -> list[int]:
         """The likely predictors that may only tell the sequences apart."""
         has_own_laws = self.setup.predictors.individual is not None
-        return [] if has_own_laws else list(self.differences.explained)
+        explained = () if has_own_laws else self.differences.explained
+        unproven = (j for j, x in self.small_groups.items() if x.most < LIKELY <= self.inclusion[j])
+        return sorted({*explained, *unproven})
+
+    @cached_property
+    def small_groups(self) -> dict[int, SmallGroups]:
+        return small_groups(self.setup, np.exp(self.posterior.inclusion_prior.log_inclusion))
 
     def ignores_individuals(self, predictor: int) -> bool:
         """Whether this is a group whose members differ, and the fit takes them to be alike."""

@@ -10,7 +10,7 @@ from homc_jax.analysis.intervals import standard_error
 from homc_jax.analysis.scores import log_losses, mean_probabilities, score_predictions
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.columns import starts_of
-from homc_jax.data.first_order import first_order, previous_values
+from homc_jax.data.first_order import first_order, frequencies, previous_values
 from homc_jax.data.labels import MISSING, identity
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences, as_bytes
@@ -33,12 +33,12 @@ def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFram
     """
     index, response = np.flatnonzero(fitted.codes != MISSING), held_out.response
     pairs, weight = (previous_values(fitted, index), fitted.codes[index]), held_out.weight
-    table = first_order(*pairs, len(fitted.states), weights_at(fitted, index))
+    given = len(fitted.states), weights_at(fitted, index)
     shares = 1 if weight is None else weight / weight.mean()
     rules = {
         "fit": mean_probabilities(laws, held_out.levels),
-        "first order": table[held_out.previous],
-        "frequencies": table[np.full(len(response), MISSING)],
+        "first order": first_order(*pairs, *given)[held_out.previous],
+        "frequencies": np.tile(frequencies(pairs[1], *given), (len(response), 1)),
     }
     rows = {}
     for name, probabilities in rules.items():

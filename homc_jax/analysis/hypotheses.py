@@ -14,7 +14,7 @@ import numpy as np
 
 from homc_jax.data.labels import listed
 from homc_jax.errors import InputError, is_iterable, warn, whole_number
-from homc_jax.models.diagnostics import effective_size
+from homc_jax.models.mixing import effective_size_of_mean
 
 # The log prior probability that the predictors of one mask matter, and those of another do not.
 LogPrior = Callable[[np.ndarray, np.ndarray], float]
@@ -134,7 +134,12 @@ class _Simple(Hypothesis):
 
 @dataclass(frozen=True)
 class CovariateMatters(_Simple):
-    """This covariate matters, whatever the other predictors do."""
+    """This covariate matters, whatever the other predictors do.
+
+    Examples:
+        >>> round(fit.test(homc.CovariateMatters("bird")).posterior, 2)
+        1.0
+    """
 
     name: str
 
@@ -144,7 +149,12 @@ class CovariateMatters(_Simple):
 
 @dataclass(frozen=True)
 class LagMatters(_Simple):
-    """This lag matters, whatever the others do."""
+    """This lag matters, whatever the others do.
+
+    Examples:
+        >>> [fit.test(homc.LagMatters(lag)).posterior > 0.5 for lag in (1, 2)]
+        [False, True]
+    """
 
     lag: int
 
@@ -167,11 +177,21 @@ class _Order(_Simple):
 
 
 class MaximalOrder(_Order):
-    """Lag `order` matters and no larger one does. Order 0 is independence."""
+    """Lag `order` matters and no larger one does. Order 0 is independence.
+
+    Examples:
+        >>> [round(fit.test(homc.MaximalOrder(order)).posterior, 2) for order in (0, 1, 2)]
+        [0.0, 0.0, 1.0]
+    """
 
 
 class FullOrder(_Order):
-    """Every lag from 1 to `order` matters, and no larger one does."""
+    """Every lag from 1 to `order` matters, and no larger one does.
+
+    Examples:
+        >>> fit.test(homc.FullOrder(2)).bayes_factor < 1  # lag 1 adds nothing
+        True
+    """
 
     def _claims(self, candidates: tuple[int, ...]) -> tuple[Iterable[int], Iterable[int]]:
         return range(1, self.order + 1), super()._claims(candidates)[1]
@@ -179,7 +199,12 @@ class FullOrder(_Order):
 
 @dataclass(frozen=True, init=False)
 class ExactLags(_Simple):
-    """These lags matter, and no other does."""
+    """These lags matter, and no other does.
+
+    Examples:
+        >>> fit.test(homc.ExactLags([2]), against=homc.ExactLags([1, 2])).bayes_factor > 1
+        True
+    """
 
     lags: tuple[int, ...]
 
@@ -253,7 +278,7 @@ def _log_prior(terms: Terms, size: int, log_prior_of: LogPrior) -> float:
 
 def _standard_error(values: np.ndarray) -> float:
     spread = float(values.std())
-    return spread / math.sqrt(effective_size(values, "mean")) if spread > 1e-12 else 0.0
+    return spread / math.sqrt(effective_size_of_mean(values)) if spread > 1e-12 else 0.0
 
 
 def weigh(

@@ -15,10 +15,12 @@ from jaxtyping import Float, Int
 from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import sequence_ranks
+from homc_jax.models.permutations import greatest_probability, group_sizes, least_p_value
 
 JUDGED_POSITIONS, TURN = 60_000, 200  # in all, taken from each sequence so many at a time
 STRENGTHS = 3.0 ** np.arange(-2, 10)
 WORTH, CLEAR_LEAD = 2.0, 5.0  # nats that a predictor must add, and that own laws must gain
+SURE = 0.99  # individuals are few if they could not make a group this probable
 
 Used = tuple[int, ...]
 
@@ -28,6 +30,24 @@ class Differences(NamedTuple):
 
     do_differ: bool = False
     explained: Used = ()
+
+
+class SmallGroups(NamedTuple):
+    """A covariate that divides so few individuals that they can say little for it."""
+
+    num_individuals: int
+    num_divisions: int  # into groups of its sizes
+    most: float  # the probability that the clearest difference would support
+
+
+def small_groups(setup: Setup, priors: Float[np.ndarray, " predictor"]) -> dict[int, SmallGroups]:
+    found = {}
+    for group in setup.of_groups:
+        least = least_p_value(sizes := group_sizes(setup, group))
+        if len(sizes) > 1 and greatest_probability(least, 0.5) < SURE:
+            most = greatest_probability(least, float(priors[group]))
+            found[group] = SmallGroups(int(sizes.sum()), round(1 / least), most)
+    return found
 
 
 class _Tally(NamedTuple):

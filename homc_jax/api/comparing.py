@@ -1,30 +1,26 @@
 """`compare`: several models fitted to one part of the data, and scored on the rest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.scores import log_losses, mean_probabilities
 from homc_jax.api.preparing import prepared
+from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.amounts import weights_at
-from homc_jax.data.first_order import first_order, previous_values
-from homc_jax.data.labels import MISSING, listed
+from homc_jax.data.first_order import first_order, frequencies, previous_values
+from homc_jax.data.labels import listed
 from homc_jax.data.lagged import candidate_lags, locate
 from homc_jax.data.setup import Setup, set_up
 from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
-from homc_jax.models.choice import (
-    AUTO,
-    POSTERIORS,
-    Choice,
-    hierarchical_only,
-    refuse_unsuited,
-    refuse_unused,
-)
+from homc_jax.models.choice import AUTO, Choice, hierarchical_only, refuse_unsuited, refuse_unused
 from homc_jax.models.point.fitting import estimate
+from homc_jax.models.registry import POSTERIORS
 from homc_jax.models.tensor.prior.options import Prior
 
 SIMPLE = "independent", "first order"
@@ -32,29 +28,30 @@ MODELS = *SIMPLE, "point", *POSTERIORS
 
 
 def compare(
-    data: Any,
+    data: SequenceData,
     max_order: int = 10,
     *,
     models: Iterable[str] | None = None,
     holdout: float = 0.2,
     lags: Iterable[int] | None = None,
-    states: Iterable[Any] | None = None,
-    covariates: Any = None,
+    states: Iterable[Hashable] | None = None,
+    covariates: Covariates | None = None,
     derived: Iterable[str] | None = None,
-    bins: Mapping[str, Any] | None = None,
+    bins: Bins | None = None,
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
-    counts: Any = None,
-    weights: Any = None,
+    counts: PerSequence | None = None,
+    weights: PerSequence | None = None,
     incomplete: str = "drop",
     prior: str | Prior | None = None,
     sampler: str | None = None,
+    expected_lags: float | None = None,
     num_chains: int | None = None,
     num_warmup: int | None = None,
     num_samples: int | None = None,
     thinning: int | None = None,
     seed: int = 0,
     progress_bar: bool | None = None,
-    devices: Any = None,
+    devices: jax.Device | Sequence[jax.Device] | None = None,
 ) -> pd.DataFrame:
     """Find which model predicts held-out data best.
 
@@ -70,16 +67,22 @@ def compare(
 
     Returns:
         A row for each model, the best first. `log_loss` is in nats for each held-out position,
-        `difference` is that less the best model's, and `error` is the standard error of the
-        difference. `converged` is false for a posterior whose chains disagree.
+            `difference` is that less the best model's, and `error` is the standard error of the
+            difference. `converged` is false for a posterior whose chains disagree.
 
     Warns:
         ConvergenceWarning: A model's fit is in doubt.
+
+    Examples:
+        >>> table = homc.compare("aabb" * 100, 2, models=["first order", "hierarchical"])
+        >>> table["log_loss"].round(1).to_dict()
+        {'hierarchical': 0.0, 'first order': 0.7}
     """
     candidates, share = candidate_lags(max_order, lags), check_probability("holdout", holdout)
     options: dict[str, Any] = {
         "prior": prior,
         "sampler": sampler,
+        "expected_lags": expected_lags,
         "num_chains": num_chains,
         "num_warmup": num_warmup,
         "num_samples": num_samples,
@@ -100,6 +103,7 @@ def compare(
         counts=counts,
         weights=weights,
         held_out=share,
+        model="hierarchical" if names is None or "hierarchical" in names else "",
     )
     setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
     names = names or [*SIMPLE, *["point"] * (not hierarchical_only(setup)), *choice.models(setup)]
@@ -108,8 +112,8 @@ def compare(
     plans = {name: choice.planned(name, setup) for name in names if name in POSTERIORS}
 
     levels, response = setup.predictors.levels(sequences, scored), sequences.codes[scored]
-    fitted = previous_values(sequences, setup.index), sequences.codes[setup.index]
-    table, losses, converged = first_order(*fitted, len(sequences.states), setup.weights), {}, {}
+    fitted = sequences.codes[setup.index], len(sequences.states), setup.weights
+    losses, converged = {}, {}
     for name in names:
         if name in plans:
             posterior = plans[name].completed(progress_bar, devices)
@@ -119,9 +123,11 @@ def compare(
             converged[name] = posterior.assessment[0].converged
         elif name == "point":
             found = mean_probabilities(estimate(setup, seed, progress_bar).laws, levels)
+        elif name == "first order":
+            table = first_order(previous_values(sequences, setup.index), *fitted)
+            found = table[previous_values(sequences, scored)]
         else:
-            previous = previous_values(sequences, scored)
-            found = table[previous if name == "first order" else np.full_like(previous, MISSING)]
+            found = np.tile(frequencies(*fitted), (len(scored), 1))
         losses[name] = log_losses(found, response)
 
     weights, stretch = weights_at(sequences, scored), stretches(sequences, scored)

@@ -1,10 +1,10 @@
 """`Fit`: the one result object."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,36 +19,49 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
 from homc_jax.api.result import FittedModel, marked
+from homc_jax.data.aliases import Covariates, SequenceData
 from homc_jax.data.amounts import repeated
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.files import check_page, write_whole
 from homc_jax.models.diagnostics import Diagnostics
 from homc_jax.models.interface import Posterior
 from homc_jax.report.card import render_card
-from homc_jax.report.page import render_page
 from homc_jax.report.summary import summarise_fit
-from homc_jax.storage.inference_data import as_arviz, judged_groups
-from homc_jax.storage.pointwise import is_small, pointwise_groups
+from homc_jax.storage.fit_groups import with_every_draw
+from homc_jax.storage.inference_data import as_arviz
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from xarray import DataTree
 
 
 class Fit(FittedModel):
-    """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary."""
+    """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary.
+
+    The other examples use the names that this one makes. In its songs, a tit repeats the note two
+    back, and a wren sings the opposite of it.
+
+    Examples:
+        >>> import homc_jax as homc
+        >>> songs = [list("aabb" * 10)] * 10 + [list("abab" * 10)] * 10
+        >>> birds = ["wren"] * 10 + ["tit"] * 10
+        >>> fit = homc.fit(songs, max_order=2, covariates={"bird": birds}, model="hierarchical")
+        >>> fit.states, fit.lags, fit.covariates
+        (['a', 'b'], [1, 2], {'bird': ['tit', 'wren']})
+    """
 
     def __init__(self, posterior: Posterior) -> None:
         super().__init__(posterior)
         self._posterior, self._tables = posterior, FitTables(posterior)
 
     @cached_property
-    def idata(self) -> Any:
+    def idata(self) -> "InferenceData | DataTree":
         """The draws, as ArviZ `InferenceData` (a `DataTree` on ArviZ 1.x).
 
         Past about 4,000 values, the groups for `loo` and for predictive checks are left out, and
-        `homc.to_arviz` gives them.
+        `homc.to_arviz` gives them. For `loo` on a very long run, use that too.
         """
-        groups = judged_groups(self._posterior)
-        if is_small(self._setup):
-            groups |= pointwise_groups(self._posterior)
-        return as_arviz(groups)
+        return as_arviz(with_every_draw(self._tables))
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -61,39 +74,83 @@ class Fit(FittedModel):
 
         In the tensor a lag matters when its allocations occupy several classes, and in the
         hierarchical model when it is among the predictors in use.
+
+        Returns:
+            A probability for each candidate lag.
+
+        Examples:
+            >>> (fit.lag_inclusion() > 0.5).to_dict()
+            {1: False, 2: True}
         """
         return self._tables.probabilities("lag")
 
     @marked
     def covariate_inclusion(self) -> pd.Series:
-        """The probability that each covariate matters, in the same sense as a lag."""
+        """The probability that each covariate matters, in the same sense as a lag.
+
+        Returns:
+            A probability for each covariate, by name.
+
+        Examples:
+            >>> fit.covariate_inclusion().round(2).to_dict()
+            {'bird': 1.0}
+        """
         return self._tables.probabilities("covariate")
 
     @marked
     def lag_effects(self, prob: float = 0.9) -> pd.DataFrame:
-        """How much each lag matters, from 0 to 1, with a central interval of probability `prob`.
+        """How much each lag matters, from 0 to 1.
 
-        The effect is the mean total-variation distance between a prediction and the same
-        prediction with that lag averaged over the values that go with the other lags and
-        covariates in use. The columns are `mean`, `lower` and `upper`.
+        The effect is the mean total-variation distance between a prediction and the same prediction
+        with that lag averaged over the values that go with the other lags and covariates in use.
+
+        Returns:
+            A row for each lag, with the `mean`, and `lower` and `upper` of a central interval of
+                probability `prob`.
+
+        Examples:
+            >>> fit.lag_effects()["mean"].round(1).to_dict()
+            {1: 0.0, 2: 0.5}
         """
         return self._tables.effect_intervals("lag", prob)
 
     @marked
     def covariate_effects(self, prob: float = 0.9) -> pd.DataFrame:
-        """How much each covariate matters, as `lag_effects` measures it."""
+        """How much each covariate matters, as `lag_effects` measures it.
+
+        Returns:
+            A row for each covariate, with the columns of `lag_effects`.
+
+        Examples:
+            >>> fit.covariate_effects()["mean"].round(1).to_dict()
+            {'bird': 0.5}
+        """
         return self._tables.effect_intervals("covariate", prob)
 
     @marked
     def order_probabilities(self) -> pd.Series:
-        """The probability that each lag is the largest that matters. Order 0 is independence."""
+        """The probability that each lag is the largest that matters.
+
+        Returns:
+            A probability for each candidate lag, and for order 0, which is independence.
+
+        Examples:
+            >>> fit.order_probabilities().round(2).to_dict()
+            {0: 0.0, 1: 0.0, 2: 1.0}
+        """
         return self._tables.order_probabilities()
 
     @marked
     def lag_sets(self) -> pd.Series:
-        """The probability of each set of lags that was visited, most probable first.
+        """The probability that each set of lags is the one that matters.
 
-        The index holds tuples: `fit.lag_sets()[(1, 2, 4)]`.
+        Returns:
+            The sets that were visited, most probable first. The index holds tuples, as in
+                `fit.lag_sets()[(1, 2, 4)]`.
+
+        Examples:
+            >>> fit.lag_sets().index.tolist()
+            [(2,), (1, 2)]
         """
         return self._tables.lag_sets()
 
@@ -101,6 +158,15 @@ class Fit(FittedModel):
         """Weigh a hypothesis against another, or by default against its being false.
 
         Hypotheses are joined by `&` and `|`, and denied by `~`: `LagMatters(4) | LagMatters(5)`.
+
+        Returns:
+            The `prior` and `posterior` probabilities and the `bayes_factor`, with their Monte Carlo
+                errors. Print it for a sentence.
+
+        Examples:
+            >>> evidence = fit.test(homc.LagMatters(2) & homc.CovariateMatters("bird"))
+            >>> round(evidence.prior, 2), round(evidence.posterior, 2)
+            (0.25, 1.0)
         """
         tables, log_prior = self._tables, self._posterior.inclusion_prior.log_probability
         names: Names = (*tables.lags, *tables.covariates)
@@ -120,16 +186,23 @@ class Fit(FittedModel):
     ) -> pd.DataFrame:
         """Transition probabilities, with a row for each combination of some lags and covariates.
 
-        Four tables stand side by side, each with a column for each next state: `["mean"]`,
-        `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the observed
-        `["count"]`, without survey weights. Predictors that are left out are averaged over the
-        fitted positions. With the derived id, the probabilities are the groups' unless
-        `covariates` names the id.
+        Predictors that are left out are averaged over the fitted positions. With the derived id,
+        the probabilities are the groups' unless `covariates` names the id.
 
         Args:
             lags: By default, those more likely to matter than not.
             covariates: Their names, or a dict of their values, which keeps only those rows. By
                 default, those more likely to matter than not, or none if `lags` is given.
+
+        Returns:
+            Four tables side by side, each with a column for each next state: `["mean"]`,
+                `["lower"]` and `["upper"]` of a central interval of probability `prob`, and the
+                observed `["count"]`, without survey weights.
+
+        Examples:
+            >>> table = fit.transition_table([2], covariates=["bird"])
+            >>> table["mean"]["b"].round(1).to_dict()
+            {('a', 'tit'): 0.0, ('a', 'wren'): 1.0, ('b', 'tit'): 1.0, ('b', 'wren'): 0.0}
         """
         check_probability("prob", prob)
         chosen, held = self._tables.chosen(lags, covariates), self._tables.held(covariates)
@@ -142,16 +215,26 @@ class Fit(FittedModel):
     def contrast(
         self,
         name: str,
-        level: Any,
-        other: Any,
+        level: Hashable,
+        other: Hashable,
         lags: Iterable[int] | None = None,
         prob: float = 0.9,
     ) -> pd.DataFrame:
         """The transition probabilities with a covariate at `level`, less those at `other`.
 
-        The result has the form of `transition_table`, and its `["count"]` covers both levels. The
-        remaining predictors are held alike, at their values in the positions that have either.
-        Like any posterior under a shrinkage prior, it understates the largest differences.
+        The remaining predictors are held alike, at their values in the positions that have either.
+
+        The hierarchical model estimates the two levels without shrinking them toward each other,
+        whether or not the covariate is likely to matter. The tensor model does shrink them, so its
+        intervals can miss a difference that it is unsure of.
+
+        Returns:
+            Differences in the form of `transition_table`, whose `["count"]` covers both levels.
+
+        Examples:
+            >>> table = fit.contrast("bird", "wren", "tit", lags=[2])
+            >>> table["mean"]["b"].round().to_dict()  # by the note two back
+            {'a': 1.0, 'b': -1.0}
         """
         check_probability("prob", prob)
         chosen = self._tables.chosen(lags, [])
@@ -160,42 +243,64 @@ class Fit(FittedModel):
         return side_by_side(tables, combinations(self._setup.predictors, chosen), self._setup)
 
     @marked
-    def long_run_frequencies(self, *, covariates: Any = None, prob: float = 0.9) -> pd.DataFrame:
+    def long_run_frequencies(
+        self, *, covariates: Covariates | None = None, prob: float = 0.9
+    ) -> pd.DataFrame:
         """The share of the time that the process would spend in each state, if it ran for ever.
-
-        The columns are `mean`, `lower` and `upper` of a central interval of probability `prob`,
-        and `simulation_error`: the noise in one draw's value, which is 0 where all are exact.
 
         Args:
             covariates: By name, the value at which to hold each. One that varies in time needs a
                 value. The others are by default averaged over the fitted positions.
+
+        Returns:
+            A row for each state. The columns are `mean`, `lower` and `upper` of a central interval
+                of probability `prob`, and `simulation_error`: the noise in one draw's value, which
+                is 0 where all are exact.
+
+        Examples:
+            >>> fit.long_run_frequencies(covariates={"bird": "wren"})["mean"].round(1).to_dict()
+            {'a': 0.5, 'b': 0.5}
         """
         return self._tables.long_run(covariates, prob)[0]
 
     @marked
-    def entropy_rate(self, *, covariates: Any = None, prob: float = 0.9) -> pd.Series:
-        """How unpredictable the next value is in the long run, in nats. For bits, divide by log 2.
+    def entropy_rate(self, *, covariates: Covariates | None = None, prob: float = 0.9) -> pd.Series:
+        """How unpredictable the next value is in the long run.
 
-        The entries and the arguments are those of `long_run_frequencies`.
+        The arguments are those of `long_run_frequencies`.
+
+        Returns:
+            The `mean`, `lower`, `upper` and `simulation_error`, in nats. For bits, divide by log 2.
+
+        Examples:
+            >>> print(fit.entropy_rate()["mean"].round(1))  # a fair coin has 0.7
+            0.0
         """
         return self._tables.long_run(covariates, prob)[1]
 
     @marked
     def surprising_positions(
         self,
-        data: Any = None,
+        data: SequenceData | None = None,
         start: int | None = None,
         *,
-        covariates: Any = None,
+        covariates: Covariates | None = None,
         top: int = 10,
         prob: float = 0.9,
     ) -> pd.DataFrame:
-        """The `top` positions whose value was least probable, the most surprising first.
+        """The `top` positions whose value was least probable.
 
-        The columns are the `state` observed, the state most `expected`, and `mean`, `lower` and
-        `upper` of the probability of what was observed. Data from a table with times also has its
-        `time`, as text. `data` is by default the fitted data, and is otherwise read as `score`
-        reads it.
+        `data` is by default the fitted data, and is otherwise read as `score` reads it.
+
+        Returns:
+            A row for each, the most surprising first. The columns are the `state` observed, the
+                state most `expected`, and `mean`, `lower` and `upper` of the probability of what
+                was observed. Data from a table with times also has its `time`, as text.
+
+        Examples:
+            >>> table = fit.surprising_positions("aabbaaba", covariates={"bird": "wren"}, top=1)
+            >>> table[["state", "expected"]].to_dict("index")
+            {7: {'state': 'a', 'expected': 'b'}}
         """
         check_probability("prob", prob)
         return self._surprises(top, data, start, covariates).positions(prob)
@@ -203,27 +308,41 @@ class Fit(FittedModel):
     @marked
     def surprising_sequences(
         self,
-        data: Any = None,
+        data: SequenceData | None = None,
         start: int | None = None,
         *,
-        covariates: Any = None,
+        covariates: Covariates | None = None,
         top: int = 10,
         prob: float = 0.9,
     ) -> pd.DataFrame:
-        """The `top` sequences with the largest log loss, the most surprising first.
+        """The `top` sequences with the largest log loss.
 
-        The columns are the `count` of positions scored, and `mean`, `lower` and `upper` of the
-        loss in nats for each position. The arguments are those of `surprising_positions`.
+        The arguments are those of `surprising_positions`.
+
+        Returns:
+            A row for each, the most surprising first. The columns are the `count` of positions
+                scored, and `mean`, `lower` and `upper` of the loss in nats for each position.
+
+        Examples:
+            >>> new = [list("aabbaabb"), list("abababab")]  # the second is a tit's song
+            >>> fit.surprising_sequences(new, covariates={"bird": "wren"}).index.tolist()
+            [1, 0]
         """
         check_probability("prob", prob)
         return self._surprises(top, data, start, covariates).sequences(prob)
 
     @marked
     def state_distances(self, lag: int) -> pd.DataFrame:
-        """Which states a lag treats alike: a table of states by states, from 0 (alike) to 1.
+        """Which states a lag treats alike.
 
-        An entry is the mean total-variation distance between the predictions with one state and
-        with the other at that lag, over the fitted histories that go with both.
+        Returns:
+            A table of states by states, from 0 (alike) to 1. An entry is the mean total-variation
+                distance between the predictions with one state and with the other at that lag, over
+                the fitted histories that go with both.
+
+        Examples:
+            >>> [round(fit.state_distances(lag).loc["a", "b"]) for lag in (1, 2)]
+            [0, 1]
         """
         (number,) = self._tables.chosen([whole_number("lag", lag, 1)], None)
         table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))
@@ -235,10 +354,17 @@ class Fit(FittedModel):
     ) -> pd.DataFrame:
         """A posterior predictive check on how long each state lasts.
 
-        Rows are indexed by (statistic, state). The columns are the `observed` value; `mean`,
-        `lower` and `upper` over copies of the data drawn from the fit; the two-sided `p_value`;
-        and `p_adjusted`, which allows for the number of rows. `by` names a covariate, each of
-        whose levels then has its own rows.
+        `by` names a covariate, each of whose levels then has its own rows.
+
+        Returns:
+            Rows indexed by (statistic, state). The columns are the `observed` value; `mean`,
+                `lower` and `upper` over copies of the data drawn from the fit; the two-sided
+                `p_value`; and `p_adjusted`, which allows for the number of rows.
+
+        Examples:
+            >>> row = fit.check_runs().loc[("mean length", "a")]
+            >>> print(round(row["observed"], 2), row["p_adjusted"] > 0.05)
+            1.33 True
         """
         check = checks.runs(self._setup.sequences, by)
         return checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
@@ -249,15 +375,33 @@ class Fit(FittedModel):
     ) -> pd.DataFrame:
         """A posterior predictive check on how often each pattern of consecutive values occurs.
 
-        The index holds tuples of `length` states, by default 3, or 2 past 34 states. The worst
-        matched come first, and `by` and the columns are those of `check_runs`.
+        A pattern has `length` states, by default 3, or 2 past 34 states. `by` is as in
+        `check_runs`.
+
+        Returns:
+            A row for each pattern, the worst matched first, with the columns of `check_runs`. The
+                index holds tuples of states.
+
+        Examples:
+            >>> row = fit.check_patterns(2).loc[[("a", "a")]].iloc[0]
+            >>> print(row["observed"], row["p_adjusted"] > 0.05)
+            100.0 True
         """
         check = checks.patterns(self._setup.sequences, length, by)
         (table,) = checks.check_tables(self._laws, self._setup, [check], prob, seed)
         return checks.worst_first(table)
 
     def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
-        """A new fit, with this one's draws and `num_samples` more from each chain."""
+        """Run the chains for longer.
+
+        Returns:
+            A new fit, with this one's draws and `num_samples` more from each chain.
+
+        Examples:
+            >>> longer = fit.extend(500)
+            >>> fit.idata.posterior.sizes["draw"], longer.idata.posterior.sizes["draw"]
+            (1000, 1500)
+        """
         num_samples = whole_number("num_samples", num_samples, 1)
         return with_warnings(Fit(self._posterior.extended(num_samples).completed(progress_bar)))
 
@@ -266,9 +410,9 @@ class Fit(FittedModel):
         path: str | os.PathLike[str],
         *,
         title: str | None = None,
-        holdout: Any = None,
+        holdout: SequenceData | None = None,
         start: int | None = None,
-        covariates: Any = None,
+        covariates: Covariates | None = None,
     ) -> None:
         """Write one HTML page, which needs neither Python nor a network to be read.
 
@@ -276,7 +420,15 @@ class Fit(FittedModel):
             title: The page's heading.
             holdout: Data to score, with `start` and `covariates` as in `score`, less what can be
                 seen to repeat the fitted data. By default, what `homc fit --holdout` kept back.
+
+        Examples:
+            >>> from pathlib import Path
+            >>> fit.report("songs.html", title="Two birds")
+            >>> "<title>Two birds</title>" in Path("songs.html").read_text(encoding="utf-8")
+            True
         """
+        from homc_jax.report.page import render_page  # and with it matplotlib
+
         check_page(path)
         if isinstance(holdout, int):
             raise InputError(

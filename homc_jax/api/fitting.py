@@ -1,42 +1,42 @@
 """`fit`: data and options in, checked before anything is compiled, and a `Fit` out."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import jax
 
 from homc_jax.api.fit import Fit, with_warnings
 from homc_jax.api.preparing import prepared
+from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
-from homc_jax.models.limits import check_early
 from homc_jax.models.tensor.prior.options import Prior
 
 
 def fit(
-    data: Any,
+    data: SequenceData,
     max_order: int = 10,
     *,
     lags: Iterable[int] | None = None,
-    states: Iterable[Any] | None = None,
-    covariates: Any = None,
+    states: Iterable[Hashable] | None = None,
+    covariates: Covariates | None = None,
     derived: Iterable[str] | None = None,
-    bins: Mapping[str, Any] | None = None,
+    bins: Bins | None = None,
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
-    counts: Any = None,
-    weights: Any = None,
+    counts: PerSequence | None = None,
+    weights: PerSequence | None = None,
     incomplete: str = "drop",
     model: str = "tensor",
     prior: str | Prior | None = None,
     sampler: str | None = None,
+    expected_lags: float | None = None,
     num_chains: int = 4,
     num_warmup: int | None = None,
     num_samples: int | None = None,
     thinning: int | None = None,
     seed: int = 0,
     progress_bar: bool | None = None,
-    devices: Any = None,
+    devices: jax.Device | Sequence[jax.Device] | None = None,
 ) -> Fit:
     """Find which past positions matter in a categorical sequence, and what comes next.
 
@@ -69,6 +69,8 @@ def fit(
             `"adaptive"` learns them and lets distant lags in; or give a `Prior`.
         sampler: For the tensor. `"mixing"`, the default, or `"paper"` for the paper's six steps
             alone, which get stuck.
+        expected_lags: For the hierarchical model: how many of the candidate lags and covariates
+            are expected to matter, by default 3. No candidate's prior probability passes one half.
         num_chains: How many chains to run, each from its own start.
         num_warmup: For the tensor: sweeps of each chain to discard.
         num_samples: For the tensor, sweeps of each chain after warm-up; by default the run grows
@@ -79,18 +81,28 @@ def fit(
         progress_bar: By default a bar is shown on a terminal and in a notebook.
         devices: The JAX devices to spread the chains over; by default, all of this process's.
             After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
+            The hierarchical model runs on the CPU, with a thread for each device listed.
+
+    Returns:
+        The posterior, as a `Fit`. Print it for a summary.
 
     Raises:
         InputError: The data or an option cannot be used.
 
     Warns:
         ConvergenceWarning: The draws may not represent the posterior.
+
+    Examples:
+        >>> fit = homc.fit("aabb" * 100, max_order=2, model="hierarchical")
+        >>> fit.lag_sets().idxmax()  # each value is the opposite of the one two back
+        (2,)
     """
     candidates = candidate_lags(max_order, lags)
     choice = Choice(
         model,
         prior=prior,
         sampler=sampler,
+        expected_lags=expected_lags,
         num_chains=num_chains,
         num_warmup=num_warmup,
         num_samples=num_samples,
@@ -108,8 +120,9 @@ def fit(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
+        model=model,
+        num_chains=num_chains // jax.process_count(),
     )
-    check_early(model, sequences, candidates, num_chains // jax.process_count())
     setup = set_up(sequences, candidates, incomplete)
     posterior = choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices))
     return with_warnings(Fit(posterior))

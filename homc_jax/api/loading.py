@@ -1,17 +1,18 @@
 """`load`: a saved file in, and a fit or a point estimate out."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 from homc_jax.api.fit import Fit
-from homc_jax.api.point_estimate import PointEstimate
 from homc_jax.errors import InputError
 from homc_jax.models.interface import Posterior
-from homc_jax.models.point.result import PointResult
 from homc_jax.storage.results import read_result
 
+if TYPE_CHECKING:
+    from homc_jax.api.point_estimate import PointEstimate
 
-def load(path: str | os.PathLike[str]) -> Any:
+
+def load(path: str | os.PathLike[str]) -> "Fit | PointEstimate":
     """Open what `save` or `homc fit --out` wrote. No code in the file is run.
 
     Returns:
@@ -19,11 +20,18 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Raises:
         InputError: The file is not a saved fit, is damaged, or has a newer format.
+
+    Examples:
+        >>> fit.save("songs.nc")
+        >>> homc.load("songs.nc").covariates
+        {'bird': ['tit', 'wren']}
     """
     result = read_result(path)
-    if isinstance(result, PointResult):
-        return PointEstimate(result)
-    if not isinstance(result, Posterior) or not result.is_finished:
+    if not isinstance(result, Posterior):
+        from homc_jax.api.point_estimate import PointEstimate  # and with it optax
+
+        return PointEstimate(result)  # type: ignore[arg-type]
+    if not result.is_finished:
         raise InputError(
             f"{os.fspath(path)} is the checkpoint of an unfinished run. "
             "Repeat its `homc fit` command with --resume."

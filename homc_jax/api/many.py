@@ -3,12 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 from homc_jax.api.fit import Fit
 from homc_jax.api.fitting import fit
+from homc_jax.data.aliases import ByLabel, SequenceData
 from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import check_incomplete
@@ -21,20 +22,21 @@ from homc_jax.errors import (
     is_iterable,
     warn,
 )
-from homc_jax.models.choice import POSTERIORS, Choice
+from homc_jax.models.choice import Choice
+from homc_jax.models.registry import POSTERIORS, class_of
 from homc_jax.progress import new_bar
 
 Outcome = tuple[Fit | Exception, Warnings]
 
 
 def fit_many(
-    datasets: Mapping[Hashable, Any] | Iterable[Any],
+    datasets: ByLabel[SequenceData] | Iterable[SequenceData],
     max_order: int = 10,
     *,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress_bar: bool | None = None,
-    **options: Any,
-) -> Any:
+    **options: object,
+) -> list[Fit | Exception] | dict[Hashable, Fit | Exception]:
     """Fit each data set on its own, exactly as `homc.fit(data, max_order, **options)` would.
 
     Args:
@@ -46,9 +48,16 @@ def fit_many(
         **options: Any other arguments of `homc.fit`, the same for all.
 
     Returns:
-        A list or a dict to match, of `Fit`s. A data set that failed has its exception in place of
-        a fit, with a warning. Each fit's own warnings are given here, under its name. If Ctrl-C
-        or a warning filter ends the call, the exception's `fits` is a dict of the results so far.
+        A list or a dict to match, of `Fit`s. A data set that failed has its exception in place of a
+            fit, with a warning. Each fit's own warnings are given here, under its name. If Ctrl-C
+            or a warning filter ends the call, the exception's `fits` is a dict of the results so
+            far.
+
+    Examples:
+        >>> datasets = {"pairs": "aabb" * 100, "triples": "aab" * 100}
+        >>> fits = homc.fit_many(datasets, max_order=2, model="hierarchical")
+        >>> {name: one.lag_sets().idxmax() for name, one in fits.items()}
+        {'pairs': (2,), 'triples': (1, 2)}
     """
     named = _by_name(datasets)
     job = partial(_fit_one, options=_checked_options(max_order, options))
@@ -110,7 +119,7 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     """An option that would fail every fit fails once, at once. Iterators are read here."""
     if unknown := set(options) - (set(inspect.signature(fit).parameters) - {"data"}):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
-    of_models = {"model"}.union(*(kind.option_names for kind in POSTERIORS.values()))
+    of_models = {"model"}.union(*(class_of(model).option_names for model in POSTERIORS))
     Choice(**{name: value for name, value in options.items() if name in of_models})
     check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}

@@ -1,12 +1,13 @@
 """`fit_map` and its result: one law, which predicts as a `Fit` does but has no uncertainty."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from homc_jax.api.preparing import prepared
 from homc_jax.api.result import FittedModel
+from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError, whole_number
@@ -35,11 +36,24 @@ class PointEstimate(FittedModel):
         return [name for j, name in enumerate(self.covariates, len(self.lags)) if j in self._used]
 
     def forecast(
-        self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
+        self,
+        steps: int,
+        history: SequenceData | None = None,
+        *,
+        covariates: Covariates | None = None,
+        prob: float | None = None,
     ) -> pd.DataFrame:
         """The distribution of each of the next `steps` values, as from `Fit.forecast`.
 
         One law has no intervals, so `prob` is refused.
+
+        Returns:
+            A row for each step, from 1, and a column for each state.
+
+        Examples:
+            >>> estimate = homc.fit_map("aabb" * 100, max_order=2)
+            >>> estimate.forecast(3, history="aa").idxmax(axis=1).tolist()
+            ['b', 'b', 'a']
         """
         if prob is not None:
             raise InputError(
@@ -66,17 +80,17 @@ class PointEstimate(FittedModel):
 
 
 def fit_map(
-    data: Any,
+    data: SequenceData,
     max_order: int = 10,
     *,
     lags: Iterable[int] | None = None,
-    states: Iterable[Any] | None = None,
-    covariates: Any = None,
+    states: Iterable[Hashable] | None = None,
+    covariates: Covariates | None = None,
     derived: Iterable[str] | None = None,
-    bins: Mapping[str, Any] | None = None,
+    bins: Bins | None = None,
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
-    counts: Any = None,
-    weights: Any = None,
+    counts: PerSequence | None = None,
+    weights: PerSequence | None = None,
     incomplete: str = "drop",
     seed: int = 0,
     progress_bar: bool | None = None,
@@ -93,10 +107,15 @@ def fit_map(
 
     Returns:
         An object with `predict_proba`, `score`, `forecast`, `simulate` and `save` as a `Fit` has
-        them, and with `lags_used` and `covariates_used`. Print it for a summary.
+            them, and with `lags_used` and `covariates_used`. Print it for a summary.
 
     Raises:
         InputError: The data or an option cannot be used.
+
+    Examples:
+        >>> estimate = homc.fit_map("aabb" * 100, max_order=2)
+        >>> estimate.lags_used
+        [2]
     """
     candidates = candidate_lags(max_order, lags)
     seed = whole_number("seed", seed, 0, 2**32 - 1)

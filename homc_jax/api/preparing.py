@@ -8,6 +8,7 @@ from homc_jax.data.bands import rules_in
 from homc_jax.data.covariates import by_name, with_covariates
 from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
 from homc_jax.data.sequences import Sequences
+from homc_jax.models.limits import check_early
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import is_frame, read
 
@@ -25,10 +26,13 @@ def prepared(
     counts: Any = None,
     weights: Any = None,
     held_out: float = 0,
+    model: str = "",
+    num_chains: int = 1,
 ) -> Sequences:
     """The arguments are those of `homc.fit`. In a DataFrame, those that are names name columns.
 
     `held_out` counts the last values that will not be fitted, or is a share of one sequence.
+    Data that is past the limits of `model` is refused before its counts are written out.
     """
     derived, series, bins = derived_names(derived), lags_by_series(covariate_lags), rules_in(bins)
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
@@ -46,10 +50,10 @@ def prepared(
         )
         states = None
     sequences = with_amounts(as_sequences(data, states), counts, weights)
-    sequences = replace(
-        repeated(with_covariates(sequences, covariates, bins=of_given)), measured={}
-    )
+    sequences = with_covariates(sequences, covariates, bins=of_given)
+    first = lags[-1] * (incomplete == "drop")
+    check_early(model, num_chains, sequences, lags, first, held_out)
+    sequences = replace(repeated(sequences), measured={})
     if held_out < 1:
         held_out *= len(sequences.codes) * (sequences.num_sequences == 1)
-    first = lags[-1] * (incomplete == "drop")
     return with_derived(sequences, derived, bins, series, first, round(held_out))

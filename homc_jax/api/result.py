@@ -11,6 +11,7 @@ import pandas as pd
 from homc_jax.analysis.ahead import forecast_table, simulated_labels
 from homc_jax.analysis.frames import row_index, state_index
 from homc_jax.analysis.scores import Score, UnconvergedScore, mean_probabilities, score_predictions
+from homc_jax.data.aliases import Covariates, SequenceData
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.derived.making import like_fitted
 from homc_jax.data.labels import MISSING
@@ -71,24 +72,43 @@ class FittedModel:
 
     @marked
     def predict_proba(
-        self, data: Any, start: int | None = None, *, covariates: Any = None
+        self, data: SequenceData, start: int | None = None, *, covariates: Covariates | None = None
     ) -> pd.DataFrame:
-        """One-step predictions: a column for each state, a row for each position of `data`.
+        """One-step predictions, at each position of `data`.
 
-        Positions count from 0 within each sequence. Those before `start` have no row, and nor do
-        those without a full history, unless the fit has `incomplete="level"`. Several sequences
-        are indexed by (sequence, position). `covariates` are given as to `fit`. A DataFrame is
-        read with those of the fit's columns and covariates that it has.
+        `covariates` are given as to `fit`. A DataFrame is read with those of the fit's columns and
+        covariates that it has.
+
+        Returns:
+            A column for each state, and a row for each position, counted from 0 within its
+                sequence. Those before `start` have no row, and nor do those without a full history,
+                unless the fit has `incomplete="level"`. Several sequences are indexed by (sequence,
+                position).
+
+        Examples:
+            >>> table = fit.predict_proba("aabba", covariates={"bird": "wren"})
+            >>> table["b"].round(1).to_dict()
+            {2: 1.0, 3: 1.0, 4: 0.0}
         """
         sequences, index = self._positions(data, start, covariates)
         rows = row_index(sequences, *locate(sequences, index), "position")
         return pd.DataFrame(self._predict(sequences, index), rows, state_index(self._setup))
 
-    def score(self, data: Any, start: int | None = None, *, covariates: Any = None) -> Score:
-        """The log loss and error rate of `predict_proba`, over the positions that are observed.
+    def score(
+        self, data: SequenceData, start: int | None = None, *, covariates: Covariates | None = None
+    ) -> Score:
+        """How well `predict_proba` does, over the positions that are observed.
 
         For a held-out score, pass the whole sequence and set `start` to the length fitted. Any
         counts or weights that were read with the data weight its positions.
+
+        Returns:
+            The `log_loss` in nats, the `error_rate`, and the `count` of positions scored.
+
+        Examples:
+            >>> score = fit.score("aabbab", covariates={"bird": "wren"})  # the last value is a slip
+            >>> score.error_rate, score.count
+            (0.25, 4)
         """
         sequences, index = self._scored(data, start, covariates)
         repeats = sequences.repeats
@@ -99,30 +119,56 @@ class FittedModel:
 
     @marked
     def forecast(
-        self, steps: int, history: Any = None, *, covariates: Any = None, prob: float | None = None
+        self,
+        steps: int,
+        history: SequenceData | None = None,
+        *,
+        covariates: Covariates | None = None,
+        prob: float | None = None,
     ) -> pd.DataFrame:
-        """The distribution of each of the next `steps` values: a row for each step, from 1.
+        """The distribution of each of the next `steps` values.
 
         Args:
             steps: How far to look ahead.
-            history: What came before. By default the fitted data, or its last sequence. Several
-                sequences give rows indexed by (sequence, step).
+            history: What came before. By default the fitted data, or its last sequence.
             covariates: For the steps ahead: by name, one value, or one for each step. Values that
                 differ by sequence take a dict by id or a nested list. A covariate that is fixed
                 within each sequence keeps the history's own value by default.
-            prob: Add central intervals of this probability. The result then has three tables side
-                by side: `["mean"]`, `["lower"]` and `["upper"]`.
+            prob: Add central intervals of this probability.
+
+        Returns:
+            A row for each step, from 1, and a column for each state. Several sequences give rows
+                indexed by (sequence, step). With `prob`, three such tables stand side by side:
+                `["mean"]`, `["lower"]` and `["upper"]`.
+
+        Examples:
+            >>> table = fit.forecast(3, history="aa", covariates={"bird": "wren"})
+            >>> table["b"].round(1).to_dict()
+            {1: 1.0, 2: 1.0, 3: 0.0}
         """
         history = None if history is None else self._sequences(history)
         return forecast_table(self._result, steps, history, covariates, prob)
 
     def simulate(
-        self, length: int, seed: int = 0, *, history: Any = None, covariates: Any = None
+        self,
+        length: int,
+        seed: int = 0,
+        *,
+        history: SequenceData | None = None,
+        covariates: Covariates | None = None,
     ) -> list[Hashable]:
-        """A posterior predictive sequence: `length` new labels from one draw of the law.
+        """A posterior predictive sequence, from one draw of the law.
 
         It follows `history`, or else the values that come before the first fitted position of a
         sequence picked at random. `covariates` are given as to `forecast`.
+
+        Returns:
+            `length` new labels.
+
+        Examples:
+            >>> song = fit.simulate(50, history="aa", covariates={"bird": "wren"})
+            >>> len(song), sorted(set(song))
+            (50, ['a', 'b'])
         """
         history = None if history is None else self._sequences(history)
         return simulated_labels(self._result, length, seed, history, covariates)
@@ -131,6 +177,11 @@ class FittedModel:
         """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
 
         A file that is already there is replaced only once the new one is complete.
+
+        Examples:
+            >>> fit.save("songs.nc")
+            >>> homc.load("songs.nc").lag_inclusion().equals(fit.lag_inclusion())
+            True
         """
         write_result(path, self._result)
 

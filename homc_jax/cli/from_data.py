@@ -17,7 +17,6 @@ from homc_jax.data.derived.making import with_derived
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped
-from homc_jax.models.limits import check_early
 from homc_jax.report.sequences import describe_sequences, sequences_record
 from homc_jax.report.tables import describe_comparison
 from homc_jax.words import lag_set
@@ -62,6 +61,7 @@ def fit(
     ] = "tensor",
     prior: option.PriorName = None,
     sampler: option.Sampler = None,
+    expected_lags: option.ExpectedLags = None,
     chains: Annotated[int, typer.Option(min=1, help="How many chains to run.")] = 4,
     warmup: option.Warmup = None,
     samples: option.Samples = None,
@@ -94,15 +94,23 @@ def fit(
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         data, made = read_to_fit(file, layout, derived, covariate_lags)
-        sequences = prepared(data, candidates, incomplete, **made, held_out=holdout or 0)
-        check_early(model, sequences, candidates, chains, holdout or 0)
+        sequences = prepared(
+            data,
+            candidates,
+            incomplete,
+            **made,
+            held_out=holdout or 0,
+            model=model,
+            num_chains=chains,
+        )
         from homc_jax.analysis.fit_tables import tables_of
         from homc_jax.api.command import run_job
         from homc_jax.models.choice import Choice
         from homc_jax.report.summary import fit_record
 
         lengths = {"num_chains": chains, "num_warmup": warmup, "num_samples": samples}
-        choice = Choice(model, prior=prior, sampler=sampler, seed=seed, **lengths)
+        priors = {"prior": prior, "expected_lags": expected_lags}
+        choice = Choice(model, sampler=sampler, seed=seed, **priors, **lengths)
         try:
             result = run_job(sequences, candidates, incomplete, choice, holdout, out, resume)
         except Stopped as stop:
@@ -138,6 +146,7 @@ def compare(
     incomplete: option.Incomplete = "drop",
     prior: option.PriorName = None,
     sampler: option.Sampler = None,
+    expected_lags: option.ExpectedLags = None,
     chains: Annotated[
         int | None, typer.Option(min=1, help="How many chains to run.", show_default="4")
     ] = None,
@@ -160,6 +169,7 @@ def compare(
             incomplete=incomplete,
             prior=prior,
             sampler=sampler,
+            expected_lags=expected_lags,
             num_chains=chains,
             num_warmup=warmup,
             num_samples=samples,

@@ -2,6 +2,7 @@
 
 import csv
 import inspect
+import os
 import re
 import sys
 import warnings
@@ -13,10 +14,11 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
+from homc_jax.cli.runtime import mend_cache
 from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.labels import number_in
 from homc_jax.data.sequences import Sequences
-from homc_jax.files import are_same, check_page, check_writable
+from homc_jax.files import are_same, check_fit, check_page
 from homc_jax.readers.reading import read_like
 from homc_jax.readers.tables import folded
 
@@ -90,6 +92,10 @@ Incomplete = Annotated[
 Sampler = Annotated[
     str | None,
     typer.Option(help="The tensor's: mixing, or paper for its six steps.", show_default="mixing"),
+]
+ExpectedLags = Annotated[
+    float | None,
+    typer.Option(help="How many candidates should matter; not the tensor's.", show_default="3"),
 ]
 Warmup = Annotated[
     int | None, typer.Option(min=0, help="Sweeps of each of the tensor's chains to discard.")
@@ -203,7 +209,7 @@ def check_output(
     for name, other in kept.items():
         if other and are_same(path, other):
             raise homc.InputError(f"{option} {path} would overwrite {name}. Give another name.")
-    (check_page if is_page else check_writable)(path)
+    (check_page if is_page else check_fit)(path)
 
 
 @contextmanager
@@ -211,7 +217,8 @@ def plain_messages() -> Iterator[None]:
     """Warnings and input errors go to standard error as sentences, and an error exits with 2."""
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"warning: {message}", file=sys.stderr)
+        if not mend_cache(str(message), os.environ):
+            print(f"warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.showwarning = show

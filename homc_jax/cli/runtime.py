@@ -3,10 +3,15 @@
 import atexit
 import gc
 import os
-from collections.abc import MutableMapping
+import re
+from collections.abc import Mapping, MutableMapping
+from importlib.metadata import version
 from pathlib import Path
 
 from homc_jax.machine import count_cores
+
+# On a CPU, this version's fused code gets some large sums wrong. An empty flag turns that code off.
+FAULTY_JAXLIB, FUSION_FLAG = "0.10.2", "--xla_cpu_experimental_ynn_fusion_type"
 
 
 def configure(environment: MutableMapping[str, str]) -> None:
@@ -16,6 +21,22 @@ def configure(environment: MutableMapping[str, str]) -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in environment and (folder := _cache(environment)):
         environment["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     environment.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    flags = environment.get("XLA_FLAGS", "")
+    if version("jaxlib") == FAULTY_JAXLIB and FUSION_FLAG not in flags:
+        environment["XLA_FLAGS"] = f"{flags} {FUSION_FLAG}=".lstrip()
+
+
+def mend_cache(warning: str, environment: Mapping[str, str]) -> bool:
+    """Delete the compiled code that JAX warns it cannot read, which it would never replace."""
+    found = re.match(r"Error reading persistent compilation cache entry for '([\w.-]+)'", warning)
+    if not (found and (folder := environment.get("JAX_COMPILATION_CACHE_DIR"))):
+        return False
+    try:
+        for entry in Path(folder).glob(f"{found[1]}-*cache"):
+            entry.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return Path(folder).is_dir()
 
 
 def spare_the_collector() -> None:

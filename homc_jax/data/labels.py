@@ -49,7 +49,10 @@ def number_in(label: Any) -> float | None:
     """The label's value, if it is a number or spells one."""
     if isinstance(label, str):
         return float(label) if _NUMBER.fullmatch(label.strip()) else None
-    return float(label) if isinstance(label, numbers.Real) else None
+    try:
+        return float(label) if isinstance(label, numbers.Real) else None
+    except OverflowError:  # as the same number does when it is spelt
+        return math.inf if label > 0 else -math.inf
 
 
 def is_missing(label: Any) -> bool:

@@ -59,11 +59,7 @@ class Predictors:
         """Indices of the values, from position `start` on, at which every predictor has a level."""
         first = max(start, 0 if self.incomplete == "level" else self.lags[-1])
         size = int(np.maximum(sequences.lengths - first, 0).sum())
-        if size * len(self.has_unknown) > MAX_TABLE:
-            raise InputError(
-                f"{size:,} positions with {len(self.has_unknown):,} predictors each are beyond the "
-                f"limit of {MAX_TABLE:,} lagged values. Use fewer lags or less data."
-            )
+        check_table(size, len(self.has_unknown))
         index = np.arange(len(sequences.codes))
         index = index[locate(sequences, index)[1] >= first]
         known = np.ones(len(index), bool)
@@ -95,6 +91,14 @@ class Predictors:
             yield self.with_unknown(predictor, lagged(sequences.codes, index, position, lag))
         for predictor, name in enumerate(self.covariates, len(self.lags)):
             yield self.with_unknown(predictor, sequences.covariates[name].codes[index])
+
+
+def check_table(positions: int, predictors: int) -> None:
+    if positions * predictors > MAX_TABLE:
+        raise InputError(
+            f"{positions:,} positions with {predictors:,} predictors each are beyond the "
+            f"limit of {MAX_TABLE:,} lagged values. Use fewer lags or less data."
+        )
 
 
 def check_incomplete(incomplete: object) -> None:

@@ -51,6 +51,14 @@ def random_chain(num_states: int, lags: Iterable[int], length: int, seed: int = 
     Each combination of values at `lags` gets its own distribution: the first state has probability
     f(U) = U^2 / (U^2 + (1 - U)^2) for a uniform U, the next takes such a fraction of the rest, and
     so on. With no lags the values are independent. Those up to the largest lag are uniform.
+
+    Returns:
+        The `sequence`, with its true `lags`, `table` and `probabilities`.
+
+    Examples:
+        >>> chain = homc.random_chain(num_states=3, lags=[1, 4], length=500)
+        >>> chain.sequence.shape, chain.table.shape  # by lag 1, lag 4 and the next value
+        ((500,), (3, 3, 3))
     """
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     lags, length = tuple(sorted(distinct_lags(lags))), whole_number("length", length, 1, MAX_LENGTH)

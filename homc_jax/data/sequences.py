@@ -82,10 +82,26 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sequences:
-    """One or more sequences, laid end to end.
+    """One or more sequences, laid end to end. It comes from `homc.read`, and is not built by hand.
 
-    `codes` index `states`, and are -1 where a value is missing. `notes` state the guesses made
-    in reading. `ids` name the sequences, where a table has a column for that.
+    Only the attributes below are public. The others may change in any release.
+
+    Attributes:
+        states: The labels, in order.
+        codes: Each value's index in `states`, or -1 where it is missing.
+        lengths: How many values each sequence has.
+        ids: The sequences' names, where a table has a column for them, or else None.
+        notes: The guesses that were made in reading.
+        counts: How often each state occurs, as a dict.
+        num_sequences: How many sequences there are.
+        num_missing: How many values are missing.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"bird": [1, 1, 1, 2, 2], "note": ["a", None, "b", "b", "a"]})
+        >>> data = homc.read(table, id="bird", column="note")
+        >>> data.states, data.codes.tolist(), data.lengths.tolist()
+        (('a', 'b'), [0, -1, 1, 1, 0], [3, 2])
     """
 
     states: tuple[Hashable, ...]

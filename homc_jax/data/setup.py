@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.covariates import fixed_covariates
+from homc_jax.data.lagged import locate
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import (
     Predictors,
@@ -17,6 +18,8 @@ from homc_jax.data.predictors import (
     positions_to_fit,
 )
 from homc_jax.data.sequences import Sequences
+
+LEAST_VISITS = 5  # to each entry of a table, on average
 
 
 class HeldOut(NamedTuple):
@@ -47,6 +50,23 @@ class Setup:
         """The predictors that never change within a sequence, other than the derived id."""
         fixed = map(self.predictors.number_of, fixed_covariates(self.sequences))
         return tuple(number for number in fixed if number != self.predictors.individual)
+
+    @cached_property
+    def usual_length(self) -> int:
+        """How many positions are fitted in the sequence of the median position."""
+        sequence = locate(self.sequences, self.index)[0]
+        return int(np.median(np.bincount(sequence)[sequence]))
+
+    @property
+    def num_transitions(self) -> int:
+        """The size of a first-order table of the states that occur."""
+        return sum(map(bool, self.sequences.counts.values())) ** 2
+
+    @property
+    def has_short_individuals(self) -> bool:
+        """Whether the derived id has too little data to learn each individual's own table from."""
+        has_id = self.predictors.individual is not None
+        return has_id and self.usual_length <= LEAST_VISITS * self.num_transitions
 
     @cached_property
     def weights(self) -> Float[np.ndarray, " position"] | None:

@@ -21,12 +21,14 @@ def sequence_ranks(sequences: Sequences) -> Int[np.ndarray, " sequence"]:
     return np.argsort(np.argsort([hashlib.sha256(x.tobytes()).hexdigest() for x in parts]))
 
 
-def stretches(sequences: Sequences, index: np.ndarray) -> Int[np.ndarray, " position"]:
+def stretches(
+    sequences: Sequences, index: np.ndarray, largest_whole: float = LARGEST_WHOLE
+) -> Int[np.ndarray, " position"]:
     """The stretch that each of these increasing indices is in, numbered from 0."""
     sequence = locate(sequences, index)[0]
     within = np.arange(len(index)) - np.searchsorted(sequence, sequence)
     piece = within // math.ceil(len(index) / NUM_STRETCHES)
-    piece[np.bincount(sequence)[sequence] < LARGEST_WHOLE * len(index)] = 0
+    piece[np.bincount(sequence)[sequence] < largest_whole * len(index)] = 0
     keys = sequence_ranks(sequences)[sequence] * NUM_STRETCHES + piece
     return np.unique(keys, return_inverse=True)[1]
 

@@ -5,13 +5,10 @@ from typing import Any
 
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, collected_warnings, warn
-from homc_jax.models.hierarchical.posterior import HierarchicalPosterior
 from homc_jax.models.interface import Posterior
-from homc_jax.models.tensor.posterior import TENSOR_POSITIONS, TensorPosterior
+from homc_jax.models.limits import TENSOR_POSITIONS
+from homc_jax.models.registry import POSTERIORS, class_of
 
-POSTERIORS: dict[str, type[Posterior]] = {
-    kind.model: kind for kind in (TensorPosterior, HierarchicalPosterior)
-}
 AUTO = "auto"
 _NEEDED = "num_chains", "seed"  # their defaults are numbers, so None is an error
 _FLAGS = {"num_chains": "--chains", "num_warmup": "--warmup", "num_samples": "--samples"}
@@ -33,7 +30,7 @@ class Choice:
         if model != AUTO:
             refuse_unused(self._given, [model])
         for name in POSTERIORS if model == AUTO else [model]:
-            POSTERIORS[name].check(**self._options(name))
+            class_of(name).check(**self._options(name))
 
     def models(self, setup: Setup) -> list[str]:
         """Those to try, in turn."""
@@ -59,10 +56,10 @@ class Choice:
 
     def planned(self, model: str, setup: Setup) -> Posterior:
         refuse_unsuited(setup, model)
-        return POSTERIORS[model].planned(setup, **self._options(model))
+        return class_of(model).planned(setup, **self._options(model))
 
     def _options(self, model: str) -> dict[str, Any]:
-        return {k: x for k, x in self._given.items() if k in POSTERIORS[model].option_names}
+        return {k: x for k, x in self._given.items() if k in class_of(model).option_names}
 
 
 def hierarchical_only(setup: Setup) -> list[str]:
@@ -75,7 +72,7 @@ def hierarchical_only(setup: Setup) -> list[str]:
 
 
 def refuse_unsuited(setup: Setup, model: str) -> None:
-    if model != HierarchicalPosterior.model and (options := hierarchical_only(setup)):
+    if model != "hierarchical" and (options := hierarchical_only(setup)):
         raise InputError(
             f"The {model} model cannot take {' or '.join(options)}. "
             'Use homc.fit with model="hierarchical" (--model hierarchical).'
@@ -85,10 +82,11 @@ def refuse_unsuited(setup: Setup, model: str) -> None:
 def refuse_unused(options: dict[str, Any], models: list[str]) -> None:
     """Each option must mean something to one of these models."""
     for name in options:
-        takers = [model for model, kind in POSTERIORS.items() if name in kind.option_names]
-        if not set(takers) & set(models):
+        if not any(name in class_of(x).option_names for x in models if x in POSTERIORS):
+            taker = next(x for x in POSTERIORS if name in class_of(x).option_names)
             flag = "" if name == "thinning" else f" ({_FLAGS.get(name, f'--{name}')})"
+            flag = flag.replace("_", "-")
             raise InputError(
                 f"{name}{flag} means nothing to the {' or '.join(models)} model. "
-                f"Leave it out, or use the {takers[0]} model."
+                f"Leave it out, or use the {taker} model."
             )

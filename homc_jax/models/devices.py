@@ -29,3 +29,11 @@ def check_devices(devices: Any) -> tuple[Any, ...]:
             "devices must all be this process's own, or include some from every process."
         )
     return tuple(dict.fromkeys(found))
+
+
+def cpu_device() -> Any:
+    """For loops of small steps, which are many times slower on an accelerator."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out
+        return jax.local_devices()[0]

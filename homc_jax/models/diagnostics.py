@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homc_jax.arviz_import import az
+from homc_jax.models.mixing import MIN_DRAWS, effective_size, r_hat
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -18,7 +18,6 @@ HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
 # cap on, that too ends a run.
 STUCK_DRAWS, STUCK_HEADROOM = 2, 16
 UNCERTAIN = (0.02, 0.98)
-MIN_DRAWS = 4
 
 Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
 # For each watched quantity that varies: R-hat, effective sample size, and whether it is frozen.
@@ -44,23 +43,6 @@ class Diagnostics:
     @property
     def converged(self) -> bool:
         return not self.reasons
-
-
-def effective_size(values: np.ndarray, method: str = "bulk") -> float:
-    """ArviZ's effective sample size of an array of (chain, draw)."""
-    if values.shape[1] < MIN_DRAWS:
-        return math.nan
-    with np.errstate(all="ignore"):
-        return float(az.ess(values.astype(float), method=method))
-
-
-def _r_hat(values: np.ndarray) -> float:
-    values = values.astype(float)
-    if len(values) == 1:  # ArviZ wants two chains
-        values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1)
-    # The folded half is NaN for an indicator that is on in exactly half of the draws.
-    with np.errstate(all="ignore"):
-        return float(np.fmax(az.rhat(values, method="z_scale"), az.rhat(values, method="folded")))
 
 
 def _is_frozen(values: np.ndarray) -> bool:
@@ -91,7 +73,7 @@ def _measure(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -
     } | _uncertain(trace, lags, covariates)
     frozen = {name: (math.inf, float(len(x)), True) for name, x in watched.items() if _is_frozen(x)}
     return frozen | {
-        name: (_r_hat(values), effective_size(values), False)
+        name: (r_hat(values), effective_size(values), False)
         for name, values in watched.items()
         if name not in frozen and (values != values[0, 0]).any()
     }

@@ -7,8 +7,9 @@ from jaxtyping import Int
 
 from homc_jax.errors import InputError, whole_number
 
-# By default the draws are thinned to this many values, but to no fewer than `LEAST_DRAWS`.
-USUAL_VALUES, LEAST_DRAWS = 2**22, 1000
+USUAL_VALUES = 2**22  # over all the draws of a predictive check
+# By default ArviZ's draws are thinned to this many values, but to no fewer than `LEAST_DRAWS`.
+POINTWISE_VALUES, LEAST_DRAWS = 2**24, 1000
 MAX_POINTWISE = 2**29
 
 
@@ -27,7 +28,7 @@ def spaced_draws(
 ) -> Int[np.ndarray, " draw"]:
     """Which of each chain's draws to use, for about `num_draws` in all, of `size` values each."""
     if num_draws is None:
-        num_draws = max(USUAL_VALUES // max(size, 1), LEAST_DRAWS)
+        num_draws = max(POINTWISE_VALUES // max(size, 1), LEAST_DRAWS)
     each = min(math.ceil(whole_number("num_draws", num_draws, 1) / num_chains), available)
     if num_chains * each * size > MAX_POINTWISE:
         raise InputError(

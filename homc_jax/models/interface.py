@@ -95,6 +95,10 @@ class Laws(ABC):
         """The laws that the individuals' own are shrunk to, where they have their own."""
         return self
 
+    def unpooled(self, covariate: int) -> Self:
+        """The laws without the shrinkage of this covariate's levels toward one another."""
+        return self
+
     def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
         """The posterior mean of P(y | w) for each column w of `levels`."""
         totals = np.zeros((self.num_states, levels.shape[1]))
@@ -281,7 +285,15 @@ class Posterior(Result):
     @property
     @abstractmethod
     def law_draws(self) -> Int[np.ndarray, " draw"]:
-        """Which of each chain's draws the laws belong to."""
+        """Which of each chain's draws have laws."""
+
+    @abstractmethod
+    def prior_draws(self, count: int, seed: int) -> tuple[Trace, Laws]:
+        """One chain of independent draws from the prior, with the summaries of the trace."""
+
+    @abstractmethod
+    def log_prior(self, kept: Int[np.ndarray, " draw"]) -> dict[str, Float[np.ndarray, " law"]]:
+        """The terms of the log prior density of `laws_of(kept)`."""
 
     @property
     @abstractmethod
@@ -311,6 +323,6 @@ class Posterior(Result):
         return len(self.trace["lag_included"])
 
     def laws_of(self, kept: Int[np.ndarray, " draw"]) -> Laws:
-        """The laws at these places among each chain's own."""
+        """The laws at these places among each chain's `law_draws`."""
         firsts = len(self.law_draws) * np.arange(self.num_chains)
         return self.laws[(firsts[:, None] + kept).ravel()]

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from homc_jax.data.amounts import times_fitted
 from homc_jax.data.arrays import padded_size
 from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import locate
+from homc_jax.data.predictors import check_table
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError
 from homc_jax.machine import available_bytes
 
 MAX_SWEEP_BYTES = 16 * 2**30
+TENSOR_POSITIONS = 1200  # on more real data than this, its chains seldom agree
 MAX_POSITIONS = 5_000_000
 # The peak memory of a hierarchical fit is at most about this, with so much for each position and
 # each lagged value.
@@ -17,16 +21,33 @@ DRAW_BYTES = 1500
 
 
 def check_early(
-    model: str, sequences: Sequences, lags: tuple[int, ...], num_chains: int, held_out: int = 0
+    model: str,
+    num_chains: int,
+    sequences: Sequences,
+    lags: tuple[int, ...],
+    first: int,
+    held_out: float,
 ) -> None:
-    """Refuse data that has too many positions even if every gap spoils all that it can."""
-    gaps = sum(int((x.codes == MISSING).sum()) for x in sequences.covariates.values())
-    spoilt = sequences.num_missing * (1 + len(lags)) + gaps + held_out
-    least = max(int(np.maximum(sequences.lengths - lags[-1], 0).sum()) - spoilt, 0)
+    """Refuse data that has too many positions even if every gap spoils all that it can.
+
+    Counted sequences have not been repeated yet. `first` is the first position to be fitted.
+    """
+
+    def gaps(codes: np.ndarray) -> np.ndarray:
+        sequence = locate(sequences, np.flatnonzero(codes == MISSING))[0]
+        return np.bincount(sequence, minlength=sequences.num_sequences)
+
+    lost = gaps(sequences.codes)
+    if first:
+        lost = sum((gaps(x.codes) for x in sequences.covariates.values()), lost * (1 + len(lags)))
+    total = times_fitted(sequences) @ np.maximum(sequences.lengths - first - lost, 0)
+    least = max(int(total - held_out if held_out >= 1 else total * (1 - held_out)), 0)
+    candidates = len(lags) + len(sequences.covariates)
     if model == "tensor":
         check_sweeps(num_chains, least)
-    else:
-        check_hierarchical(least, len(lags) + len(sequences.covariates), 0)
+    elif model in ("hierarchical", "auto"):
+        check_hierarchical(least, candidates, 0)
+    check_table(least, candidates)
 
 
 def check_sweeps(

@@ -1,7 +1,6 @@
 """What the chains did, each in its own colour."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.intervals import standard_error
 from homc_jax.analysis.running_means import TransitionDraws, follow
+from homc_jax.data.aliases import FitLike
 from homc_jax.errors import check_probability
 from homc_jax.models.draws import lag_totals
 from homc_jax.plots._canvas import across, axes, flag, in_rows, legend_above, panels
@@ -115,7 +115,7 @@ def _draw_distribution(ax: Axes, values: Int[np.ndarray, "chain draw"], name: st
     label_columns(ax, labels, room=room_beside(ax, 8))
 
 
-def summary(fit: Any, ax: Axes | None = None) -> Axes:
+def summary(fit: FitLike, ax: Axes | None = None) -> Axes:
     """The paper's seven panels. Bars pool the chains, and lines and dots show each chain.
 
     They are the traces of (a) the marginal likelihood given the allocations and (b) the number of
@@ -123,23 +123,31 @@ def summary(fit: Any, ax: Axes | None = None) -> Axes:
     (f) the number of kernels and (g) the number of cells. For the hierarchical model, (a) is the
     marginal likelihood, (f) the pairs of predictors out of their natural order, and (g) the
     number of predictors.
+
+    Returns:
+        The axes whose space the panels divide.
+
+    Examples:
+        >>> ax = homc.plots.summary(fit)
+        >>> [panel.get_title("right") for panel in ax.figure.axes[1:]]
+        ['(a)', '(b)', '(c)', '(d)', '(e)', '(f)', '(g)']
     """
-    fit = tables_of(fit)
-    values = fit.posterior.trace | lag_totals(fit.included[..., fit.of_lags], fit.lags)
-    likelihood, *sizes = ((values[key], name) for key, name in fit.posterior.plotted.items())
+    tables = tables_of(fit)
+    values = tables.posterior.trace | lag_totals(tables.included[..., tables.of_lags], tables.lags)
+    likelihood, *sizes = ((values[key], name) for key, name in tables.posterior.plotted.items())
     rows = [2, 3, 2] if across(ax) > 1 else [1, 1, 2, 1, 2]
     a, b, c, d, e, f, g = parts = panels(ax := axes(ax, 9.6), rows)
     draw_trace(a, *likelihood)
     draw_trace(b, values["num_lags"], "lags that matter")
     _draw_distribution(c, values["maximal_order"], "maximal order")
     _draw_distribution(d, values["num_lags"], "lags that matter")
-    draw_inclusion_by_chain(e, fit)
+    draw_inclusion_by_chain(e, tables)
     _draw_distribution(f, *sizes[0])
     _draw_distribution(g, *sizes[1])
     for letter, part in zip("abcdefg", parts, strict=True):
         part.set_title(f"({letter})", loc="right", size="small")
-    name_chains(a, len(fit.included))
-    flag(a, fit)
+    name_chains(a, len(tables.included))
+    flag(a, tables)
     return ax
 
 
@@ -174,10 +182,10 @@ def draw_running(ax: Axes, followed: TransitionDraws, prob: float) -> None:
 
 
 def running_means(
-    fit: Any,
+    fit: FitLike,
     ax: Axes | None = None,
     *,
-    transitions: Iterable[tuple[Any, Any]] | None = None,
+    transitions: Iterable[tuple[Hashable | Iterable[Hashable], Hashable]] | None = None,
     lags: Iterable[int] | None = None,
     covariates: Iterable[str] | None = None,
     prob: float = 0.9,
@@ -192,15 +200,23 @@ def running_means(
             next state, as in `[(("a", "b"), "c")]`. By default, the four commonest rows, each with
             its commonest next state.
         prob: The probability between the two quantiles.
+
+    Returns:
+        The axes that were drawn on, or whose space the panels divide.
+
+    Examples:
+        >>> ax = homc.plots.running_means(fit, lags=[2], transitions=[(("a",), "b")])
+        >>> ax.get_title()
+        'P(b | lag 2 = a)'
     """
-    fit = tables_of(fit)
+    tables = tables_of(fit)
     check_probability("prob", prob)
-    chosen = fit.chosen(lags, covariates)
-    followed = follow(fit.posterior, chosen, fit.held(covariates), transitions)
+    chosen = tables.chosen(lags, covariates)
+    followed = follow(tables.posterior, chosen, tables.held(covariates), transitions)
     rows = in_rows(len(followed), min(across(ax), 2))
     ax = axes(ax, 2.3 * len(rows))
     parts = panels(ax, rows)
     for part, one in zip(parts, followed, strict=True):
         draw_running(part, one, prob)
-    flag(parts[0], fit)
+    flag(parts[0], tables)
     return ax

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from homc_jax.analysis.fit_tables import tables_of
+from homc_jax.data.aliases import FitLike, Labels, SequenceData
 from homc_jax.data.amounts import repeated, weights_at
 from homc_jax.data.columns import starts_of
 from homc_jax.data.covariates import sequence_codes, with_covariates
@@ -51,7 +52,9 @@ def _data_and_groups(data: Any, by: Any) -> tuple[Sequences, Covariate | None]:
     return found, None if by is None else found.covariates[by]
 
 
-def sequences(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
+def sequences(
+    data: FitLike | SequenceData, by: str | Labels | None = None, ax: Axes | None = None
+) -> Axes:
     """The data, with a coloured row for each sequence. One long sequence is wrapped.
 
     Its rows are as long as makes them most alike, so that a steady cycle shows as vertical
@@ -61,6 +64,14 @@ def sequences(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
     Args:
         data: A `Fit`, or whatever `homc.fit` takes as data.
         by: A covariate that is fixed within sequences, or each sequence's group.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> ax = homc.plots.sequences(songs, by=birds)
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['tit (10)', 'wren (10)']
     """
     found, groups = _data_and_groups(data, by)
     if groups is not None and not sequence_codes(groups.codes, found.lengths)[1]:
@@ -137,7 +148,9 @@ def _name_positions(ax: Axes, data: Sequences, reach: int, note: str = "") -> No
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def distribution(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
+def distribution(
+    data: FitLike | SequenceData, by: str | Labels | None = None, ax: Axes | None = None
+) -> Axes:
     """The share of each state at each position, under any survey weights.
 
     For one long sequence, the shares are those in 30 consecutive windows. Where many sequences end
@@ -146,6 +159,14 @@ def distribution(data: Any, by: Any = None, ax: Axes | None = None) -> Axes:
     Args:
         data: A `Fit`, or whatever `homc.fit` takes as data.
         by: A covariate, or each sequence's group. Each level has its own panel.
+
+    Returns:
+        The axes that were drawn on, or whose space the panels divide.
+
+    Examples:
+        >>> ax = homc.plots.distribution(fit, by="bird")
+        >>> [panel.get_ylabel() for panel in ax.figure.axes[1:]]
+        ['share: tit', 'share: wren']
     """
     found, groups = _data_and_groups(data, by)
     count = 1 if groups is None else len(np.setdiff1d(groups.codes, MISSING))

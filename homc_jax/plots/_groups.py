@@ -1,6 +1,6 @@
 """How two levels of a covariate differ."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.transitions import level_labels, oldest_first
+from homc_jax.data.aliases import FitLike
 from homc_jax.errors import check_probability, whole_number
 from homc_jax.plots._canvas import axes, flag, state_colours
 from homc_jax.plots._predictions import leading_lags
@@ -65,10 +66,10 @@ def largest_differences(
 
 
 def contrast(
-    fit: Any,
+    fit: FitLike,
     name: str,
-    level: Any,
-    other: Any,
+    level: Hashable,
+    other: Hashable,
     ax: Axes | None = None,
     *,
     lags: Iterable[int] | None = None,
@@ -79,13 +80,21 @@ def contrast(
 
     Each has the colour of its next state, and a central interval of probability `prob`. By default
     the histories have the likely lags with the largest effects, as many as there is room for.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> ax = homc.plots.contrast(fit, "bird", "wren", "tit")
+        >>> sorted(label.get_text() for label in ax.get_yticklabels())
+        ['a → b', 'b → b']
     """
-    fit, most = tables_of(fit), whole_number("max_rows", max_rows, 1)
+    tables, most = tables_of(fit), whole_number("max_rows", max_rows, 1)
     found = largest_differences(
-        fit, (name, level, other), lags, most, check_probability("prob", prob)
+        tables, (name, level, other), lags, most, check_probability("prob", prob)
     )
-    draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(found.labels)), fit, found, prob)
-    flag(ax, fit, fit.ignores_individuals(fit.chosen([], [name])[0]))
+    draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(found.labels)), tables, found, prob)
+    flag(ax, tables, tables.ignores_individuals(tables.chosen([], [name])[0]))
     return ax
 
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.intervals import central_interval
+from homc_jax.data.aliases import FitLike
 from homc_jax.data.labels import MAX_STATES
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.errors import InputError, check_probability, is_iterable, whole_number
@@ -52,15 +53,24 @@ def lag_bars(
     return shown, bars
 
 
-def inclusion(fit: Any, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
+def inclusion(fit: FitLike, ax: Axes | None = None, *, prob: float = 0.9) -> Axes:
     """Each lag's and covariate's probability of mattering, its prior, and below them its effect.
 
     Effects have central intervals of probability `prob`. Past 24 lags, each stretch of improbable
     ones shares a bar.
+
+    Returns:
+        The axes of the probabilities. The effects have a panel of their own.
+
+    Examples:
+        >>> ax = homc.plots.inclusion(fit)
+        >>> ax.figure.savefig("inclusion.png")
+        >>> [round(bar.get_height()) for bar in ax.patches]  # lag 1, lag 2 and bird
+        [0, 1, 1]
     """
-    prob, fit = check_probability("prob", prob), tables_of(fit)
-    draw_inclusion(ax := axes(ax, 3.9 if fit.covariates else 3.2), fit, prob)
-    flag(ax, fit)
+    prob, tables = check_probability("prob", prob), tables_of(fit)
+    draw_inclusion(ax := axes(ax, 3.9 if tables.covariates else 3.2), tables, prob)
+    flag(ax, tables)
     return ax
 
 
@@ -90,6 +100,14 @@ def prior(
     """The paper's prior for several values of `lag_decay`, in two panels.
 
     They show each lag's chance of having several classes, and the number of lags that have.
+
+    Returns:
+        The axes whose space the panels divide.
+
+    Examples:
+        >>> ax = homc.plots.prior(num_states=4, max_order=10, decays=[0.25, 0.5])
+        >>> [panel.get_xlabel() for panel in ax.figure.axes[1:]]
+        ['lag', 'lags with several classes']
     """
     num_states = whole_number("num_states", num_states, 2, MAX_STATES)
     lags = candidate_lags(max_order, None)

@@ -1,12 +1,11 @@
 """The commonest histories as a graph."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.pathways import Pathways, pathways
+from homc_jax.data.aliases import FitLike
 from homc_jax.errors import whole_number
 from homc_jax.plots._canvas import axes, flag, state_colours
 from homc_jax.plots._text import history_labels, literal, name_axes, short_labels, width_of
@@ -25,16 +24,24 @@ def pathways_of(fit: FitTables, most: int = NODES) -> Pathways:
     return pathways(fit.setup, max(min(reach, room), 1), most)
 
 
-def graph(fit: Any, ax: Axes | None = None, *, max_nodes: int = NODES) -> Axes:
+def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Axes:
     """The commonest histories, oldest value first, with their busiest arrows by weight.
 
     A node has the colour of its latest value, and gives its share of the fitted positions. A
     history that often leads to itself says how often, in place of an arrow.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> ax = homc.plots.graph(fit, max_nodes=4)
+        >>> ax.get_xlabel()
+        'the last 2 values, oldest first'
     """
-    fit = tables_of(fit)
-    found = pathways_of(fit, whole_number("max_nodes", max_nodes, 2, 30))
-    draw_graph(ax := axes(ax, 3.4), fit, found)
-    flag(ax, fit)
+    tables = tables_of(fit)
+    found = pathways_of(tables, whole_number("max_nodes", max_nodes, 2, 30))
+    draw_graph(ax := axes(ax, 3.4), tables, found)
+    flag(ax, tables)
     return ax
 
 

@@ -1,7 +1,6 @@
 """What the fit predicts: from each history, from each state at a lag, and for the steps ahead."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from scipy.spatial.distance import squareform
 from homc_jax.analysis.distances import level_distances
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.transitions import common_rows
+from homc_jax.data.aliases import Covariates, FitLike, SequenceData
 from homc_jax.data.labels import number_in
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.plots._canvas import across, axes, flag, in_rows, legend_above, panels, state_colours
@@ -67,7 +67,7 @@ def _states_with_room(ax: Axes, fit: FitTables, room: float) -> np.ndarray:
 
 
 def transitions(
-    fit: Any,
+    fit: FitLike,
     ax: Axes | None = None,
     *,
     lags: Iterable[int] | None = None,
@@ -79,18 +79,28 @@ def transitions(
 
     The commonest comes first, and each reads from its oldest value to its latest.
     Where there is room, a cell has its probability and the central interval of probability `prob`.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> ax = homc.plots.transitions(fit, lags=[1, 2])
+        >>> ax.get_ylabel()
+        'lag 2, lag 1'
     """
-    fit = tables_of(fit)
-    chosen, prob = fit.chosen(lags, covariates), check_probability("prob", prob)
+    tables = tables_of(fit)
+    chosen, prob = tables.chosen(lags, covariates), check_probability("prob", prob)
     most = whole_number("max_rows", max_rows, 1)
-    table = common_rows(fit.laws_for(chosen), fit.setup, chosen, most, prob, fit.held(covariates))
+    table = common_rows(
+        tables.laws_for(chosen), tables.setup, chosen, most, prob, tables.held(covariates)
+    )
     most = max(HISTORY_LETTERS // max(len(chosen), 1), 5)
     columns = zip(table.labels, table.levels, strict=True)
     rows = history_labels(np.array(short_labels(x, most))[own] for x, own in columns) or ["any"]
     ax = axes(ax, min(1.7 + 0.3 * len(rows), 30))
     counts = [f"{count:,}" for count in table.counts]
     room = room_beside(ax, max(map(width_of, rows)) + len(counts[0]) + 12)
-    states = _states_with_room(ax, fit, 0.9 * room)
+    states = _states_with_room(ax, tables, 0.9 * room)
     mean, lower, upper = (table.values[name][:, states] for name in ("mean", "lower", "upper"))
 
     image = ax.imshow(mean, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
@@ -102,11 +112,11 @@ def transitions(
         name += f", with {100 * prob:g}% intervals"
     elif not _write_cells(ax, brief, mean, room):
         _colour_bar(ax, image, "probability", "top")
-    label_columns(ax, np.array(short_labels(fit.states, 12))[states].tolist(), room=room)
+    label_columns(ax, np.array(short_labels(tables.states, 12))[states].tolist(), room=room)
     given = ", ".join(short_labels(table.names)) or "history"
-    name_axes(ax, _of_how_many(len(states), len(fit.states), name), room=room)
+    name_axes(ax, _of_how_many(len(states), len(tables.states), name), room=room)
     name_axes(ax, y=_of_how_many(len(rows), table.num_seen, given))
-    flag(ax, fit)
+    flag(ax, tables)
     return ax
 
 
@@ -137,23 +147,33 @@ def leading_lags(fit: FitTables, most: int) -> list[int]:
     return sorted(effects.nlargest(most).index)
 
 
-def similar_states(fit: Any, ax: Axes | None = None, *, lags: Iterable[int] | None = None) -> Axes:
+def similar_states(
+    fit: FitLike, ax: Axes | None = None, *, lags: Iterable[int] | None = None
+) -> Axes:
     """`fit.state_distances` in colour, in a panel for each lag: which states it treats alike.
 
     By default the lags are those more likely to matter than not, up to six, or else the likeliest.
+
+    Returns:
+        The axes that were drawn on, or whose space the panels divide.
+
+    Examples:
+        >>> ax = homc.plots.similar_states(fit)
+        >>> ax.get_title()
+        'Lag 2: pale is alike'
     """
-    fit = tables_of(fit)
+    tables = tables_of(fit)
     if lags is None:
-        lags = leading_lags(fit, MAX_PANELS) or [fit.probabilities("lag").idxmax()]
-    lags = [fit.lags[number] for number in fit.chosen(lags, None)]
+        lags = leading_lags(tables, MAX_PANELS) or [tables.probabilities("lag").idxmax()]
+    lags = [tables.lags[number] for number in tables.chosen(lags, None)]
     if not lags:
         raise InputError("lags must list at least one lag.")
     rows = in_rows(len(lags), across(ax))
     ax = axes(ax, 3.1 * len(rows))
     parts = panels(ax, rows)
     for part, lag in zip(parts, lags, strict=True):
-        draw_distances(part, fit, lag)
-    flag(parts[0], fit)
+        draw_distances(part, tables, lag)
+    flag(parts[0], tables)
     return ax
 
 
@@ -182,15 +202,24 @@ def draw_forecast(ax: Axes, table: pd.DataFrame, prob: float) -> None:
 
 
 def forecast(
-    fit: Any,
+    fit: FitLike,
     ax: Axes | None = None,
     *,
     steps: int = 10,
-    history: Any = None,
-    covariates: Any = None,
+    history: SequenceData | None = None,
+    covariates: Covariates | None = None,
     prob: float = 0.9,
 ) -> Axes:
-    """`fit.forecast` for one history: a line and a band for each of up to six states."""
+    """`fit.forecast` for one history: a line and a band for each of up to six states.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> ax = homc.plots.forecast(fit, steps=4, history="aa", covariates={"bird": "wren"})
+        >>> ax.lines[1].get_ydata().round().tolist()  # the line of b
+        [1.0, 1.0, 0.0, 0.0]
+    """
     prob, tables = check_probability("prob", prob), tables_of(fit)
     table = fit.forecast(steps, history, covariates=covariates, prob=prob)
     if table.index.nlevels > 1:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.fit_tables import WITH_ID, FitTables, Kind
+from homc_jax.analysis.fit_tables import LIKELY, WITH_ID, FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
 from homc_jax.words import joined, lag_set, plural, shown
 
 AGREEMENT = 0.1
-LIKELY, UNSURE = 0.9, 0.1
+UNSURE = 0.1
 # A further lag that settled the next value would have an effect of `FitTables.uncertainty`. Effects
 # are judged as a share of that, which keeps them visible where a state is rare or lasts long.
 NEGLIGIBLE_SHARE = 0.04
@@ -124,12 +124,30 @@ def farthest_line(fit: FitTables) -> list[str]:
 
 def differences_lines(fit: FitTables) -> list[str]:
     """What the differences between a panel's sequences explain, or could."""
+    return _explained_lines(fit) + [_few_line(fit, group) for group in fit.small_groups]
+
+
+def _few_line(fit: FitTables, group: int) -> str:
+    (size, ways, most), name = fit.small_groups[group], fit.covariates[group - len(fit.lags)]
+    return (
+        f"With only {size} individuals, little can be known about {name!r}. They can be divided "
+        f"into groups of its sizes in {plural(ways, 'way')}, so even the clearest difference "
+        f"between the groups supports a probability of at most {most:.2f}."
+        + " The higher figure here says only that these particular sequences differ."
+        * bool(round(fit.inclusion[group], 2) > round(most, 2))
+    )
+
+
+def _explained_lines(fit: FitTables) -> list[str]:
     (do_differ, explained), num_lags = fit.differences, len(fit.lags)
     if not do_differ:
         return []
     if fit.setup.predictors.individual is not None:
         enough = ", enough to make distant lags seem to matter" * bool(explained)
-        return [f"The sequences differ from one another{enough}. The id allows for that."]
+        allows = "The id allows for that."
+        if fit.setup.has_short_individuals:
+            allows = "Warning: they are so short that the id may not allow for that."
+        return [f"The sequences differ from one another{enough}. {allows}"]
     lags = [str(fit.lags[j]) for j in explained if j < num_lags]
     names = [f"lag{'s' * (len(lags) > 1)} {joined(lags)}"] * bool(lags)
     names += [f"the covariate {fit.covariates[j - num_lags]!r}" for j in explained if j >= num_lags]

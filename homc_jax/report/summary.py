@@ -110,6 +110,11 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
         "individuals": {
             "differ": fit.differences.do_differ,
             "may_explain": [[*fit.lags, *fit.covariates][number] for number in fit.confounded],
+            "too_short_for_id": fit.setup.has_short_individuals,
+            "greatest_probability": {
+                fit.covariates[number - len(fit.lags)]: x.most
+                for number, x in fit.small_groups.items()
+            },
         },
         "next": None if upcoming is None else dict(zip(states, upcoming.tolist(), strict=True)),
         "diagnostics": {

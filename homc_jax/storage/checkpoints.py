@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from homc_jax.data.arrays import are_alike
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, Stopped
 from homc_jax.models.choice import Choice
@@ -53,10 +52,13 @@ def _resumed(path: Path, earlier: Result, plan: Posterior) -> Posterior:
     if isinstance(earlier, type(plan)):
         then, now = _options(earlier), _options(plan)
         changes = [f"{k} was {then[k]}, not {now[k]}" for k in now if then[k] != now[k]]
-        if not changes and are_alike(earlier.setup.data, plan.setup.data):
+        then, now = _data(earlier.setup), _data(plan.setup)
+        if not changes and (parts := [name for name in now if then[name] != now[name]]):
+            changes = [f"it was made from other data, with other {', '.join(parts)}"]
+        if not changes:
             return earlier
     raise InputError(
-        f"Cannot resume {path}: {'; '.join(changes) or 'it was made from other data'}. "
+        f"Cannot resume {path}: {'; '.join(changes)}. "
         "Repeat the first command with --resume added, or give another --out."
     )
 
@@ -68,6 +70,24 @@ def _options(posterior: Posterior) -> dict[str, Any]:
         "states": list(predictors.states),
         "covariates": list(predictors.covariates),
         "incomplete": predictors.incomplete,
+    }
+
+
+def _data(setup: Setup) -> dict[str, Any]:
+    """All that a saved fit keeps of its data and that its answers depend on."""
+
+    def values(*arrays: np.ndarray | None) -> list[bytes]:
+        return [np.asarray(x, float).tobytes() for x in arrays if x is not None]
+
+    sequences = setup.sequences
+    covariates = [*sequences.covariates.values(), *sequences.series.values()]
+    return {
+        "values": values(sequences.codes, sequences.lengths),
+        "ids": sequences.ids,
+        "labels of covariates": [x.levels for x in covariates],
+        "values of covariates": values(*(x.codes for x in covariates)),
+        "weights": values(setup.weights),
+        "held-out values": values(*setup.held_out or ()),
     }
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from homc_jax.arviz_import import az
 from homc_jax.models.draws import lag_totals
 from homc_jax.models.interface import Posterior, Trace
 from homc_jax.version import __version__
@@ -17,17 +16,19 @@ OF_COVARIATES = "covariate_"
 
 def as_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
     """`InferenceData` on ArviZ 0.x and `DataTree` on 1.x."""
+    from homc_jax.arviz_import import az  # which a summary need not wait for
+
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
 
 
-def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
-    """The groups that a saved fit has too. They hold nothing whose labels switch."""
+def draws_of(posterior: Posterior, trace: Trace) -> xr.Dataset:
+    """A trace of this posterior's, or of its prior's. It holds nothing whose labels switch."""
     sequences, lags = posterior.setup.sequences, posterior.setup.predictors.lags
     values: dict[str, Any] = {}
     coords: dict[str, Any] = {"lag": list(lags)}
-    for name, x in posterior.trace.items():
+    for name, x in trace.items():
         axis = posterior.trace_axes.get(name)
         if axis == "predictor":
             values[name] = ("lag",), x[..., : len(lags)]
@@ -41,13 +42,17 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             values[name] = (), x
     included = values["lag_included"][1]
     values |= {name: ((), x) for name, x in lag_totals(included, lags).items()}
-    draws = xr.Dataset(
+    return xr.Dataset(
         {k: (("chain", "draw", *axes), x.copy()) for k, (axes, x) in sorted(values.items())},
         coords={"chain": np.arange(len(included)), "draw": np.arange(included.shape[1])} | coords,
-        attrs={"inference_library": "homc_jax", "inference_library_version": __version__}
-        | posterior.attributes,
+        attrs={"inference_library": "homc_jax", "inference_library_version": __version__},
     )
-    stats = list(posterior.sample_stats)
+
+
+def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """The groups that a saved fit has too."""
+    draws = draws_of(posterior, posterior.trace).assign_attrs(posterior.attributes)
+    stats, sequences = list(posterior.sample_stats), posterior.setup.sequences
     return {
         "posterior": draws.drop_vars(stats),
         "sample_stats": draws[stats],

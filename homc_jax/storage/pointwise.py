@@ -1,56 +1,63 @@
 """The groups that `loo` and predictive checks read: a value for each draw and each position."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from homc_jax.analysis.replicates import replicates
 from homc_jax.data.arrays import TINY
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
-from homc_jax.models.draws import LEAST_DRAWS, USUAL_VALUES, spaced_draws
-from homc_jax.models.interface import Laws, Posterior
+from homc_jax.models.interface import Laws
+from homc_jax.models.walks import draw_states
+
+Coords = dict[str, Any]  # of the chains and their draws
 
 
-def is_small(setup: Setup) -> bool:
-    return len(setup.sequences.codes) * LEAST_DRAWS <= USUAL_VALUES
-
-
-def pointwise_groups(
-    posterior: Posterior, num_draws: int | None = None, start: int = 0, seed: int = 0
-) -> dict[str, xr.Dataset]:
-    """The log likelihood of the fitted positions from `start` on, and copies of the data."""
-    setup = posterior.setup
-    sequences, predictors = setup.sequences, setup.predictors
-    scored = predictors.observed(sequences, start)
-    if not len(scored):
+def scored_positions(setup: Setup, start: int) -> Int[np.ndarray, " position"]:
+    if not len(scored := setup.predictors.observed(setup.sequences, start)):
         raise InputError(f"No position from {start:,} on was fitted. Lower start.")
-    num_chains, available = posterior.num_chains, len(posterior.law_draws)
-    chosen = spaced_draws(num_chains, available, len(sequences.codes), num_draws)
-    laws = posterior.laws_of(chosen)
-    coords = {"chain": np.arange(num_chains), "draw": posterior.law_draws[chosen]}
+    return scored
 
-    def group(values: np.ndarray, position: np.ndarray) -> xr.Dataset:
-        values = values.reshape(num_chains, len(chosen), -1)
-        variables = {"sequence": (("chain", "draw", "position"), values)}
-        return xr.Dataset(variables, coords | {"position": position})
 
-    everywhere = np.arange(len(sequences.codes))
-    copies = np.empty((len(laws), len(everywhere)), sequences.codes.dtype)
+def by_position(values: np.ndarray, draws: Coords, positions: np.ndarray) -> xr.Dataset:
+    coords = draws | {"position": positions}
+    return xr.Dataset(
+        {"sequence": (list(coords), values.reshape(*map(len, coords.values())))}, coords
+    )
+
+
+def copies(laws: Laws, setup: Setup, seed: int) -> Int[np.ndarray, "law position"]:
+    """The whole data, simulated once by each law."""
+    found = np.empty((len(laws), len(setup.sequences.codes)), setup.sequences.codes.dtype)
     for members, values in replicates(laws, setup, seed):
-        copies[members] = values
-    return {
-        "log_likelihood": group(_log_likelihoods(laws, setup, scored), scored),
-        "posterior_predictive": group(copies, everywhere),
-    }
+        found[members] = values
+    return found
 
 
-def _log_likelihoods(laws: Laws, setup: Setup, index: np.ndarray) -> Float[np.ndarray, "law n"]:
+def log_likelihoods(laws: Laws, setup: Setup, index: np.ndarray) -> Float[np.ndarray, "law n"]:
+    response, logs = setup.sequences.codes[index], np.empty((len(laws), len(index)), laws.dtype)
+    for members, here, column, values in _blocks(laws, setup, index):
+        logs[np.ix_(members, here)] = np.log(np.maximum(values[:, response[here], column], TINY))
+    return logs
+
+
+def next_values(laws: Laws, setup: Setup, index: np.ndarray, seed: int) -> Int[np.ndarray, "law n"]:
+    """A value for each position given its observed history, as the log likelihood has it."""
+    found = np.empty((len(laws), len(index)), setup.sequences.codes.dtype)
+    rng = np.random.default_rng(seed)
+    for members, here, column, values in _blocks(laws, setup, index):
+        for member, own in zip(members, values, strict=True):
+            found[member, here] = draw_states(own[None, :, column], rng.random((1, len(here))))[0]
+    return found
+
+
+def _blocks(laws: Laws, setup: Setup, index: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Some laws, some of the positions, each one's column, and the laws' distributions."""
     distinct, column = laws.distinct(setup.predictors.levels(setup.sequences, index))
-    response = setup.sequences.codes[index]
-    logs = np.empty((len(laws), len(index)), laws.dtype)
     for members, block, values in laws.blocks(distinct):
         here = np.flatnonzero((column >= block.start) & (column < block.stop))
-        found = values[:, response[here], column[here] - block.start]
-        logs[np.ix_(members, here)] = np.log(np.maximum(found, TINY))
-    return logs
+        yield members, here, column[here] - block.start, values

@@ -9,7 +9,7 @@ import xarray as xr
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.transitions import laws_for, level_labels, predictor_names, whole_table
 from homc_jax.errors import InputError, is_iterable
-from homc_jax.models.draws import LEAST_DRAWS, spaced_draws
+from homc_jax.models.interface import Laws
 
 _OWN_NAMES = {
     "state",
@@ -31,45 +31,51 @@ class Wanted(NamedTuple):
     covariates: Any
 
 
-def quantities(
-    fit: FitTables, wanted: Wanted, num_draws: int | None, taken: set[Any]
-) -> xr.Dataset:
-    """At evenly spaced draws that have laws. No new axis gets a name that is `taken`."""
-    posterior, predictors = fit.posterior, fit.setup.predictors
-    chosen, triples = fit.chosen(wanted.lags, wanted.covariates), _triples(wanted.contrasts)
-    lags = [number for number in chosen if number < len(fit.lags)]
-    table = (
-        whole_table(fit.laws_for(chosen), fit.setup.data, chosen) if wanted.transitions else None
-    )
-    contrasts = [fit.contrast(*triple, lags) for triple in triples]
-    size = sum(x.counts.size for x in [table, *(x.rows for x in contrasts)] if x is not None)
-    num_draws = LEAST_DRAWS if num_draws is None else num_draws
-    kept = spaced_draws(posterior.num_chains, len(posterior.law_draws), size, num_draws)
-    laws, axes = posterior.laws_of(kept), _axis_names(predictor_names(predictors), taken)
-    draws = {"chain": np.arange(posterior.num_chains), "draw": posterior.law_draws[kept]}
+class Quantities:
+    def __init__(self, fit: FitTables, wanted: Wanted, taken: set[Any]) -> None:
+        """No new axis gets a name that is `taken`."""
+        self._fit, self._has_effects = fit, wanted.effects
+        self._chosen = chosen = fit.chosen(wanted.lags, wanted.covariates)
+        self._lags = [number for number in chosen if number < len(fit.lags)]
+        self._table = None
+        if wanted.transitions:
+            self._table = whole_table(fit.laws_for(chosen), fit.setup.data, chosen)
+        self._contrasts = {x: fit.contrast(*x, self._lags) for x in _triples(wanted.contrasts)}
+        self._axes = _axis_names(predictor_names(fit.setup.predictors), taken)
 
-    def variable(values: np.ndarray, own: dict[str, Any]) -> xr.DataArray:
-        coords = draws | {name: _coordinate(labels) for name, labels in own.items()}
-        return xr.DataArray(values.reshape(*map(len, coords.values())), coords, list(coords))
+    @property
+    def size(self) -> int:
+        """The values in each draw."""
+        tables = self._table, *(contrast.rows for contrast in self._contrasts.values())
+        return sum(table.counts.size for table in tables if table is not None)
 
-    def axes_of(numbers: list[int]) -> dict[str, Any]:
-        return {axes[j]: level_labels(predictors, j) for j in numbers} | {"state": fit.states}
+    def of(self, laws: Laws, draws: dict[str, Any]) -> xr.Dataset:
+        fit, predictors = self._fit, self._fit.setup.predictors
 
-    found = {}
-    if table is not None:
-        values = table.tables(laws_for(laws, predictors, chosen))
-        found["transition"] = variable(values, axes_of(chosen))
-    if contrasts:
-        names = {"contrast": [f"{name}: {level} - {other}" for name, level, other in triples]}
-        values = np.stack([contrast.draws(laws) for contrast in contrasts], axis=1)
-        found["transition_contrast"] = variable(values, names | axes_of(lags))
-    if wanted.effects:
-        values = laws.effects(fit.setup.data, of_all=True)
-        found["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
-        if fit.covariates:
-            own = values[:, fit.of_covariates]
-            found["covariate_effect"] = variable(own, {"covariate": fit.covariates})
-    return xr.Dataset(found)
+        def variable(values: np.ndarray, own: dict[str, Any]) -> xr.DataArray:
+            coords = draws | {name: _coordinate(labels) for name, labels in own.items()}
+            return xr.DataArray(values.reshape(*map(len, coords.values())), coords, list(coords))
+
+        def axes_of(numbers: list[int]) -> dict[str, Any]:
+            levels = {self._axes[j]: level_labels(predictors, j) for j in numbers}
+            return levels | {"state": fit.states}
+
+        found = {}
+        if self._table is not None:
+            values = self._table.tables(laws_for(laws, predictors, self._chosen))
+            found["transition"] = variable(values, axes_of(self._chosen))
+        if self._contrasts:
+            names = [f"{name}: {level} - {other}" for name, level, other in self._contrasts]
+            values = np.stack([x.draws(laws) for x in self._contrasts.values()], axis=1)
+            axes = {"contrast": names} | axes_of(self._lags)
+            found["transition_contrast"] = variable(values, axes)
+        if self._has_effects:
+            values = laws.effects(fit.setup.data, of_all=True)
+            found["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
+            if fit.covariates:
+                own = values[:, fit.of_covariates]
+                found["covariate_effect"] = variable(own, {"covariate": fit.covariates})
+        return xr.Dataset(found)
 
 
 def _axis_names(predictors: Iterable[str], taken: set[Any]) -> list[str]:

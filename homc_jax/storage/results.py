@@ -1,5 +1,6 @@
 """A result and its data as the groups of a file. `docs/saving.md` describes the format."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,14 +11,12 @@ from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, ReadOptions, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
-from homc_jax.models.choice import POSTERIORS
 from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
-from homc_jax.models.point.result import PointResult
+from homc_jax.models.registry import class_of
 from homc_jax.storage.inference_data import arviz_groups, trace_in
 from homc_jax.storage.labels import from_json, to_json
 from homc_jax.storage.netcdf import read_file, write_file
 
-_RESULTS = POSTERIORS | {PointResult.model: PointResult}
 _ROLES = ("id", "time", "column", "wide", "repeats", "weight")
 _SHAPING = ReadOptions._fields[ReadOptions._fields.index("split") :]
 _AXES = {
@@ -54,7 +53,7 @@ def write_result(path: Any, result: Result) -> None:
             for k, own in kinds.items()
         },
         "edges": {
-            name: x.levels.edges
+            name: [edge if math.isfinite(edge) else str(edge) for edge in x.levels.edges]
             for name, x in {**sequences.covariates, **sequences.series}.items()
             if isinstance(x.levels, Bands)
         },
@@ -80,7 +79,7 @@ def read_result(path: Any) -> Result:
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
     setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
-    kind = _RESULTS[record.get("model", "tensor")]  # format 1 has only the tensor
+    kind = class_of(record.get("model", "tensor"))  # format 1 has only the tensor
     return kind.restored(setup, Stored(groups, record), trace_in(groups))
 
 

@@ -12,10 +12,11 @@ def test_the_simple_rules_by_hand():
     table = score_table(
         fit._laws, fit._setup.sequences, held_out_at(sequences, fit._setup.predictors, index)
     )
-    # After "a" came a, a, b, b, and "b" is 2 of 6. The last value follows a gap.
+    # After "a" came a, a, b, b, and "b" is 2 of 6. The last value follows a gap,
+    # as the first "a" did, which is counted beside one value at the overall frequencies.
     chances = {
         "fit": [0.9, 0.1, 0.1],
-        "first order": [2.5 / 5, 2.5 / 5, 2.5 / 7],
+        "first order": [2.5 / 5, 2.5 / 5, 2.5 / 7 / 2],
         "frequencies": [4.5 / 7, 2.5 / 7, 2.5 / 7],
     }
     losses = {name: -np.log(x).mean() for name, x in chances.items()}

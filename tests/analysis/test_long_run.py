@@ -152,3 +152,44 @@ def test_a_covariate_that_varies_needs_one_of_its_levels(held, cause):
     fit = known_fit(DATA, [1], [[law]], covariates={"dose": list("uv" * 6)})
     with pytest.raises(homc.InputError, match=cause):
         fit.entropy_rate(covariates=held)
+
+
+def rarely_wrong(size):
+    """Laws that repeat the value three steps back, as a posterior has them after 600 values."""
+    rng, shapes = np.random.default_rng(0), 200 * np.eye(3) + 1 / 3
+    return [table_law([size - 1], [rng.dirichlet(x) for x in shapes]) for _ in range(200)]
+
+
+@pytest.mark.parametrize("most_windows", [1024, 1])
+def test_a_cycle_keeps_its_shares_though_its_laws_could_leave_it(monkeypatch, most_windows):
+    monkeypatch.setattr(long_run, "MAX_WINDOWS", most_windows)
+    monkeypatch.setattr(long_run, "LONGEST_PATH", 1000)
+    table = known_fit("abc" * 200, [1, 2, 3], [rarely_wrong(3)]).long_run_frequencies()
+    # In 60 steps, a value is replaced with a chance of about 20 x 2 / 600.
+    assert (abs(table[["lower", "upper"]] - 1 / 3) < 1 / 15).all(axis=None)
+    assert ((table["lower"] < 1 / 3) & (table["upper"] > 1 / 3)).all()
+
+
+@pytest.mark.parametrize("copies", [1, 5])
+def test_data_that_has_not_settled_keeps_its_wide_intervals(copies):
+    data = [list("a" * 200 + "b" * 200 + "c" * 200)] * copies
+    table = known_fit(data, [1], [rarely_wrong(1)]).long_run_frequencies()
+    assert (table["upper"] - table["lower"] > 0.5).all()
+
+
+def test_a_slow_chain_whose_changes_were_seen_runs_for_ever():
+    """Each of 30 interleaved chains seldom changes, but together they show how often."""
+    rng = np.random.default_rng(0)
+    codes = ((rng.random((30, 30)) < 0.05).cumsum(axis=0) + np.arange(30)) % 2
+    chances = rng.beta(22, 428, (200, 2))
+    fit = known_fit(codes.ravel(), [30], [[table_law([0], two_states(*x)) for x in chances]])
+    expected = np.quantile([closed_form(*x) for x in chances], 0.05, axis=0)
+    np.testing.assert_allclose(found(fit, "lower"), expected, atol=1e-6)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("cycle", ["abc", "aabb"])
+def test_the_long_run_of_a_fitted_cycle(cycle):
+    fit = homc.fit(cycle * (600 // len(cycle)), 6, model="hierarchical")
+    table = fit.long_run_frequencies()
+    assert (abs(table[["lower", "upper"]] - 1 / len(table)) < 1 / 15).all(axis=None)

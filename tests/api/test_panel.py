@@ -20,6 +20,7 @@ from homc_jax.cli import app
 from homc_jax.models.choice import Choice
 from homc_jax.models.tensor.run import budget, chains, store
 from homc_jax.storage import checkpoints
+from tests.fixtures.write_fixture import FOLDER
 from tests.oracles import assert_same_draws, simulated_panel
 
 PANEL, COVARIATES = simulated_panel(50, seed=0)
@@ -166,13 +167,13 @@ def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
 
 def test_a_killed_command_resumes_to_the_same_draws(table, saved, tmp_path):
     out, checkpoint = tmp_path / "fit.nc", tmp_path / "fit.nc.checkpoint"
-    out.write_text("an earlier result")
+    out.write_bytes(earlier := (FOLDER / "format-1.nc").read_bytes())
     arguments = ["fit", table, *FLAGS, "--out", out]
     with subprocess.Popen([sys.executable, "-m", "homc_jax", *arguments]) as process:
         while not checkpoint.exists() and process.poll() is None:
             time.sleep(0.01)
         process.kill()
-    assert out.read_text() == "an earlier result"
+    assert out.read_bytes() == earlier
     with pytest.raises(homc.InputError, match="unfinished run"):
         homc.load(checkpoint)
 

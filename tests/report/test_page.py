@@ -39,7 +39,8 @@ def test_it_opens_with_the_finding_and_goes_on_in_order(page):
         "Panel Panel The next value depends on what happened 1 and 3 steps back. "
         "The chains converged."
     )
-    assert "very likely depends on the covariate dose" in words(markup)
+    assert "With only 6 individuals, little can be known about 'dose'" in words(markup)
+    assert "very likely depends on the covariate dose" not in words(markup)
     assert "provisional" not in markup
     assert re.findall("<h2>(.*?)</h2>", markup) == [
         "Which earlier values matter",
@@ -131,11 +132,12 @@ def test_lags_that_share_a_role_are_not_called_no_effect():
 def test_a_small_effect_counts_where_states_seldom_change(change, is_idle):
     """A covariate doubles a chance of change of 1%, or adds as much to one of 30%."""
     table = np.array([[[1 - x, x][::order] for x in (change, change + 0.01)] for order in (1, -1)])
-    panel = [simulated(table[:, group], [1], 1000, seed=group) for group in (0, 1)]
+    panel = [simulated(table[:, group], [1], 100, seed=x) for x, group in enumerate([0, 1] * 10)]
     chains = [[table_law([0, 1], table)] * 200] * 4
-    fit = known_fit(panel, [1], chains, covariates={"group": ["a", "b"]})
+    fit = known_fit(panel, [1], chains, covariates={"group": ["a", "b"] * 10})
     assert ("negligible effect: group." in words(repr(fit))) == is_idle
     assert ("Very likely: group." in words(repr(fit))) != is_idle
+    assert ("very likely depends on the covariate group" in words(fit._repr_html_())) != is_idle
 
 
 def test_covariates_are_held_at_a_combination_that_occurs(page):

@@ -1,5 +1,6 @@
 """Each law's stationary state frequencies and entropy rate: solved for, or else simulated."""
 
+import math
 from itertools import islice
 from typing import NamedTuple
 
@@ -8,13 +9,16 @@ from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from homc_jax.analysis.forecasts import MAX_WINDOWS
-from homc_jax.analysis.limits import LONG_RUN_LAWS
+from homc_jax.analysis.intervals import central_interval
+from homc_jax.analysis.limits import LONG_RUN_LAWS, PAGE_LAWS
 from homc_jax.analysis.long_run.population import Population, fitted_population
 from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
+from homc_jax.analysis.scores import mean_probabilities
 from homc_jax.data.derived.continuation import Lasting, band_levels
 from homc_jax.data.derived.runs import band_of_run
 from homc_jax.data.labels import MISSING
 from homc_jax.data.setup import Setup
+from homc_jax.data.stretches import stretches
 from homc_jax.models.interface import LEAST_LAWS, UNUSED, Laws
 from homc_jax.models.walks import walk
 
@@ -29,6 +33,10 @@ NOISE_SHARE = 0.1  # the share of a quantity's variance to aim at, which widens 
 # this share of a posterior standard deviation.
 DRIFT_ERRORS, DRIFT_SHARE = 4, 0.15
 RARE = 0.05  # the share of the laws that may look back too far to be judged
+# Data is a cycle if this share of it visits every state, with so few surprises in so many rows.
+RECURRENT, SURPRISES, CYCLE_ROWS = 0.9, 10, 4096
+# Its run is cut to this share of its length, if an endless one has intervals so many times as wide.
+HORIZON, ADRIFT = 0.1, 2.0
 
 
 class LongRun(NamedTuple):
@@ -44,14 +52,44 @@ def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int], share: float 
 
     `share` is the part of the usual work that any simulation may take.
     """
-    lags, population = setup.predictors.lags, fitted_population(setup, held, laws.in_use)
+    population = fitted_population(setup, held, laws.in_use)
+    whole = _long_run(laws, setup, population, share, math.inf)
+    if not _is_cycle(laws, setup):
+        return whole
+    # A law may fit a cycle perfectly, and yet not find its way back after a transition that the
+    # data never makes. Its endless run then rests on the prior alone, though the data has settled.
+    cut = _long_run(laws, setup, population, share, len(setup.index) * HORIZON)
+    return cut if _widest(whole) > ADRIFT * _widest(cut) else whole
+
+
+def _is_cycle(laws: Laws, setup: Setup) -> bool:
+    """Whether the states recur throughout the data, and nearly every value is the likeliest."""
+    stretch, codes = stretches(setup.sequences, setup.index, 0), setup.sequences.codes[setup.index]
+    holds = np.zeros((stretch.max() + 1, codes.max() + 1), bool)
+    holds[stretch, codes] = True
+    if (holds == holds.any(axis=0)).all(axis=1)[stretch].mean() < RECURRENT:
+        return False
+    levels, response, count = (x[..., :CYCLE_ROWS] for x in setup.data[:3])
+    likeliest = mean_probabilities(laws.evenly(PAGE_LAWS), levels).argmax(axis=1)
+    return bool(count @ (likeliest != response) <= SURPRISES)
+
+
+def _widest(run: LongRun) -> float:
+    interval = central_interval(run.values[:, :-1], 0.9)
+    return float((interval["upper"] - interval["lower"]).max())
+
+
+def _long_run(
+    laws: Laws, setup: Setup, population: Population, share: float, horizon: float
+) -> LongRun:
+    lags = setup.predictors.lags
     cost = np.minimum(_windows(laws, lags, population)[2], MAX_COST).mean()
     laws = laws.evenly(int(np.clip(USUAL_COST / cost, LEAST_LAWS, LONG_RUN_LAWS)))
     spacing, depth, costs = _windows(laws, lags, population)
     values, exact = np.zeros((len(costs), laws.num_states + 1)), costs <= MAX_COST
     for own in np.unique(np.column_stack([spacing, depth])[exact], axis=0).tolist():
         members = (spacing == own[0]) & (depth == own[1])
-        values[members] = exact_long_run(laws[members], lags, own[0], own[1], population)
+        values[members] = exact_long_run(laws[members], lags, own[0], own[1], population, horizon)
     variances = np.zeros_like(values)
     if exact.all():
         return LongRun(values, variances, True)
@@ -62,7 +100,10 @@ def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int], share: float 
     num_paths = int(np.clip(population.num_groups, LEAST_PATHS, MOST_PATHS))
     work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
     allowed = int(np.clip(share * PATH_WORK / work, SHORTEST_PATH, LONGEST_PATH))
-    num_steps = int(np.clip(6 * reach, SHORTEST_PATH, allowed))
+    if horizon < allowed:  # the same work goes into more paths
+        num_paths = int(min(num_paths * SHORTEST_PATH / horizon + num_paths, MOST_PATHS))
+        allowed = max(int(horizon), 3)
+    num_steps = int(min(max(6 * reach, SHORTEST_PATH), allowed))
     for _ in range(2):
         second, third = _simulated(rest, setup, population, num_paths, num_steps)
         means, drifts = (second + third) / 2, np.zeros_like(values)
@@ -71,7 +112,8 @@ def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int], share: float 
         variances[~exact] = np.square(np.diff(means)).mean(axis=2) / (2 * num_paths)
         error = np.sqrt((third - second).var(axis=2).sum(axis=0) / num_paths) / len(values)
         limit = np.maximum(DRIFT_ERRORS * error, DRIFT_SHARE * values.std(axis=0)) + 1e-5
-        is_settled = bool(num_steps >= 3 * reach and (abs(drifts.mean(axis=0)) <= limit).all())
+        is_steady = math.isfinite(horizon) or (abs(drifts.mean(axis=0)) <= limit).all()
+        is_settled = bool(num_steps >= 3 * reach and is_steady)
         excess = (variances.mean(axis=0) / (NOISE_SHARE * values.var(axis=0) + 1e-10)).max()
         if num_steps == allowed or (is_settled and excess <= 1):
             break

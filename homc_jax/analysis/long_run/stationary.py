@@ -8,8 +8,8 @@ from scipy.sparse.linalg import spsolve
 from homc_jax.analysis.long_run.population import Population
 from homc_jax.models.interface import Laws
 
-# The chain restarts from the data with this chance at each step. That leaves one answer even where
-# some state cannot be left, and shifts any other by this much times its mixing time.
+# The chain restarts from the data with at least this chance at each step. That leaves one answer
+# even where some state cannot be left, and shifts any other by this times its mixing time.
 RESTART = 1e-10
 UNKNOWNS = 2048  # in one system, unless a single law has more
 
@@ -20,12 +20,17 @@ def with_entropy(distributions: np.ndarray, axis: int) -> np.ndarray:
 
 
 def exact_long_run(
-    laws: Laws, lags: tuple[int, ...], spacing: int, depth: int, population: Population
+    laws: Laws,
+    lags: tuple[int, ...],
+    spacing: int,
+    depth: int,
+    population: Population,
+    horizon: float,
 ) -> Float[np.ndarray, "law quantity"]:
     """The state frequencies and the entropy rate, for laws whose lags are multiples of `spacing`.
 
     Such a law is so many like chains, interleaved. A window's digits are the last `depth` values
-    of one of them, latest lowest.
+    of one of them, latest lowest. The chain restarts once in `horizon` steps, on average.
     """
     num_states = laws.num_states
     start = np.zeros((population.num_groups, num_states**depth))
@@ -44,20 +49,23 @@ def exact_long_run(
     for part in np.split(tables, range(size, len(tables), size)):
         table = part.swapaxes(1, 2).reshape(len(part), *start.shape, num_states).astype(float)
         table /= table.sum(axis=-1, keepdims=True)
-        values.append((_stationary(table, start)[..., None] * with_entropy(table, -1)).sum((1, 2)))
+        visits = _stationary(table, start, float(np.clip(spacing / horizon, RESTART, 1)))
+        values.append((visits[..., None] * with_entropy(table, -1)).sum((1, 2)))
     return np.concatenate(values)
 
 
 def _stationary(
-    table: Float[np.ndarray, "law group window state"], start: Float[np.ndarray, "group window"]
+    table: Float[np.ndarray, "law group window state"],
+    start: Float[np.ndarray, "group window"],
+    restart: float,
 ) -> Float[np.ndarray, "law group window"]:
-    """Solve x = (1 - RESTART) x P + RESTART start, for many chains as one sparse system."""
+    """Solve x = (1 - restart) x P + restart start, for many chains as one sparse system."""
     num_windows, num_states = table.shape[-2:]
     source, state = np.divmod(np.arange(table.size), num_states)
     window = source % num_windows
     target = source - window + (window * num_states + state) % num_windows
     size = table.size // num_states
-    moves = sparse.csc_array(((1 - RESTART) * table.ravel(), (target, source)), (size, size))
+    moves = sparse.csc_array(((1 - restart) * table.ravel(), (target, source)), (size, size))
     start = np.broadcast_to(start, table.shape[:-1])
     visits = spsolve(sparse.eye_array(size, format="csc") - moves, start.ravel())
     visits = np.maximum(visits, 0).reshape(start.shape)

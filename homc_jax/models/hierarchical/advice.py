@@ -4,6 +4,7 @@ import math
 
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics
+from homc_jax.words import plural
 
 from .chains.run import DRAWS, Effort, Settings
 from .prior import MAX_DEPTH
@@ -22,7 +23,8 @@ def remarks(effort: Effort, error: float, check: SelfCheck) -> list[str]:
     if not math.isnan(error):
         lines.append(
             f"The numerical error of P(matters) is at most {max(error, 0.001):.3f}: its largest "
-            "standard error, from the spread of the chains."
+            "standard error, from the spread of the chains. R-hat and the effective sample size "
+            "cannot show what every search has missed."
         )
     if check.overall is None:
         return [*lines, "The data is too short for the fit to check itself on stretches left out."]
@@ -33,8 +35,22 @@ def remarks(effort: Effort, error: float, check: SelfCheck) -> list[str]:
     ]
 
 
+def what_draws_measure(effort: Effort) -> str:
+    how = (
+        "Each chain samples by Metropolis-Hastings from proposals that its search made"
+        if effort.num_steps
+        else "A chain's draws are no Markov chain, but a random sample from its search's list"
+    )
+    return (
+        f"{how}. So traces, R-hat and effective sample sizes measure the noise of drawing and the "
+        "agreement of the searches. They cannot show what every search has missed, or the error of "
+        "the approximate marginal likelihood. The attribute numerical_error is the largest "
+        "standard error of an inclusion probability."
+    )
+
+
 def problems(
-    diagnostics: Diagnostics, settings: Settings, failure: list[str], lead: str
+    diagnostics: Diagnostics, settings: Settings, others: list[str], lead: str
 ) -> list[str]:
     messages = []
     if not diagnostics.converged:
@@ -50,13 +66,24 @@ def problems(
             f"The model uses at most {MAX_DEPTH} predictors at once, and this fit reaches that "
             "limit, so others that matter may be missing. Consider fewer candidates."
         )
-    return messages + failure
+    return messages + others
+
+
+def short_sequences(setup: Setup) -> list[str]:
+    if not setup.has_short_individuals:
+        return []
+    return [
+        "The sequences are too short for the id to allow for their differences: a typical one has "
+        f"{plural(setup.usual_length, 'fitted position')}, for a table of "
+        f"{setup.num_transitions:,} transitions. A lag may then seem to matter only because it "
+        "reveals the individual, and a true lag may be missed. Merge states, or use longer "
+        "sequences."
+    ]
 
 
 def failure(check: SelfCheck, setup: Setup) -> list[str]:
     """What went wrong in the self-check, if anything did, why that may be, and the cure."""
-    is_by_rote = check.is_by_rote(setup)
-    if check.overall is None or not (is_by_rote or check.is_worse):
+    if check.overall is None or not (check.is_by_rote or check.is_worse):
         return []
     found, where = check.overall, "On stretches left out"
     if not found.is_worse and check.new_ground is not None:
@@ -71,7 +98,7 @@ def failure(check: SelfCheck, setup: Setup) -> list[str]:
         "Its lags may then be spurious, and on new data it may do worse than a simple chain. "
         "Remove repeats and duplicate sequences, or use fewer lags."
     )
-    if is_by_rote:
+    if check.is_by_rote:
         why = f"It has learned repeated stretches by heart. {cure}"
     elif setup.predictors.lags[0] > 1:
         why = "Lag 1 is not among its candidates: add it."

@@ -96,6 +96,14 @@ class Counts:
         return depths
 
 
+class NoCounts(Counts):
+    """For laws that are drawn from the prior."""
+
+    def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
+        none = np.zeros(0, int)
+        return [Fitted(none, none, none, np.zeros((2, 0)), np.zeros(0))] * (len(used) + 1)
+
+
 def branches(
     depths: list[Fitted], widths: Int[np.ndarray, " depth"], levels: Levels, num_states: int
 ) -> list[Branch]:
@@ -126,10 +134,12 @@ def distributions(
     shrinkage: Float[np.ndarray, "law depth 2"],
     names: UInt64[np.ndarray, " law"] | None = None,
     is_drawn: list[Bool[np.ndarray, " context"]] | None = None,
+    precision: Float[np.ndarray, " law"] | None = None,
 ) -> list[Float[np.ndarray, "law context state"]]:
     """At each depth, every context's mean given its parent; or with `names`, a draw about that.
 
-    `is_drawn` limits the draws to some contexts.
+    `is_drawn` limits the draws to some contexts, and `precision` scales what each law's counts are
+    worth.
     """
     num_states = found[0].counts.shape[2]
     strengths, discounts = (
@@ -146,8 +156,10 @@ def distributions(
             # The inherited part is a Pitman-Yor draw, whose variance is 1 - d times a Dirichlet's.
             # This concentration gives the whole its right variance.
             share = inherited[own] * _spread(above[own]) / _spread(mean[own])
-            evidence = total - (1 - branch.worth[:, None]) * n_u
-            concentration = (evidence[own] + 1) / (1 - d * np.minimum(share, 1)) - 1
+            worth = branch.worth[:, None] * (1 if precision is None else precision[:, None, None])
+            concentration = ((total - (1 - worth) * n_u)[own] + 1) / (
+                1 - d * np.minimum(share, 1)
+            ) - 1
             mean[own] = dirichlet(concentration * mean[own], names[:, None] ^ branch.names[own[1]])
         values.append(mean)
     return values[1:]

@@ -6,7 +6,7 @@ numbers are hashes of it.
 
 import numpy as np
 from jaxtyping import Float, UInt64
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 SHAPE_FLOOR = 1e-200
@@ -25,6 +25,11 @@ def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> 
 def _uniforms(names: UInt64[np.ndarray, " value"]) -> tuple[np.ndarray, np.ndarray]:
     halves = names.astype("<u8", copy=False).view("<u4")
     return (halves[::2] + 0.5) / 2**32, (halves[1::2] + 0.5) / 2**32
+
+
+def mean_squares(freedom: int, names: UInt64[np.ndarray, " value"]) -> Float[np.ndarray, " value"]:
+    """Chi-squared draws, over their degrees of freedom."""
+    return chdtri(freedom, _uniforms(child_names(names, 2**32))[0]) / freedom
 
 
 def _log_gammas(shapes: Float[np.ndarray, " value"], names: np.ndarray) -> np.ndarray:

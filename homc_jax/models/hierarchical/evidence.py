@@ -52,7 +52,7 @@ class Pass(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """What passes under one `vmap` share, so that they keep step."""
+    """The lengths of a pass's loops, before padding."""
 
     num_positions: Int[AnyArray, ""]
     num_depths: Int[AnyArray, ""]
@@ -129,7 +129,7 @@ def as_one_function(function: Callable[..., T]) -> Callable[..., T]:
     """Have XLA compile a call whole. It may hold loops and slices, but no scatter and no sort.
 
     On a CPU, XLA otherwise dispatches each operation of a loop by itself, which is many times
-    slower for loops of small steps. Other devices ignore the request.
+    slower for loops of small steps.
     """
 
     def whole(*arguments: Any) -> T:
@@ -141,5 +141,3 @@ def as_one_function(function: Callable[..., T]) -> Callable[..., T]:
 
 block_probabilities = jax.jit(as_one_function(lambda *given: one_pass(*given)[0]))
 node_counts = jax.jit(as_one_function(lambda *given: one_pass(*given)[1]))
-# For an accelerator: the passes of many tuples and shuffles, stacked on a first axis.
-many_block_probabilities = jax.jit(jax.vmap(lambda *given: one_pass(*given)[0], (0, None)))

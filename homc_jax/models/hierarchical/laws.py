@@ -17,11 +17,13 @@ from homc_jax.data.histories import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+from homc_jax.models.permutations import group_sizes
 from homc_jax.models.walks import blank_after
 
-from .contexts import Branch, Counts, Fitted, branches, distributions
-from .prior import Used
-from .tables import DRAWN_ROWS, NONE, ContextTable, Links, descend
+from .contexts import Branch, Counts, Fitted, NoCounts, branches, distributions
+from .dirichlet import mean_squares
+from .prior import MAX_DEPTH, VAGUE, Used
+from .tables import DRAWN_ROWS, NONE, ContextTable, Links, any_histories, descend
 
 WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
@@ -38,6 +40,7 @@ class HierarchicalLaws(Laws):
     mode: Float[np.ndarray, "law depth 2"]
     names: UInt64[np.ndarray, " law"]
     has_individuals: bool = True  # without them, a law ends at the depth before the id
+    freedom: int | None = None  # of the spread between individuals, if `blocks` is to allow for it
 
     def __post_init__(self) -> None:
         predictors = self.counts.setup.predictors
@@ -54,6 +57,28 @@ class HierarchicalLaws(Laws):
     def of_groups(self) -> "HierarchicalLaws":
         return replace(self, has_individuals=False)
 
+    def unpooled(self, covariate: int) -> "HierarchicalLaws":
+        """Every tuple has the covariate, with a vague prior at its depth.
+
+        One strength serves all the contexts of a depth. Where few of them differ by the covariate
+        it is large, and the intervals of those few would miss the truth. Few individuals show their
+        spread poorly, so a group's laws are widened as Student's t widens the normal.
+        """
+        if covariate == self._individual:
+            return self
+        used, shrinkage, mode = self.used.copy(), self.shrinkage.copy(), self.mode.copy()
+        lacks = np.flatnonzero((used != covariate).all(axis=1) & (used[:, -1] == UNUSED))
+        place = ((used[lacks] != UNUSED) & (used[lacks] != self._individual)).sum(axis=1)
+        for values, new in (used, covariate), (shrinkage, VAGUE), (mode, VAGUE):
+            values[lacks, np.minimum(place + 1, MAX_DEPTH - 1)] = values[lacks, place]  # any id
+            values[lacks, place] = new
+        for values in shrinkage, mode:
+            values[used == covariate] = VAGUE
+        setup, freedom = self.counts.setup, None
+        if self._individual is not None and covariate in setup.of_groups:
+            freedom = max(int((group_sizes(setup, covariate) - 1).sum()), 1)
+        return replace(self, used=used, shrinkage=shrinkage, mode=mode, freedom=freedom)
+
     def __getitem__(self, index: Any) -> "HierarchicalLaws":
         fields = "used", "shrinkage", "mode", "names"
         return replace(self, **{name: getattr(self, name)[index] for name in fields})
@@ -69,7 +94,9 @@ class HierarchicalLaws(Laws):
             size = max(BLOCK_VALUES // (len(found[0].of_row) * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
                 shrinkage = self.shrinkage[part, : len(found) - 1]
-                values = distributions(found, shrinkage, self.names[part])[-1]
+                names = self.names[part]
+                precision = None if self.freedom is None else mean_squares(self.freedom, names)
+                values = distributions(found, shrinkage, names, precision=precision)[-1]
                 yield part, columns, values.swapaxes(1, 2)[..., found[-1].of_row]
 
     def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
@@ -133,8 +160,8 @@ class HierarchicalLaws(Laws):
 
     def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
-        # A fit that was extended has a mode from each run, which its first value tells apart.
-        keys = np.column_stack([self.used, self.mode[:, 0, 0]])
+        # A fit that was extended has a mode from each run, which its strengths tell apart.
+        keys = np.column_stack([self.used, self.mode[..., 0]])
         _, which, sizes = distinct_columns(keys.T)
         groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
         for members in groups:
@@ -153,7 +180,11 @@ class HierarchicalLaws(Laws):
 
     def _tables(self) -> Iterator[tuple[np.ndarray, ContextTable, np.ndarray]]:
         for members, used, depths in self._tuples():
-            table = ContextTable(self.counts.setup.data, used, depths, self.num_states)
+            data, drawn = self.counts.setup.data, None
+            if isinstance(self.counts, NoCounts):  # a path from the prior may go anywhere
+                data = data._replace(count=0 * data.count)
+                drawn = any_histories(self._widths[list(used)])
+            table = ContextTable(data, used, depths, self.num_states, drawn)
             size = max(BLOCK_VALUES // (table.size * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
                 yield part, table, table.values(self.shrinkage[part, : len(used)], self.names[part])

@@ -1,7 +1,5 @@
-"""Passes prepared on the host, padded to a few shapes, and run on cores or on accelerators."""
+"""Passes prepared on the host, padded to a few shapes, and run on the CPU."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
+from homc_jax.models.devices import cpu_device
 
 from . import evidence
 from .evidence import Pass, Sizes
@@ -36,39 +35,21 @@ class Job(NamedTuple):
 class Passes:
     """Runs passes over one forest's rows. Several threads may call it, `at_once` at the most."""
 
-    def __init__(self, forest: Forest, seed: int, at_once: int = 1) -> None:
+    def __init__(self, forest: Forest, seed: int, at_once: int = 1, device: Any = None) -> None:
         self.forest, self._seed, self._at_once = forest, seed, at_once
+        self._device = device or cpu_device()
         self.num_positions = int(forest.count.sum())
         self._size = power_of_two(self.num_positions, LEAST_POSITIONS)
         self._order = lru_cache(max(CACHED_POSITIONS // self._size, 2))(self._shuffled)
         self._tree = lru_cache(2 * at_once)(self._padded)
 
-    def logs(self, job: Job, device: Any = None) -> Logs:
+    def logs(self, job: Job) -> Logs:
         """The log probability of each block of rows."""
         parts, sizes = self._prepared(job)
-        with jax.enable_x64(True), jax.default_device(device):
-            return self._joined(job, [evidence.block_probabilities(x, sizes) for x in parts])
-
-    def many_logs(self, jobs: Sequence[Job], devices: Sequence[Any]) -> list[Logs]:
-        """The same for many jobs. Those of one shape run under one `vmap`."""
-        alike, found = defaultdict(list), defaultdict(list)
-        for number, job in enumerate(jobs):
-            parts, sizes = self._prepared(job)
-            for part in parts:
-                alike[sizes, len(part.links), part.strength.shape[1]].append((number, part))
-        running: list[Any] = []
-        for (sizes, links, lanes), members in alike.items():
-            most = power_of_two(COUNT_BYTES // (16 * links * lanes))
-            size = min(power_of_two(-(-len(members) // len(devices))), most)
-            for start in range(0, len(members), size):
-                numbers, batch = zip(*members[start : start + size], strict=True)
-                stacked = jax.tree.map(lambda *x: np.stack(x), *(batch * size)[:size])
-                with jax.enable_x64(True), jax.default_device(devices[len(running) % len(devices)]):
-                    running.append((numbers, evidence.many_block_probabilities(stacked, sizes)))
-        for numbers, blocks in running:
-            for number, own in zip(numbers, np.asarray(blocks), strict=False):
-                found[number].append(own)
-        return [self._joined(job, found[number]) for number, job in enumerate(jobs)]
+        with jax.enable_x64(True), jax.default_device(self._device):
+            each = [np.asarray(evidence.block_probabilities(x, sizes)) for x in parts]
+        blocks = np.hstack(each)[: self.num_positions, : len(job.shrinkage)]
+        return np.log(blocks) if self.forest.weights is None else blocks
 
     def cell_counts(
         self, used: Used, shrinkage: Shrinkage, kept: Bool[np.ndarray, " position"] | None = None
@@ -79,7 +60,7 @@ class Passes:
             order, weight = self._shuffled((), kept)
             part = part._replace(order=order, weight=weight)
             sizes = sizes._replace(num_positions=np.uint32(kept.sum()))
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(self._device):
             counts = np.asarray(evidence.node_counts(part, sizes)).reshape(-1, 2).T
         ends, layers = part.starts[1:].tolist(), self.forest.layers(used)
         cells = [
@@ -125,8 +106,3 @@ class Passes:
         parts = [Pass(*tree, order, *own, *weighting) for own in each]
         sizes = np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
         return parts, Sizes(*sizes)
-
-    def _joined(self, job: Job, parts: list[Any]) -> Logs:
-        blocks = np.hstack([np.asarray(part)[: self.num_positions] for part in parts])
-        blocks = blocks[:, : len(job.shrinkage)]
-        return np.log(blocks) if self.forest.weights is None else blocks

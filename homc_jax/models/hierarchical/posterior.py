@@ -11,7 +11,7 @@ from jaxtyping import Int
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.setup import Setup
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError, number_between, warn, whole_number
 from homc_jax.machine import count_cores
 from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import MIN_ESS, Diagnostics, Measures, assess
@@ -21,18 +21,28 @@ from homc_jax.progress import new_bar
 from homc_jax.words import plural
 
 from . import advice, stored_form
-from .chains.run import MAX_ERROR, MAX_LOST, Draws, Settings, is_unanimous, numerical_errors, run
+from .chains.run import (
+    MAX_ERROR,
+    MAX_LOST,
+    Draws,
+    Settings,
+    is_unanimous,
+    numerical_errors,
+    run,
+    tuple_prior,
+)
 from .contexts import Counts
 from .dirichlet import child_names
 from .laws import HierarchicalLaws
 from .passes import Passes
 from .prior import MAX_DEPTH, TuplePrior
-from .self_check import self_check
+from .prior_draws import log_prior, prior_draws
+from .self_check import SelfCheck, self_check
 from .stored_form import Outcome
 from .tasks import Journal, Workers
 from .trees import Forest
 
-NUM_LAWS = 1000  # about so many of the draws are given laws
+NUM_LAWS = 1000  # about so many of the draws give the tables their laws
 THREAD_POSITIONS = 2**23  # threads x positions, which bounds the memory of the trees being built
 AT_LIMIT = 0.05  # the share of draws at the greatest depth from which the limit matters
 
@@ -67,16 +77,15 @@ class HierarchicalPosterior(Posterior):
         self, progress_bar: bool | None = None, devices: Any = None, pause: Pause | None = None
     ) -> "HierarchicalPosterior":
         """Further draws come from a run of their own, with new shuffles and new searches."""
-        chosen, settings, journal = check_devices(devices), self.settings, dict(self.journal)
-        if len({device.process_index for device in chosen}) > 1:
-            raise InputError("The hierarchical model runs in one process. Leave devices out.")
+        cpus, settings, journal = _cpus_in(devices), self.settings, dict(self.journal)
         if self.outcome is not None:
             seed = int(np.random.SeedSequence([settings.seed, self._size]).generate_state(1)[0])
             settings = settings._replace(num_samples=settings.num_samples - self._size, seed=seed)
-        cores = count_cores() if devices is None or chosen[0].platform != "cpu" else len(chosen)
-        num_threads = min(cores, max(THREAD_POSITIONS // self.num_positions, 2))
+        num_threads = min(
+            len(cpus) or count_cores(), max(THREAD_POSITIONS // self.num_positions, 2)
+        )
         forest = Forest.of(self.setup)
-        passes = Passes(forest, settings.seed, num_threads)
+        passes = Passes(forest, settings.seed, num_threads, *cpus[:1])
 
         def after_batch(size: int) -> None:
             bar.update(size)
@@ -87,9 +96,8 @@ class HierarchicalPosterior(Posterior):
             new_bar(progress_bar, unit=" passes", initial=len(journal)) as bar,
             ThreadPoolExecutor(num_threads) as threads,
         ):
-            workers = Workers(passes, threads, num_threads, chosen, journal, after_batch)
-            num_lags = len(self.setup.predictors.lags)
-            draws, effort = run(forest, num_lags, settings, workers, bar.set_description_str)
+            workers = Workers(passes, threads, num_threads, journal, after_batch)
+            draws, effort = run(self.setup, forest, settings, workers, bar.set_description_str)
             if self.outcome is not None:
                 draws = Draws(*map(np.hstack, zip(self.outcome.draws, draws, strict=True)))
                 masses = self.outcome.effort.lost_mass, effort.lost_mass
@@ -119,15 +127,28 @@ class HierarchicalPosterior(Posterior):
 
     @property
     def law_draws(self) -> Int[np.ndarray, " draw"]:
-        return np.arange(0, self._size, max(self.settings.num_chains * self._size // NUM_LAWS, 1))
+        return np.arange(self._size)
 
     @cached_property
     def laws(self) -> HierarchicalLaws:
-        num_chains, _, seed = self.settings
-        used, shrinkage, mode, _ = (np.concatenate(x[:, self.law_draws]) for x in self._found.draws)
-        chains = child_names(np.array([[seed]], np.uint64), np.arange(num_chains)[:, None])
-        names = child_names(chains, self.law_draws).ravel()
-        return HierarchicalLaws(Counts(self.setup, seed), used, shrinkage, mode, names)
+        stride = max(self.settings.num_chains * self._size // NUM_LAWS, 1)
+        return self.laws_of(self.law_draws[::stride])
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self.setup, self.settings.seed)
+
+    def laws_of(self, kept: Int[np.ndarray, " draw"]) -> HierarchicalLaws:
+        used, shrinkage, mode, _ = (np.concatenate(x[:, kept]) for x in self._found.draws)
+        seed, chains = np.array([[self.settings.seed]], np.uint64), np.arange(self.num_chains)
+        names = child_names(child_names(seed, chains[:, None]), kept).ravel()
+        return HierarchicalLaws(self._counts, used, shrinkage, mode, names)
+
+    def prior_draws(self, count: int, seed: int) -> tuple[Trace, HierarchicalLaws]:
+        return prior_draws(self.setup, self.inclusion_prior, count, seed)
+
+    def log_prior(self, kept: Int[np.ndarray, " draw"]) -> dict[str, np.ndarray]:
+        return log_prior(self.inclusion_prior, self.laws_of(kept))
 
     @cached_property
     def trace(self) -> Trace:
@@ -139,7 +160,7 @@ class HierarchicalPosterior(Posterior):
 
     @property
     def inclusion_prior(self) -> TuplePrior:
-        return TuplePrior(self._num_predictors, self.setup.predictors.individual)
+        return tuple_prior(self.setup, self.settings)
 
     @property
     def is_truncated(self) -> bool:
@@ -166,15 +187,23 @@ class HierarchicalPosterior(Posterior):
         return found, measures
 
     @cached_property
+    def _check(self) -> SelfCheck:
+        if self._found.check is not None:
+            return self._found.check
+        passes = Passes(Forest.of(self.setup), self.settings.seed)
+        return self_check(self.setup, passes, *_commonest(self._found.draws))
+
+    @cached_property
     def _failure(self) -> list[str]:
-        return advice.failure(self._found.check, self.setup)
+        return advice.failure(self._check, self.setup)
 
     def problems(self, lead: str = "The chains have not converged:") -> list[str]:
-        return advice.problems(self.assessment[0], self.settings, self._failure, lead)
+        others = self._failure + advice.short_sequences(self.setup)
+        return advice.problems(self.assessment[0], self.settings, others, lead)
 
     @property
     def remarks(self) -> list[str]:
-        return advice.remarks(self._found.effort, self._error, self._found.check)
+        return advice.remarks(self._found.effort, self._error, self._check)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -182,11 +211,18 @@ class HierarchicalPosterior(Posterior):
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {"seed": self.settings.seed, "num_shuffles": self._found.effort.num_shuffles}
+        effort = self._found.effort
+        return {
+            "seed": self.settings.seed,
+            "num_shuffles": effort.num_shuffles,
+            "description": advice.what_draws_measure(effort),
+            "numerical_error": self._error,
+            "lost_mass": effort.lost_mass,
+        }
 
     @property
     def record(self) -> dict[str, Any]:
-        _, effort, check = self._found
+        effort, check = self._found.effort, self._check
         return {
             "run": self.options | {"num_warmup": 0} | effort._asdict(),
             "numerical_error": None if np.isnan(self._error) else self._error,
@@ -217,11 +253,23 @@ class HierarchicalPosterior(Posterior):
         return cls(setup, *stored_form.restored(stored))
 
 
+def _cpus_in(devices: Any) -> tuple[Any, ...]:
+    """The CPU devices that were asked for, if any were."""
+    chosen = () if devices is None else check_devices(devices)
+    if len({device.process_index for device in chosen}) > 1:
+        raise InputError("The hierarchical model runs in one process. Leave devices out.")
+    if chosen and chosen[0].platform != "cpu":
+        warn("The hierarchical model always runs on the CPU, so devices is not used.")
+        return ()
+    return chosen
+
+
 def _checked(settings: Settings) -> Settings:
     return Settings(
         whole_number("num_chains", settings.num_chains, 1),
         whole_number("num_samples", settings.num_samples, 1, 10**9),
         whole_number("seed", settings.seed, 0, 2**32 - 1),
+        number_between("expected_lags", settings.expected_lags, 1e-6, MAX_DEPTH),
     )
 
 

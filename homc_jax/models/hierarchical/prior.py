@@ -11,13 +11,13 @@ from itertools import combinations
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import expit, logsumexp
-from scipy.stats import binom
 
 MAX_DEPTH = 12  # predictors in use at once
-EXPECTED_PREDICTORS = 3
+EXPECTED_LAGS = 3.0  # covariates among them
 INVERSION = 3.0  # nats, for each pair of predictors that is out of its natural order
 SPREAD = 2.0  # the standard deviation of every hyperparameter
 USUAL_DISCOUNT = -1.0
+VAGUE = 0.0, -10.0  # the weight of one observation, and no discount
 
 Used = tuple[int, ...]  # predictors, from the root of the tree to its leaves
 Shrinkage = Float[np.ndarray, "*lane depth 2"]
@@ -39,19 +39,34 @@ class TuplePrior:
 
     num_predictors: int
     individual: int | None = None
+    expected: float = EXPECTED_LAGS
 
     def allows(self, used: Used) -> bool:
         return len(used) <= MAX_DEPTH and self.individual not in used[:-1]
 
     @cached_property
     def chance(self) -> float:
-        return min(EXPECTED_PREDICTORS / self.num_predictors, 0.5)
+        return min(self.expected / self.num_predictors, 0.5)
 
     def log_weight(self, used: Used) -> float:
         """Up to a constant. Over the orders of one set, it sums to that set's weight."""
         log_odds = math.log(self.chance / (1 - self.chance))
         log_orders = _LOG_ORDERS[len(used) - (self.individual in used)]
         return log_odds * len(used) - INVERSION * inversions(used) - log_orders
+
+    def log_chance(self, used: Used) -> float:
+        log_none = self.num_predictors * math.log1p(-self.chance) - self._log_mass(0, 0)
+        return log_none + self.log_weight(used)
+
+    def sample(self, rng: np.random.Generator) -> Used:
+        """Each predictor in turn is put ahead of some number of those before it."""
+        sizes = np.exp(self._log_sizes(self.num_predictors, MAX_DEPTH) - self._log_mass(0, 0))
+        chosen = rng.choice(self.num_predictors, rng.choice(len(sizes), p=sizes), replace=False)
+        used: list[int] = []
+        for predictor in sorted(chosen.tolist()):
+            odds = np.exp(-INVERSION * np.arange(1 + len(used) * (predictor != self.individual)))
+            used.insert(len(used) - rng.choice(len(odds), p=odds / odds.sum()), predictor)
+        return tuple(used)
 
     def log_probability(
         self, on: Bool[np.ndarray, " first"], off: Bool[np.ndarray, " first"]
@@ -66,8 +81,14 @@ class TuplePrior:
     def _log_mass(self, on: int, off: int) -> float:
         if on > MAX_DEPTH:
             return -math.inf
-        rest = binom.logpmf(range(MAX_DEPTH - on + 1), self.num_predictors - on - off, self.chance)
+        rest = self._log_sizes(self.num_predictors - on - off, MAX_DEPTH - on)
         return on * math.log(self.chance) + off * math.log1p(-self.chance) + float(logsumexp(rest))
+
+    def _log_sizes(self, count: int, most: int) -> Float[np.ndarray, " size"]:
+        """The binomial probabilities that 0 to `most` of so many predictors are used."""
+        sizes = np.arange(min(count, most) + 1)
+        ways = np.array([math.log(math.comb(count, size)) for size in sizes.tolist()])
+        return ways + sizes * math.log(self.chance) + (count - sizes) * math.log1p(-self.chance)
 
 
 def centre(num_states: int) -> Float[np.ndarray, " 2"]:

@@ -2,28 +2,26 @@
 
 A shuffle mixes the copies of a repeated stretch, so the evidence rewards learning it by heart. A
 stretch that is left out may have copies among the rest too, and there rote learning still pays. So
-the fit is also scored on new ground: the positions whose recent past occurs in no other fold.
+the fit is also scored on new ground: the positions that follow no repeat of another fold.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from homc_jax.data.first_order import first_order, previous_values
-from homc_jax.data.lagged import lagged, locate
+from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import error_between, stretches, weighted_mean
 
 from .contexts import fitted_depths
-from .dirichlet import child_names
 from .passes import Passes
 from .prior import Shrinkage, Used, natural
+from .repeats import NO_REPEAT, repeats
 
 NUM_FOLDS = 5
-LONGEST_PAST = 64
-SHORT_CYCLE = 100  # data with no new ground and fewer pasts than this is a cycle, not a repeat
+SHORT_CYCLE = 100  # data with no new ground and fewer repeats than this is a cycle
 # The fit is worse when it loses by so many standard errors, and by so many nats besides.
 CLEAR, MATERIAL = 2.0, 0.002
 BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
@@ -53,21 +51,26 @@ class SelfCheck(NamedTuple):
 
     overall: Comparison | None
     new_ground: Comparison | None
+    whole_history: Comparison | None = None  # where every lag in use has a value, as on new ground
+    num_repeats: int = 0
 
     @property
     def is_worse(self) -> bool:
-        return any(found.is_worse for found in self if found is not None)
+        return any(found.is_worse for found in (self.overall, self.new_ground) if found)
 
     @property
     def record(self) -> dict[str, Any]:
-        return {name: x and x._asdict() for name, x in self._asdict().items()}
+        return {
+            k: x._asdict() if isinstance(x, Comparison) else x for k, x in self._asdict().items()
+        }
 
-    def is_by_rote(self, setup: Setup) -> bool:
-        if self.overall is None or self.overall.lead[0] <= 0:
+    @property
+    def is_by_rote(self) -> bool:
+        if self.whole_history is None or self.whole_history.lead[0] <= 0:
             return False
         if self.new_ground is None:
-            return _pasts(setup, self.overall.first_order).max() >= SHORT_CYCLE
-        return max(self.new_ground.lead[1], 0) < BY_ROTE * self.overall.lead[0]
+            return self.num_repeats >= SHORT_CYCLE
+        return max(self.new_ground.lead[1], 0) < BY_ROTE * self.whole_history.lead[0]
 
 
 def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> SelfCheck:
@@ -86,12 +89,14 @@ def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> Sel
         losses[0, out] = -np.log(_row_probabilities(passes, used, mode, ~out)[row[out]])
         table = first_order(previous[~out], response[~out], len(sequences.states), weights[~out])
         losses[1, out] = -np.log(table[previous[out], response[out]])
-    past = _pasts(setup, math.fsum(losses[1]) / len(index))
-    occurs = np.zeros((past.max() + 1, NUM_FOLDS), bool)
-    occurs[past, fold] = True
-    is_new = occurs.sum(axis=1)[past] == 1
-    new_ground = _compared(losses[:, is_new], stretch[is_new], weights[is_new])
-    return SelfCheck(_compared(losses, stretch, weights), new_ground)
+    repeat = repeats(setup, fold)
+    lags = setup.predictors.lags
+    is_whole = locate(sequences, index)[1] >= max(
+        (lags[j] for j in used if j < len(lags)), default=0
+    )
+    parts = np.ones_like(is_whole), is_whole & (repeat == NO_REPEAT), is_whole
+    overall, new_ground, whole = (_compared(losses[:, x], stretch[x], weights[x]) for x in parts)
+    return SelfCheck(overall, new_ground, whole, len(set(repeat.tolist()) - {NO_REPEAT}))
 
 
 def _row_probabilities(
@@ -109,19 +114,6 @@ def _row_probabilities(
         of_cell = (n - d * m + (s + d * m_u) * of_cell[layer.parent_of_cell]) / (s + n_u)
         of_row[layer.rows] = of_cell[layer.cell_of_row]
     return np.maximum(of_row, np.finfo(np.float32).tiny)
-
-
-def _pasts(setup: Setup, entropy: float) -> Int[np.ndarray, " position"]:
-    """Number the recent pasts, taken long enough to recur by chance at one position in twenty.
-
-    They hold no position's own value, so a choice by them cannot favour either prediction.
-    """
-    sequences, index = setup.sequences, setup.index
-    length = min(math.ceil(math.log(20 * len(index)) / max(entropy, 1e-9)), LONGEST_PAST)
-    position, names = locate(sequences, index)[1], np.zeros(len(index), np.uint64)
-    for lag in range(1, length + 1):
-        names = child_names(names, lagged(sequences.codes, index, position, lag) + 1)
-    return np.unique(names, return_inverse=True)[1]
 
 
 def _compared(

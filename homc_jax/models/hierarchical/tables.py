@@ -5,6 +5,7 @@ rare one has its mean given its parent, and one that was never fitted has its pa
 A path seldom meets such a context twice, and at a first meeting the mean is exact.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from homc_jax.data.derived.continuation import Lasting
 from homc_jax.data.histories import Contrasts
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
+from homc_jax.models.devices import cpu_device
 from homc_jax.models.interface import Blank
 from homc_jax.models.walks import padded_lasting
 
@@ -27,7 +29,7 @@ from .evidence import as_one_function, at, put
 from .passes import LEAST_POSITIONS
 from .prior import MAX_DEPTH, Shrinkage, Used
 
-DRAWN_ROWS = 1024
+DRAWN_ROWS, PRIOR_ROWS = 1024, 4096
 MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
 NONE = -1
 SLOTS = MAX_DEPTH + 1  # a descent asks even a leaf for its child, at level 0
@@ -52,6 +54,13 @@ def descend(links: Links, node: np.ndarray, levels: np.ndarray) -> np.ndarray:
         is_fitted &= deeper != NONE
         node = np.where(is_fitted, deeper, node)
     return node
+
+
+def any_histories(widths: Int[np.ndarray, " depth"]) -> Int[np.ndarray, "depth row"]:
+    """All the combinations of some predictors' levels, or a sample where they are too many."""
+    if (size := math.prod(widths.tolist())) <= PRIOR_ROWS:
+        return np.indices(widths.tolist()).reshape(len(widths), size)
+    return np.random.default_rng(0).integers(widths[:, None], size=(len(widths), PRIOR_ROWS))
 
 
 class ContextTable:
@@ -163,7 +172,7 @@ class ContextTable:
             np.int32(len(blank.steps)),
             padded_lasting(blank.lasting, size),
         )
-        given = jax.device_put(given)
+        given = jax.device_put(given, cpu_device())
         copies = [_fill(rng.random(size, np.float32), *given) for _ in range(count)]
         return np.array([np.asarray(codes)[: len(blank.codes)] for codes in copies])
 

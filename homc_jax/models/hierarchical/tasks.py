@@ -1,13 +1,13 @@
 """The chains' work, as tasks that ask for costly figures and wait for them.
 
 A task is a generator: it yields a list of requests, and is sent their answers. The requests of all
-chains are answered together, on every core or under one `vmap`, and in an order that no thread's
-speed can change. Every answer is noted in a journal. A run that is started again with its journal
-takes the same course at almost no cost, so a checkpoint need hold nothing else.
+chains are answered together, on every core, and in an order that no thread's speed can change.
+Every answer is noted in a journal. A run that is started again with its journal takes the same
+course at almost no cost, so a checkpoint need hold nothing else.
 """
 
 import hashlib
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,7 +19,7 @@ T = TypeVar("T")
 Journal = dict[int, np.ndarray]
 
 REQUEST_WORK = 10**5  # what asking costs, in the units of a pass: positions x depths x lanes
-CORE_BATCH, DEVICE_BATCH = 16, 256  # requests for each, between two chances to stop
+CORE_BATCH = 16  # requests for each core, between two chances to stop
 
 
 class Request(NamedTuple):
@@ -51,21 +51,18 @@ def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
 
 
 class Workers:
-    """Answers requests: a pass for each thread on a CPU, and many at once on other devices."""
+    """Answers requests, with a pass for each thread."""
 
     def __init__(
         self,
         passes: Passes,
         threads: Executor,
         num_threads: int,
-        devices: Sequence[Any],
         journal: Journal,
         after_batch: Callable[[int], None],
     ) -> None:
-        self._passes, self._threads, self._devices = passes, threads, devices
+        self._passes, self._threads, self._batch = passes, threads, CORE_BATCH * num_threads
         self._journal, self._after_batch = journal, after_batch
-        self._stacks = devices[0].platform != "cpu"
-        self._batch = DEVICE_BATCH * len(devices) if self._stacks else CORE_BATCH * num_threads
         self.work = 0  # of all that was asked, whether or not the journal had it
 
     def finish(self, task: Task[T]) -> T:
@@ -92,13 +89,9 @@ class Workers:
         return [self._journal[key] for key in keys]
 
     def _run(self, requests: list[Request]) -> list[np.ndarray]:
-        def answer(request: Request, logs: Any = None) -> np.ndarray:
-            if request.job is None:
-                return request.answer()
-            logs = self._passes.logs(request.job, self._devices[0]) if logs is None else logs
-            return request.answer(logs)
+        def answer(request: Request) -> np.ndarray:
+            return (
+                request.answer(self._passes.logs(request.job)) if request.job else request.answer()
+            )
 
-        if not self._stacks:
-            return list((self._threads.map if len(requests) > 1 else map)(answer, requests))
-        found = iter(self._passes.many_logs([x.job for x in requests if x.job], self._devices))
-        return list(self._threads.map(answer, requests, [x.job and next(found) for x in requests]))
+        return list((self._threads.map if len(requests) > 1 else map)(answer, requests))

@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float, Int
 from homc_jax.data.arrays import TINY, power_of_two
 
 from .arrays import AnyArray, at_levels, indicators, matmul, sum_rows, take
-from .loops import loop_over
+from .loops import shortcut
 
 MAX_CAPACITY = 4096
 CELL_CHUNK = 16
@@ -129,21 +129,6 @@ def mix_kernels(
     return matmul(cell_kernels(law, cells).T, weights)
 
 
-@jax.custom_jvp
-def _mix_kernels_in_use(law: Law, factors: Array) -> Array:
-    """`mix_kernels` up to the last cell in use. Such a loop has no gradient, so that takes all."""
-    size = min(CELL_CHUNK, law.capacity)
-
-    def add(number: Array, total: Array) -> Array:
-        return total + mix_kernels(law, factors, number * size + jnp.arange(size))
-
-    start = jnp.zeros((law.num_states, factors.shape[-1]), factors.dtype)
-    return loop_over(law.num_cells, law.capacity, add, start, size)
-
-
-_mix_kernels_in_use.defjvp(lambda primals, tangents: jax.jvp(mix_kernels, primals, tangents))
-
-
 def transition_probabilities(
     law: Law, levels: Int[AnyArray, "predictor row"]
 ) -> Float[Array, "state row"]:
@@ -152,9 +137,21 @@ def transition_probabilities(
 
 
 def probabilities_by_slot(law: Law, levels: Int[Array, "slot row"]) -> Float[Array, "state row"]:
-    """The same for the slots' own levels, at a cost that follows the cells and not the capacity."""
-    by_slot = law._replace(predictor=jnp.arange(len(levels)))
-    return _mix_kernels_in_use(by_slot, row_class_weights(by_slot, levels))
+    """The same for the slots' own levels, at a cost that follows the cells and not the capacity.
+
+    Spare turns are skipped and not cut off, since a loop of unknown length has no gradient.
+    """
+    factors = row_class_weights(law._replace(predictor=jnp.arange(len(levels))), levels)
+    size = min(CELL_CHUNK, law.capacity)
+
+    def add(total: Array, first: Array) -> tuple[Array, None]:
+        def added() -> Array:
+            return total + mix_kernels(law, factors, first + jnp.arange(size))
+
+        return shortcut(first >= law.num_cells, lambda: total, added), None
+
+    start = jnp.zeros((law.num_states, factors.shape[-1]), factors.dtype)
+    return jax.lax.scan(add, start, jnp.arange(0, law.capacity, size))[0]
 
 
 def at_response(

@@ -16,6 +16,7 @@ from homc_jax.data.setup import Setup
 from homc_jax.errors import warn
 from homc_jax.models.devices import check_devices
 from homc_jax.models.interface import Pause, Posterior, Stored, Trace, Wording
+from homc_jax.models.limits import TENSOR_POSITIONS
 from homc_jax.progress import new_bar
 from homc_jax.words import plural
 
@@ -23,12 +24,13 @@ from . import advice
 from .prior.hyperparameters import Hyperparameters, hyperparameters
 from .prior.odds import InclusionPrior, log_chance_of_classes
 from .prior.options import Prior, as_prior
+from .prior_draws import log_prior, prior_draws
 from .run.runner import Run, Runner, Settings, is_truncated
 from .saved import stored_form
+from .saved.batches import laws_at
 from .saved.laws import TensorLaws
 
 NEGLIGIBLE_PRIOR = 1e-6
-TENSOR_POSITIONS = 1200  # on more real data than this, the chains seldom agree
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,15 @@ class TensorPosterior(Posterior):
     def law_draws(self) -> Int[np.ndarray, " draw"]:
         draws = self.run.draws
         return draws.first + draws.stride * np.arange(draws.laws.predictor.shape[1])
+
+    def prior_draws(self, count: int, seed: int) -> tuple[Trace, TensorLaws]:
+        trace, laws = prior_draws(self.prior, self.setup.data, count, seed)
+        return trace, TensorLaws(laws)
+
+    def log_prior(self, kept: Int[np.ndarray, " draw"]) -> dict[str, np.ndarray]:
+        trace = {k: np.concatenate(x[:, self.law_draws[kept]]) for k, x in self.trace.items()}
+        laws = TensorLaws(laws_at(self.run.draws.laws, np.s_[:, kept]))
+        return log_prior(self.prior, self.setup.data, laws.arrays, trace)
 
     @property
     def trace(self) -> Trace:

@@ -97,24 +97,6 @@ def test_it_is_near_the_exact_evidence_and_far_from_that_of_other_hyperparameter
     assert abs(found - exact_evidence(rows, 50.0, 0.5)) > 0.5
 
 
-def test_tuples_and_shuffles_under_vmap_give_the_same():
-    jobs = [Job(x, LANES[:, : len(x)], (n,)) for x in (USED, USED[::-1], (1,)) for n in range(3)]
-    own = runner()
-    for found, job in zip(own.many_logs(jobs, jax.devices()), jobs, strict=True):
-        np.testing.assert_allclose(found, own.logs(job), atol=1e-10)
-
-
-def test_many_passes_export_for_a_gpu():
-    (job,), sizes = runner()._prepared(Job(USED, LANES, ()))
-    stacked = jax.tree.map(lambda x: np.stack([x] * 64), job)
-    with jax.enable_x64(True):
-        export = jax.export.export(evidence.many_block_probabilities, platforms=["cuda"])
-        text = export(stacked, sizes).mlir_module()
-    assert "stablehlo.while" in text
-    for transfer in "callback", "infeed", "outfeed":
-        assert transfer not in text
-
-
 def test_the_prior_over_orders_sums_to_a_product_over_sets():
     prior = TuplePrior(8)
     for size in range(5):

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from homc_jax.data.setup import set_up
+from homc_jax.models.hierarchical import evidence, posterior, tables
 from homc_jax.models.hierarchical.chains import run, search
 from homc_jax.models.hierarchical.laplace import Modes
 from homc_jax.models.hierarchical.passes import Passes
@@ -42,7 +44,7 @@ def enumerated(setup, num_shuffles):
     size = len(setup.predictors.num_levels)
     tuples = [x for depth in range(size + 1) for x in itertools.permutations(range(size), depth)]
     passes, modes = Passes(Forest(setup.data, 2), seed=99), Modes(TuplePrior(size), 2)
-    workers = Workers(passes, Serial, 1, jax.devices(), {}, lambda _: None)
+    workers = Workers(passes, Serial, 1, {}, lambda _: None)
     workers.finish(together(map(modes.score, tuples)))
     workers.finish(together(map(modes.refine, tuples)))
     shuffles = [(1, x) for x in range(num_shuffles)]
@@ -73,7 +75,7 @@ def test_a_depth_that_starts_in_the_wrong_mode_finds_the_other():
     """The clicks' contexts are sparse, and their tenth lag has two modes."""
     clicks, used = homc.read(shared_file("data/msnbc323.txt")), tuple(range(10))
     forest = Forest(set_up(clicks, tuple(range(1, 11))).data, 17)
-    workers = Workers(Passes(forest, 0), Serial, 1, jax.devices(), {}, lambda _: None)
+    workers = Workers(Passes(forest, 0), Serial, 1, {}, lambda _: None)
 
     def found(last):
         modes = Modes(TuplePrior(10), 17)
@@ -95,9 +97,8 @@ def test_independent_values_have_no_lags():
     assert found.lag_inclusion().mean() < 0.05
 
 
-def test_one_possible_answer_has_converged(monkeypatch):
-    monkeypatch.setattr("homc_jax.models.hierarchical.prior.EXPECTED_PREDICTORS", 1e-9)
-    found = fit(np.random.default_rng(0).integers(3, size=900), 1)
+def test_one_possible_answer_has_converged():
+    found = fit(np.random.default_rng(0).integers(3, size=900), 1, expected_lags=1e-6)
     assert found.diagnostics.converged
     assert found.lag_sets().to_dict() == {(): 1.0}
     assert found.forecast(2).max(axis=None) < 0.4
@@ -126,15 +127,32 @@ def test_the_number_of_threads_changes_nothing():
     assert_same_draws(fit(WEAK, 4, devices=jax.devices()[0]), fit(WEAK, 4))
 
 
-@pytest.mark.heavy
-def test_stacked_passes_give_the_same_fit(monkeypatch):
-    def stacking(self, *given):
-        start(self, *given)
-        self._stacks = True
+def test_no_loop_runs_on_the_default_device(monkeypatch):
+    """The second CPU stands for an accelerator."""
 
-    start, plain = Workers.__init__, fit(WEAK, 2)
-    monkeypatch.setattr(Workers, "__init__", stacking)
-    np.testing.assert_allclose(fit(WEAK, 2).lag_inclusion(), plain.lag_inclusion(), atol=1e-3)
+    def note(module, name):
+        def noted(*given):
+            seen.update((found := compiled(*given)).devices())
+            return found
+
+        compiled = getattr(module, name)
+        monkeypatch.setattr(module, name, noted)
+
+    (cpu, other), seen = jax.devices(), set()
+    note(evidence, "block_probabilities"), note(evidence, "node_counts"), note(tables, "_fill")
+    with jax.default_device(other):
+        fit(WEAK, 2).simulate(10)
+    assert seen == {cpu}
+    seen.clear()
+    fit(WEAK, 2, devices=other)
+    assert seen == {other}
+
+
+def test_an_accelerator_is_declined(monkeypatch):
+    gpu = SimpleNamespace(platform="gpu", process_index=0)
+    monkeypatch.setattr(posterior, "check_devices", lambda _: (gpu,))
+    with pytest.warns(homc.InputWarning, match="always runs on the CPU"):
+        assert_same_draws(fit(WEAK, 2, devices=gpu), fit(WEAK, 2))
 
 
 def test_searches_that_end_apart_have_not_converged(monkeypatch):

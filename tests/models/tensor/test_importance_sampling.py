@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
-from homc_jax.models.diagnostics import effective_size
+from homc_jax.models.mixing import effective_size_of_mean
 
 pytestmark = pytest.mark.heavy
 
@@ -62,7 +62,7 @@ def errors_apart(reference, prior):
     transitions = fit._laws.probabilities(HISTORIES.T)[:, 1].reshape(4, -1, len(HISTORIES))
     parts = posterior["lag_included"].values, posterior["num_classes"].values == 2, transitions
     draws = [x.astype(float) for part in parts for x in np.moveaxis(part, -1, 0)]
-    errors = np.array([x.std() / np.sqrt(effective_size(x, "mean")) for x in draws])
+    errors = np.array([x.std() / np.sqrt(effective_size_of_mean(x)) for x in draws])
     return np.abs([x.mean() for x in draws] - reference[0]) / np.hypot(errors, reference[1])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
-from homc_jax.models.diagnostics import effective_size
+from homc_jax.models.mixing import effective_size_of_mean
 from homc_jax.models.tensor.law import transition_probabilities
 from tests.shared import reference, shared_file
 
@@ -28,7 +28,7 @@ LONGER_RUNS = {
 def standard_errors_apart(draws, expected, effective_draws):
     """For draws of (chain, draw, ...): the distances from the file, and the effective sizes."""
     columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1).astype(float), -1, 0)
-    sizes = np.array([effective_size(column, "mean") for column in columns])
+    sizes = np.array([effective_size_of_mean(column) for column in columns])
     error = columns.std(axis=(1, 2)) * np.sqrt(1 / sizes + 1 / effective_draws)
     gap = np.abs(columns.mean(axis=(1, 2)) - np.ravel(expected))
     return np.maximum(gap - ROUNDING, 0) / error, sizes

@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import TARGET_ESS, is_enough, is_uncertain
 from homc_jax.models.interface import UNUSED, Trace
 
 from ..laplace import Modes
-from ..prior import MAX_DEPTH, TuplePrior, Used
+from ..prior import EXPECTED_LAGS, MAX_DEPTH, TuplePrior, Used
 from ..tasks import Task, Workers, together
 from ..trees import Forest
 from .chain import Chain
+from .groups import hold_groups
 from .screen import Screen
 from .search import Search
 from .weights import shuffle_noise
@@ -40,6 +42,7 @@ class Settings(NamedTuple):
     num_chains: int = 4
     num_samples: int = DRAWS
     seed: int = 0
+    expected_lags: float = EXPECTED_LAGS
 
 
 class Draws(NamedTuple):
@@ -84,15 +87,21 @@ def is_unanimous(trace: Trace) -> bool:
     return not trace["lag_included"].any()
 
 
+def tuple_prior(setup: Setup, settings: Settings) -> TuplePrior:
+    predictors = setup.predictors
+    return TuplePrior(len(predictors.num_levels), predictors.individual, settings.expected_lags)
+
+
 def run(
+    setup: Setup,
     forest: Forest,
-    num_lags: int,
     settings: Settings,
     workers: Workers,
     announce: Callable[[str], None],
 ) -> tuple[Draws, Effort]:
-    num_predictors, num_positions = len(forest.levels), int(forest.count.sum())
-    modes = Modes(TuplePrior(num_predictors, forest.individual), forest.num_states)
+    num_predictors, num_lags = len(forest.levels), len(setup.predictors.lags)
+    num_positions = len(setup.index)
+    modes = Modes(tuple_prior(setup, settings), forest.num_states)
     screen = Screen(forest, settings.seed)
     noise = shuffle_noise(num_positions)
     chains = [
@@ -132,6 +141,8 @@ def run(
             num_steps = max(2 * num_steps, 1)
         if not do_agree and (mix_well or error > 0.75 / math.sqrt(own_size)):
             num_shuffles = min(2 * num_shuffles, MOST_SHUFFLES)
+    if workers.finish(hold_groups(setup, tuples, modes, chains[0].rng)):
+        draws = _completed(tuples, modes, chains[0].rng)
     kept = np.arange(settings.num_samples) * size // settings.num_samples
     return Draws(*(x[:, kept] for x in draws)), Effort(num_shuffles, num_steps, len(modes), lost)
 

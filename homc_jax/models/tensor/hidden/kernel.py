@@ -45,8 +45,8 @@ class HiddenStates(ModelKernel):
     codes or with an `obs_mask`. Any other site may depend on it, with any distribution, provided
     that it has a log probability for each position which depends on that position's state alone.
 
-    Example:
-        >>> import numpyro, numpyro.distributions as dist, homc_jax as homc
+    Examples:
+        >>> import numpyro, numpyro.distributions as dist
         >>> from numpyro.infer import NUTS, Gibbs
         >>> def model(x):
         ...     means = numpyro.sample("means", dist.Normal(0, 3).expand([2]))
@@ -61,7 +61,18 @@ class HiddenStates(ModelKernel):
 
     @staticmethod
     def sites(trace: Trace) -> list[str]:
-        """The block's sites, for `Gibbs([(HiddenStates(model), HiddenStates.sites), ...])`."""
+        """The block's sites, for `Gibbs([(HiddenStates(model), HiddenStates.sites), ...])`.
+
+        Returns:
+            The names of the latent sequences in a model's trace.
+
+        Examples:
+            >>> import numpy as np, numpyro
+            >>> chain = homc.HigherOrderMarkov([np.eye(2)], 1 - np.eye(2), 4, history=[0])
+            >>> model = numpyro.handlers.seed(lambda: numpyro.sample("z", chain), 0)
+            >>> homc.HiddenStates.sites(numpyro.handlers.trace(model).get_trace())
+            ['z']
+        """
         return [
             name
             for name, site in sample_sites(trace).items()

@@ -1,10 +1,9 @@
 """The posterior of each position of a latent sequence."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from numpyro.infer import MCMC
 from scipy.optimize import linear_sum_assignment
 
 from homc_jax.errors import ConvergenceWarning, InputError, warn
@@ -17,15 +16,29 @@ from ..sites.traces import is_free
 SWITCHED_SHARE = 0.02
 
 
-def state_probabilities(mcmc: Any, site: str | None = None) -> pd.DataFrame:
-    """The probability of each state (a column) at each position (a row) of a latent sequence.
+def state_probabilities(mcmc: MCMC, site: str | None = None) -> pd.DataFrame:
+    """The probability of each state at each position of a latent sequence.
 
     Args:
         mcmc: A `numpyro.infer.MCMC` that has run with `HiddenStates`.
         site: The sequence's name, if the model has several.
 
+    Returns:
+        A row for each position, and a column for each state.
+
     Warns:
         ConvergenceWarning: The states' labels have switched, between chains or within one.
+
+    Examples:
+        >>> import jax, numpy as np, numpyro, numpyro.distributions as dist
+        >>> def model(x):
+        ...     chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.1, 0.9]], len(x))
+        ...     numpyro.sample("x", dist.Normal(numpyro.sample("z", chain), 0.1), obs=x)
+        >>> kernel = homc.HiddenStates(model)
+        >>> mcmc = numpyro.infer.MCMC(kernel, num_warmup=10, num_samples=50, progress_bar=False)
+        >>> mcmc.run(jax.random.key(0), np.array([0.1, -0.1, 0.9, 1.1]))
+        >>> homc.state_probabilities(mcmc)[1].round(2).tolist()
+        [0.0, 0.0, 1.0, 1.0]
     """
     replay = Replay(mcmc)
     chains = {

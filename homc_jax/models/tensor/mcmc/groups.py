@@ -60,6 +60,9 @@ def mcmc_groups(
     if observed:
         groups["observed_data"] = data = _dataset(observed, (), dims, coords)
         groups |= replayed_groups(replay, groups["posterior"], data, num_draws, start, seed)
+        # `loo` sets the posterior's effective sample size against the log likelihood's draws.
+        kept = groups["log_likelihood"]["draw"]
+        groups = {k: x.sel(draw=kept) if "draw" in x.dims else x for k, x in groups.items()}
     # A DataTree takes a slash for a path, and a scope puts one in each name.
     return {
         name: group.rename({k: str(k).replace("/", ".") for k in group.variables if "/" in str(k)})

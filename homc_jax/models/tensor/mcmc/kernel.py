@@ -48,31 +48,42 @@ class TensorGibbsState(NamedTuple):
 class TensorGibbs(ModelKernel):
     """The sampler for the transition law of `homc.model`, alone or as a block of NumPyro's `Gibbs`.
 
-    Example:
-        >>> import jax, homc_jax as homc
+    Args:
+        model: `homc.model`, or a function that calls it, once or in several scopes.
+        sampler: `"mixing"`, or `"paper"` for the paper's six steps alone.
+
+    Examples:
+        >>> import jax
         >>> from numpyro.infer import MCMC
         >>> mcmc = MCMC(homc.TensorGibbs(homc.model), num_warmup=200, num_samples=300,
         ...             num_chains=2, chain_method="vectorized", progress_bar=False)
         >>> mcmc.run(jax.random.key(0), [0, 0, 1, 1] * 20, num_states=2, max_order=3)
         >>> mcmc.get_samples()["lag_included"].shape
         (600, 3)
-
-    Args:
-        model: `homc.model`, or a function that calls it, once or in several scopes.
-        sampler: `"mixing"`, or `"paper"` for the paper's six steps alone.
     """
 
     default_fields = ("z", "accepted", "refused")
     # Unless a kernel has this, a resumed `MCMC.run` calls `init` again, and discards its search.
     _sample_fn = True
 
-    def __init__(self, model: Callable[..., Any], *, sampler: str = "mixing") -> None:
+    def __init__(self, model: Callable[..., object], *, sampler: str = "mixing") -> None:
         super().__init__(model)
         self._sampler = check_sampler(sampler)
 
     @staticmethod
     def sites(trace: Trace) -> list[str]:
-        """The block's sites, for `Gibbs([(TensorGibbs(model), TensorGibbs.sites), ...])`."""
+        """The block's sites, for `Gibbs([(TensorGibbs(model), TensorGibbs.sites), ...])`.
+
+        Returns:
+            The names of the transition law's latent sites in a model's trace.
+
+        Examples:
+            >>> from numpyro.handlers import seed, trace
+            >>> run = trace(seed(homc.model, 0)).get_trace([0, 0, 1, 1], num_states=2, max_order=2)
+            >>> sorted(homc.TensorGibbs.sites(run))
+            ['kernel_of_cell', 'log_class_weights', 'log_kernel_weights', 'log_kernels',
+             'num_classes']
+        """
         names = [name for chain in declared_chains(trace) for name in chain.law_sites]
         return [x for x in names if x in trace and not trace[x].get("is_observed", True)]
 

@@ -21,7 +21,7 @@ class ModelKernel(MCMCKernel):
 
     sample_field = "z"
 
-    def __init__(self, model: Callable[..., Any]) -> None:
+    def __init__(self, model: Callable[..., object]) -> None:
         if not callable(model):
             raise InputError(f"model must be a NumPyro model such as homc.model, not {model!r}.")
         self._model = model

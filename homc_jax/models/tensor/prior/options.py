@@ -4,9 +4,11 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
+import numpy as np
+from numpy.typing import ArrayLike
 
 from homc_jax.errors import InputError, whole_number
 
@@ -16,6 +18,9 @@ from ..checks import as_array, is_traced
 LEAST_SHAPE, MOST_SHAPE = 1e-6, 1e6
 MAX_KERNELS, MAX_CLASSES = 1000, 32
 LAG_DECAY = 0.5
+
+Scalar: TypeAlias = float | np.number | np.ndarray | jax.Array  # an array has no dimensions
+ByPredictor: TypeAlias = Mapping[int, Scalar] | Mapping[str, Scalar] | Mapping[int | str, Scalar]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,16 +53,21 @@ class Prior:
             chains then mix slowly where a near lag is idle and a far one is not.
         learn: Learn `kernel_shape`, `concentration` and `class_shape`, under log-normal priors
             whose medians are the values given.
+
+    Examples:
+        >>> prior = homc.Prior(expected_lags=2, penalties={7: 0.0})  # for homc.fit or homc.model
+        >>> prior.concentration, prior.learn  # the rest is as in the paper
+        (1.0, False)
     """
 
-    kernel_shape: Any = None
-    concentration: Any = 1.0
-    discount: Any = 0.0
+    kernel_shape: ArrayLike | None = None
+    concentration: Scalar = 1.0
+    discount: Scalar = 0.0
     num_kernels: int = 100
-    class_shape: Any = None
-    lag_decay: Any = None
-    expected_lags: Any = None
-    penalties: Mapping[int | str, Any] | None = None
+    class_shape: Scalar | ByPredictor | None = None
+    lag_decay: Scalar | None = None
+    expected_lags: Scalar | None = None
+    penalties: ByPredictor | None = None
     max_classes: int = MAX_CLASSES
     full_order: bool = False
     learn: bool = False

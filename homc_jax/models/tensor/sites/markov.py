@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
@@ -23,9 +24,9 @@ from ..checks import as_codes, check_range, is_traced
 from ..law import Law, at_response, probabilities_by_slot
 from ..simulation import fill_in
 from ..variates import choose_below, split_key
-from .parameters import law_of_parameters, law_of_sites
+from .factors import Factors, checked_factors, law_of_factors, response_probabilities
+from .parameters import law_of_sites
 
-_LAW_AXES = "(s),(s),(s,w,h),(c),(l,y)"
 LEAST_STEPS = 6  # a shorter batch is as long as its sequence too often by chance
 
 
@@ -36,12 +37,6 @@ class HigherOrderMarkov(Distribution):
     pick the kernel that the next value is drawn from. With identity matrices for the class weights,
     `kernels` is an ordinary transition table.
 
-    Example:
-        >>> import numpy as np, homc_jax as homc
-        >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3, history=[0])
-        >>> round(float(np.exp(chain.log_prob(np.array([0, 1, 1])))), 3)
-        0.045
-
     Args:
         class_weights: For each lag, class probabilities of shape (..., states, its classes).
         kernels: Probabilities of the next value, of shape (..., classes of the first lag, ...,
@@ -51,42 +46,58 @@ class HigherOrderMarkov(Distribution):
         history: The values that come before, oldest first, of shape (..., at least the largest
             lag). Without it, the values up to the largest lag are uniform.
         validate_args: As for any NumPyro distribution.
+
+    Examples:
+        >>> import numpy as np
+        >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3, history=[0])
+        >>> round(float(np.exp(chain.log_prob(np.array([0, 1, 1])))), 3)
+        0.045
     """
 
     has_rsample = False
     covariates: tuple[str, ...] = ()
-    pytree_data_fields = ("_law", "_history", "_known")
+    pytree_data_fields = ("_form", "_history", "_known")
     pytree_aux_fields: tuple[str, ...] = ("lags", "_floor")
 
     def __init__(
         self,
-        class_weights: Sequence[Any],
-        kernels: Any,
+        class_weights: Sequence[ArrayLike],
+        kernels: ArrayLike,
         length: int,
         *,
         lags: Iterable[int] | None = None,
-        history: Any = None,
+        history: ArrayLike | None = None,
         validate_args: bool | None = None,
     ) -> None:
         validate = self._validate_args if validate_args is None else validate_args
-        law = law_of_parameters(class_weights, kernels, validate)
-        self._set_up(law, _lags(lags, len(law.predictor)), length, history, validate)
+        factors = checked_factors(class_weights, kernels, validate)
+        self._set_up(factors, _lags(lags, len(class_weights)), length, history, validate)
         self._floor = 0.0
 
     @classmethod
     def from_samples(
         cls,
-        samples: Mapping[str, Any],
+        samples: Mapping[str, ArrayLike],
         length: int,
         *,
         lags: Iterable[int] | None = None,
-        history: Any = None,
+        history: ArrayLike | None = None,
         prefix: str = "",
     ) -> "HigherOrderMarkov":
-        """The chain of each draw of `homc.model`, with the draws' leading axes as its batch shape.
+        """The chain of each draw of `homc.model`.
 
-        Give `lags` if the model was given them. `prefix` is that of a scope, such as `"song/"`.
-        The model must have no covariates.
+        Give `lags` if the model was given them. `prefix` is that of a scope, such as `"song/"`. The
+        model must have no covariates.
+
+        Returns:
+            A distribution with the draws' leading axes as its batch shape.
+
+        Examples:
+            >>> import jax, numpyro
+            >>> prior = numpyro.infer.Predictive(homc.model, num_samples=5)
+            >>> draws = prior(jax.random.key(0), None, num_states=2, max_order=2, length=20)
+            >>> homc.HigherOrderMarkov.from_samples(draws, length=100).shape()
+            (5, 100)
         """
         if f"{prefix}covariate_included" in samples:
             raise InputError(
@@ -109,13 +120,12 @@ class HigherOrderMarkov(Distribution):
         return chain
 
     def _set_up(
-        self, law: Law, lags: tuple[int, ...], length: int, history: Any, validate: bool
+        self, form: Law | Factors, lags: tuple[int, ...], length: int, history: Any, validate: bool
     ) -> None:
-        self._law, self.lags = law, lags
+        self._form, self.lags = form, lags
         self._known: Any = None
         self._history: Any = None if history is None else self._recent(history, validate)
-        shapes = [law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2]]
-        shapes.append(() if history is None else np.shape(history)[:-1])
+        shapes = *_batch_shapes(form), () if history is None else np.shape(history)[:-1]
         try:
             batch_shape = np.broadcast_shapes(*shapes)
         except ValueError:
@@ -127,21 +137,58 @@ class HigherOrderMarkov(Distribution):
 
     @property
     def num_states(self) -> int:
-        return self._law.num_states
+        return self._form.num_states
+
+    @property
+    def _law(self) -> Law:
+        form = self._form
+        return form if isinstance(form, Law) else law_of_factors(form, len(self.lags))
 
     @constraints.dependent_property(is_discrete=True, event_dim=1)
     def support(self) -> Any:
         return constraints.independent(constraints.integer_interval(0, self.num_states - 1), 1)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Draw sequences.
+
+        Returns:
+            Integers of shape (*sample_shape, *batch_shape, length).
+
+        Examples:
+            >>> import jax, numpy as np
+            >>> chain = homc.HigherOrderMarkov([np.eye(2)], 1 - np.eye(2), 4, history=[0])
+            >>> chain.sample(jax.random.key(0)).tolist()  # this law always alternates
+            [1, 0, 1, 0]
+        """
         return _sample(self, key, tuple(sample_shape))
 
     @validate_sample
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+    def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
+        """The log probability of each sequence.
+
+        Returns:
+            The sum of `pointwise_log_prob` over the positions.
+
+        Examples:
+            >>> import numpy as np
+            >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3)
+            >>> round(float(np.exp(chain.log_prob(np.array([0, 0, 1])))), 3)  # 0.5 * 0.9 * 0.1
+            0.045
+        """
         return self.pointwise_log_prob(value).sum(axis=-1)
 
-    def pointwise_log_prob(self, value: Any) -> Float[Array, "*batch position"]:
-        """The log probability of each value given those before it."""
+    def pointwise_log_prob(self, value: ArrayLike) -> Float[Array, "*batch position"]:
+        """The log probability of each value given those before it.
+
+        Returns:
+            An array of shape (..., length).
+
+        Examples:
+            >>> import numpy as np
+            >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3)
+            >>> [round(x, 2) for x in np.exp(chain.pointwise_log_prob([0, 0, 1])).tolist()]
+            [0.5, 0.9, 0.1]
+        """
         value = jnp.asarray(value)
         if value.shape[-1:] != self.event_shape:
             raise InputError(
@@ -153,8 +200,7 @@ class HigherOrderMarkov(Distribution):
 
     def _warn_of_time_axis(self, of_value: tuple[int, ...]) -> None:
         """A batch axis with a law for each step, which neither the value nor the history has."""
-        length, law = self.event_shape[0], self._law
-        of_law = np.broadcast_shapes(law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2])
+        length, of_law = self.event_shape[0], np.broadcast_shapes(*_batch_shapes(self._form))
         of_data = np.broadcast_shapes(of_value, np.shape(self._history)[:-1], (1,) * len(of_law))
         steps = {length, length - max(self.lags) * (self._history is None)}
         axes = zip(of_law[::-1], of_data[::-1], strict=False)
@@ -165,8 +211,18 @@ class HigherOrderMarkov(Distribution):
                 "chain: length=1, that step's past as history, and codes[:, None] as the value."
             )
 
-    def transition_probs(self, history: Any) -> Float[Array, "*batch state"]:
-        """The distribution of the value after `history`, whose latest value comes last."""
+    def transition_probs(self, history: ArrayLike) -> Float[Array, "*batch state"]:
+        """The distribution of the value after `history`, whose latest value comes last.
+
+        Returns:
+            Probabilities of shape (..., states).
+
+        Examples:
+            >>> import numpy as np
+            >>> chain = homc.HigherOrderMarkov([np.eye(2)], [[0.9, 0.1], [0.5, 0.5]], 3)
+            >>> [round(x, 2) for x in chain.transition_probs([1, 0]).tolist()]
+            [0.9, 0.1]
+        """
         return _transition_probs(self, self._recent(history, self._validate_args))
 
     def _recent(self, history: Any, validate: bool) -> Any:
@@ -221,35 +277,52 @@ def _lags(lags: Iterable[int] | None, count: int) -> tuple[int, ...]:
     return chosen
 
 
-def _over_batch(function: Callable[..., Array], signature: str, law: Law, *arrays: Any) -> Array:
-    """Call `function(law, *arrays)` across batch axes, which may be fewer in some of the arrays."""
+def _batch_shapes(form: Law | Factors) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Of the class weights, and of the kernels."""
+    if isinstance(form, Law):
+        return form.log_class_weights.shape[:-3], form.log_kernels.shape[:-2]
+    return np.broadcast_shapes(*(x.shape[:-2] for x in form.class_weights)), form.kernels.shape[:-2]
 
-    def one(*leaves: Array) -> Array:
-        return function(Law(*leaves[: len(law)]), *leaves[len(law) :])
 
-    return jnp.vectorize(one, signature=f"{_LAW_AXES},{signature}")(*law, *arrays)
+def _over_batch(
+    function: Callable[..., Array], signature: str, form: Law | Factors, *arrays: Any
+) -> Array:
+    """Call `function(form, *arrays)` across batch axes, which some of the arrays may lack."""
+    leaves, structure = jax.tree.flatten(form)
+    axes = ",".join(["(c,y)", *(f"(y,h{lag})" for lag in range(len(leaves) - 1))])
+    axes = "(s),(s),(s,w,h),(c),(l,y)" if isinstance(form, Law) else axes
+
+    def one(*given: Array) -> Array:
+        return function(jax.tree.unflatten(structure, given[: len(leaves)]), *given[len(leaves) :])
+
+    return jnp.vectorize(one, signature=f"{axes},{signature}")(*leaves, *arrays)
 
 
 def response_log_probs(
-    law: Law, lags: tuple[int, ...], codes: Int[Array, " position"], floor: float
+    form: Law | Factors, lags: tuple[int, ...], codes: Int[Array, " position"], floor: float
 ) -> Float[Array, " position"]:
     """log P(each value | those before it); 0 for the values up to the largest lag."""
     order = min(max(lags), len(codes))
     if order == len(codes):
         return jnp.zeros(order)
-    own_lags = take(np.array(lags), law.predictor)
-    levels = take(codes, jnp.arange(order, len(codes)) - own_lags[:, None])
-    probabilities = at_response(probabilities_by_slot(law, levels), codes[order:])
-    return jnp.pad(jnp.log(jnp.maximum(probabilities, floor)), (order, 0))
+    if isinstance(form, Law):
+        own_lags = take(np.array(lags), form.predictor)
+        levels = take(codes, jnp.arange(order, len(codes)) - own_lags[:, None])
+        probabilities = at_response(probabilities_by_slot(form, levels), codes[order:])
+    else:
+        before = [codes[order - lag : -lag] for lag in lags]
+        probabilities = response_probabilities(form, before, codes[order:])
+    logs = jnp.log(jnp.maximum(probabilities, floor) if floor else probabilities)
+    return jnp.pad(logs, (order, 0))
 
 
 @jax.jit
 def _pointwise(chain: HigherOrderMarkov, value: Array) -> Array:
-    def one(law: Law, codes: Array) -> Array:
+    def one(form: Law | Factors, codes: Array) -> Array:
         opening = (jnp.arange(len(codes)) < max(chain.lags)) * np.log(chain.num_states)
-        return response_log_probs(law, chain.lags, codes, chain._floor) - opening
+        return response_log_probs(form, chain.lags, codes, chain._floor) - opening
 
-    logs = _over_batch(one, "(t)->(t)", chain._law, chain._with_history(value.astype(int)))
+    logs = _over_batch(one, "(t)->(t)", chain._form, chain._with_history(value.astype(int)))
     possible = (value >= 0) & (value < chain.num_states) & (value == value.astype(int))
     if chain._known is not None:
         possible &= (chain._known < 0) | (chain._known == value)
@@ -258,19 +331,22 @@ def _pointwise(chain: HigherOrderMarkov, value: Array) -> Array:
 
 @jax.jit
 def _transition_probs(chain: HigherOrderMarkov, recent: Array) -> Array:
-    def one(law: Law, recent: Array) -> Array:
-        levels = take(recent, len(recent) - take(np.array(chain.lags), law.predictor))
-        return probabilities_by_slot(law, levels[:, None])[:, 0]
+    def one(form: Law | Factors, recent: Array) -> Array:
+        if isinstance(form, Factors):
+            states = jnp.arange(chain.num_states)
+            before = [jnp.full_like(states, recent[-lag]) for lag in chain.lags]
+            return response_probabilities(form, before, states)
+        levels = take(recent, len(recent) - take(np.array(chain.lags), form.predictor))
+        return probabilities_by_slot(form, levels[:, None])[:, 0]
 
-    return _over_batch(one, "(t)->(y)", chain._law, recent)
+    return _over_batch(one, "(t)->(y)", chain._form, recent)
 
 
 @partial(jax.jit, static_argnames="sample_shape")
 def _sample(chain: HigherOrderMarkov, key: Array, sample_shape: tuple[int, ...]) -> Array:
     law, template, order = chain._law, chain._template(), max(chain.lags)
     # From the arrays, since `batch_shape` does not follow them through `vmap`.
-    batch = law.log_class_weights.shape[:-3], law.log_kernels.shape[:-2], template.shape[:-1]
-    shape = (*sample_shape, *np.broadcast_shapes(*batch))
+    shape = (*sample_shape, *np.broadcast_shapes(*_batch_shapes(law), template.shape[:-1]))
 
     def one(law: Law, template: Array, number: Array) -> Array:
         opening_key, own_key = split_key(jax.random.fold_in(key, number))

@@ -1,12 +1,13 @@
 """The model as NumPyro sites."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array
+from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, MultivariateNormal, constraints
 
 from homc_jax.data.labels import MAX_STATES, MISSING
@@ -23,6 +24,9 @@ from .markov import HigherOrderMarkov
 from .panels import Panel, at_positions, covariate_arrays, latent_shape
 from .parameters import LAW_SITES, law_of_sites
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 DEFAULT_CAPACITY = 256
 
 
@@ -35,7 +39,7 @@ class Declaration(NamedTuple):
 
 
 def model(
-    codes: Any,
+    codes: ArrayLike | None,
     num_states: int,
     max_order: int = 10,
     *,
@@ -43,14 +47,14 @@ def model(
     capacity: int = DEFAULT_CAPACITY,
     prior: str | Prior = "paper",
     length: int | None = None,
-    history: Any = None,
-    obs_mask: Any = None,
-    covariates: Any = None,
+    history: ArrayLike | None = None,
+    obs_mask: ArrayLike | None = None,
+    covariates: "Mapping[str, ArrayLike] | pd.DataFrame | None" = None,
 ) -> Array:
     """The paper's model, as a NumPyro model with the allocations marginalised.
 
     Its latent sites are `num_classes`, `log_class_weights`, `kernel_of_cell`, `log_kernel_weights`
-    and `log_kernels`, which `TensorGibbs` samples. It returns the site `sequence`.
+    and `log_kernels`, which `TensorGibbs` samples.
 
     Args:
         codes: The sequence, as integers from 0 to `num_states` - 1. A panel is an array of
@@ -69,6 +73,16 @@ def model(
             the other codes. `HiddenStates` imputes it.
         covariates: Name to integers from 0, in the shape of `codes`, or with one for each sequence
             of a panel. The model chooses among them as it does among the lags.
+
+    Returns:
+        The value of the site `sequence`.
+
+    Examples:
+        >>> import jax, numpyro
+        >>> prior = numpyro.infer.Predictive(homc.model, num_samples=5)
+        >>> draws = prior(jax.random.key(0), None, num_states=2, max_order=2, length=20)
+        >>> draws["sequence"].shape, draws["num_classes"].shape
+        ((5, 20), (5, 2))
     """
     if is_traced(num_states, max_order, capacity, length):
         raise InputError(
@@ -90,7 +104,7 @@ def model(
             f"The largest lag is {candidates[-1]}, but the sequence has only {length} values. "
             "Lower max_order, or give a history."
         )
-    if len(shape) == 1 and np.ndim(history) > 1:
+    if len(shape) == 1 and history is not None and np.ndim(history) > 1:
         raise InputError(f"history must be one sequence, not of shape {np.shape(history)}.")
     given = at_positions(arrays, shape)
     num_levels = np.append(np.full(len(candidates), num_states), given.num_levels)

@@ -91,7 +91,7 @@ class Panel(HigherOrderMarkov):
         covariates: Covariates,
         history: Any,
     ) -> None:
-        self._law, self.lags, self._known, self._floor = law, lags, None, TINY
+        self._form, self.lags, self._known, self._floor = law, lags, None, TINY
         self._opening: Any = None  # codes whose values a sample keeps where the law has no say
         self.covariates, self._levels, self._num_levels = covariates
         self._history = None if history is None else self._recent(history, False)

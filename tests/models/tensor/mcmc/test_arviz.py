@@ -7,7 +7,7 @@ from numpyro.infer import MCMC, Predictive, log_likelihood
 
 import homc_jax as homc
 from homc_jax.arviz_import import az
-from homc_jax.storage import pointwise
+from homc_jax.storage import fit_groups
 from tests.fixtures.write_fixture import FOLDER
 from tests.models.tensor.mcmc.conftest import CODES, KEY
 
@@ -133,7 +133,7 @@ def test_a_panel_keeps_its_gaps_and_covariates():
 
 
 def test_long_data_gets_its_pointwise_groups_on_request(monkeypatch):
-    monkeypatch.setattr(pointwise, "USUAL_VALUES", 1000)
+    monkeypatch.setattr(fit_groups, "SMALL", 1)
     saved = homc.load(FOLDER / "format-1.nc")
     assert not hasattr(saved.idata, "log_likelihood")
     logs = homc.to_arviz(saved, num_draws=8).log_likelihood

@@ -97,14 +97,10 @@ def without_kernel_weights(original):
     return lambda state, counts: original(state, counts) - state.log_kernel_weights
 
 
-def fault(case, module, name, mutation, slow=False):
-    marks = [pytest.mark.slow] if slow else []
-    return pytest.param(
-        case, module, name, mutation, id=f"{case}: {name} {mutation.__name__}", marks=marks
-    )
+def fault(case, module, name, mutation):
+    return pytest.param(case, module, name, mutation, id=f"{case}: {name} {mutation.__name__}")
 
 
-# One fault for each move runs in `make test`; `make test-slow` goes through the other terms.
 FAULTS = [
     fault("step 1", gibbs, "kernel_logits", without_kernel_weights),
     fault("step 2", distributions, "later_totals", dropped),
@@ -115,28 +111,28 @@ FAULTS = [
     fault("joint allocations", allocation, "cell_kernels", flattened),
     fault("relabelling", relabelling, "log_gains", halved),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
-    fault("birth and death", birth_death, "log_importance", dropped, slow=True),
-    fault("birth and death", proposals, "log_prior_ratio", dropped, slow=True),
-    fault("birth and death", birth_death, "try_candidates", dropped, slow=True),
-    fault("birth and death", birth_death, "try_candidates", sum_of_candidates, slow=True),
+    fault("birth and death", birth_death, "log_importance", dropped),
+    fault("birth and death", proposals, "log_prior_ratio", dropped),
+    fault("birth and death", birth_death, "try_candidates", dropped),
+    fault("birth and death", birth_death, "try_candidates", sum_of_candidates),
     fault("relocation", proposals, "log_visit", dropped),
-    fault("relocation", relocation, "log_importance", dropped, slow=True),
-    fault("relocation", relocation, "log_prior_ratio", dropped, slow=True),
-    fault("relocation", relocation, "try_candidates", dropped, slow=True),
+    fault("relocation", relocation, "log_importance", dropped),
+    fault("relocation", relocation, "log_prior_ratio", dropped),
+    fault("relocation", relocation, "try_candidates", dropped),
     fault("gradient", hamiltonian, "log_gain", halved),
-    fault("gradient", hamiltonian, "log_jacobian", halved, slow=True),
+    fault("gradient", hamiltonian, "log_jacobian", halved),
     fault("transfer", transfer, "log_gains", dropped),
-    fault("transfer", transfer, "log_prior_ratio", dropped, slow=True),
+    fault("transfer", transfer, "log_prior_ratio", dropped),
     fault("split and merge", regrouping, "log_split_odds", dropped),
-    fault("split and merge", regrouping, "log_evidence", dropped, slow=True),
-    fault("split and merge", proposals, "log_reverse_ratio", dropped, slow=True),
-    fault("split and merge", proposals, "log_prior_ratio", dropped, slow=True),
+    fault("split and merge", regrouping, "log_evidence", dropped),
+    fault("split and merge", proposals, "log_reverse_ratio", dropped),
+    fault("split and merge", proposals, "log_prior_ratio", dropped),
     fault("level swap", regrouping, "log_evidence", dropped),
     fault("stick swap", stick_swap, "log_swap_ratio", dropped),
     fault("stretching", stretching, "log_evidence", dropped),
-    fault("stretching", stretching, "log_hyperprior", halved, slow=True),
+    fault("stretching", stretching, "log_hyperprior", halved),
     fault("learning", learning, "log_evidence", halved),
-    fault("learning", learning, "log_hyperprior", halved, slow=True),
+    fault("learning", learning, "log_hyperprior", halved),
 ]
 
 
@@ -177,7 +173,7 @@ def test_a_chain_is_not_moved_by_its_neighbours_in_the_batch(name):
 
 
 def test_every_move_has_a_fault():
-    assert {fault.values[0] for fault in FAULTS if not fault.marks} == set(CASES)
+    assert {fault.values[0] for fault in FAULTS} == set(CASES)
 
 
 def use_effort(monkeypatch, **counts):

@@ -10,7 +10,7 @@ import homc_jax as homc
 from homc_jax.cli import runtime
 from homc_jax.data.setup import set_up
 from homc_jax.models.devices import check_devices
-from homc_jax.models.diagnostics import effective_size
+from homc_jax.models.mixing import effective_size_of_mean
 from homc_jax.models.tensor.posterior import TensorPosterior
 from homc_jax.models.tensor.run import chains, placement
 from homc_jax.readers.objects import as_sequences
@@ -28,7 +28,7 @@ def test_sharded_chains_give_the_posterior_of_unsharded_ones():
     for name in "lag_included", "log_likelihood_total", "num_kernels":
         draws = [np.atleast_3d(fit.idata.posterior[name].values).T for fit in (one, two)]
         for first, second in zip(*draws, strict=True):
-            error = np.sqrt(sum(x.var() / effective_size(x.T, "mean") for x in (first, second)))
+            error = np.sqrt(sum(x.var() / effective_size_of_mean(x.T) for x in (first, second)))
             assert abs(first.mean() - second.mean()) <= 4.5 * error, name
 
 

@@ -1,0 +1,44 @@
+"""The types of the public functions' arguments.
+
+This imports pandas, which most files are read without, so a reader imports it only for checking.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Protocol, TypeAlias, TypeVar
+
+import pandas as pd
+
+from homc_jax.data.sequences import Sequences
+
+Value = TypeVar("Value")
+
+# A mapping is invariant in its keys, so the last of these alone would refuse a `dict[str, ...]`.
+ByLabel: TypeAlias = Mapping[str, Value] | Mapping[int, Value] | Mapping[Hashable, Value]
+
+# One sequence or several. Strings, arrays and Series are among the iterables.
+Labels: TypeAlias = Iterable[Hashable] | Iterable[Iterable[Hashable]]
+SequenceData: TypeAlias = Sequences | pd.DataFrame | Labels
+
+# By name: one value, or one for each position or sequence. A mapping by id is an iterable too.
+Covariates: TypeAlias = ByLabel[Hashable | Labels] | pd.DataFrame
+
+# By name: a number of bins, or their edges.
+Bins: TypeAlias = ByLabel[int | Iterable[float]]
+
+# A number for each sequence, in their order or by id; or the name of a DataFrame's column.
+PerSequence: TypeAlias = Iterable[float] | ByLabel[float] | str
+
+
+class FitLike(Protocol):
+    """A `homc.Fit`, for the plots, whose layer is below it."""
+
+    def lag_inclusion(self) -> pd.Series: ...
+
+    def forecast(
+        self,
+        steps: int,
+        history: SequenceData | None = None,
+        *,
+        covariates: Covariates | None = None,
+        prob: float | None = None,
+    ) -> pd.DataFrame: ...

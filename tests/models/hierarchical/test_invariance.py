@@ -1,0 +1,139 @@
+"""The Metropolis steps over tuples keep a known posterior, and planted faults break that."""
+
+import itertools
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from homc_jax.models.hierarchical.chains import chain, proposals
+from homc_jax.models.hierarchical.chains.search import Search
+from homc_jax.models.hierarchical.prior import TuplePrior
+
+PRIOR = TuplePrior(4, individual=3)
+TUPLES = [x for k in range(5) for x in itertools.permutations(range(4), k) if PRIOR.allows(x)]
+RNG = np.random.default_rng(0)
+# What the search believes, and the weights that a chain's own shuffles then give.
+BELIEVED = {used: PRIOR.log_weight(used) / 3 + RNG.normal(0, 0.5) for used in TUPLES}
+TRUE = {used: value + RNG.uniform(-0.5, 0.5) for used, value in BELIEVED.items()}
+NOISE, STEPS, BATCHES, THRESHOLD = 0.25, 40_000, 100, 5.0
+
+
+def answered(value=None):
+    """A task that needs no pass."""
+    return value
+    yield
+
+
+class KnownModes(dict):
+    prior = PRIOR
+
+    def __init__(self):
+        super().__init__({k: SimpleNamespace(value=x, hope=x) for k, x in BELIEVED.items()})
+
+    def score(self, *_):
+        return answered()
+
+    refine = score
+
+
+class KnownWeights(dict):
+    def weigh(self, used):
+        return answered(self[used])
+
+
+def sampled():
+    """A path from a search that has seen a third of the tuples, and the tuples it can propose."""
+    screen = SimpleNamespace(gains=lambda base: answered(np.arange(4.0) - len(base)))
+    search = Search(modes := KnownModes(), screen, NOISE)
+    search.seen.update(dict.fromkeys(TUPLES[::3]))
+    bases = {*search.seen, *(proposals.without(x, j) for x in search.seen for j in x)}
+    reached = [x for x in TUPLES if bases & {x, *(proposals.without(x, j) for j in x)}]
+    own = chain.Chain(0, search, modes, NOISE, np.random.default_rng(1))
+    with pytest.raises(StopIteration) as stop:
+        next(own._sampled(search.best, KnownWeights(TRUE), STEPS, 1))
+    return stop.value.value, reached, own.lost
+
+
+def departure(path, reached):
+    """The largest z-score of a predictor's inclusion, a size, or the share that is out of order."""
+
+    def statistics(tuples):
+        each = [[*(j in x for j in range(4)), *(len(x) == k for k in range(4))] for x in tuples]
+        return np.column_stack([each, [list(x) != sorted(x) for x in tuples]])
+
+    expected = softmax([TRUE[x] for x in reached]) @ statistics(reached)
+    means = statistics(path).reshape(BATCHES, -1, len(expected)).mean(axis=1)
+    return (abs(means.mean(axis=0) - expected) / means.std(axis=0) * math.sqrt(BATCHES)).max()
+
+
+@pytest.fixture
+def uncapped(monkeypatch):
+    monkeypatch.setattr(chain, "GREATEST_RATIO", 1e9)
+
+
+@pytest.mark.parametrize("most_added", [24, 1], ids=["blind", "screened"])
+def test_the_steps_keep_the_posterior(monkeypatch, uncapped, most_added):
+    monkeypatch.setattr(proposals, "MOST_ADDED", most_added)
+    path, reached, lost = sampled()
+    assert len(set(path)) > 2 * len(TUPLES[::3]), "a chain that keeps to its list is no test"
+    assert lost == 0
+    assert departure(path, reached) < THRESHOLD
+
+
+def test_the_mass_that_the_cap_loses_is_estimated():
+    """The cap takes nothing from listed tuples, so their excess share is what the others lost."""
+    path, reached, lost = sampled()
+    is_listed = set(TUPLES[::3]).__contains__
+    share = softmax([TRUE[x] for x in reached]) @ list(map(is_listed, reached))
+    means = np.reshape(list(map(is_listed, path)), (BATCHES, -1)).mean(axis=1)
+    assert means.mean() > share + THRESHOLD * means.std() / math.sqrt(BATCHES)
+    assert lost >= 1 - share / (means.mean() - THRESHOLD * means.std() / math.sqrt(BATCHES))
+
+
+def with_constant(module, name, value):
+    """The chance of a proposal is worked out with another constant than it was drawn with."""
+
+    def mutation(original):
+        def faulty(*given):
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(module, name, value)
+                return original(*given)
+
+        return faulty
+
+    return mutation
+
+
+FAULTS = {
+    "no Hastings ratio": (proposals.Proposals, "log_chance", lambda _: lambda *_: -3.0),
+    "the share of neighbours": (
+        proposals.Proposals,
+        "log_chance",
+        with_constant(proposals, "NEIGHBOURS", 0.45),
+    ),
+    "the share of bare bases": (
+        proposals.Proposals,
+        "log_chance",
+        with_constant(proposals, "BARE", 0.4),
+    ),
+    "the place of an addition": (
+        proposals.Proposals,
+        "log_chance",
+        with_constant(proposals, "RELUCTANCE", 0),
+    ),
+    "a hasty refusal": (
+        chain.Chain,
+        "_may_reach",
+        lambda f: lambda self, x, bar: f(self, x, bar + 3),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_planted_fault_is_caught(monkeypatch, uncapped, name):
+    owner, method, mutation = FAULTS[name]
+    monkeypatch.setattr(owner, method, mutation(getattr(owner, method)))
+    assert departure(*sampled()[:2]) > THRESHOLD
