@@ -11,12 +11,11 @@ import numpy as np
 import xarray as xr
 
 from homc_jax.errors import InputError
-from homc_jax.files import file_name, write_whole
+from homc_jax.files import HDF5, file_name, write_whole
 from homc_jax.version import __version__
 
 # Raise this when an older release could misread a new file, and keep reading the older formats.
-FORMAT = 3
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+FORMAT = 4
 
 
 def write_file(path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, Any]) -> None:
@@ -54,7 +53,7 @@ def read_file(path: Any) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         content = Path(name).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-    if not content.startswith(_SIGNATURE):
+    if not content.startswith(HDF5):
         raise not_ours
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", decode_cf=False) as tree:

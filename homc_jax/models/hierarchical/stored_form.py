@@ -24,7 +24,7 @@ AXES = {
 class Outcome(NamedTuple):
     draws: Draws
     effort: Effort
-    check: SelfCheck
+    check: SelfCheck | None  # None from a file before format 4, whose check raised false alarms
 
 
 def stored(settings: Settings, outcome: Outcome | None, journal: Journal) -> Stored:
@@ -37,7 +37,7 @@ def stored(settings: Settings, outcome: Outcome | None, journal: Journal) -> Sto
         }
         return Stored({"homc_journal": as_group(arrays, AXES)}, record)
     record["effort"] = outcome.effort._asdict()
-    record["self_check"] = outcome.check.record
+    record["self_check"] = outcome.check and outcome.check.record
     return Stored({"homc_tuples": as_group(outcome.draws._asdict(), AXES, "chain", "draw")}, record)
 
 
@@ -48,6 +48,9 @@ def restored(found: Stored) -> tuple[Settings, Outcome | None, Journal]:
         arrays = arrays_in(groups["homc_journal"])
         answers = np.split(arrays["answers"], arrays["sizes"].cumsum())[:-1]
         return settings, None, dict(zip(arrays["keys"].tolist(), answers, strict=True))
-    check = SelfCheck(**{name: x and Comparison(**x) for name, x in record["self_check"].items()})
+    check = None
+    if "num_repeats" in (saved := record["self_check"] or {}):
+        parts: Any = {k: Comparison(**x) if type(x) is dict else x for k, x in saved.items()}
+        check = SelfCheck(**parts)
     draws = Draws(**arrays_in(groups["homc_tuples"]))
     return settings, Outcome(draws, Effort(**record["effort"]), check), {}
