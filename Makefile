@@ -17,12 +17,12 @@ test: $(VENV)/has-test
 test-heavy: $(VENV)/has-test
 	$(PYTEST) -m 'heavy and not slow'
 
-test-ecosystem: $(VENV)/has-test
+test-ecosystem: $(VENV)/has-test $(VENV)/has-benchmark
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
 	$(PYTEST) -m 'not slow' -k 'not joint_law and not nuts_and_the_gibbs and not hidden_states.py' \
-		tests/models/tensor/mcmc tests/models/hierarchical/test_evidence.py \
+		tests/models/tensor/mcmc tests/models/test_mixing.py tests/models/hierarchical/test_evidence.py \
 		tests/models/hierarchical/test_fit.py tests/storage tests/report/test_page.py \
-		tests/test_package.py tests/test_examples.py::test_arviz_workflow
+		tests/test_benchmarks.py tests/test_package.py tests/test_examples.py::test_arviz_workflow
 
 test-strict: $(VENV)/has-test
 	JAX_ENABLE_X64=1 CHECK_SHAPES=1 $(PYTEST)
@@ -31,7 +31,7 @@ test-strict: $(VENV)/has-test
 test-lowest:
 	mkdir -p $(VENV)-lowest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(VENV)-lowest/pins.txt
-	PIP_CONSTRAINT=$(abspath $(VENV)-lowest/pins.txt) $(MAKE) test VENV=$(VENV)-lowest
+	PIP_CONSTRAINT=$(abspath $(VENV)-lowest/pins.txt) $(MAKE) test-strict VENV=$(VENV)-lowest
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 -m slow -rsP

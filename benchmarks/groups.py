@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from benchmarks.common import SHARED, measured, run_module
-from tests.panels import first_order_panel, individuals
+from tests.panels import first_order_panel, individuals, one_row_apart
 
 SIZE, LENGTH, ORDER = 12, 200, 5  # individuals in each of two groups, and positions in each
 COMMANDS = {
@@ -59,8 +60,33 @@ def simulated(kind: str, gap: float, seed: int) -> dict[str, Any]:
     }
 
 
-def study(kind: str, gap: float, num_sets: int) -> dict[str, float]:
-    found = [simulated(kind, gap, seed) for seed in range(num_sets)]
+def few(size: int, seed: int) -> dict[str, Any]:
+    """Groups of so many long sequences, whose individuals differ by chance in one trait."""
+    rng, group = np.random.default_rng([seed, 23]), np.repeat([0, 1], size)
+    codes = first_order_panel(own_tables("sticky", group_tables(0, rng)[group], rng), 1000, rng)
+    fit = homc.fit(codes, 2, covariates={"group": group}, derived=["id"], model="hierarchical")
+    table = fit.contrast("group", 1, 0, [1])
+    covered = ((table["lower"] <= 0) & (table["upper"] >= 0)).to_numpy()
+    return {
+        "group passes 0.9": fit.covariate_inclusion()["group"] > 0.9,
+        "coverage": covered.mean(),
+        "coverage of staying": covered.diagonal().mean(),
+    }
+
+
+def one_row(gap: float, seed: int) -> dict[str, Any]:
+    """Sequences of 80 values, in groups that differ only after the first state."""
+    rng, group = np.random.default_rng([seed, 23]), np.repeat([0, 1], SIZE)
+    groups = one_row_apart(gap, rng)
+    codes = first_order_panel(own_tables("dirichlet", groups[group], rng), 80, rng)
+    fit = homc.fit(codes, 3, covariates={"group": group}, derived=["id"], model="hierarchical")
+    table, truth = fit.contrast("group", 1, 0, [1]), groups[1] - groups[0]
+    covered = ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
+    return {"coverage of the difference": covered[truth != 0].mean(), "coverage": covered.mean()}
+
+
+def study(simulate: Callable[[int], dict[str, Any]], num_sets: int) -> dict[str, float]:
+    found = [simulate(seed) for seed in range(num_sets)]
     return {name: float(np.mean([one[name] for one in found])) for name in found[0]}
 
 
@@ -72,7 +98,10 @@ def real(name: str) -> dict[str, Any]:
 
 def main() -> None:
     cases = {"chance": ("dirichlet", 0), "sticky": ("sticky", 0), "odd": ("odd", 0)}
-    studies: dict[str, Any] = cases | {"weak": ("dirichlet", 0.7), "clear": ("dirichlet", 1.4)}
+    kinds: dict[str, Any] = cases | {"weak": ("dirichlet", 0.7), "clear": ("dirichlet", 1.4)}
+    studies = {name: partial(simulated, *kind) for name, kind in kinds.items()}
+    studies |= {f"few-{size}": partial(few, size) for size in (3, 5)}
+    studies |= {f"row-{gap}": partial(one_row, gap) for gap in (0.1, 0.2, 0.3)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=[*studies, *COMMANDS])
     parser.add_argument("--sets", type=int, default=40)
@@ -80,7 +109,7 @@ def main() -> None:
     warnings.simplefilter("ignore", homc.InputWarning)
     for name in options.cases:
         if name in studies:
-            measure = partial(study, *studies[name], options.sets)
+            measure = partial(study, studies[name], options.sets)
             found = measured("groups", f"{name}-{options.sets}", measure)
             print(name, {key: round(x, 3) for key, x in found.items()}, flush=True)
             continue

@@ -23,7 +23,7 @@ from homc_jax.models.tensor import law as plain
 from homc_jax.models.tensor.moves import cell_sums
 from homc_jax.models.tensor.saved import evaluation, simulating
 
-ROWS, REPEATS = 2000, 200
+ROWS, REPEATS, LENGTH = 2000, 200, 1000
 RNG = np.random.default_rng(0)
 
 
@@ -75,6 +75,22 @@ def samplers_sums() -> float:
     return warm(looped, *arguments) / warm(cell_sums.log_likelihood, *arguments)
 
 
+def ordinary_table(num_states: int, order: int) -> float:
+    """The gradient of `HigherOrderMarkov` over that of plain indexing, so 1 is the aim."""
+    codes = RNG.integers(num_states, size=(20, ROWS))
+    table = RNG.dirichlet(np.ones(num_states), (num_states,) * order)
+
+    def chain(table: jax.Array, codes: jax.Array) -> jax.Array:
+        weights = [np.eye(num_states)] * order
+        return homc.HigherOrderMarkov(weights, table, ROWS).log_prob(codes).sum()
+
+    def indexed(table: jax.Array, codes: jax.Array) -> jax.Array:
+        lags = *range(1, order + 1), 0
+        return jnp.log(table[*(codes[:, order - lag : ROWS - lag] for lag in lags)]).sum()
+
+    return warm(jax.grad(chain), table, codes) / warm(jax.grad(indexed), table, codes)
+
+
 def blocks_of_rows() -> float:
     """The gradient of a core of 1,024 cells."""
     origin, start = core.start([np.ones(4)] * 5, [4] * 5, np.full(4, 0.25))
@@ -106,9 +122,9 @@ def side_by_side(fit: homc.Fit) -> float:
 
 
 def measure() -> dict[str, float]:
-    sequence = homc.random_chain(4, [1, 3], 1000).sequence
-    fit = partial(homc.fit, max_order=5, num_samples=1000)
-    single, panel = fit(sequence), fit(np.reshape(sequence, (25, 40)), max_order=5)
+    sequence = homc.random_chain(4, [1, 3], LENGTH).sequence
+    fit = partial(homc.fit, max_order=5, num_samples=LENGTH)
+    single, panel = fit(sequence), fit(np.reshape(sequence, (-1, 40)), max_order=5)
     return {
         "a loop over the cells in use": cell_loop(),
         "the sampler's sums": samplers_sums(),
@@ -119,6 +135,12 @@ def measure() -> dict[str, float]:
     }
 
 
-if __name__ == "__main__":
+def main() -> None:
     for name, ratio in measured("special_forms", "all", measure).items():
         print(f"{name}: {ratio:.1f} times as fast")
+    for sizes in (2, 1), (3, 2), (4, 4), (20, 2):
+        print(f"{sizes} states and lags: {ordinary_table(*sizes):.1f} times plain indexing's time")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""Every benchmark runs to its report at a tiny size. Its figures then mean nothing."""
+
+import contextlib
+import io
+import json
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from benchmarks import common
+from benchmarks.short_runs import Length
+from homc_jax.cli import app
+from tests.shared import shared_file
+
+HELPERS = {"__init__", "cases", "common", "quoted", "rivals", "short_runs"}
+RIVALS = "bayesml", "numba", "sklearn", "vlmc"
+BRIEF = Length(warmup=5, draws=19, thinning=1)
+# The arguments, a pattern in the report, and the constants to shrink. Most fit the seizures, or
+# data of their shape, and so share compiled code.
+CASES = {
+    "calibration": (
+        "paper",
+        r"Above 0.9: \d",
+        {"REPLICATES": 10, "NULL_REPLICATES": 2, "NULL_ORDER": 3, "NULL_LENGTH": 60}
+        | {"THINNED": {"paper": BRIEF}, "short_runs.SHORT": BRIEF},
+    ),
+    "compilation": ("seizure", r"s in XLA", {}),
+    "consistency": ("", r"oracle: 500: \d", {"LENGTHS": (500,), "NUM_DATA_SETS": 2}),
+    "default_fit": ("seizure", r"most probable lags: \{'lags'", {}),
+    "effects": ("hierarchical --data-sets 1", r"lag 3: \d\.\d\d of", {}),
+    "efficiency": (
+        "seizure --sweeps 100",
+        r"reference .* 1\.00",
+        {"SAMPLERS": ("mixing", "reference")},
+    ),
+    "every_file": ("seizure", r"seeds differ by at most 0\.", {}),
+    "fuzz": ("--seconds 0.5", r"\d files, and", {"sys.exit": bool}),
+    "groups": ("weak few-3 row-0.2 --sets 1", r"coverage of the difference", {}),
+    "held_out": ("alofi --only hierarchical", r"hierarchical 0\.9", {}),
+    "hierarchical_accuracy": (
+        "",
+        r"independent 3x500",
+        {"NUM_DATA_SETS": 2, "NUM_TUPLES": 2, "NUM_SHUFFLES": 2, "PARTICLES": 10, "FILTERS": 2},
+    ),
+    "hierarchical_speed": ("alofi lengths", r"\nratio \d", {"LENGTHS": (500, 1000)}),
+    "many_chains": ("4 --sweeps 40", r"\n +4 .* 1\.00", {}),
+    "mcmc_overhead": (
+        "seizure",
+        r"ratio \d",
+        {
+            "ROUNDS": 1,
+            "RUN": {"num_chains": 4, "num_warmup": 5, "num_samples": 5, "progress_bar": False},
+        },
+    ),
+    "panels": ("sleep", r"first order +\d", {}),
+    "point_estimate": ("alofi", r"vlmc bic +log loss \d", {}),
+    "reading": ("", r"series: \d", {"SIZES": (1000, 2000)}),
+    "refusals": ("", r"stray cell.* GB\n +error: ", {}),
+    "report": (
+        "tiny",
+        r"\d MB",
+        {"REPEATS": 1, "CASES": {"tiny": ("alofi", "--model hierarchical")}},
+    ),
+    "scaling": (
+        "tiny",
+        r"ms for a sweep",
+        {"ROUNDS": 1, "SERIES": {"tiny": [("190", 10)]}},
+    ),
+    "simulation": (
+        "G500",
+        r"Mean ratio to the oracle:",
+        {"NUM_DATA_SETS": 2, "NUM_HIERARCHICAL": 2, "NUM_CHECKED": 1},
+    ),
+    "special_forms": ("", r"plain indexing's time", {"ROWS": 100, "REPEATS": 2, "LENGTH": 200}),
+}
+
+
+def run(name, *arguments):
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as output:
+        patch.setattr(sys, "argv", [name, *map(str, arguments)])
+        import_module(name).main()
+    return output.getvalue()
+
+
+def run_here(name, *arguments, cache=""):
+    """`run_module` in this process, which has the tiny sizes and the traced code."""
+    if name == "homc_jax":
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    output = result.stdout if name == "homc_jax" else run(name, *arguments)
+    return json.loads(output or "{}") | {"seconds": 1.0, "gigabytes": 1.0}
+
+
+def test_every_benchmark_has_a_case():
+    names = {path.stem for path in Path(common.__file__).parent.glob("*.py")}
+    assert names - HELPERS == set(CASES)
+
+
+def test_a_new_process_is_measured():
+    path = Path(__file__).parents[1] / "examples" / "commute.csv"
+    found = common.run_module("homc_jax", "inspect", path, "--json")
+    assert found["num_values"] == 900
+    assert found["seconds"] > 0 < found["gigabytes"]
+
+
+@pytest.mark.benchmark
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", CASES)
+def test_it_runs(name, monkeypatch, tmp_path):
+    shared_file("data"), [*map(pytest.importorskip, RIVALS)]
+    (arguments, pattern, constants), module = CASES[name], import_module(f"benchmarks.{name}")
+    monkeypatch.setattr(common, "RESULTS", tmp_path)
+    usual = {"run_module": run_here, "use_all_cores": list, "spare_the_collector": list}
+    for key, value in (usual | {"FOLDER": tmp_path}).items():
+        monkeypatch.setattr(module, key, value, raising=False)
+    for key, value in constants.items():
+        monkeypatch.setattr(f"{module.__name__}.{key}", value)
+    if name == "refusals":
+        monkeypatch.setattr(module, "CASES", dict([*module.CASES.items()][-1:]))
+    if name == "hierarchical_accuracy":
+        parts = {k: (measure, cases[-1:]) for k, (measure, cases) in module.PARTS.items()}
+        monkeypatch.setattr(module, "PARTS", parts)
+    assert re.search(pattern, report := run(module.__name__, *arguments.split())), report
