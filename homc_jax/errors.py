@@ -40,18 +40,18 @@ _collector: ContextVar[Warnings | None] = ContextVar("collector", default=None)
 @contextmanager
 def collected_warnings() -> Iterator[Warnings]:
     """List this thread's calls of `warn`. `warnings.catch_warnings` would act on every thread."""
-    found: Warnings = []
-    token = _collector.set(found)
+    messages: Warnings = []
+    token = _collector.set(messages)
     try:
-        yield found
+        yield messages
     finally:
         _collector.reset(token)
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the first caller outside the package."""
-    if (found := _collector.get()) is not None:
-        found.append((message, category))
+    if (messages := _collector.get()) is not None:
+        messages.append((message, category))
         return
     package = Path(__file__).parent
     frame: FrameType | None = sys._getframe()

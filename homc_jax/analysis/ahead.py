@@ -33,15 +33,15 @@ def forecast_table(
     steps, setup = whole_number("steps", steps, 1, MAX_STEPS), result.setup
     level = 0.9 if prob is None else check_probability("prob", prob)
     history = excerpt(setup.sequences, -1) if history is None else history
-    found, blocks = _continuations(setup, history, history, steps, covariates), defaultdict(list)
-    for ahead in found.values():
+    futures, blocks = _continuations(setup, history, history, steps, covariates), defaultdict(list)
+    for ahead in futures.values():
         if len(ahead.covariates) > 2 * MAX_STEPS:
             raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
-        draws = forecast_draws(laws or result.laws, setup.predictors.lags, ahead, 1 / len(found))
+        draws = forecast_draws(laws or result.laws, setup.predictors.lags, ahead, 1 / len(futures))
         parts = [central_interval(part, level) for part in draws]
         for name in parts[0]:
             blocks[name].append(np.concatenate([x[name] for x in parts])[ahead.gap :])
-    numbers, step = np.repeat(list(found), steps), np.tile(np.arange(steps) + 1, len(found))
+    numbers, step = np.repeat(list(futures), steps), np.tile(np.arange(steps) + 1, len(futures))
     columns = {name: np.concatenate(x) for name, x in blocks.items()}
     table = side_by_side(columns, row_index(history, numbers, step, "step"), setup)
     return table["mean"] if prob is None else table
@@ -66,17 +66,17 @@ def _continuations(
 ) -> dict[int, Continuation]:
     """By sequence, for those that can be continued. `carrier` has their fixed covariates."""
     each = continuations(history, carrier, setup.sequences, setup.predictors, steps, covariates)
-    found, skipped = {}, defaultdict(list)
+    futures, skipped = {}, defaultdict(list)
     for number, ahead in enumerate(each):
         if isinstance(ahead, Obstacle):
             skipped[ahead].append(number if history.ids is None else history.ids[number])
         else:
-            found[number] = ahead
-    if not found:
+            futures[number] = ahead
+    if not futures:
         raise InputError(" ".join(f"The {cause}. {cure}." for cause, cure in skipped))
     for (cause, _), names in skipped.items():
         warn(f"No forecast for the sequences {listed(names)}: in each, the {cause}.")
-    return found
+    return futures
 
 
 def _opening(setup: Setup, rng: np.random.Generator) -> tuple[Sequences, Sequences]:

@@ -17,7 +17,7 @@ from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import TINY
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import follows_another
-from homc_jax.data.sequences import LASTED, Sequences
+from homc_jax.data.sequences import TIME_IN_STATE, Sequences
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.models.draws import USUAL_VALUES
@@ -58,7 +58,7 @@ class Groups(NamedTuple):
         if not isinstance(name, str) or name not in sequences.covariates:
             known = listed(sequences.covariates) or "none"
             raise InputError(f"by must name one of the fit's covariates ({known}), not {name!r}.")
-        if name == LASTED and name in sequences.recipe.derived:
+        if name == TIME_IN_STATE and name in sequences.recipe.derived:
             raise InputError(f"{name!r} differs in each copy of the data. Give another covariate.")
         levels, codes = sequences.covariates[name]
         weights = (codes != MISSING) * (1.0 if weights is None else weights)
@@ -150,9 +150,9 @@ def check_tables(
     prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)
     codes = setup.sequences.codes
     laws = laws.evenly(int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, CHECK_LAWS)))
-    found = [[check.statistic(codes).astype(np.float32)] for check in checks]
+    statistics = [[check.statistic(codes).astype(np.float32)] for check in checks]
     for _, copies in replicates(laws, setup, seed):
-        for values, check in zip(found, checks, strict=True):
+        for values, check in zip(statistics, checks, strict=True):
             values += [check.statistic(copy).astype(np.float32) for copy in copies]
 
     def table(check: Check, values: np.ndarray) -> pd.DataFrame:
@@ -160,7 +160,9 @@ def check_tables(
         columns = tail_probabilities(values[:, occurs], check.is_whole[occurs], prob)
         return pd.DataFrame(columns, check.rows[occurs])
 
-    return [table(check, np.array(values)) for check, values in zip(checks, found, strict=True)]
+    return [
+        table(check, np.array(values)) for check, values in zip(checks, statistics, strict=True)
+    ]
 
 
 def tail_probabilities(

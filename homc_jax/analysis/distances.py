@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from homc_jax.analysis.limits import DISTANCE_LAWS
 from homc_jax.data.arrays import TINY
-from homc_jax.data.histories import Histories
+from homc_jax.data.averaging import Combinations
 from homc_jax.data.observations import Observations
 from homc_jax.models.interface import LEAST_LAWS, Laws, Levels
 
@@ -51,7 +51,7 @@ def _weighted_rows(
 ) -> tuple[Levels, Float[np.ndarray, "row level"]]:
     """Some fitted rows, and for each level a factor of the weights of the pairs that have it."""
     given, real = np.union1d(laws.mostly_used, [predictor]), np.flatnonzero(data.count)
-    histories = Histories(
+    histories = Combinations(
         data.levels[np.ix_(given, real)].astype(int),
         data.count[real].astype(float),
         data.num_levels[given].astype(int),

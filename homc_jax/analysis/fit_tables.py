@@ -119,13 +119,13 @@ class FitTables:
         self, name: Any, level: Any, other: Any, chosen: list[int], most: int | None = None
     ) -> Contrast:
         (number,) = self.chosen([], [name])
-        found = Contrast(self.laws, self.setup, chosen, number, (level, other), most)
+        contrast = Contrast(self.laws, self.setup, chosen, number, (level, other), most)
         if self.ignores_individuals(number):
             warn(
                 f"The sequences differ from one another, so the intervals for {name!r} are too "
                 f"narrow. {WITH_ID}"
             )
-        return found
+        return contrast
 
     @cached_property
     def held_out_scores(self) -> pd.DataFrame | None:
@@ -189,8 +189,8 @@ class FitTables:
             return likely.tolist() if lags is None else chosen
         single = isinstance(covariates, str) or not is_iterable(covariates)
         names = [covariates] if single else list(covariates)
-        found = _indices_of("covariates", names, self.covariates)
-        return chosen + [len(self.lags) + number for number in dict.fromkeys(found)]
+        numbers = _indices_of("covariates", names, self.covariates)
+        return chosen + [len(self.lags) + number for number in dict.fromkeys(numbers)]
 
     def held(self, covariates: Any) -> Held:
         """The levels that a dict gives each covariate, unless it gives none or all of them."""

@@ -25,7 +25,7 @@ def forecast_draws(
     """
     num_states, num_steps = laws.num_states, len(ahead.covariates)
     if not np.isin(len(lags) + np.flatnonzero(ahead.covariates[0] == MISSING), laws.in_use).any():
-        ahead = ahead._replace(covariates=np.maximum(ahead.covariates, 0), lasting=None)
+        ahead = ahead._replace(covariates=np.maximum(ahead.covariates, 0), sojourn=None)
     reach, num_runs = int(_reaches(laws, lags, ahead).max(initial=0)), len(_run_levels(ahead))
     depth, windows = 0, MAX_WINDOWS * FREE_RUNS // max(num_runs, FREE_RUNS)
     while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= windows:
@@ -33,20 +33,20 @@ def forecast_draws(
     exact = num_steps if depth == reach else depth + 1
     most = max(MAX_HELD_VALUES // (num_steps * num_states), 1)
     rows = padded_size(num_states**depth * num_runs) * min(exact, depth + 1)
-    found = [_exact(laws.affordable(int(rows / share), most), lags, ahead, depth, exact)]
+    parts = [_exact(laws.affordable(int(rows / share), most), lags, ahead, depth, exact)]
     if exact < num_steps:
         few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
-        found.append(_simulated(few, lags, ahead)[:, exact:])
-    return found
+        parts.append(_simulated(few, lags, ahead)[:, exact:])
+    return parts
 
 
 def _reaches(laws: Laws, lags: tuple[int, ...], ahead: Continuation) -> Int[np.ndarray, " law"]:
     """How many values each law looks back on. Whether a run goes on depends on the last one."""
-    return np.maximum(laws.lags(lags).max(axis=1), int(ahead.lasting is not None))
+    return np.maximum(laws.lags(lags).max(axis=1), int(ahead.sojourn is not None))
 
 
 def _run_levels(ahead: Continuation) -> Int[np.ndarray, " length"]:
-    return np.zeros(1, np.int16) if ahead.lasting is None else ahead.lasting.level
+    return np.zeros(1, np.int16) if ahead.sojourn is None else ahead.sojourn.level
 
 
 def _window_levels(
@@ -87,7 +87,7 @@ def _carried(
     result = np.zeros((num_laws, num_steps, num_states))
     bands, band_of_run = np.unique(np.maximum(_run_levels(ahead), 0), return_inverse=True)
     weights, tabled = np.zeros((num_laws, 1, num_runs := len(band_of_run))), None
-    weights[..., min(ahead.lasting.before[0], num_runs - 1) if ahead.lasting else 0] = 1
+    weights[..., min(ahead.sojourn.before[0], num_runs - 1) if ahead.sojourn else 0] = 1
     for step in range(num_steps):
         levels = _window_levels(lags, ahead, step, min(step, depth), num_states)
         levels = levels.repeat(len(bands), axis=1)
@@ -98,7 +98,7 @@ def _carried(
             table = table.reshape(num_laws, num_states, -1, len(bands))[..., band_of_run]
         joint = weights[:, None] * table
         result[:, step] = joint.sum(axis=(2, 3))
-        if ahead.lasting:
+        if ahead.sojourn:
             last = np.arange(joint.shape[2]) % num_states if step else ahead.past[-1:]
             joint = _with_runs_advanced(joint, last)
         windows = num_states ** min(step + 1, depth)
@@ -139,6 +139,6 @@ def _simulated(
                 for _ in range(num_steps)
             )
             past, given = (np.tile(x[:, None, None], strata.shape) for x in (ahead.past, constants))
-            steps = walk(batch, np.array(lags), past, given, places, uniforms, ahead.lasting)
+            steps = walk(batch, np.array(lags), past, given, places, uniforms, ahead.sojourn)
             result[start + batch.members] = np.stack([x.mean(axis=2) for x in steps], axis=1)
     return result / result.sum(axis=2, keepdims=True)

@@ -22,14 +22,14 @@ STRENGTHS = 3.0 ** np.arange(-2, 10)
 WORTH, CLEAR_LEAD = 2.0, 5.0  # nats that a predictor must add, and that own laws must gain
 SURE = 0.99  # individuals are few if they could not make a group this probable
 
-Used = tuple[int, ...]
+Selection = tuple[int, ...]
 
 
 class Differences(NamedTuple):
     """`explained` lists the predictors that the differences between sequences could stand for."""
 
     do_differ: bool = False
-    explained: Used = ()
+    explained: Selection = ()
 
 
 class SmallGroups(NamedTuple):
@@ -41,13 +41,13 @@ class SmallGroups(NamedTuple):
 
 
 def small_groups(setup: Setup, priors: Float[np.ndarray, " predictor"]) -> dict[int, SmallGroups]:
-    found = {}
+    groups = {}
     for group in setup.of_groups:
         least = least_p_value(sizes := group_sizes(setup, group))
         if len(sizes) > 1 and greatest_probability(least, 0.5) < SURE:
             most = greatest_probability(least, float(priors[group]))
-            found[group] = SmallGroups(int(sizes.sum()), round(1 / least), most)
-    return found
+            groups[group] = SmallGroups(int(sizes.sum()), round(1 / least), most)
+    return groups
 
 
 class _Tally(NamedTuple):
@@ -77,14 +77,14 @@ class Scores:
         self._num_states = len(setup.predictors.states)
         self._contexts, self.own = cache(self._made), cache(self._own)
 
-    def shared(self, used: Used) -> float:
+    def shared(self, used: Selection) -> float:
         return float(np.log(self._contexts(used).pooled).sum())
 
-    def _own(self, used: Used) -> float:
+    def _own(self, used: Selection) -> float:
         _, chance, _, cells, totals = self._contexts(used)
         return float(np.log(_best(cells.earlier, totals.earlier, chance)).sum())
 
-    def _made(self, used: Used) -> _Contexts:
+    def _made(self, used: Selection) -> _Contexts:
         number, parent = np.zeros(len(self._rows), int), np.array(1 / self._num_states)
         pooled = parent
         if used:
@@ -103,10 +103,10 @@ class Scores:
         is_first = np.diff(keys[order], prepend=-1) != 0
         is_own_first = is_first | (np.diff(self._sequence[order], prepend=-1) != 0)
         group, own = is_first.cumsum() - 1, is_own_first.cumsum() - 1
-        found = np.empty((2, len(keys)), int)
-        found[0, order] = np.bincount(group)[group] - np.bincount(own)[own]
-        found[1, order] = np.arange(len(keys)) - np.flatnonzero(is_own_first)[own]
-        return _Tally(*found)
+        counts = np.empty((2, len(keys)), int)
+        counts[0, order] = np.bincount(group)[group] - np.bincount(own)[own]
+        counts[1, order] = np.arange(len(keys)) - np.flatnonzero(is_own_first)[own]
+        return _Tally(*counts)
 
 
 def _best(
@@ -132,12 +132,12 @@ def differences(setup: Setup, likely: list[int]) -> Differences:
         would_seem = scores.shared((*lags, *spare)) > scores.shared(lags) + CLEAR_LEAD
         return Differences(individual in likely, spare * would_seem)
 
-    def value(used: Used) -> float:
+    def value(used: Selection) -> float:
         return scores.own(used) - WORTH * len(used)
 
     kept = max(((*lags[:count], *covariates) for count in range(len(lags) + 1)), key=value)
     for predictor in reversed(kept):
-        if predictor < num_lags or predictor in (*setup.of_groups, setup.predictors.lasted):
+        if predictor < num_lags or predictor in (*setup.of_groups, setup.predictors.time_in_state):
             kept = max(tuple(j for j in kept if j != predictor), kept, key=value)
     whole = (*lags, *covariates)
     # Where histories are sparse, only the order with the covariates first sees what they do.

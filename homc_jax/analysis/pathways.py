@@ -45,10 +45,10 @@ class Pathways(NamedTuple):
 def pathways(setup: Setup, longest: int, most: int) -> Pathways:
     """With the longest histories, up to `longest`, of which so many tell most of the story."""
     for length in range(longest, 0, -1):
-        found, num_moves = _of_length(setup, length, most)
-        if found.moves.sum() >= SHOWN_SHARE * num_moves > 0:
+        graph, num_moves = _of_length(setup, length, most)
+        if graph.moves.sum() >= SHOWN_SHARE * num_moves > 0:
             break
-    return found
+    return graph
 
 
 def _of_length(setup: Setup, length: int, most: int) -> tuple[Pathways, float]:
@@ -66,5 +66,5 @@ def _of_length(setup: Setup, length: int, most: int) -> tuple[Pathways, float]:
     source, target = ((x[:, None] == keys) @ np.arange(1, size + 1) for x in (before, after))
     traffic = np.bincount(source * (size + 1) + target, weights, (size + 1) ** 2)
     histories = np.column_stack(np.unravel_index(keys, shape))
-    found = Pathways(histories, visits[order], traffic.reshape(size + 1, -1)[1:, 1:], len(before))
-    return found, float(weights[before != after].sum())
+    graph = Pathways(histories, visits[order], traffic.reshape(size + 1, -1)[1:, 1:], len(before))
+    return graph, float(weights[before != after].sum())

@@ -7,12 +7,12 @@ in the current state follows the copy.
 import numpy as np
 
 from homc_jax.data.arrays import pad_last_axis
-from homc_jax.data.derived.continuation import Lasting, band_levels
+from homc_jax.data.derived.continuation import Sojourn, band_levels
 from homc_jax.data.derived.runs import run_lengths
 from homc_jax.data.labels import MISSING
-from homc_jax.data.sequences import LASTED
+from homc_jax.data.sequences import TIME_IN_STATE
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import Blank, Copies, Laws
+from homc_jax.models.interface import Copies, Laws, Template
 
 
 def replicates(laws: Laws, setup: Setup, seed: int) -> Copies:
@@ -25,12 +25,12 @@ def replicates(laws: Laws, setup: Setup, seed: int) -> Copies:
     codes = np.maximum(sequences.codes, 0)
     codes[index] = MISSING
     lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
-    blank = Blank(lags, codes, index, fixed)
-    if predictors.lasted is not None:
-        fixed[predictors.lasted] = MISSING
-        runs = run_lengths(sequences) * (sequences.covariates[LASTED].codes != MISSING)
+    template = Template(lags, codes, index, fixed)
+    if predictors.time_in_state is not None:
+        fixed[predictors.time_in_state] = MISSING
+        runs = run_lengths(sequences) * (sequences.covariates[TIME_IN_STATE].codes != MISSING)
         follows_drawn = (runs[index] > 0) & (runs[index - 1] > 0) & (codes[index - 1] == MISSING)
         before = np.where(follows_drawn, MISSING, runs[index])
-        blank = blank._replace(lasting=Lasting(band_levels(sequences, predictors), before))
-    for members, copies in laws.copies(setup, blank, rng):
+        template = template._replace(sojourn=Sojourn(band_levels(sequences, predictors), before))
+    for members, copies in laws.copies(setup, template, rng):
         yield members, np.where(sequences.codes == MISSING, MISSING, copies).astype(codes.dtype)

@@ -44,13 +44,13 @@ class Surprises:
         worst = np.argsort(self._chances[self._row], kind="stable")[: self._top]
         laws = self._laws.affordable(len(worst), len(self._laws))
         draws, totals = np.zeros((len(laws), len(worst))), np.zeros((laws.num_states, len(worst)))
-        for members, columns, found, values in self._blocks(laws, self._row[worst]):
-            draws[members, columns] = found
+        for members, columns, chances, values in self._blocks(laws, self._row[worst]):
+            draws[members, columns] = chances
             totals[:, columns] += values.sum(axis=0)
 
         data, index = self._data, self._index[worst]
         labels = pd.Index(data.states, tupleize_cols=False)
-        times = {} if data._stamps is None else {"time": data._stamps[index].tolist()}
+        times = {} if data.times is None else {"time": data.times[index].tolist()}
         states = {"state": labels[data.codes[index]], "expected": labels[totals.argmax(axis=0)]}
         rows = row_index(data, *locate(data, index), "position")
         table = pd.DataFrame(times | states | central_interval(draws, prob), rows)
@@ -68,8 +68,8 @@ class Surprises:
         times = sparse.csr_array((np.ones(len(row)), (row, rank[rank < len(worst)])))
         laws = self._laws.affordable(len(rows), len(self._laws))
         losses = np.zeros((len(laws), len(worst)))
-        for members, columns, found, _ in self._blocks(laws, rows):
-            losses[members] -= np.log(found, dtype=float) @ times[columns]
+        for members, columns, chances, _ in self._blocks(laws, rows):
+            losses[members] -= np.log(chances, dtype=float) @ times[columns]
 
         names = numbers[worst] if ids is None else [ids[x] for x in numbers[worst]]
         table = {"count": counts[worst]} | central_interval(losses / counts[worst], prob)
@@ -81,5 +81,5 @@ class Surprises:
     ) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
         """`probability_blocks`, with the probability of the state observed before all of them."""
         for members, columns, values in laws.blocks(self._levels[:, rows]):
-            found = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
-            yield members, columns, np.maximum(found, TINY), values
+            chances = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
+            yield members, columns, np.maximum(chances, TINY), values

@@ -12,7 +12,7 @@ from scipy import sparse
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import MAX_HELD_VALUES, TRANSITION_LAWS
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.histories import Histories
+from homc_jax.data.averaging import Combinations
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.setup import Setup
@@ -131,7 +131,7 @@ def _closest_rows(
     """
     if not wanted.size:
         return np.zeros((0, 1), int)
-    both = Histories.of(data, [*chosen, *np.setdiff1d(laws.mostly_used, chosen)])
+    both = Combinations.of(data, [*chosen, *np.setdiff1d(laws.mostly_used, chosen)])
     others = range(len(chosen), len(both.levels))
     ranked = np.argsort([-sum(both.information(j, x) for x in others) for j in range(len(chosen))])
     levels, size = np.hstack([data.levels[chosen], wanted])[ranked], len(data.count)

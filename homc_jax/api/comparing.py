@@ -119,16 +119,16 @@ def compare(
             posterior = plans[name].completed(progress_bar, devices)
             for message in posterior.problems():
                 warn(f"The {name} model: {message}", ConvergenceWarning)
-            found = mean_probabilities(posterior.laws, levels)
+            predictions = mean_probabilities(posterior.laws, levels)
             converged[name] = posterior.assessment[0].converged
         elif name == "point":
-            found = mean_probabilities(estimate(setup, seed, progress_bar).laws, levels)
+            predictions = mean_probabilities(estimate(setup, seed, progress_bar).laws, levels)
         elif name == "first order":
             table = first_order(previous_values(sequences, setup.index), *fitted)
-            found = table[previous_values(sequences, scored)]
+            predictions = table[previous_values(sequences, scored)]
         else:
-            found = np.tile(frequencies(*fitted), (len(scored), 1))
-        losses[name] = log_losses(found, response)
+            predictions = np.tile(frequencies(*fitted), (len(scored), 1))
+        losses[name] = log_losses(predictions, response)
 
     weights, stretch = weights_at(sequences, scored), stretches(sequences, scored)
     means = {name: weighted_mean(losses[name], weights) for name in names}

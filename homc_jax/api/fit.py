@@ -238,8 +238,8 @@ class Fit(FittedModel):
         """
         check_probability("prob", prob)
         chosen = self._tables.chosen(lags, [])
-        found = self._tables.contrast(name, level, other, chosen)
-        tables = central_interval(found.draws(), prob) | {"count": found.rows.counts}
+        contrast = self._tables.contrast(name, level, other, chosen)
+        tables = central_interval(contrast.draws(), prob) | {"count": contrast.rows.counts}
         return side_by_side(tables, combinations(self._setup.predictors, chosen), self._setup)
 
     @marked

@@ -79,10 +79,10 @@ def fit_many(
         with new_bar(progress_bar, total=len(pending), unit=" fits") as bar:
             for name, outcome in pending.items():
                 try:
-                    results[name], found = outcome()
+                    results[name], warned = outcome()
                 except Exception as error:
-                    results[name], found = _failure(error)
-                messages += [(f"Data set {name!r}: {text}", kind) for text, kind in found]
+                    results[name], warned = _failure(error)
+                messages += [(f"Data set {name!r}: {text}", kind) for text, kind in warned]
                 bar.update()
         for message in messages:
             warn(*message)
@@ -95,8 +95,8 @@ def fit_many(
 
 
 def _fit_one(data: Any, options: dict[str, Any]) -> Outcome:
-    with collected_warnings() as found:
-        return fit(data, **options, progress_bar=False), found
+    with collected_warnings() as warned:
+        return fit(data, **options, progress_bar=False), warned
 
 
 def _failure(error: Exception) -> Outcome:

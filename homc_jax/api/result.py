@@ -113,8 +113,8 @@ class FittedModel:
         sequences, index = self._scored(data, start, covariates)
         repeats = sequences.repeats
         times = None if repeats is None else repeats[locate(sequences, index)[0]]
-        found = self._predict(sequences, index), sequences.codes[index]
-        score = score_predictions(*found, weights_at(sequences, index), times)
+        outcomes = self._predict(sequences, index), sequences.codes[index]
+        score = score_predictions(*outcomes, weights_at(sequences, index), times)
         return UnconvergedScore(**vars(score)) if self._converged is False else score
 
     @marked

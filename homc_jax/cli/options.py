@@ -133,27 +133,27 @@ def items(text: str | None) -> list[str] | None:
 
 def _covariates(options: list[str]) -> dict[str, list[str] | None]:
     """Names, and the levels of those given as NAME=a,b. Double quotes keep = inside a name."""
-    found: dict[str, list[str] | None] = {}
+    levels: dict[str, list[str] | None] = {}
     for option in options:
         parts = re.fullmatch(r'((?:"[^"]*"|[^"=])*)=(.*)', option)
         names = items(parts[1] if parts else option) or []
-        found |= {name: found.get(name) for name in names}
+        levels |= {name: levels.get(name) for name in names}
         if parts and names:
-            found[names[-1]] = items(parts[2])
-    return found
+            levels[names[-1]] = items(parts[2])
+    return levels
 
 
 def settings(option: str, given: list[str] | None) -> dict[str, str]:
     """A repeated option of the form NAME=VALUES."""
-    found: dict[str, str] = {}
+    values: dict[str, str] = {}
     for setting in given or []:
         name, _, text = (part.strip() for part in setting.rpartition("="))
         if not name or not items(text):
             raise homc.InputError(f"{option} takes NAME=VALUES, as in x=2, not {setting!r}.")
-        if name in found:
+        if name in values:
             raise homc.InputError(f"{option} gives {name!r} twice. Give it once.")
-        found[name] = text
-    return found
+        values[name] = text
+    return values
 
 
 def _number(text: str) -> Any:
@@ -165,8 +165,8 @@ def _number(text: str) -> Any:
 
 def _bins(given: list[str] | None) -> dict[str, Any]:
     """One whole number counts the bins. A single edge has a comma after it, or a decimal point."""
-    found = settings("--bins", given).items()
-    return {k: int(x) if x.isdecimal() else list(map(_number, items(x) or [])) for k, x in found}
+    rules = settings("--bins", given).items()
+    return {k: int(x) if x.isdecimal() else list(map(_number, items(x) or [])) for k, x in rules}
 
 
 def read_to_fit(

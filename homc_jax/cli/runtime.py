@@ -28,11 +28,11 @@ def configure(environment: MutableMapping[str, str]) -> None:
 
 def mend_cache(warning: str, environment: Mapping[str, str]) -> bool:
     """Delete the compiled code that JAX warns it cannot read, which it would never replace."""
-    found = re.match(r"Error reading persistent compilation cache entry for '([\w.-]+)'", warning)
-    if not (found and (folder := environment.get("JAX_COMPILATION_CACHE_DIR"))):
+    match = re.match(r"Error reading persistent compilation cache entry for '([\w.-]+)'", warning)
+    if not (match and (folder := environment.get("JAX_COMPILATION_CACHE_DIR"))):
         return False
     try:
-        for entry in Path(folder).glob(f"{found[1]}-*cache"):
+        for entry in Path(folder).glob(f"{match[1]}-*cache"):
             entry.unlink(missing_ok=True)
     except OSError:
         return False

@@ -73,7 +73,11 @@ def _indexed_by_id(subject: str, values: Any, sequences: Sequences, ahead: bool)
         return not is_range and not rules.outside(index, sequences.ids)
     if len(values) == len(sequences.codes) != sequences.num_sequences:
         return False
-    if numbered and sequences._layout.wide is not None and not rules.outside(index, sequences.ids):
+    if (
+        numbered
+        and sequences.provenance.layout.wide is not None
+        and not rules.outside(index, sequences.ids)
+    ):
         if list(map(identity, index)) != list(map(identity, sequences.ids)):
             _doubt_row_numbers(subject, is_range, len(values) == sequences.num_sequences)
         return False
@@ -92,13 +96,13 @@ def _doubt_row_numbers(subject: str, is_range: bool, fits: bool) -> None:
 def _require_plain_order(subject: str, count: int, nested: bool, sequences: Sequences) -> None:
     """Refuse values that could follow either the rows of a table or the sequences made of it."""
     if nested or count == sequences.num_sequences:
-        if sequences._resorted and count > 1:
+        if sequences.provenance.is_resorted and count > 1:
             raise InputError(
                 f"{subject} lists the sequences in an order that is in doubt: they "
                 f"were sorted by id ({listed(sequences.ids or (), 3)}), and the table has them in "
                 "another order. Give a dict by id, or name its column in homc.read."
             )
-    elif sequences._rearranged:
+    elif sequences.provenance.is_rearranged:
         form = "a list inside a list" if sequences.ids is None else "a dict by id"
         raise InputError(
             f"{subject} is a flat list, but the table's rows were sorted or had gaps, "

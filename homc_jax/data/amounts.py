@@ -10,7 +10,7 @@ from homc_jax.data.alignment import for_each_sequence
 from homc_jax.data.columns import Column, check_length, starts_of
 from homc_jax.data.labels import is_missing, number_in, plain
 from homc_jax.data.lagged import locate
-from homc_jax.data.sequences import Sequences, parts_of
+from homc_jax.data.sequences import Sequences, parts_of, with_notes
 from homc_jax.errors import InputError
 
 Kind = Literal["count", "weight"]
@@ -40,14 +40,14 @@ def amounts_in(kind: Kind, column: Column, sequences: Sequences) -> Float[np.nda
         number = int(is_valid.argmin())
         label, value = labels[column.codes[number]], values[number]
         if abs(value) > most:
-            found = "too large" if value > 0 else "negative"
+            fault = "too large" if value > 0 else "negative"
         else:
-            found = "missing" if is_missing(label) else f"{'negative, ' * bool(value < 0)}{label!r}"
+            fault = "missing" if is_missing(label) else f"{'negative, ' * bool(value < 0)}{label!r}"
         wanted = "whole number" if kind == "count" else "number"
         is_fraction = kind == "count" and 0 < value < most
         also = " For survey weights, use weights (--weight)." * bool(is_fraction)
         raise InputError(
-            f"The {kind} of {name_of(sequences, number)} is {found} ({(~is_valid).sum():,} bad in "
+            f"The {kind} of {name_of(sequences, number)} is {fault} ({(~is_valid).sum():,} bad in "
             f"all). Give each sequence a {wanted} that is 0 or more.{also}"
         )
     if not values.any():
@@ -83,7 +83,7 @@ def repeated(sequences: Sequences) -> Sequences:
     if (ids := tuple(numbers.tolist()) if is_renumbered else copies.ids) is not None:
         places = (np.arange(len(numbers)) - starts_of(whole)[numbers]).tolist()
         ids = tuple(f"{x} ({k + 1})" if k else x for x, k in zip(ids, places, strict=True))
-    return replace(copies, ids=ids, repeats=None, notes=(*sequences.notes, *notes))
+    return with_notes(replace(copies, ids=ids, repeats=None), *notes)
 
 
 def was_counted(sequences: Sequences) -> bool:

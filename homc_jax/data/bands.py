@@ -29,8 +29,8 @@ class Bands(tuple[str, ...]):
         return bands
 
     def codes(self, values: np.ndarray) -> Int[np.ndarray, " value"]:
-        found = np.searchsorted(self.edges, values, side="right")
-        return np.where(np.isnan(values), MISSING, found).astype(np.int16)
+        band = np.searchsorted(self.edges, values, side="right")
+        return np.where(np.isnan(values), MISSING, band).astype(np.int16)
 
     def encode(self, name: str, column: Column) -> Int[np.ndarray, " value"]:
         """Each value is a number, or a band's own label."""

@@ -12,7 +12,7 @@ from homc_jax.data.amounts import times_fitted
 from homc_jax.data.bands import MAX_LEVELS, Bands, checked_rule, cut_points, intervals, numbers_in
 from homc_jax.data.columns import Column, starts_of
 from homc_jax.data.labels import MISSING, listed
-from homc_jax.data.sequences import Covariate, Sequences
+from homc_jax.data.sequences import Covariate, Sequences, with_notes
 from homc_jax.errors import InputError, warn
 
 MAX_COVARIATES = 100
@@ -34,7 +34,7 @@ def with_covariates(
     if known is not None:
         fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in known}
         return replace(sequences, covariates=fitted_levels)
-    covariates, notes = dict(sequences.covariates), list(sequences.notes)
+    covariates, notes = dict(sequences.covariates), []
     measured = {name: x for name, x in sequences.measured.items() if name not in values}
     for name, some in values.items():
         column = at_positions(name, some, sequences)
@@ -54,7 +54,7 @@ def with_covariates(
         covariates[name] = banded(name, as_read(name, sequences), sequences, bins[name])
     for name, covariate in covariates.items():
         _require_two_levels(name, covariate)
-    return replace(sequences, covariates=covariates, measured=measured, notes=tuple(notes))
+    return with_notes(replace(sequences, covariates=covariates, measured=measured), *notes)
 
 
 def banded(name: str, column: Column, sequences: Sequences, rule: Any) -> Covariate:
@@ -177,8 +177,8 @@ def _with_bins(name: str) -> str:
 def _require_two_levels(name: str, covariate: Covariate) -> None:
     seen = [covariate.levels[code] for code in np.unique(covariate.codes) if code != MISSING]
     if len(seen) < 2:
-        found = f"only one level, {listed(seen)}" if seen else "only missing values"
-        raise InputError(f"The covariate {name!r} has {found}, so it cannot matter. Leave it out.")
+        fault = f"only one level, {listed(seen)}" if seen else "only missing values"
+        raise InputError(f"The covariate {name!r} has {fault}, so it cannot matter. Leave it out.")
 
 
 def by_name(given: Any, known: Collection[str] | None) -> dict[str, Any]:

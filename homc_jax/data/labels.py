@@ -127,10 +127,10 @@ def categories_of(parts: Iterable[Any]) -> list[Any] | None:
     """The categories of Categorical parts in order of appearance, or None if one is not that."""
     categories: dict[Any, None] = {}
     for part in parts:
-        found = getattr(getattr(part, "dtype", None), "categories", None)
-        if found is None:
+        declared = getattr(getattr(part, "dtype", None), "categories", None)
+        if declared is None:
             return None
-        categories |= dict.fromkeys(found)
+        categories |= dict.fromkeys(declared)
     return list(categories)
 
 
@@ -277,16 +277,16 @@ def variety(labels: Collection[Any], total: int) -> str:
 
 def refuse_non_categories(labels: list[Any], total: int) -> None:
     """Stop at distinct labels, of `total` values, that are measurements, ids or too many."""
-    found = variety(labels, total)
+    kinds = variety(labels, total)
     if are_measurements(labels, total):
-        problem = f"The data looks like measurements, not categories: {found}. Cut it into bands"
+        problem = f"The data looks like measurements, not categories: {kinds}. Cut it into bands"
     elif seldom_repeat(labels, total):
         problem = (
-            f"The data looks like ids or measurements, not categories: {found}. Give the states"
+            f"The data looks like ids or measurements, not categories: {kinds}. Give the states"
         )
     elif len(labels) > MAX_STATES:
         problem = (
-            f"The data has {found}, and the limit is {MAX_STATES} states. If they are "
+            f"The data has {kinds}, and the limit is {MAX_STATES} states. If they are "
             "measurements, cut them into bands; if they are categories, merge the rare ones"
         )
     else:

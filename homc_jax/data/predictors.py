@@ -10,7 +10,7 @@ from homc_jax.data.amounts import weights_at
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import lagged, locate
 from homc_jax.data.observations import Observations, tabulate
-from homc_jax.data.sequences import ID, LASTED, Sequences, require_two_states
+from homc_jax.data.sequences import ID, TIME_IN_STATE, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
 
 MAX_TABLE = 500_000_000  # positions x predictors
@@ -38,9 +38,9 @@ class Predictors:
         return self.number_of(ID) if ID in self.derived else None
 
     @property
-    def lasted(self) -> int | None:
+    def time_in_state(self) -> int | None:
         """The time in the current state, which a simulation must work out as it goes."""
-        return self.number_of(LASTED) if LASTED in self.derived else None
+        return self.number_of(TIME_IN_STATE) if TIME_IN_STATE in self.derived else None
 
     @property
     def incomplete(self) -> str:

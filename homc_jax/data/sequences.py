@@ -18,7 +18,7 @@ from homc_jax.data.labels import (
 )
 from homc_jax.errors import InputError
 
-ID, POSITION, LASTED = "id", "position", "time_in_state"  # the covariates that can be derived
+ID, POSITION, TIME_IN_STATE = "id", "position", "time_in_state"  # the derived covariates
 LAST_FIELD = "last"  # as the column of counts, where no column has that name
 
 
@@ -80,6 +80,17 @@ class Recipe(NamedTuple):
     column_names: tuple[str, ...] = ()  # of a wide table, where they name the positions
 
 
+class Provenance(NamedTuple):
+    """How some sequences were read. No model depends on it, but messages and later reading do."""
+
+    notes: tuple[str, ...] = ()
+    dropped: tuple[Hashable, ...] = ()  # the labels that were read as missing
+    missing: tuple[Hashable, ...] = ()  # those that the user listed as missing
+    layout: ReadOptions = ReadOptions()
+    is_rearranged: bool = False  # whether the positions differ from the rows of their table
+    is_resorted: bool = False  # whether their table first lists the ids in another order
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sequences:
     """One or more sequences, laid end to end. It comes from `homc.read`, and is not built by hand.
@@ -107,20 +118,19 @@ class Sequences:
     states: tuple[Hashable, ...]
     codes: np.ndarray
     lengths: np.ndarray
-    notes: tuple[str, ...] = ()
-    _dropped: tuple[Hashable, ...] = ()  # the labels that were read as missing
-    covariates: Mapping[str, Covariate] = field(default_factory=dict)
     ids: tuple[Hashable, ...] | None = None
-    _rearranged: bool = False  # whether the positions differ from the rows of their table
-    _resorted: bool = False  # whether their table first lists the ids in another order
-    _layout: ReadOptions = field(default_factory=ReadOptions)  # of its table
-    _missing: tuple[Hashable, ...] = ()  # the labels that the user listed as missing
-    _stamps: Column | None = None  # each position's time, where a table gives one
+    times: Column | None = None  # of each position, where a table gives them
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
     recipe: Recipe = field(default_factory=Recipe)
     series: Mapping[str, Covariate] = field(default_factory=dict)  # those whose lags are covariates
     measured: Mapping[str, Column] = field(default_factory=dict)  # covariates before they were cut
     repeats: np.ndarray | None = None  # how many times each sequence occurred
     weights: np.ndarray | None = None  # each sequence's survey weight
+    provenance: Provenance = field(default_factory=Provenance)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.provenance.notes
 
     @property
     def inputs(self) -> dict[str, tuple[Hashable, ...]]:
@@ -131,10 +141,10 @@ class Sequences:
     @property
     def column_names(self) -> tuple[str, ...]:
         """For a wide table with a header, each position's name. A skipped step has its number."""
-        if self._layout.wide is None or self._stamps is None:
+        if self.provenance.layout.wide is None or self.times is None:
             return ()
         longest = int(self.lengths.argmax())
-        names = self._stamps[starts_of(self.lengths)[longest] :][: self.lengths[longest]]
+        names = self.times[starts_of(self.lengths)[longest] :][: self.lengths[longest]]
         return tuple(name or f"({number})" for number, name in enumerate(names.tolist()))
 
     @property
@@ -158,6 +168,14 @@ class Sequences:
         )
 
 
+def with_provenance(sequences: Sequences, **changes: Any) -> Sequences:
+    return replace(sequences, provenance=sequences.provenance._replace(**changes))
+
+
+def with_notes(sequences: Sequences, *notes: str) -> Sequences:
+    return with_provenance(sequences, notes=(*sequences.notes, *notes))
+
+
 def require_two_states(sequences: Sequences) -> None:
     seen = [state for state, count in sequences.counts.items() if count]
     if len(seen) < 2:
@@ -170,7 +188,7 @@ def require_two_states(sequences: Sequences) -> None:
 def time_span(sequences: Sequences) -> list[str]:
     """The times of the first and last values, or none where the data has no times."""
     ends = np.flatnonzero(sequences.codes != MISSING)[[0, -1]]
-    return sequences._stamps[ends].tolist() if sequences._stamps else []
+    return sequences.times[ends].tolist() if sequences.times else []
 
 
 def first_values(sequences: Sequences, count: int) -> Sequences:
@@ -205,7 +223,7 @@ def values_at(
         ids=None if ids is None else tuple(ids[number] for number in numbers.tolist()),
         repeats=None if sequences.repeats is None else sequences.repeats[numbers],
         weights=None if sequences.weights is None else sequences.weights[numbers],
-        _stamps=sequences._stamps and sequences._stamps[index],
+        times=sequences.times and sequences.times[index],
     )
 
 
@@ -249,9 +267,8 @@ def from_column(
         raise InputError(
             "Every value is missing. If a label such as NA is a state, list it in `states`."
         )
-    return Sequences(
-        encoding.states, encoding.codes, lengths, (*notes, *encoding.notes), encoding.dropped
-    )
+    provenance = Provenance((*notes, *encoding.notes), encoding.dropped)
+    return Sequences(encoding.states, encoding.codes, lengths, provenance=provenance)
 
 
 def is_sequence(value: Any) -> bool:

@@ -18,17 +18,17 @@ def check_devices(devices: Any) -> tuple[Any, ...]:
         if isinstance(default, jax.Device):
             return (default,)
         return tuple(jax.local_devices(backend=default))
-    found = tuple(devices) if isinstance(devices, Sequence) else (devices,)
-    if not found or not all(isinstance(device, jax.Device) for device in found):
+    listed = tuple(devices) if isinstance(devices, Sequence) else (devices,)
+    if not listed or not all(isinstance(device, jax.Device) for device in listed):
         raise InputError(f"devices must be JAX devices, such as jax.devices(), not {devices!r}.")
-    if len({device.platform for device in found}) > 1:
+    if len({device.platform for device in listed}) > 1:
         raise InputError("devices must be of one kind: CPUs, GPUs or TPUs.")
-    processes = {device.process_index for device in found}
+    processes = {device.process_index for device in listed}
     if processes != {jax.process_index()} and len(processes) < jax.process_count():
         raise InputError(
             "devices must all be this process's own, or include some from every process."
         )
-    return tuple(dict.fromkeys(found))
+    return tuple(dict.fromkeys(listed))
 
 
 def cpu_device() -> Any:

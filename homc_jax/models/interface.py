@@ -13,7 +13,7 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.derived.continuation import Continuation, Lasting
+from homc_jax.data.derived.continuation import Continuation, Sojourn
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess
@@ -35,14 +35,14 @@ class Batch(NamedTuple):
     at: Callable[[Int[np.ndarray, "law axis row"]], Float[np.ndarray, "law state row"]]
 
 
-class Blank(NamedTuple):
+class Template(NamedTuple):
     """The data, with `MISSING` at the positions to be drawn."""
 
     lags: Int[np.ndarray, " predictor"]
     codes: Int[np.ndarray, " position"]
     steps: Int[np.ndarray, " step"]
     fixed: Int[np.ndarray, "predictor step"]  # a level, or `MISSING` where it is read from the copy
-    lasting: Lasting | None = None  # for a predictor that is read from the copy, and has no lag
+    sojourn: Sojourn | None = None  # for a predictor that is read from the copy, and has no lag
 
 
 class Laws(ABC):
@@ -81,8 +81,8 @@ class Laws(ABC):
         """The effects that `Fit.lag_effects` defines, of all the laws or of evenly spaced ones."""
 
     @abstractmethod
-    def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
-        """The blank as each law fills it in, a batch of laws at a time."""
+    def copies(self, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
+        """The template as each law fills it in, a batch of laws at a time."""
 
     @abstractmethod
     def path(

@@ -6,12 +6,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import pad_last_axis, padded_size
-from homc_jax.data.derived.continuation import Continuation, Lasting
+from homc_jax.data.derived.continuation import Continuation, Sojourn
 from homc_jax.data.labels import MISSING
-from homc_jax.models.interface import Batch, Blank
+from homc_jax.models.interface import Batch, Template
 
 
-def blank_after(ahead: Continuation, lags: tuple[int, ...], predictors: Sequence[int]) -> Blank:
+def template_after(
+    ahead: Continuation, lags: tuple[int, ...], predictors: Sequence[int]
+) -> Template:
     """A history and the steps after it, for these predictors alone."""
     num_steps, start = len(ahead.covariates), len(ahead.past)
     given = [np.full(num_steps, MISSING, np.int16)] * len(lags) + list(ahead.covariates.T)
@@ -19,16 +21,16 @@ def blank_after(ahead: Continuation, lags: tuple[int, ...], predictors: Sequence
     reaches = np.array([lags[j] if j < len(lags) else 0 for j in predictors], int)
     codes = np.pad(ahead.past, (0, num_steps), constant_values=MISSING)
     steps = np.arange(start, len(codes), dtype=np.int32)
-    return Blank(np.minimum(reaches, len(codes)), codes, steps, fixed, ahead.lasting)
+    return Template(np.minimum(reaches, len(codes)), codes, steps, fixed, ahead.sojourn)
 
 
-def padded_lasting(lasting: Lasting | None, num_steps: int) -> Lasting | None:
+def padded_sojourn(sojourn: Sojourn | None, num_steps: int) -> Sojourn | None:
     """In sizes that share compiled code."""
-    if lasting is None:
+    if sojourn is None:
         return None
-    level = np.pad(lasting.level, (0, padded_size(len(lasting.level)) - len(lasting.level)), "edge")
-    return Lasting(
-        level.astype(np.int32), pad_last_axis(lasting.before, num_steps).astype(np.int32)
+    level = np.pad(sojourn.level, (0, padded_size(len(sojourn.level)) - len(sojourn.level)), "edge")
+    return Sojourn(
+        level.astype(np.int32), pad_last_axis(sojourn.before, num_steps).astype(np.int32)
     )
 
 
@@ -53,7 +55,7 @@ def walk(
     given: Int[np.ndarray, "place law path"],
     covariates: Int[np.ndarray, "step covariate"],
     uniforms: Iterable[Float[np.ndarray, "law path"]],
-    lasting: Lasting | None = None,
+    sojourn: Sojourn | None = None,
 ) -> Iterator[Float[np.ndarray, "law state path"]]:
     """Yield the distributions of each step after a history, and go on with a draw from them.
 
@@ -64,13 +66,13 @@ def walk(
     room = np.zeros((len(covariates) + 1, *past.shape[1:]), np.int16)
     values = np.concatenate([given, past, room])
     laws, first = np.arange(len(batch.members))[:, None], len(given) + len(past)
-    run = lasting.before[0] if lasting else 0
+    run = sojourn.before[0] if sojourn else 0
     for now, (places, uniform) in enumerate(zip(covariates, uniforms, strict=True), first):
-        if lasting:
-            values[MISSING] = lasting.level.take(run, mode="clip")
+        if sojourn:
+            values[MISSING] = sojourn.level.take(run, mode="clip")
         sources = np.concatenate([np.maximum(now - lags, len(given)), places])
         distributions = batch.at(values[sources[batch.predictor], laws])
         values[now] = draw_states(distributions, uniform)
-        if lasting:
+        if sojourn:
             run = 1 + run * (values[now] == values[now - 1])
         yield distributions

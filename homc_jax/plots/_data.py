@@ -29,27 +29,27 @@ SHAPE = 4  # a wrapped sequence has about so many columns for each row
 
 def _data_and_groups(data: Any, by: Any) -> tuple[Sequences, Covariate | None]:
     if tables_of.dispatch(type(data)) is not tables_of.dispatch(object):
-        found = tables_of(data).sequences
+        fitted = tables_of(data).sequences
     else:
-        found = (
+        fitted = (
             read(data, covariate=by)
             if is_frame(data) and isinstance(by, str)
             else as_sequences(data)
         )
     if by is not None and not isinstance(by, str):
-        found, by = with_covariates(found, {"group": by}), "group"
-    found = repeated(found)
-    if by is not None and by not in found.covariates:
+        fitted, by = with_covariates(fitted, {"group": by}), "group"
+    fitted = repeated(fitted)
+    if by is not None and by not in fitted.covariates:
         raise InputError(
-            f"by must name one of the covariates ({listed(found.covariates) or 'none'}), or list "
+            f"by must name one of the covariates ({listed(fitted.covariates) or 'none'}), or list "
             f"each sequence's group, not be {by!r}."
         )
     if (
         by is not None
-        and (count := len(np.setdiff1d(found.covariates[by].codes, MISSING))) > MAX_GROUPS
+        and (count := len(np.setdiff1d(fitted.covariates[by].codes, MISSING))) > MAX_GROUPS
     ):
         raise InputError(f"{by!r} has {count:,} levels, and a picture has room for {MAX_GROUPS}.")
-    return found, None if by is None else found.covariates[by]
+    return fitted, None if by is None else fitted.covariates[by]
 
 
 def sequences(
@@ -73,10 +73,10 @@ def sequences(
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['tit (10)', 'wren (10)']
     """
-    found, groups = _data_and_groups(data, by)
-    if groups is not None and not sequence_codes(groups.codes, found.lengths)[1]:
+    plotted, groups = _data_and_groups(data, by)
+    if groups is not None and not sequence_codes(groups.codes, plotted.lengths)[1]:
         raise InputError("by changes within a sequence, so it cannot sort the rows. Give another.")
-    draw_sequences(ax := axes(ax, 2.8), found, groups)
+    draw_sequences(ax := axes(ax, 2.8), plotted, groups)
     return ax
 
 
@@ -168,10 +168,10 @@ def distribution(
         >>> [panel.get_ylabel() for panel in ax.figure.axes[1:]]
         ['share: tit', 'share: wren']
     """
-    found, groups = _data_and_groups(data, by)
+    plotted, groups = _data_and_groups(data, by)
     count = 1 if groups is None else len(np.setdiff1d(groups.codes, MISSING))
     rows = in_rows(count, across(ax))
-    draw_distribution(ax := axes(ax, 1.1 + 1.5 * len(rows)), found, groups)
+    draw_distribution(ax := axes(ax, 1.1 + 1.5 * len(rows)), plotted, groups)
     return ax
 
 

@@ -43,15 +43,15 @@ def largest_differences(
     if lags is None:
         lags = leading_lags(fit, max(HISTORY_WIDTH // (max(map(width_of, states)) + 3), 1))
     chosen = oldest_first(predictors, fit.chosen(lags, []))
-    found = fit.contrast(*pair, chosen, HISTORIES_SEARCHED)
-    values = central_interval(found.draws(), prob)
+    comparison = fit.contrast(*pair, chosen, HISTORIES_SEARCHED)
+    values = central_interval(comparison.draws(), prob)
     size = abs(values["mean"]) + 2 * np.maximum(np.maximum(values["lower"], -values["upper"]), 0)
     size[:, 0] -= np.inf if len(states) == 2 else 0  # one of two states mirrors the other
     top = np.argsort(-size, axis=None, kind="stable")[: min(most, np.isfinite(size).sum())]
     rows, after = np.unravel_index(top, size.shape)
     columns = [
         np.array(short_labels(level_labels(predictors, j), 10))[own[rows]]
-        for j, own in zip(chosen, found.wanted, strict=True)
+        for j, own in zip(chosen, comparison.wanted, strict=True)
     ]
     histories = history_labels(columns) or ["any"] * len(rows)
     name, level, other = short_labels(pair)
@@ -90,28 +90,36 @@ def contrast(
         ['a → b', 'b → b']
     """
     tables, most = tables_of(fit), whole_number("max_rows", max_rows, 1)
-    found = largest_differences(
+    differences = largest_differences(
         tables, (name, level, other), lags, most, check_probability("prob", prob)
     )
-    draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(found.labels)), tables, found, prob)
+    draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(differences.labels)), tables, differences, prob)
     flag(ax, tables, tables.ignores_individuals(tables.chosen([], [name])[0]))
     return ax
 
 
-def draw_contrast(ax: Axes, fit: FitTables, found: Differences, prob: float) -> None:
-    rows, colours = np.arange(len(found.labels)), state_colours(len(fit.states))[found.states]
+def draw_contrast(ax: Axes, fit: FitTables, differences: Differences, prob: float) -> None:
+    rows, colours = (
+        np.arange(len(differences.labels)),
+        state_colours(len(fit.states))[differences.states],
+    )
     ax.axvline(0, color="0.5", linewidth=0.8)
-    ax.hlines(rows, found.values["lower"], found.values["upper"], color=colours, linewidth=2)
-    ax.scatter(found.values["mean"], rows, 22, colours, edgecolors="0.2", linewidths=0.5, zorder=3)
-    if found.inclusion < 0.5:
-        ax.set_title(f"P(matters) is only {found.inclusion:.2f}", size="small")
+    ax.hlines(
+        rows, differences.values["lower"], differences.values["upper"], color=colours, linewidth=2
+    )
+    ax.scatter(
+        differences.values["mean"], rows, 22, colours, edgecolors="0.2", linewidths=0.5, zorder=3
+    )
+    if differences.inclusion < 0.5:
+        ax.set_title(f"P(matters) is only {differences.inclusion:.2f}", size="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    label_rows(ax, found.labels)
+    label_rows(ax, differences.labels)
     ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.tick_params(axis="x", labelsize="small")
-    given = f"lag{'s' * (len(found.lags) > 1)} {', '.join(map(str, found.lags))} → " * bool(
-        found.lags
+    given = (
+        f"lag{'s' * (len(differences.lags) > 1)} {', '.join(map(str, differences.lags))} → "
+        * bool(differences.lags)
     )
-    name = f"difference in probability, {found.name} ({100 * prob:g}% interval)"
-    name_axes(ax, name, room=room_beside(ax, max(map(width_of, found.labels)) + 5))
+    name = f"difference in probability, {differences.name} ({100 * prob:g}% interval)"
+    name_axes(ax, name, room=room_beside(ax, max(map(width_of, differences.labels)) + 5))
     name_axes(ax, y=f"{given}next")

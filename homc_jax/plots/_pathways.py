@@ -39,17 +39,17 @@ def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Ax
         'the last 2 values, oldest first'
     """
     tables = tables_of(fit)
-    found = pathways_of(tables, whole_number("max_nodes", max_nodes, 2, 30))
-    draw_graph(ax := axes(ax, 3.4), tables, found)
+    paths = pathways_of(tables, whole_number("max_nodes", max_nodes, 2, 30))
+    draw_graph(ax := axes(ax, 3.4), tables, paths)
     flag(ax, tables)
     return ax
 
 
-def _round_the_ring(found: Pathways) -> list[int]:
+def _round_the_ring(paths: Pathways) -> list[int]:
     """Each node is followed by the one that it most often leads to, of those that are left."""
     ring = [0]
-    while left := [node for node in range(len(found.visits)) if node not in ring]:
-        ring.append(max(left, key=lambda node: found.traffic[ring[-1], node]))
+    while left := [node for node in range(len(paths.visits)) if node not in ring]:
+        ring.append(max(left, key=lambda node: paths.traffic[ring[-1], node]))
     return ring
 
 
@@ -61,21 +61,21 @@ def _busiest(weights: np.ndarray) -> list[list[int]]:
     return sorted(np.argwhere(is_drawn).tolist(), key=lambda x: weights[*x])
 
 
-def draw_graph(ax: Axes, fit: FitTables, found: Pathways) -> None:
+def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
     ax.set(xlim=(-1.45, 1.45), ylim=(-1.3, 1.3), xticks=[], yticks=[], frame_on=False)
-    if not len(found.visits):
+    if not len(paths.visits):
         name_axes(ax, "no two values are consecutive")
         return
-    seat, colours = np.argsort(_round_the_ring(found)), state_colours(len(fit.states))
+    seat, colours = np.argsort(_round_the_ring(paths)), state_colours(len(fit.states))
     angles = np.pi / 2 - 2 * np.pi * seat / len(seat)
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    names = history_labels(np.array(short_labels(fit.states, NODE_WIDTH))[found.histories.T])
+    names = history_labels(np.array(short_labels(fit.states, NODE_WIDTH))[paths.histories.T])
     boxes = []
-    for node, (name, visits) in enumerate(zip(names, found.visits, strict=True)):
-        share, stays = visits / found.num_positions, found.traffic[node, node] / visits
+    for node, (name, visits) in enumerate(zip(names, paths.visits, strict=True)):
+        share, stays = visits / paths.num_positions, paths.traffic[node, node] / visits
         text = f"{name}\n{'<1%' if share < 0.005 else f'{share:.0%}'}"
         text += f"\n{min(stays, 0.99):.0%} stay" * bool(stays >= 0.1)
-        colour = colours[found.histories[node, -1]]
+        colour = colours[paths.histories[node, -1]]
         box = {"boxstyle": "round,pad=0.3", "fc": 0.25 * colour + 0.75, "ec": colour, "lw": 1.5}
         label = ax.text(
             places[node, 0],
@@ -88,7 +88,7 @@ def draw_graph(ax: Axes, fit: FitTables, found: Pathways) -> None:
             **literal(text),
         )
         boxes.append(label.get_bbox_patch())
-    weights = found.moves / max(found.moves.max(), 1)
+    weights = paths.moves / max(paths.moves.max(), 1)
     for source, target in _busiest(weights):
         weight = weights[source, target]
         # An arrow that bent outward past a neighbour would cross it.
@@ -106,6 +106,6 @@ def draw_graph(ax: Axes, fit: FitTables, found: Pathways) -> None:
         }
         ax.annotate("", places[target], places[source], arrowprops=arrow, zorder=4)
     weighted = ", weighted" * (fit.sequences.weights is not None)
-    length, covered = found.histories.shape[1], found.visits.sum() / found.num_positions
+    length, covered = paths.histories.shape[1], paths.visits.sum() / paths.num_positions
     what = "the last value" if length == 1 else f"the last {length} values, oldest first"
     name_axes(ax, what + weighted + f" ({covered:.0%} of the positions)" * bool(covered < 0.995))

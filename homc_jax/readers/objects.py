@@ -31,7 +31,7 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
         if states is None:
             return data
         encoding = encode(decoded(data.states, data.codes), states)
-        dropped = {identity(label) for label in data._dropped}
+        dropped = {identity(label) for label in data.provenance.dropped}
         if lost := [state for state in encoding.states if identity(state) in dropped]:
             raise InputError(
                 f"{listed(lost)} is a state, but was read as a missing value. "

@@ -28,7 +28,14 @@ from homc_jax.data.labels import (
     plain,
     sort_key,
 )
-from homc_jax.data.sequences import Covariate, ReadOptions, Sequences, declared_states
+from homc_jax.data.sequences import (
+    Covariate,
+    ReadOptions,
+    Sequences,
+    declared_states,
+    with_notes,
+    with_provenance,
+)
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import split_values, without_padding
 from homc_jax.readers.guessing import complete
@@ -84,7 +91,7 @@ def from_table(table: Table, request: Request) -> Sequences:
         table, roles, options, replace(sequences, **amounts), rows, missing
     )
     notes = (*table.notes, *sequences.notes, *guesses)
-    return replace(sequences, notes=notes, _layout=options._replace(**table.layout(roles)))
+    return with_provenance(sequences, notes=notes, layout=options._replace(**table.layout(roles)))
 
 
 def _prepared(table: Table, request: Request) -> tuple[Table, ReadOptions]:
@@ -170,14 +177,11 @@ def _long(
     values = table.block(columns)
     sequences = encoded(values, np.array([len(values)]), request, [note, *timeline.notes])
     rows = timeline.rows
-    sequences = replace(
-        sequences,
-        lengths=timeline.lengths,
-        codes=_placed(sequences.codes, rows),
-        ids=ids,
-        _rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
-        _resorted=bool(groups[0] or (np.diff(np.maximum.accumulate(groups)) > 1).any()),
-        _stamps=stamps,
+    codes = _placed(sequences.codes, rows)
+    sequences = with_provenance(
+        replace(sequences, lengths=timeline.lengths, codes=codes, ids=ids, times=stamps),
+        is_rearranged=not np.array_equal(rows, np.arange(table.num_rows, dtype=np.int32)),
+        is_resorted=bool(groups[0] or (np.diff(np.maximum.accumulate(groups)) > 1).any()),
     )
     return sequences, rows
 
@@ -268,7 +272,8 @@ def _with_covariates(
         if fixed and name in measured:  # a sequence's first step is never skipped
             last = np.maximum.accumulate(np.arange(len(rows)) * ~skipped)
             measured[name] = column[last]
-    return replace(sequences, covariates=covariates, measured=measured, notes=tuple(notes))
+    sequences = replace(sequences, covariates=covariates, measured=measured)
+    return with_provenance(sequences, notes=tuple(notes))
 
 
 def _whole(
@@ -311,15 +316,9 @@ def _wide(
     stamps = stamps_of(column_of([table.names[x] for x in columns])) if table.has_header else None
     if stamps is not None:
         stamps = Column(stamps.labels, np.tile(stamps.codes[timeline.rows], table.num_rows))[kept]
-    sequences = replace(
-        sequences,
-        codes=codes[kept],
-        lengths=lengths,
-        notes=(*sequences.notes, *padding[:padded]),
-        ids=_row_ids(table, roles),
-        _stamps=stamps,
-    )
-    return sequences, rows
+    ids = _row_ids(table, roles)
+    sequences = replace(sequences, codes=codes[kept], lengths=lengths, ids=ids, times=stamps)
+    return with_notes(sequences, *padding[:padded]), rows
 
 
 def _refuse_ids_as_states(table: Table, columns: list[int]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from homc_jax.data.amounts import amounts_in
 from homc_jax.data.columns import Column, column_of
 from homc_jax.data.labels import characters, is_missing, number_in, outside
-from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences
+from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences, with_provenance
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.cells import Cells, split_cells
 from homc_jax.readers.comments import body_of
@@ -129,8 +129,8 @@ def read_like(fitted: Sequences, path: Any, **options: Any) -> Sequences:
     """Read new data as the `fitted` data was read, unless `read`'s `options` say otherwise."""
     request, levels = request_for(**options), fitted.inputs
     states = list(fitted.states) if request.states is None else request.states
-    usual = fitted._layout._replace(covariates=tuple(levels), levels=levels, bins={})
-    missing = (*request.missing, *outside(states, fitted._missing))
+    usual = fitted.provenance.layout._replace(covariates=tuple(levels), levels=levels, bins={})
+    missing = (*request.missing, *outside(states, fitted.provenance.missing))
     sequences = _read(path, Request(request.options, states, missing, usual))
     spelling = {folded(name): name for name in levels if name not in sequences.covariates}
     covariates = {spelling.get(folded(k), k): x for k, x in sequences.covariates.items()}
@@ -155,11 +155,13 @@ def _read(path: Any, request: Request) -> Sequences:
     except MemoryError:
         raise InputError("There is not enough memory to read the data. Use a part of it.") from None
     kept = ("split", "collapse", "sep", "sheet", "encoding", "rename")
-    sequences = replace(
+    sequences = with_provenance(
         sequences,
         notes=(*notes, *sequences.notes),
-        _missing=tuple(label for label in request.missing if not is_missing(label)),
-        _layout=sequences._layout._replace(**{k: getattr(request.options, k) for k in kept}),
+        missing=tuple(label for label in request.missing if not is_missing(label)),
+        layout=sequences.provenance.layout._replace(
+            **{k: getattr(request.options, k) for k in kept}
+        ),
     )
     return collapsed(sequences) if request.setting("collapse") else sequences
 
@@ -286,7 +288,7 @@ def _counted(cells: Cells, how: str, request: Request, *notes: str) -> Sequences
     note = f"Read as one sequence on each line, {how}, with its count last."
     found = encoded(rest.values, rest.lengths.astype(np.int64), request, [note, *notes])
     repeats = amounts_in("count", counts, found)
-    return replace(found, repeats=repeats, _layout=ReadOptions(repeats=LAST_FIELD))
+    return with_provenance(replace(found, repeats=repeats), layout=ReadOptions(repeats=LAST_FIELD))
 
 
 def _usual_table(cells: Cells, request: Request) -> Table | None:

@@ -214,7 +214,11 @@ def _missing_marks(sequences: Sequences, request: Request) -> list[str]:
 
 def _lost_state(sequences: Sequences, request: Request) -> list[str]:
     """`None` among words; or `NA` among like codes, if it is common or not the only such mark."""
-    dropped = [x for x in rules.outside(request.missing, sequences._dropped) if isinstance(x, str)]
+    dropped = [
+        x
+        for x in rules.outside(request.missing, sequences.provenance.dropped)
+        if isinstance(x, str)
+    ]
     states = [str(state) for state in sequences.states]
     is_code = "NA" in dropped and all(re.fullmatch("[A-Z]{2}", state) for state in states)
     if is_code and len(dropped) == 1 and not _CONTINENTS.issuperset(states):

@@ -1,6 +1,5 @@
 """Rows that are spells, expanded to a value for each step; and runs, collapsed to one value."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from jaxtyping import Bool
 
 from homc_jax.data.columns import Column, check_length, stacked, starts_of
 from homc_jax.data.labels import number_in, plain
-from homc_jax.data.sequences import Sequences, values_at
+from homc_jax.data.sequences import Sequences, values_at, with_notes, with_provenance
 from homc_jax.errors import InputError, warn
 from homc_jax.readers.tables import Roles, Table
 from homc_jax.readers.times.amounts import (
@@ -222,4 +221,4 @@ def collapsed(sequences: Sequences) -> Sequences:
     before = np.append(0, is_first.cumsum())
     lengths = np.diff(before[np.append(0, sequences.lengths.cumsum())])
     runs = values_at(sequences, np.flatnonzero(is_first), np.arange(len(lengths)), lengths)
-    return replace(runs, notes=(*runs.notes, "Each run of a state counts once."), _rearranged=True)
+    return with_provenance(with_notes(runs, "Each run of a state counts once."), is_rearranged=True)

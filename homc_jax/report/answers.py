@@ -88,20 +88,20 @@ def lags(fit: FitTables) -> list[Block]:
 
 
 def pathways(fit: FitTables) -> list[Block]:
-    found, blocks = pathways_of(fit), list[Block]()
-    if cycle := found.cycle:
-        first = min(cycle, key=lambda node: found.histories[node].tolist())
+    paths, blocks = pathways_of(fit), list[Block]()
+    if cycle := paths.cycle:
+        first = min(cycle, key=lambda node: paths.histories[node].tolist())
         cycle = cycle[cycle.index(first) :] + cycle[: cycle.index(first)]
-        states = " → ".join(inline(fit.states[found.histories[node, 0]]) for node in cycle)
-        along = found.traffic[cycle, np.roll(cycle, -1)].sum()
+        states = " → ".join(inline(fit.states[paths.histories[node, 0]]) for node in cycle)
+        along = paths.traffic[cycle, np.roll(cycle, -1)].sum()
         blocks.append(
             f"The usual pathway is the cycle {states}, which the data follows at "
-            f"{along:,.0f} of {plural(found.num_positions, 'position')}."
+            f"{along:,.0f} of {plural(paths.num_positions, 'position')}."
         )
     caption = (
         "Each box is a history, with its share of the data. Heavier arrows are taken more often."
     )
-    graph = picture(fit, partial(draw_graph, fit=fit, found=found), caption, 3.7)
+    graph = picture(fit, partial(draw_graph, fit=fit, paths=paths), caption, 3.7)
     table = _transition_table(fit)
     letters = sum(width for _, width in table.header[0].parts) + 9 * len(table.header[1:])
     return [*blocks, [graph, table]] if letters <= MAX_BESIDE else [*blocks, [graph], table]
@@ -121,10 +121,14 @@ def groups(fit: FitTables) -> list[Block]:
             f"at {inline(level)} than at {inline(other)}."
         )
         with collected_warnings() as doubts, suppress(InputError):
-            found = largest_differences(fit, (name, level, other), None, CONTRAST_ROWS, PROB)
+            differences = largest_differences(fit, (name, level, other), None, CONTRAST_ROWS, PROB)
             caption = " ".join([caption, *without_code(text for text, _ in doubts)])
             pictures.append(
-                picture(fit, partial(draw_contrast, fit=fit, found=found, prob=PROB), caption)
+                picture(
+                    fit,
+                    partial(draw_contrast, fit=fit, differences=differences, prob=PROB),
+                    caption,
+                )
             )
     return [[inclusion_table(findings.predictor_tables(fit)[1], MAX_LAG_ROWS), *pictures]]
 
@@ -179,7 +183,7 @@ def _transition_table(fit: FitTables) -> Table:
         share = table.counts.sum() / fit.num_positions
         words += f" These {len(rows)} of {table.num_seen:,} cover {share:.0%} of the positions."
     elif table.num_seen < math.prod(map(len, table.labels)):
-        words += " Histories that never occur are left out."
+        words += " Combinations that never occur are left out."
     if len(states) < len(fit.states):
         words += f" Only the {len(states)} commonest states have a column."
     header = [heading, Cell("Seen"), *(Cell(shown(fit.states[state])) for state in states)]

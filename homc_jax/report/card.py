@@ -25,8 +25,8 @@ class Opening(NamedTuple):
 
 def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
     """In their order; or, if they are too many to name, the most probable first."""
-    found = table["probability"][table["verdict"].isin(verdicts)]
-    return (found.nlargest(len(found)) if len(found) > MAX_NAMED else found).index.tolist()
+    chances = table["probability"][table["verdict"].isin(verdicts)]
+    return (chances.nlargest(len(chances)) if len(chances) > MAX_NAMED else chances).index.tolist()
 
 
 def _steps_back(lags: list[int]) -> str:

@@ -115,12 +115,12 @@ def checks(fit: FitTables) -> list[Block]:
 
 def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
     rows, has_times = [], "time" in table
-    for found in table.itertuples():
-        *sequence, position = found.Index if is_panel else [found.Index]
-        digits = min(max(1 - math.floor(math.log10(found.mean)), 2), 6)
-        where = [*sequence, found.time if has_times else f"{position:,}"]
-        probability = interval(found._asdict(), f".{digits}f")
-        rows.append([*map(label, [*where, found.state, found.expected]), probability])
+    for row in table.itertuples():
+        *sequence, position = row.Index if is_panel else [row.Index]
+        digits = min(max(1 - math.floor(math.log10(row.mean)), 2), 6)
+        where = [*sequence, row.time if has_times else f"{position:,}"]
+        probability = interval(row._asdict(), f".{digits}f")
+        rows.append([*map(label, [*where, row.state, row.expected]), probability])
     names = ["Sequence"] * is_panel + ["Time" if has_times else "Position", "Seen", "Expected"]
     return Table([*map(label, names), Cell("P(seen)", "90% interval")], rows)
 
@@ -128,13 +128,13 @@ def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
 def surprises(fit: FitTables) -> list[Block]:
     fitted = fit.sequences
     is_panel = fitted.num_sequences > 1
-    found = Surprises(fit.laws, fit.setup.predictors, fitted, fit.setup.index, MAX_ROWS)
-    tables: list[Picture | Table] = [_surprising_positions(found.positions(PROB), is_panel)]
+    ranking = Surprises(fit.laws, fit.setup.predictors, fitted, fit.setup.index, MAX_ROWS)
+    tables: list[Picture | Table] = [_surprising_positions(ranking.positions(PROB), is_panel)]
     words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:
         rows = [
             [label(name), Cell(f"{row['count']:,.0f}"), interval(row, ".2f")]
-            for name, row in found.sequences(PROB).iterrows()
+            for name, row in ranking.sequences(PROB).iterrows()
         ]
         header = [label("Sequence"), Cell("Positions"), Cell("Log loss", "90% interval")]
         tables.append(Table(header, rows))
@@ -146,7 +146,7 @@ def surprises(fit: FitTables) -> list[Block]:
 
 
 def _measures(fit: FitTables) -> list[Block]:
-    if not (found := fit.posterior.assessment[1]):
+    if not (measures := fit.posterior.assessment[1]):
         return []
     rows = [
         [
@@ -154,7 +154,7 @@ def _measures(fit: FitTables) -> list[Block]:
             Cell("stuck" if is_frozen else f"{r_hat:.3f}", is_alarming=not r_hat <= MAX_R_HAT),
             Cell(f"{math.floor(size):,}", is_alarming=size < MIN_ESS),
         ]
-        for name, (r_hat, size, is_frozen) in sorted(found.items(), key=lambda x: -x[1][0])
+        for name, (r_hat, size, is_frozen) in sorted(measures.items(), key=lambda x: -x[1][0])
     ]
     header = [
         label("Quantity"),

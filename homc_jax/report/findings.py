@@ -36,8 +36,8 @@ def verdicts(inclusion: pd.Series, effects: pd.Series, uncertainty: float) -> pd
     effects = effects / inclusion.where(inclusion.between(UNSURE, 0.5, "left"), 1)
     small = effects < NEGLIGIBLE_SHARE * uncertainty
     tests = [small & (inclusion >= 0.5), small, inclusion >= LIKELY, inclusion >= 0.5]
-    found = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
-    return pd.Series(found, inclusion.index)
+    words = np.select([*tests, inclusion >= UNSURE], [IDLE, "", SURE, PROBABLE, POSSIBLE], "")
+    return pd.Series(words, inclusion.index)
 
 
 def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -76,13 +76,13 @@ def none_clear(kind: str, converged: bool) -> str:
 
 def finding(verdict: pd.Series, kind: str = "lag", converged: bool = True) -> str:
     """Which predictors matter, by verdict."""
-    found = [
+    sentences = [
         f"{name}: {joined(map(shown, verdict.index[verdict == name]))}."
         for name in (SURE, PROBABLE, POSSIBLE, IDLE, CONFOUNDED, DISPUTED)
         if (verdict == name).any()
     ]
     clear = verdict.isin([SURE, PROBABLE]).any()
-    return " ".join(found if clear else [none_clear(kind, converged), *found])
+    return " ".join(sentences if clear else [none_clear(kind, converged), *sentences])
 
 
 def sizes(table: pd.DataFrame) -> list[str]:

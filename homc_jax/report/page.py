@@ -29,12 +29,12 @@ def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) 
         "Surprises": evidence.surprises(fit),
         "Diagnostics": evidence.diagnostics(fit),
     }
-    found, words = opening(fit), fit.posterior.wording
-    reasons = found.reasons if fit.diagnostics.converged else found.reasons[:1]
+    head, words = opening(fit), fit.posterior.wording
+    reasons = head.reasons if fit.diagnostics.converged else head.reasons[:1]
     return render(
         "page.html",
         title=title or "Higher-order Markov chain",
-        opening=found._replace(reasons=without_code(reasons), details=without_code(found.details)),
+        opening=head._replace(reasons=without_code(reasons), details=without_code(head.details)),
         misfit=[block.text for block in checks if isinstance(block, Alert)],
         data=answers.data(fit),
         sections={name: blocks for name, blocks in sections.items() if blocks},

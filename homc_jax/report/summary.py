@@ -37,10 +37,13 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     """The finding and the table for the lags, or for the covariates."""
     kind, (listed, rest) = table.index.name, findings.most_probable(table, MAX_TABLE_ROWS)
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
-    found = [findings.finding(table["verdict"], kind, fit.diagnostics.converged)]
+    sentences = [findings.finding(table["verdict"], kind, fit.diagnostics.converged)]
     if kind == "lag":
-        found += findings.group_lines(fit) + findings.farthest_line(fit)
-    lines = [f"Which {kind}s matter", *map(paragraph, [*findings.sizes(table), " ".join(found)])]
+        sentences += findings.group_lines(fit) + findings.farthest_line(fit)
+    lines = [
+        f"Which {kind}s matter",
+        *map(paragraph, [*findings.sizes(table), " ".join(sentences)]),
+    ]
     lines += ["", f"  {kind:>{width}}  P(matters)  prior  effect  90% interval"]
     for row in listed.itertuples():
         lines.append(

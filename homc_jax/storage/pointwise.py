@@ -32,10 +32,10 @@ def by_position(values: np.ndarray, draws: Coords, positions: np.ndarray) -> xr.
 
 def copies(laws: Laws, setup: Setup, seed: int) -> Int[np.ndarray, "law position"]:
     """The whole data, simulated once by each law."""
-    found = np.empty((len(laws), len(setup.sequences.codes)), setup.sequences.codes.dtype)
+    simulated = np.empty((len(laws), len(setup.sequences.codes)), setup.sequences.codes.dtype)
     for members, values in replicates(laws, setup, seed):
-        found[members] = values
-    return found
+        simulated[members] = values
+    return simulated
 
 
 def log_likelihoods(laws: Laws, setup: Setup, index: np.ndarray) -> Float[np.ndarray, "law n"]:
@@ -47,12 +47,12 @@ def log_likelihoods(laws: Laws, setup: Setup, index: np.ndarray) -> Float[np.nda
 
 def next_values(laws: Laws, setup: Setup, index: np.ndarray, seed: int) -> Int[np.ndarray, "law n"]:
     """A value for each position given its observed history, as the log likelihood has it."""
-    found = np.empty((len(laws), len(index)), setup.sequences.codes.dtype)
+    drawn = np.empty((len(laws), len(index)), setup.sequences.codes.dtype)
     rng = np.random.default_rng(seed)
     for members, here, column, values in _blocks(laws, setup, index):
         for member, own in zip(members, values, strict=True):
-            found[member, here] = draw_states(own[None, :, column], rng.random((1, len(here))))[0]
-    return found
+            drawn[member, here] = draw_states(own[None, :, column], rng.random((1, len(here))))[0]
+    return drawn
 
 
 def _blocks(laws: Laws, setup: Setup, index: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:

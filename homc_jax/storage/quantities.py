@@ -60,22 +60,22 @@ class Quantities:
             levels = {self._axes[j]: level_labels(predictors, j) for j in numbers}
             return levels | {"state": fit.states}
 
-        found = {}
+        variables = {}
         if self._table is not None:
             values = self._table.tables(laws_for(laws, predictors, self._chosen))
-            found["transition"] = variable(values, axes_of(self._chosen))
+            variables["transition"] = variable(values, axes_of(self._chosen))
         if self._contrasts:
             names = [f"{name}: {level} - {other}" for name, level, other in self._contrasts]
             values = np.stack([x.draws(laws) for x in self._contrasts.values()], axis=1)
             axes = {"contrast": names} | axes_of(self._lags)
-            found["transition_contrast"] = variable(values, axes)
+            variables["transition_contrast"] = variable(values, axes)
         if self._has_effects:
             values = laws.effects(fit.setup.data, of_all=True)
-            found["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
+            variables["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
             if fit.covariates:
                 own = values[:, fit.of_covariates]
-                found["covariate_effect"] = variable(own, {"covariate": fit.covariates})
-        return xr.Dataset(found)
+                variables["covariate_effect"] = variable(own, {"covariate": fit.covariates})
+        return xr.Dataset(variables)
 
 
 def _axis_names(predictors: Iterable[str], taken: set[Any]) -> list[str]:
@@ -91,13 +91,13 @@ def _axis_names(predictors: Iterable[str], taken: set[Any]) -> list[str]:
 
 
 def _triples(contrasts: Any) -> list[tuple[Any, Any, Any]]:
-    found = list(contrasts) if is_iterable(contrasts) else [contrasts] * (contrasts is not None)
-    if not all(isinstance(x, tuple | list) and len(x) == 3 for x in found):
+    triples = list(contrasts) if is_iterable(contrasts) else [contrasts] * (contrasts is not None)
+    if not all(isinstance(x, tuple | list) and len(x) == 3 for x in triples):
         raise InputError(
             "contrasts must list a covariate and two of its levels for each, as in "
             f"[('sex', 'woman', 'man')], not {contrasts!r:.60}."
         )
-    return list(dict.fromkeys(map(tuple, found)))
+    return list(dict.fromkeys(map(tuple, triples)))
 
 
 def _coordinate(labels: Iterable[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors
-from homc_jax.data.sequences import Covariate, ReadOptions, Recipe, Sequences
+from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
 from homc_jax.models.registry import class_of
@@ -36,7 +36,7 @@ _AXES = {
 def write_result(path: Any, result: Result) -> None:
     setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
     kinds = {"covariates": sequences.covariates, "series": sequences.series}
-    stamps = sequences._stamps and sequences._stamps.used()
+    stamps = sequences.times and sequences.times.used()
     times = stamps and stamps.codes
     data = {"codes": sequences.codes, "lengths": sequences.lengths, "times": times}
     data |= {
@@ -60,9 +60,9 @@ def write_result(path: Any, result: Result) -> None:
         "recipe": sequences.recipe._asdict(),
         "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
-        "layout": {role: getattr(sequences._layout, role) for role in _ROLES},
-        "reading": {name: to_json(getattr(sequences._layout, name)) for name in _SHAPING},
-        "missing": [*map(to_json, sequences._missing)],
+        "layout": {role: getattr(sequences.provenance.layout, role) for role in _ROLES},
+        "reading": {name: to_json(getattr(sequences.provenance.layout, name)) for name in _SHAPING},
+        "missing": [*map(to_json, sequences.provenance.missing)],
         "lags": setup.predictors.lags,
         "incomplete": setup.predictors.incomplete,
     }
@@ -89,24 +89,26 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         states=tuple(map(from_json, record["states"])),
         codes=data["codes"],
         lengths=data["lengths"],
-        notes=tuple(record["notes"]),
         covariates=_covariates("covariates", data, record),
         series=_covariates("series", data, record),
         recipe=_recipe(**record.get("recipe", {})),
         weights=data.get("weights"),
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
-        _layout=ReadOptions(**record.get("layout", {}), **reading),
-        _missing=tuple(map(from_json, record.get("missing", ()))),
-        _stamps=Column(objects(record["times"]), data["times"]) if "times" in data else None,
+        provenance=Provenance(
+            notes=tuple(record["notes"]),
+            missing=tuple(map(from_json, record.get("missing", ()))),
+            layout=ReadOptions(**record.get("layout", {}), **reading),
+        ),
+        times=Column(objects(record["times"]), data["times"]) if "times" in data else None,
     )
 
 
 def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict[str, Covariate]:
-    found, edges = {}, record.get("edges", {})
+    covariates, edges = {}, record.get("edges", {})
     for number, (name, labels) in enumerate(record.get(kind, {}).items()):
         levels = Bands.of(labels, edges[name]) if name in edges else tuple(map(from_json, labels))
-        found[name] = Covariate(levels, data[kind][number])
-    return found
+        covariates[name] = Covariate(levels, data[kind][number])
+    return covariates
 
 
 def _recipe(derived: Any = (), lagged: Mapping[str, Any] = {}, column_names: Any = ()) -> Recipe:

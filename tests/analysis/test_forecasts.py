@@ -12,8 +12,8 @@ import homc_jax as homc
 from homc_jax.analysis import forecasts
 from homc_jax.analysis.transitions import transition_draws
 from homc_jax.api.result import FittedModel
+from homc_jax.data.averaging import Combinations
 from homc_jax.data.covariates import with_covariates
-from homc_jax.data.histories import Histories
 from homc_jax.data.setup import set_up
 from homc_jax.models.point.result import PointResult
 from homc_jax.models.tensor.saved.laws import TensorLaws
@@ -201,7 +201,7 @@ def test_a_smaller_table_averages_over_the_positions_or_else_the_closest(monkeyp
     monkeypatch.setattr("homc_jax.analysis.transitions.MOST_LIKE", 2520)
     monkeypatch.setattr("homc_jax.analysis.transitions.AVERAGED_ROWS", 9 * 2520)
     data = model()._setup.data
-    first = np.argmax([Histories.of(data, [j, 2]).information(0, 1) for j in (0, 1)])
+    first = np.argmax([Combinations.of(data, [j, 2]).information(0, 1) for j in (0, 1)])
     tables, counts = transition_draws(KNOWN, data, [0, 1])
     histories = data.levels.T[data.row[data.weight > 0]]
     assert 0 < counts.any(axis=1).sum() < 9

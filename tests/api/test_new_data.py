@@ -37,7 +37,7 @@ def saved(tmp_path_factory):
     """The fixture's fit, as if its data had been read like `TABLE`."""
     fit, path = homc.load(FOLDER / "format-1.nc"), tmp_path_factory.mktemp("new") / "fit.nc"
     data = homc.read(frame(TABLE), id="bird", time="obs", column="song", missing=[-9])
-    sequences = replace(fit._setup.sequences, _layout=data._layout, _missing=data._missing)
+    sequences = replace(fit._setup.sequences, provenance=data.provenance)
     homc.Fit(replace(fit._posterior, setup=replace(fit._setup, sequences=sequences))).save(path)
     return path
 

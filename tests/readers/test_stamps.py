@@ -8,7 +8,7 @@ from homc_jax.readers.times import stamps
 
 
 def timed(data):
-    return list(zip(data._stamps.tolist(), data.codes.tolist(), strict=True))
+    return list(zip(data.times.tolist(), data.codes.tolist(), strict=True))
 
 
 def test_times_follow_their_rows_through_sorting_and_gaps(load):
@@ -38,18 +38,18 @@ def test_a_wide_table_gives_the_names_of_its_columns(load):
     ],
 )
 def test_a_frames_times_read_well_and_stay_apart(load, times, first):
-    found = load(pd.DataFrame({"time": times, "state": list("abc") * 100}))._stamps.tolist()
+    found = load(pd.DataFrame({"time": times, "state": list("abc") * 100})).times.tolist()
     assert (found[0], len(set(found))) == (first, 300)
 
 
 def test_any_name_of_a_column_will_do(load):
     names = [("wave", 1), "\udc80", 2.5]
     frame = pd.DataFrame([list("aba")], columns=pd.Index(names, object, tupleize_cols=False))
-    assert load(frame, wide=(names[0], names[-1]))._stamps.tolist() == list(map(str, names))
+    assert load(frame, wide=(names[0], names[-1])).times.tolist() == list(map(str, names))
 
 
 def test_data_without_times_or_with_too_many_keeps_none(load, monkeypatch):
     monkeypatch.setattr(stamps, "MAX_STAMPS", 2)
-    assert load("time,state\n1,a\n2,b\n")._stamps
+    assert load("time,state\n1,a\n2,b\n").times
     for text in "a b a b", "id,state\n1,a\n1,b\n", "time,state\n1,a\n2,b\n3,a\n":
-        assert load(text)._stamps is None
+        assert load(text).times is None

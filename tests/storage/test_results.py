@@ -148,10 +148,10 @@ def test_times_are_saved(path):
     assert "time" not in fit.surprising_positions()
     sequences = fit._setup.sequences
     times = [f"день {number}" for number in range(len(sequences.codes))]
-    sequences = replace(sequences, _stamps=stamps_of(column_of(times))[: len(times)])
+    sequences = replace(sequences, times=stamps_of(column_of(times))[: len(times)])
     fit = homc.Fit(replace(fit._posterior, setup=replace(fit._setup, sequences=sequences)))
     fit.save(path)
-    assert homc.load(path)._setup.sequences._stamps.tolist() == times
+    assert homc.load(path)._setup.sequences.times.tolist() == times
     pd.testing.assert_frame_equal(
         homc.load(path).surprising_positions(), fit.surprising_positions()
     )

@@ -14,7 +14,7 @@ from homc_jax.analysis.limits import LONG_RUN_LAWS, PAGE_LAWS
 from homc_jax.analysis.long_run.population import Population, fitted_population
 from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
 from homc_jax.analysis.scores import mean_probabilities
-from homc_jax.data.derived.continuation import Lasting, band_levels
+from homc_jax.data.derived.continuation import Sojourn, band_levels
 from homc_jax.data.derived.runs import band_of_run
 from homc_jax.data.labels import MISSING
 from homc_jax.data.setup import Setup
@@ -95,7 +95,7 @@ def _long_run(
         return LongRun(values, variances, True)
 
     rest, reach = laws[~exact], np.quantile(spacing * depth * ~exact, 1 - RARE)
-    if population.lasted is not None:
+    if population.time_in_state is not None:
         reach = max(reach, len(band_of_run(setup.sequences)))
     num_paths = int(np.clip(population.num_groups, LEAST_PATHS, MOST_PATHS))
     work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
@@ -132,7 +132,7 @@ def _windows(
     depth = own.max(axis=1) // spacing
     windows = float(laws.num_states) ** np.minimum(depth, MAX_WINDOWS.bit_length())
     cost = population.num_groups * windows * (1 + windows / DENSE_WINDOWS)
-    is_solved = (windows <= MAX_WINDOWS) & (laws.predictors != population.lasted).all(axis=1)
+    is_solved = (windows <= MAX_WINDOWS) & (laws.predictors != population.time_in_state).all(axis=1)
     return spacing, depth, np.where(is_solved, cost, np.inf)
 
 
@@ -146,10 +146,10 @@ def _simulated(
     depth = max(int(laws.lags(tuple(lags)).max()), 1)
     pasts = sliding_window_view(np.pad(population.codes, (depth - 1, 0), "wrap"), depth)
     rows = np.tile(np.arange(len(population.levels)), (3 * third, 1))
-    lasting = None
-    if population.lasted is not None:
-        rows[:, population.lasted - len(lags)] = MISSING
-        lasting = Lasting(band_levels(setup.sequences, setup.predictors), np.ones(1, int))
+    sojourn = None
+    if population.time_in_state is not None:
+        rows[:, population.time_in_state - len(lags)] = MISSING
+        sojourn = Sojourn(band_levels(setup.sequences, setup.predictors), np.ones(1, int))
     means = np.zeros((2, len(laws), laws.num_states + 1, num_paths))
     for batch in laws.batches(setup.predictors.num_levels, num_paths, num_paths * num_steps):
         shape = len(batch.members), num_paths
@@ -157,7 +157,7 @@ def _simulated(
         past = np.moveaxis(pasts[population.places[picks]], -1, 0)
         uniforms = (rng.random(shape, np.float32) for _ in rows)
         given = population.levels[:, population.group[picks]]
-        steps = walk(batch, lags, past, given, rows, uniforms, lasting)
+        steps = walk(batch, lags, past, given, rows, uniforms, sojourn)
         for part, skipped in zip(means, (third, 0), strict=True):
             kept = (with_entropy(x, 1) for x in islice(steps, skipped, skipped + third))
             part[batch.members] = sum(kept, part[batch.members])

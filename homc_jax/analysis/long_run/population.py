@@ -10,7 +10,7 @@ from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import fixed_covariates, recoded
 from homc_jax.data.derived.making import given_values
 from homc_jax.data.labels import MISSING, listed
-from homc_jax.data.sequences import LASTED, POSITION
+from homc_jax.data.sequences import POSITION, TIME_IN_STATE
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 
@@ -22,7 +22,7 @@ class Population(NamedTuple):
     group: Int[np.ndarray, " position"]
     levels: Int[np.ndarray, "covariate group"]
     codes: Int[np.ndarray, " value"]  # the data with its gaps filled, which only serves as a start
-    lasted: int | None = None  # the time in the current state, if the paths must work it out
+    time_in_state: int | None = None  # the time in the current state, if the paths must work it out
 
     @property
     def num_groups(self) -> int:
@@ -64,17 +64,17 @@ def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
 def fitted_population(setup: Setup, held: dict[str, int], used: np.ndarray) -> Population:
     """Only the predictors that are `used` tell groups apart."""
     sequences, predictors = setup.sequences, setup.predictors
-    index, lasted = setup.index, predictors.lasted
+    index, time_in_state = setup.index, predictors.time_in_state
     if (weights := setup.weights) is not None:  # a systematic sample, in proportion to them
         points = (np.arange(len(index)) + 0.5) / len(index) * weights.sum()
         index = index[np.searchsorted(weights.cumsum(), points)]
-    lasted = lasted if lasted in used and LASTED not in held else None
+    time_in_state = time_in_state if time_in_state in used and TIME_IN_STATE not in held else None
     levels = np.zeros((len(predictors.covariates), len(index)), np.int16)
     for row, (name, own) in enumerate(sequences.covariates.items()):
-        if (number := len(predictors.lags) + row) in used and number != lasted:
+        if (number := len(predictors.lags) + row) in used and number != time_in_state:
             levels[row] = held.get(name, predictors.with_unknown(number, own.codes[index]))
     distinct, group, _ = distinct_columns(levels)
     order = np.argsort(group, kind="stable")
     usual = np.bincount(sequences.codes[index]).argmax()
     codes = np.where(sequences.codes == MISSING, usual, sequences.codes).astype(np.int16)
-    return Population(index[order], group[order], distinct, codes, lasted)
+    return Population(index[order], group[order], distinct, codes, time_in_state)

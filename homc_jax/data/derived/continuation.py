@@ -12,7 +12,7 @@ from homc_jax.data.columns import starts_of
 from homc_jax.data.covariates import as_read, fixed_covariates, recoded, sequence_codes
 from homc_jax.data.labels import MISSING, decoded, listed
 from homc_jax.data.predictors import Predictors
-from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Sequences, parts_of
+from homc_jax.data.sequences import ID, POSITION, TIME_IN_STATE, Covariate, Sequences, parts_of
 from homc_jax.errors import InputError, warn
 
 from .individuals import individuals_like
@@ -21,7 +21,7 @@ from .positions import positions_like
 from .runs import band_of_run
 
 
-class Lasting(NamedTuple):
+class Sojourn(NamedTuple):
     """How a path works out the time in its current state, at the steps where that is `MISSING`."""
 
     level: Int[np.ndarray, " length"]  # for each length of run from 0; the last serves longer ones
@@ -38,12 +38,12 @@ class Continuation(NamedTuple):
     past: Int[np.ndarray, " value"]
     covariates: Int[np.ndarray, "step covariate"]
     gap: int
-    lasting: Lasting | None = None
+    sojourn: Sojourn | None = None
 
 
 def band_levels(fitted: Sequences, predictors: Predictors) -> Int[np.ndarray, " length"]:
-    """The `level` of a `Lasting`."""
-    return predictors.with_unknown(predictors.number_of(LASTED), band_of_run(fitted))
+    """The `level` of a `Sojourn`."""
+    return predictors.with_unknown(predictors.number_of(TIME_IN_STATE), band_of_run(fitted))
 
 
 def excerpt(sequences: Sequences, number: int, length: int | None = None) -> Sequences:
@@ -74,8 +74,8 @@ def continuations(
     """One for each sequence of `history`. `carrier` has the fixed covariates that `given` lacks."""
     fixed = set(fixed_covariates(fitted)) & fitted.inputs.keys()
     future = _future_covariates(carrier, fitted, fixed, steps, given)
-    made, found = _made_covariates(history, fitted, predictors, future, steps), []
-    is_carried = predictors.lasted is not None and LASTED not in future
+    made, futures = _made_covariates(history, fitted, predictors, future, steps), []
+    is_carried = predictors.time_in_state is not None and TIME_IN_STATE not in future
     for number, start in enumerate(starts_of(history.lengths).tolist()):
         end = start + int(history.lengths[number])
         present = np.flatnonzero(history.codes[start:end] != MISSING)
@@ -94,9 +94,9 @@ def continuations(
         codes = history.codes[start:end]
         one = _continuation(predictors, codes, gap.stop - gap.start, during, ahead, steps)
         if is_carried and isinstance(one, Continuation):
-            one = _with_lasting(one, codes[: len(codes) - one.gap], fitted, predictors)
-        found.append(one)
-    return found
+            one = _with_sojourn(one, codes[: len(codes) - one.gap], fitted, predictors)
+        futures.append(one)
+    return futures
 
 
 def _future_covariates(
@@ -121,7 +121,7 @@ def _future_covariates(
         )
     lengths = np.full(history.num_sequences, steps)
     codes = np.full(lengths.sum(), MISSING, np.int16)
-    blank = replace(history, codes=codes, lengths=lengths, _stamps=None)
+    blank = replace(history, codes=codes, lengths=lengths, times=None)
     columns |= {name: at_positions(name, some, blank, ahead=True) for name, some in values.items()}
     return {name: given_codes(fitted, name, x).reshape(-1, steps) for name, x in columns.items()}
 
@@ -167,15 +167,15 @@ def _made_covariates(
     made = {name: x.codes for name, x in lagged_series(longer, recipe).items()}
     if POSITION in recipe.derived:
         made[POSITION] = positions_like(fitted, history, longer)
-    if LASTED in recipe.derived:
-        made[LASTED] = np.zeros(len(longer.codes), np.int16)
+    if TIME_IN_STATE in recipe.derived:
+        made[TIME_IN_STATE] = np.zeros(len(longer.codes), np.int16)
     if predictors.individual is not None:
         own = future[ID][:, 0] if ID in future else individuals_like(fitted, history)
         made[ID] = predictors.with_unknown(predictors.individual, own).repeat(longer.lengths)
     return made
 
 
-def _with_lasting(
+def _with_sojourn(
     ahead: Continuation, codes: np.ndarray, fitted: Sequences, predictors: Predictors
 ) -> Continuation | Obstacle:
     """Leave the time in the current state for each path to work out, after these codes."""
@@ -190,8 +190,8 @@ def _with_lasting(
             "The history's last state follows a missing value. Its time in state is counted from "
             "there, and may be longer."
         )
-    ahead.covariates[:, predictors.number_of(LASTED) - len(predictors.lags)] = MISSING
-    return ahead._replace(lasting=Lasting(level, before))
+    ahead.covariates[:, predictors.number_of(TIME_IN_STATE) - len(predictors.lags)] = MISSING
+    return ahead._replace(sojourn=Sojourn(level, before))
 
 
 def _in_gap(

@@ -46,18 +46,18 @@ def individuals_like(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " se
         return codes
     times = Counter(old)
     unique = {values: code for code, values in enumerate(old) if values and times[values] == 1}
-    lengths, found = sorted(set(map(len, unique)), reverse=True), []
+    lengths, matches = sorted(set(map(len, unique)), reverse=True), []
     for values in new:
         start = next((values[:length] for length in lengths if values[:length] in unique), None)
         if start is None:
             return np.full(len(new), MISSING, np.int16)
-        found.append(unique.pop(start))
-    return np.array(found, np.int16)
+        matches.append(unique.pop(start))
+    return np.array(matches, np.int16)
 
 
 def id_codes(levels: Sequence[Hashable], ids: Any) -> Int[np.ndarray, " sequence"]:
     """An id that is spelt as a fitted one is that one, even where two spell the same number."""
     code_of = {rules.identity(label): code for code, label in enumerate(levels)}
     exact = {label: code for code, label in enumerate(levels)}
-    found = [exact.get(x, code_of.get(rules.identity(x), MISSING)) for x in map(rules.plain, ids)]
-    return np.array(found, np.int16)
+    codes = [exact.get(x, code_of.get(rules.identity(x), MISSING)) for x in map(rules.plain, ids)]
+    return np.array(codes, np.int16)

@@ -21,7 +21,15 @@ from homc_jax.data.covariates import (
 )
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import MAX_LAGS, lagged, positions_in
-from homc_jax.data.sequences import ID, LASTED, POSITION, Covariate, Recipe, Sequences
+from homc_jax.data.sequences import (
+    ID,
+    POSITION,
+    TIME_IN_STATE,
+    Covariate,
+    Recipe,
+    Sequences,
+    with_notes,
+)
 from homc_jax.errors import InputError, is_iterable, whole_number
 
 from .individuals import id_codes, id_levels, individuals_like
@@ -33,9 +41,12 @@ def derived_names(derived: Any) -> tuple[str, ...]:
     """Check the argument `derived`. The id comes last, as it does among the predictors."""
     several = is_iterable(derived) and not isinstance(derived, str)
     names = [] if derived is None else list(derived) if several else [derived]
-    if unknown := [x for x in names if not isinstance(x, str) or x not in (ID, POSITION, LASTED)]:
+    if unknown := [
+        x for x in names if not isinstance(x, str) or x not in (ID, POSITION, TIME_IN_STATE)
+    ]:
         raise InputError(
-            f"derived has {listed(unknown)}, but it takes {ID!r}, {POSITION!r} and {LASTED!r}."
+            f"derived has {listed(unknown)}, but it takes {ID!r}, {POSITION!r} and "
+            f"{TIME_IN_STATE!r}."
         )
     return tuple(sorted(dict.fromkeys(names), key=lambda name: name == ID))
 
@@ -47,14 +58,14 @@ def lags_by_series(covariate_lags: Any) -> dict[str, list[int]]:
             "covariate_lags must map covariates to lags, as in {'mother': [1, 2]}, "
             f"not {covariate_lags!r:.60}."
         )
-    found = {}
+    by_series = {}
     for name, lags in (covariate_lags or {}).items():
         each = lags if is_iterable(lags) and not isinstance(lags, str) else [lags]
         checked = {whole_number(f"Each lag of {name!r}", lag, 0, MAX_LAGS) for lag in each}
         if not checked:
             raise InputError(f"covariate_lags lists no lag of {name!r}. Give one, or leave it out.")
-        found[str(name)] = sorted(checked)
-    return found
+        by_series[str(name)] = sorted(checked)
+    return by_series
 
 
 def with_derived(
@@ -93,7 +104,7 @@ def with_derived(
         covariates[name] = _FIRST_MADE[name](sequences, bins.get(name), is_fitted)
     check_number(len(covariates))
     notes = start_notes(sequences) if POSITION in derived else []
-    return replace(sequences, covariates=covariates, notes=(*sequences.notes, *notes))
+    return with_notes(replace(sequences, covariates=covariates), *notes)
 
 
 def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
@@ -101,21 +112,21 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
     inputs, recipe = fitted.inputs, fitted.recipe
     values = given_values(fitted, given, data.covariates)
     own = {name: x for name, x in values.items() if name in inputs}
-    found = with_covariates(
+    alike = with_covariates(
         replace(data, covariates={**data.covariates, **data.series}), own, inputs
     )
-    found = replace(found, series={name: found.covariates[name] for name in fitted.series})
-    codes = {k: x.codes for k, x in {**found.covariates, **lagged_series(found, recipe)}.items()}
+    alike = replace(alike, series={name: alike.covariates[name] for name in fitted.series})
+    codes = {k: x.codes for k, x in {**alike.covariates, **lagged_series(alike, recipe)}.items()}
     if POSITION in recipe.derived:
         codes[POSITION] = positions_like(fitted, data, data)
-    if LASTED in recipe.derived:
-        codes[LASTED] = known_bands(bands_of(fitted, LASTED), data)
+    if TIME_IN_STATE in recipe.derived:
+        codes[TIME_IN_STATE] = known_bands(bands_of(fitted, TIME_IN_STATE), data)
     if ID in recipe.derived:
         codes[ID] = individuals_like(fitted, data).repeat(data.lengths)
     for name in values.keys() - own.keys():
         codes[name] = given_codes(fitted, name, at_positions(name, values[name], data))
     covariates = {k: Covariate(x.levels, codes[k]) for k, x in fitted.covariates.items()}
-    return replace(found, covariates=covariates, recipe=recipe)
+    return replace(alike, covariates=covariates, recipe=recipe)
 
 
 def given_values(fitted: Sequences, given: Any, carried: Collection[str] = ()) -> dict[str, Any]:
@@ -153,5 +164,5 @@ def lagged_series(sequences: Sequences, recipe: Recipe) -> dict[str, Covariate]:
 _FIRST_MADE: dict[str, Callable[[Sequences, Any, np.ndarray], Covariate]] = {
     ID: id_levels,
     POSITION: position_bands,
-    LASTED: run_bands,
+    TIME_IN_STATE: run_bands,
 }

@@ -61,7 +61,7 @@ def _later_starts(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " seque
     That is the longest if they all start together, and otherwise the one with its id.
     """
     offsets, lost = np.zeros(data.num_sequences, int), []
-    if (stamps := fitted._stamps) is None:
+    if (stamps := fitted.times) is None:
         return offsets
     is_shared = len(set(_first_times(fitted)) - {None}) == 1
     place = {identity(id): number for number, id in enumerate(fitted.ids or ())}
@@ -90,9 +90,9 @@ def _later_starts(fitted: Sequences, data: Sequences) -> Int[np.ndarray, " seque
 def _first_times(sequences: Sequences) -> list[Any]:
     """None for a sequence that has no time."""
     firsts = np.full(sequences.num_sequences, None)
-    if sequences._stamps is not None:
+    if sequences.times is not None:
         is_filled = sequences.lengths > 0
-        firsts[is_filled] = sequences._stamps[starts_of(sequences.lengths)[is_filled]].tolist()
+        firsts[is_filled] = sequences.times[starts_of(sequences.lengths)[is_filled]].tolist()
     return [time or None for time in firsts]
 
 
@@ -125,8 +125,8 @@ def ranges(starts: list[int], names: Sequence[str] = ()) -> list[str]:
 
 def _times_at(names: Sequence[str], position: np.ndarray) -> Float[np.ndarray, " position"]:
     """The number in each position's name, such as an age, if those increase; or else itself."""
-    found = {at: _NUMBER.findall(x) for at, x in enumerate(names) if x != f"({at})"}
-    numbers = [float(own[0]) for own in found.values() if len(own) == 1]
-    if len(numbers) < max(len(found), 2) or (np.diff(numbers) <= 0).any():
+    digits = {at: _NUMBER.findall(x) for at, x in enumerate(names) if x != f"({at})"}
+    numbers = [float(own[0]) for own in digits.values() if len(own) == 1]
+    if len(numbers) < max(len(digits), 2) or (np.diff(numbers) <= 0).any():
         return position.astype(float)
-    return np.interp(position, list(found), numbers)
+    return np.interp(position, list(digits), numbers)

@@ -8,7 +8,7 @@ from jaxtyping import Int
 from homc_jax.data.bands import Bands, checked_rule, cut_points
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import follows_another, positions_in
-from homc_jax.data.sequences import LASTED, Covariate, Sequences
+from homc_jax.data.sequences import TIME_IN_STATE, Covariate, Sequences
 
 from .positions import bands_of, ranges
 
@@ -22,7 +22,9 @@ def run_bands(sequences: Sequences, rule: Any, is_fitted: np.ndarray) -> Covaria
     if rule is None:
         doubling = [2**power + 1 for power in range(1, 31)]
         rule = [2, *(x for x in doubling if (lengths[is_fitted] >= x).mean() >= LONG_RUNS)]
-    starts = np.unique(np.ceil(cut_points(LASTED, checked_rule(LASTED, rule), lengths[is_fitted])))
+    starts = np.unique(
+        np.ceil(cut_points(TIME_IN_STATE, checked_rule(TIME_IN_STATE, rule), lengths[is_fitted]))
+    )
     bands = Bands.of(ranges([1, *starts.astype(int).tolist()]), starts)
     return Covariate(bands, known_bands(bands, sequences))
 
@@ -50,5 +52,5 @@ def known_bands(bands: Bands, sequences: Sequences) -> Int[np.ndarray, " positio
 
 def band_of_run(fitted: Sequences) -> Int[np.ndarray, " length"]:
     """For each length from 0, as far as the last band's shortest."""
-    bands = bands_of(fitted, LASTED)
+    bands = bands_of(fitted, TIME_IN_STATE)
     return bands.codes(np.append(np.nan, np.arange(1, bands.edges[-1] + 1)))

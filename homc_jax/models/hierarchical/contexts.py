@@ -12,7 +12,7 @@ from homc_jax.models.interface import Levels
 
 from .dirichlet import child_names, dirichlet
 from .passes import Passes
-from .prior import Shrinkage, Used, natural
+from .prior import Selection, Shrinkage, natural
 from .trees import Forest, ranked
 
 CACHED_CELLS = 2**23  # summed over the tuples whose counts are kept
@@ -40,7 +40,7 @@ class Branch(NamedTuple):
 
 
 def fitted_depths(
-    passes: Passes, used: Used, mode: Shrinkage, kept: np.ndarray | None = None
+    passes: Passes, used: Selection, mode: Shrinkage, kept: np.ndarray | None = None
 ) -> list[Fitted]:
     counts = passes.cell_counts(used, mode.astype(float), kept)
     depths = [
@@ -76,7 +76,7 @@ class Counts:
 
     def __init__(self, setup: Setup, seed: int) -> None:
         self.setup, self.seed = setup, seed
-        self._kept: dict[tuple[Used, bytes], list[Fitted]] = {}
+        self._kept: dict[tuple[Selection, bytes], list[Fitted]] = {}
         self._num_cells = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -86,7 +86,7 @@ class Counts:
     def _passes(self) -> Passes:
         return Passes(Forest.of(self.setup, prune=False), self.seed)
 
-    def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
+    def of(self, used: Selection, mode: Shrinkage) -> list[Fitted]:
         if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
             depths = fitted_depths(self._passes, used, mode)
             if self._num_cells > CACHED_CELLS:
@@ -99,7 +99,7 @@ class Counts:
 class NoCounts(Counts):
     """For laws that are drawn from the prior."""
 
-    def of(self, used: Used, mode: Shrinkage) -> list[Fitted]:
+    def of(self, used: Selection, mode: Shrinkage) -> list[Fitted]:
         none = np.zeros(0, int)
         return [Fitted(none, none, none, np.zeros((2, 0)), np.zeros(0))] * (len(used) + 1)
 
@@ -111,7 +111,7 @@ def branches(
     of_row = np.zeros(levels.shape[1], np.intp)
     fitted = np.zeros(1, int)
     names = np.zeros(1, np.uint64)
-    found = []
+    tree = []
     # The root is the only child of a context above it, by a predictor with one level.
     for depth, width, own in zip(depths, [1, *widths], [0, *levels], strict=True):
         keys, of_row = ranked(of_row * width + own, len(names) * width)
@@ -125,12 +125,12 @@ def branches(
         counts = np.zeros((2, len(fitted), num_states), np.float32)
         counts[:, context[cells], depth.state_of_cell[cells]] = depth.counts[:, cells]
         worth = np.append(depth.worth, 1)[fitted].astype(np.float32)
-        found.append(Branch(parent, level, names, counts, of_row, worth))
-    return found
+        tree.append(Branch(parent, level, names, counts, of_row, worth))
+    return tree
 
 
 def distributions(
-    found: list[Branch],
+    tree: list[Branch],
     shrinkage: Float[np.ndarray, "law depth 2"],
     names: UInt64[np.ndarray, " law"] | None = None,
     is_drawn: list[Bool[np.ndarray, " context"]] | None = None,
@@ -141,12 +141,12 @@ def distributions(
     `is_drawn` limits the draws to some contexts, and `precision` scales what each law's counts are
     worth.
     """
-    num_states = found[0].counts.shape[2]
+    num_states = tree[0].counts.shape[2]
     strengths, discounts = (
         x.T[..., None, None].astype(np.float32) for x in natural(shrinkage, num_states)
     )
     values = [np.full((len(shrinkage), 1, num_states), 1 / num_states, np.float32)]
-    for depth, (branch, s, d) in enumerate(zip(found, strengths, discounts, strict=True)):
+    for depth, (branch, s, d) in enumerate(zip(tree, strengths, discounts, strict=True)):
         (n, m), (n_u, m_u) = branch.counts, branch.counts @ np.ones((num_states, 1), np.float32)
         above, total = values[-1][:, branch.parent], s + n_u
         inherited = (s + d * m_u) / total

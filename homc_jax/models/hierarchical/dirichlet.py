@@ -52,11 +52,11 @@ def dirichlet(
     """In parts that stay in the processor's cache."""
     rows = shapes.reshape(-1, shapes.shape[-1])
     names = np.broadcast_to(names, shapes.shape[:-1]).ravel()
-    found, size = np.empty(rows.shape), max(_PART // rows.shape[1], 1)
+    draws, size = np.empty(rows.shape), max(_PART // rows.shape[1], 1)
     for start in range(0, len(rows), size):
         part = slice(start, start + size)
-        found[part] = _dirichlet(rows[part], names[part])
-    return found.reshape(shapes.shape)
+        draws[part] = _dirichlet(rows[part], names[part])
+    return draws.reshape(shapes.shape)
 
 
 def _dirichlet(

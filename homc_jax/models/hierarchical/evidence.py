@@ -133,8 +133,8 @@ def as_one_function(function: Callable[..., T]) -> Callable[..., T]:
     """
 
     def whole(*arguments: Any) -> T:
-        found = jax.jit(function)(*arguments)
-        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+        result = jax.jit(function)(*arguments)
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
     return whole
 

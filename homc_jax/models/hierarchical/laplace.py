@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .passes import Job, Logs, Shuffle
-from .prior import SPREAD, Shrinkage, TuplePrior, Used, centre, log_density
+from .prior import SPREAD, Selection, Shrinkage, TuplePrior, centre, log_density
 from .tasks import Request, Task
 
 SHARED: Shuffle = (0,)  # the shuffle on which every mode is found
@@ -47,7 +47,7 @@ class Mode(NamedTuple):
         return self.log_weight + self.gain
 
     @property
-    def hope(self) -> float:
+    def upper_bound(self) -> float:
         """About the most that the value could become. Steps gain up to twice what is expected."""
         return self.value + self.gain + min(self.gain, 1.0)
 
@@ -90,22 +90,22 @@ def _evidence_and_rest(shrinkage: Shrinkage, num_states: int, logs: Logs) -> np.
     return np.array([evidence, log_volume + gain])
 
 
-def _job(used: Used, shrinkage: Shrinkage, shuffle: Shuffle) -> Job:
+def _job(used: Selection, shrinkage: Shrinkage, shuffle: Shuffle) -> Job:
     size = shrinkage.size
     steps = DIFFERENCE * np.eye(size + 1, size, -1).reshape(size + 1, size // 2, 2)
     return Job(used, shrinkage + steps, shuffle)
 
 
-class Modes(dict[Used, Mode]):
+class Modes(dict[Selection, Mode]):
     """The modes of all the tuples that any chain has tried."""
 
     def __init__(self, prior: TuplePrior, num_states: int) -> None:
         self.prior, self.num_states = prior, num_states
-        self._starts: dict[Used, tuple[Shrinkage, list[int]]] = {}
-        self._reconsidered: set[Used] = set()
+        self._starts: dict[Selection, tuple[Shrinkage, list[int]]] = {}
+        self._reconsidered: set[Selection] = set()
         self._guesses: dict[int, np.ndarray] = {}  # for a predictor, from when it was last added
 
-    def score(self, used: Used, like: Used = ()) -> Task[None]:
+    def score(self, used: Selection, like: Selection = ()) -> Task[None]:
         """Make a first estimate, from the hyperparameters of a tuple that has one."""
         if used in self:
             return
@@ -128,12 +128,12 @@ class Modes(dict[Used, Mode]):
             reached = zip(used, mode.shrinkage + mode.step, strict=True)
             self._guesses |= {predictor: x for predictor, x in reached if predictor not in like}
 
-    def refine(self, used: Used, floor: float = -math.inf, within: float = 0.0) -> Task[None]:
+    def refine(self, used: Selection, floor: float = -math.inf, within: float = 0.0) -> Task[None]:
         """Step on until the mode is found, or is `within` so many nats, or cannot reach `floor`."""
-        while not (old := self[used]).is_settled and old.hope > floor and old.gain > within:
+        while not (old := self[used]).is_settled and old.upper_bound > floor and old.gain > within:
             self[used] = yield from self._stepped(used, old)
 
-    def reconsider(self, used: Used) -> Task[None]:
+    def reconsider(self, used: Selection) -> Task[None]:
         """Try the other mode of each depth of a settled tuple, for as long as that helps."""
         while used not in self._reconsidered:
             old = self[used]
@@ -144,7 +144,7 @@ class Modes(dict[Used, Mode]):
                 heights = logs + log_density(rivals, self.num_states)
             if len(rivals) and heights.max() > old.height - PROMISING:
                 mode, _ = yield from self._at(used, rivals[heights.argmax()], 1, rivals[:0])
-                while not mode.is_settled and mode.hope > old.value:
+                while not mode.is_settled and mode.upper_bound > old.value:
                     mode = yield from self._stepped(used, mode)
                 if mode.value > old.value + 2 * TOLERANCE:
                     self[used] = mode
@@ -153,22 +153,24 @@ class Modes(dict[Used, Mode]):
 
     def _rivals(self, shrinkage: Shrinkage, depths: Iterable[int]) -> Rivals:
         """Starts that each differ in one of these depths."""
-        found = []
+        starts = []
         for depth in depths:
             for other in centre(self.num_states) + FIRST_GUESS, shrinkage[max(depth - 1, 0)]:
                 if abs(other[0] - shrinkage[depth, 0]) > APART:
-                    found.append(shrinkage.copy())
-                    found[-1][depth] = other
-        return np.reshape(found, (len(found), *shrinkage.shape))
+                    starts.append(shrinkage.copy())
+                    starts[-1][depth] = other
+        return np.reshape(starts, (len(starts), *shrinkage.shape))
 
-    def _stepped(self, used: Used, old: Mode) -> Task[Mode]:
+    def _stepped(self, used: Selection, old: Mode) -> Task[Mode]:
         none = np.zeros((0, *old.step.shape))
         new, _ = yield from self._at(used, old.shrinkage + old.step, old.num_passes + 1, none)
         if new.height > old.height:
             return new
         return old._replace(gain=old.gain / 3, step=old.step / 3, num_passes=new.num_passes)
 
-    def on_shuffles(self, used: Used, shuffles: list[Shuffle], num_full: int) -> Task[np.ndarray]:
+    def on_shuffles(
+        self, used: Selection, shuffles: list[Shuffle], num_full: int
+    ) -> Task[np.ndarray]:
         """The tuple's `value` on each shuffle, from one pass at its mode.
 
         Only the first `num_full` passes have derivatives. The others borrow what those add, or
@@ -190,7 +192,7 @@ class Modes(dict[Used, Mode]):
         return evidence + rest + log_prior + log_density(shrinkage, self.num_states)
 
     def _at(
-        self, used: Used, shrinkage: Shrinkage, num_passes: int, rivals: Rivals
+        self, used: Selection, shrinkage: Shrinkage, num_passes: int, rivals: Rivals
     ) -> Task[tuple[Mode, np.ndarray]]:
         """The estimate at these hyperparameters, and the heights at their rivals."""
         size, job = shrinkage.size, _job(used, shrinkage, SHARED)
@@ -201,8 +203,8 @@ class Modes(dict[Used, Mode]):
             return np.concatenate([logs[:, size + 1 :].sum(axis=0), own])
 
         name = repr(("mode", used)).encode() + shrinkage.tobytes() + rivals.tobytes()
-        (found,) = yield [Request(name, answer, job)]
-        others, figures, step, curvature = np.split(found, np.cumsum([len(rivals), 3, size]))
+        (result,) = yield [Request(name, answer, job)]
+        others, figures, step, curvature = np.split(result, np.cumsum([len(rivals), 3, size]))
         evidence, log_volume, gain = figures.tolist()
         height = evidence + float(log_density(shrinkage, self.num_states))
         log_weight = height + log_volume + self.prior.log_weight(used)

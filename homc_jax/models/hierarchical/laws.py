@@ -12,17 +12,17 @@ import numpy as np
 from jaxtyping import Float, Int, UInt64
 
 from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.averaging import Averaging
 from homc_jax.data.derived.continuation import Continuation
-from homc_jax.data.histories import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+from homc_jax.models.interface import UNUSED, Batch, Blocks, Copies, Laws, Levels, Template
 from homc_jax.models.permutations import group_sizes
-from homc_jax.models.walks import blank_after
+from homc_jax.models.walks import template_after
 
 from .contexts import Branch, Counts, Fitted, NoCounts, branches, distributions
 from .dirichlet import mean_squares
-from .prior import MAX_DEPTH, VAGUE, Used
+from .prior import MAX_DEPTH, VAGUE, Selection
 from .tables import DRAWN_ROWS, NONE, ContextTable, Links, any_histories, descend
 
 WORK = 2e7  # contexts x states that are quick to draw
@@ -90,21 +90,21 @@ class HierarchicalLaws(Laws):
         return int(WORK / (contexts * self.num_states + TUPLE_WORK * tuples / len(self)))
 
     def blocks(self, levels: Levels) -> Blocks:
-        for members, columns, found in self._branches(levels):
-            size = max(BLOCK_VALUES // (len(found[0].of_row) * self.num_states), 1)
+        for members, columns, tree in self._branches(levels):
+            size = max(BLOCK_VALUES // (len(tree[0].of_row) * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
-                shrinkage = self.shrinkage[part, : len(found) - 1]
+                shrinkage = self.shrinkage[part, : len(tree) - 1]
                 names = self.names[part]
                 precision = None if self.freedom is None else mean_squares(self.freedom, names)
-                values = distributions(found, shrinkage, names, precision=precision)[-1]
-                yield part, columns, values.swapaxes(1, 2)[..., found[-1].of_row]
+                values = distributions(tree, shrinkage, names, precision=precision)[-1]
+                yield part, columns, values.swapaxes(1, 2)[..., tree[-1].of_row]
 
     def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
         """Each tuple's mean needs no draws. It is taken at the mode of the hyperparameters."""
         totals = np.zeros((levels.shape[1], self.num_states))
-        for members, columns, found in self._branches(levels):
-            values = distributions(found, self.mode[members[:1], : len(found) - 1])[-1][0]
-            totals[columns] += len(members) * values[found[-1].of_row]
+        for members, columns, tree in self._branches(levels):
+            values = distributions(tree, self.mode[members[:1], : len(tree) - 1])[-1][0]
+            totals[columns] += len(members) * values[tree[-1].of_row]
         return totals / totals.sum(axis=1, keepdims=True)
 
     def batches(
@@ -143,11 +143,13 @@ class HierarchicalLaws(Laws):
                 effects[members[:, None], table.used] = table.effects(contrasts, *given)
         return effects
 
-    def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
+    def copies(self, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
         """A law that is listed several times is written out once."""
         _, first, which = np.unique(self.names, return_index=True, return_inverse=True)
         for members, table, values in self[first]._tables():
-            own = blank._replace(lags=blank.lags[table.used], fixed=blank.fixed[table.used])
+            own = template._replace(
+                lags=template.lags[table.used], fixed=template.fixed[table.used]
+            )
             for member, law in zip(members, values, strict=True):
                 same = np.flatnonzero(which == member)
                 yield same, table.filled(law, own, rng, len(same))
@@ -156,9 +158,11 @@ class HierarchicalLaws(Laws):
         self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
     ) -> Int[np.ndarray, " step"]:
         _, table, (values,) = next(self[:1]._tables())
-        return table.filled(values, blank_after(ahead, lags, table.used), rng)[0, len(ahead.past) :]
+        return table.filled(values, template_after(ahead, lags, table.used), rng)[
+            0, len(ahead.past) :
+        ]
 
-    def _tuples(self) -> Iterator[tuple[np.ndarray, Used, list[Fitted]]]:
+    def _tuples(self) -> Iterator[tuple[np.ndarray, Selection, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
         # A fit that was extended has a mode from each run, which its strengths tell apart.
         keys = np.column_stack([self.used, self.mode[..., 0]])

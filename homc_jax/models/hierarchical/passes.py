@@ -12,7 +12,7 @@ from homc_jax.models.devices import cpu_device
 
 from . import evidence
 from .evidence import Pass, Sizes
-from .prior import MAX_DEPTH, Shrinkage, Used, natural
+from .prior import MAX_DEPTH, Selection, Shrinkage, natural
 from .trees import Forest, Tree
 
 Shuffle = tuple[int, ...]  # names an order of the fitted positions
@@ -27,7 +27,7 @@ COUNT_BYTES = 2**30  # for the counts of all the passes that run at once
 class Job(NamedTuple):
     """The evidence of one tuple on one shuffle, at some lanes of hyperparameters."""
 
-    used: Used
+    used: Selection
     shrinkage: Shrinkage
     shuffle: Shuffle
 
@@ -52,7 +52,10 @@ class Passes:
         return np.log(blocks) if self.forest.weights is None else blocks
 
     def cell_counts(
-        self, used: Used, shrinkage: Shrinkage, kept: Bool[np.ndarray, " position"] | None = None
+        self,
+        used: Selection,
+        shrinkage: Shrinkage,
+        kept: Bool[np.ndarray, " position"] | None = None,
     ) -> list[Float[np.ndarray, "2 cell"]]:
         """At each depth, every cell's n and m after a pass over the positions, or those `kept`."""
         (part,), sizes = self._prepared(Job(used, shrinkage[None], ()))
@@ -80,7 +83,7 @@ class Passes:
         rows = np.arange(len(count), dtype=np.uint32).repeat(count)
         return pad_last_axis(rows[order], self._size), weights
 
-    def _padded(self, used: Used) -> Tree:
+    def _padded(self, used: Selection) -> Tree:
         leaf, links, starts = self.forest.tree(used)
         return Tree(
             pad_last_axis(leaf, self._size),

@@ -19,14 +19,14 @@ SPREAD = 2.0  # the standard deviation of every hyperparameter
 USUAL_DISCOUNT = -1.0
 VAGUE = 0.0, -10.0  # the weight of one observation, and no discount
 
-Used = tuple[int, ...]  # predictors, from the root of the tree to its leaves
+Selection = tuple[int, ...]  # predictors, from the root of the tree to its leaves
 Shrinkage = Float[np.ndarray, "*lane depth 2"]
 
 _LOG_ORDERS = np.append(0, np.log(np.exp(-INVERSION * np.arange(MAX_DEPTH)).cumsum()).cumsum())
 
 
 @lru_cache(2**17)
-def inversions(used: Used) -> int:
+def inversions(used: Selection) -> int:
     return sum(first > second for first, second in combinations(used, 2))
 
 
@@ -41,24 +41,24 @@ class TuplePrior:
     individual: int | None = None
     expected: float = EXPECTED_LAGS
 
-    def allows(self, used: Used) -> bool:
+    def allows(self, used: Selection) -> bool:
         return len(used) <= MAX_DEPTH and self.individual not in used[:-1]
 
     @cached_property
     def chance(self) -> float:
         return min(self.expected / self.num_predictors, 0.5)
 
-    def log_weight(self, used: Used) -> float:
+    def log_weight(self, used: Selection) -> float:
         """Up to a constant. Over the orders of one set, it sums to that set's weight."""
         log_odds = math.log(self.chance / (1 - self.chance))
         log_orders = _LOG_ORDERS[len(used) - (self.individual in used)]
         return log_odds * len(used) - INVERSION * inversions(used) - log_orders
 
-    def log_chance(self, used: Used) -> float:
+    def log_chance(self, used: Selection) -> float:
         log_none = self.num_predictors * math.log1p(-self.chance) - self._log_mass(0, 0)
         return log_none + self.log_weight(used)
 
-    def sample(self, rng: np.random.Generator) -> Used:
+    def sample(self, rng: np.random.Generator) -> Selection:
         """Each predictor in turn is put ahead of some number of those before it."""
         sizes = np.exp(self._log_sizes(self.num_predictors, MAX_DEPTH) - self._log_mass(0, 0))
         chosen = rng.choice(self.num_predictors, rng.choice(len(sizes), p=sizes), replace=False)

@@ -17,7 +17,7 @@ from homc_jax.data.stretches import error_between, stretches, weighted_mean
 
 from .contexts import fitted_depths
 from .passes import Passes
-from .prior import Shrinkage, Used, natural
+from .prior import Selection, Shrinkage, natural
 from .repeats import NO_REPEAT, repeats
 
 NUM_FOLDS = 5
@@ -56,7 +56,7 @@ class SelfCheck(NamedTuple):
 
     @property
     def is_worse(self) -> bool:
-        return any(found.is_worse for found in (self.overall, self.new_ground) if found)
+        return any(x.is_worse for x in (self.overall, self.new_ground) if x)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -73,7 +73,7 @@ class SelfCheck(NamedTuple):
         return max(self.new_ground.lead[1], 0) < BY_ROTE * self.whole_history.lead[0]
 
 
-def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> SelfCheck:
+def self_check(setup: Setup, passes: Passes, used: Selection, mode: Shrinkage) -> SelfCheck:
     sequences, index = setup.sequences, setup.index
     stretch, row = stretches(sequences, index), setup.data.row[: len(index)]
     if stretch.max() + 1 < NUM_FOLDS:
@@ -100,7 +100,7 @@ def self_check(setup: Setup, passes: Passes, used: Used, mode: Shrinkage) -> Sel
 
 
 def _row_probabilities(
-    passes: Passes, used: Used, mode: Shrinkage, kept: Bool[np.ndarray, " position"]
+    passes: Passes, used: Selection, mode: Shrinkage, kept: Bool[np.ndarray, " position"]
 ) -> Float[np.ndarray, " row"]:
     """Of each row's own value, after a pass over the positions that are `kept`."""
     forest = passes.forest

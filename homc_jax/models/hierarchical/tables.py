@@ -16,18 +16,18 @@ from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from homc_jax.data.arrays import pad_last_axis, power_of_two
-from homc_jax.data.derived.continuation import Lasting
-from homc_jax.data.histories import Contrasts
+from homc_jax.data.averaging import Contrasts
+from homc_jax.data.derived.continuation import Sojourn
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.devices import cpu_device
-from homc_jax.models.interface import Blank
-from homc_jax.models.walks import padded_lasting
+from homc_jax.models.interface import Template
+from homc_jax.models.walks import padded_sojourn
 
 from .contexts import Branch, Fitted, branches, distributions
 from .evidence import as_one_function, at, put
 from .passes import LEAST_POSITIONS
-from .prior import MAX_DEPTH, Shrinkage, Used
+from .prior import MAX_DEPTH, Selection, Shrinkage
 
 DRAWN_ROWS, PRIOR_ROWS = 1024, 4096
 MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
@@ -69,7 +69,7 @@ class ContextTable:
     def __init__(
         self,
         data: Observations,
-        used: Used,
+        used: Selection,
         depths: list[Fitted],
         num_states: int,
         drawn: Int[np.ndarray, "depth row"] | None = None,
@@ -103,8 +103,8 @@ class ContextTable:
     def values(
         self, shrinkage: Shrinkage, names: UInt64[np.ndarray, " law"]
     ) -> Float[np.ndarray, "law node state"]:
-        found = distributions(self._branches, shrinkage, names, self._is_drawn)
-        return np.concatenate(found, axis=1)
+        by_depth = distributions(self._branches, shrinkage, names, self._is_drawn)
+        return np.concatenate(by_depth, axis=1)
 
     def effects(
         self,
@@ -119,7 +119,7 @@ class ContextTable:
         needed = np.split(is_needed, np.cumsum(sizes)[:-1])
         for depth in range(len(self.used), 0, -1):
             needed[depth - 1][self._branches[depth].parent[needed[depth]]] = True
-        found = [
+        tree = [
             Branch(
                 (above.cumsum() - 1)[x.parent[own]],
                 x.level[own],
@@ -133,7 +133,7 @@ class ContextTable:
         is_drawn = [x[own] for x, own in zip(self._is_drawn, needed, strict=True)]
         changes, effects = changes[:, is_needed], []
         for law in range(len(names)):
-            values = distributions(found, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
+            values = distributions(tree, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
             gaps = np.abs(changes @ np.concatenate(values, axis=1)[0]).sum(axis=1) / 2
             effects.append(gaps.reshape(len(self.used), -1) @ contrasts.share)
         return np.array(effects)
@@ -150,31 +150,31 @@ class ContextTable:
     def filled(
         self,
         values: Float[np.ndarray, "node state"],
-        blank: Blank,
+        template: Template,
         rng: np.random.Generator,
         count: int = 1,
     ) -> Int[np.ndarray, "copy position"]:
-        """The blank, which has only this tuple's predictors, filled in by one law so many times."""
-        size = power_of_two(len(blank.codes), LEAST_POSITIONS)
+        """The template, with only this tuple's predictors, filled in by one law so many times."""
+        size = power_of_two(len(template.codes), LEAST_POSITIONS)
         nodes = power_of_two(len(values), 2**12)
         fixed = np.zeros((size, SLOTS), np.int16)
-        fixed[: len(blank.steps), : len(self.used)] = blank.fixed.T
+        fixed[: len(template.steps), : len(self.used)] = template.fixed.T
         given = (
             Links(
                 pad_last_axis(self.links.first, nodes),
                 pad_last_axis(self.links.child, power_of_two(len(self.links.child), 8 * nodes)),
             ),
             pad_last_axis(values.ravel(), nodes * values.shape[1]).reshape(nodes, -1),
-            pad_last_axis(np.minimum(blank.lags, size), SLOTS).astype(np.int32),
-            pad_last_axis(blank.codes, size).astype(np.int32),
-            pad_last_axis(blank.steps, size).astype(np.int32),
+            pad_last_axis(np.minimum(template.lags, size), SLOTS).astype(np.int32),
+            pad_last_axis(template.codes, size).astype(np.int32),
+            pad_last_axis(template.steps, size).astype(np.int32),
             fixed,
-            np.int32(len(blank.steps)),
-            padded_lasting(blank.lasting, size),
+            np.int32(len(template.steps)),
+            padded_sojourn(template.sojourn, size),
         )
         given = jax.device_put(given, cpu_device())
         copies = [_fill(rng.random(size, np.float32), *given) for _ in range(count)]
-        return np.array([np.asarray(codes)[: len(blank.codes)] for codes in copies])
+        return np.array([np.asarray(codes)[: len(template.codes)] for codes in copies])
 
 
 @jax.jit
@@ -188,22 +188,22 @@ def _fill(
     steps: Int[Array, " step"],
     fixed: Int[Array, "step depth"],
     num_steps: Int[Array, ""],
-    lasting: Lasting | None,
+    sojourn: Sojourn | None,
 ) -> Int[Array, " position"]:
     """A lag that reaches past the start reads the first value."""
     zero = jnp.int32(0)
 
     def advance(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         (codes, run), now = state, at(steps, step)
-        if lasting:
-            run = jnp.where((before := at(lasting.before, step)) == MISSING, run, before)
+        if sojourn:
+            run = jnp.where((before := at(sojourn.before, step)) == MISSING, run, before)
 
         def deepen(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             depth, _, node = state
             level = at(fixed.ravel(), step * SLOTS + depth).astype(codes.dtype)
             earlier = at(codes, jnp.maximum(now - at(lags, depth), 0))
-            if lasting:
-                lasted = at(lasting.level, jnp.minimum(run, len(lasting.level) - 1))
+            if sojourn:
+                lasted = at(sojourn.level, jnp.minimum(run, len(sojourn.level) - 1))
                 earlier = jnp.where(at(lags, depth) > 0, earlier, lasted)
             level = jnp.where(level == MISSING, earlier, level)
             return depth + 1, node, at(links.child, at(links.first, node) + level)
@@ -220,7 +220,7 @@ def _fill(
             (zero, at(uniforms, step) - at(values.ravel(), first)),
         )
         codes = put(codes, drawn, now)
-        if lasting:
+        if sojourn:
             run = 1 + run * (at(codes, now) == at(codes, jnp.maximum(now - 1, 0)))
         return codes, run
 

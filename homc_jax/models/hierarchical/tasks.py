@@ -46,8 +46,8 @@ def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
                 results[number] = stop.value
         if not waiting:
             return [results[number] for number in range(len(listed))]
-        found = iter((yield [request for own in waiting.values() for request in own]))
-        sent = {number: [next(found) for _ in own] for number, own in waiting.items()}
+        replies = iter((yield [request for own in waiting.values() for request in own]))
+        sent = {number: [next(replies) for _ in own] for number, own in waiting.items()}
 
 
 class Workers:

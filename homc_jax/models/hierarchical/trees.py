@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 
-from .prior import Used
+from .prior import Selection
 
 DENSE = 16  # keys are ranked by a table if it has at most this many entries for each of them
 CACHED_ROWS = 2**23  # summed over the layers that are kept for the next tuple with their prefix
@@ -88,7 +88,7 @@ class Forest:
         arrays = {"levels": self.levels[:, rows], "response": self.response[rows]}
         return Forest(self._data._replace(count=count[rows], **arrays), self.num_states)
 
-    def _layer(self, used: Used) -> Layer:
+    def _layer(self, used: Selection) -> Layer:
         if not used:
             states, cell = ranked(self.response, self.num_states)
             none = np.zeros_like(states)
@@ -113,10 +113,10 @@ class Forest:
                 context_keys = context_keys[shared]
         return Layer(rows, cell, context_keys, context, parent, above.state_of_cell[parent])
 
-    def layers(self, used: Used) -> list[Layer]:
+    def layers(self, used: Selection) -> list[Layer]:
         return [self.layer(used[:depth]) for depth in range(len(used) + 1)]
 
-    def tree(self, used: Used) -> Tree:
+    def tree(self, used: Selection) -> Tree:
         """At each depth the contexts come first, and then the cells."""
         layers = self.layers(used)
         starts = np.cumsum([1, *(len(x.context_keys) + len(x.state_of_cell) for x in layers)])

@@ -30,10 +30,10 @@ def _estimate(setup: Setup, rng: np.random.Generator, bar: tqdm) -> PointResult:
     num_states, num_levels = len(predictors.states), predictors.num_levels
     num_lags = len(predictors.lags)
     ranked = [*range(num_lags, len(levels)), *range(num_lags)]
-    found = search(one_context(levels, num_levels, response, num_states), ranked, rng)
-    counts = {j: np.bincount(levels[j], minlength=num_levels[j]) for j in found}
-    gains = {j: finding.gain for j, finding in found.items()}
-    seen = {j: int(np.count_nonzero(counts[j])) for j in found}
+    selected = search(one_context(levels, num_levels, response, num_states), ranked, rng)
+    counts = {j: np.bincount(levels[j], minlength=num_levels[j]) for j in selected}
+    gains = {j: finding.gain for j, finding in selected.items()}
+    seen = {j: int(np.count_nonzero(counts[j])) for j in selected}
     classes = share_classes(gains, seen, num_states, len(response))
     used = list(classes)
 
@@ -43,7 +43,7 @@ def _estimate(setup: Setup, rng: np.random.Generator, bar: tqdm) -> PointResult:
     stop = None
     if used:
         bar.set_description_str("fitting")
-        weights = penalty_weights([found[j].strength for j in used], num_states)
+        weights = penalty_weights([selected[j].strength for j in used], num_states)
         batches, folds = arrange(levels[used], response, rng)
         parameters, stop = ascend(origin, parameters, weights, batches, folds, bar.update)
     law = as_law(origin, parameters, used, int(num_levels.max()))

@@ -128,13 +128,13 @@ def _with_tilts(
     for _ in range(2 * MAX_PREDICTORS):
         if len(gains) == min(MAX_PREDICTORS, len(ranked)):
             break
-        found = {j: tilted(predictions, contexts.levels[j, rows], response)[0] for j in candidates}
+        scores = {j: tilted(predictions, contexts.levels[j, rows], response)[0] for j in candidates}
         # One in use pays no entry fee, so a newcomer cannot stand in for what smoothing took off.
-        net = {j: gain - hurdle * (0.25 if j in gains else 1) for j, gain in found.items()}
+        net = {j: gain - hurdle * (0.25 if j in gains else 1) for j, gain in scores.items()}
         candidates = sorted((j for j in net if net[j] > 0), key=lambda j: -net[j])[:SHORTLIST]
         if not candidates:
             break
         best = candidates[0]
         _, predictions = tilted(predictions, contexts.levels[best, rows], response)
-        gains[best] = gains.get(best, 0.0) + found[best] * len(contexts.response) / len(rows)
+        gains[best] = gains.get(best, 0.0) + scores[best] * len(contexts.response) / len(rows)
     return gains

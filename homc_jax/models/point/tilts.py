@@ -25,11 +25,11 @@ def tilted(
     observed = totals.reshape(-1, num_states).astype(predictions.dtype)[level]
     observed[rows, response] -= 1
     expected = (by_level @ predictions).astype(predictions.dtype)[level] - predictions
-    best, found = 0.0, predictions
+    best, improved = 0.0, predictions
     for strength in STRENGTHS:
         ratio = (observed + strength) / (expected + strength)
         ratio /= np.einsum("rs,rs->r", ratio, predictions)[:, None]
         gain = float(np.log(ratio[rows, response]).sum(dtype=np.float64))
         if gain > best:
-            best, found = gain, predictions * ratio
-    return best, found
+            best, improved = gain, predictions * ratio
+    return best, improved

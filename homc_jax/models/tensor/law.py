@@ -90,8 +90,8 @@ def class_of_cell(law: Law, cells: Int[Array, " cell"] | None = None) -> Int[Arr
 def per_predictor(law: Law, values: Array, num_predictors: int, inactive: ArrayLike) -> Array:
     """Rearrange values by slot into values by predictor, with `inactive` for those in no slot."""
     holds = (law.predictor == jnp.arange(num_predictors)[:, None]) & law.active
-    found = holds.any(axis=1).reshape(-1, *[1] * (values.ndim - 1))
-    return jnp.where(found, take(values, holds.argmax(axis=1)), inactive)
+    is_held = holds.any(axis=1).reshape(-1, *[1] * (values.ndim - 1))
+    return jnp.where(is_held, take(values, holds.argmax(axis=1)), inactive)
 
 
 def row_class_weights(

@@ -90,8 +90,8 @@ def _densities(
             "kernels": jnp.where(labels.counts(law.kernel_of_cell) > 0, kernels, 0).sum(),
         }
 
-    found = jax.lax.map(lambda x: one(*x), (laws, factors))
-    found["num_classes"] = counts.log_prob(found["num_classes"])
+    terms = jax.lax.map(lambda x: one(*x), (laws, factors))
+    terms["num_classes"] = counts.log_prob(terms["num_classes"])
     if factors is not None:
-        found["learned"] = MultivariateNormal(0.0, prior.factor_covariance).log_prob(factors)
-    return found
+        terms["learned"] = MultivariateNormal(0.0, prior.factor_covariance).log_prob(factors)
+    return terms

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from homc_jax.data.derived.continuation import Lasting
+from homc_jax.data.derived.continuation import Sojourn
 
 from .arrays import item, take
 from .law import Law, cell_kernels, strides, transition_probabilities
@@ -22,7 +22,7 @@ def fill_in(
     codes: Int[Array, " position"],
     index: Int[Array, " step"],
     fixed: Int[Array, "predictor step"] | None = None,
-    lasting: Lasting | None = None,
+    sojourn: Sojourn | None = None,
 ) -> Int[Array, " position"]:
     """Go through the positions in `index`, and draw each one whose code is negative.
 
@@ -37,18 +37,18 @@ def fill_in(
 
     given = jnp.full((1, len(index)), -1) if fixed is None else take(fixed, law.predictor)
     noise = uniforms(key, len(index), each=(1 + len(law.predictor),))["each"]
-    return _walk(draw, noise, take(lags, law.predictor), codes, index, given, lasting)
+    return _walk(draw, noise, take(lags, law.predictor), codes, index, given, sojourn)
 
 
 @jax.jit
-def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *blank: Any) -> Array:
+def fill_by_inversion(uniform: Float[Array, " step"], law: Law, *template: Any) -> Array:
     """`fill_in` with one uniform for each value, and with `lags` and `fixed` by slot."""
     by_slot = law._replace(predictor=jnp.arange(len(law.predictor)))
 
     def draw(uniform: Array, levels: Array) -> Array:
         return choose(uniform, transition_probabilities(by_slot, levels[:, None])[:, 0])
 
-    return _walk(draw, uniform, *blank)
+    return _walk(draw, uniform, *template)
 
 
 def _walk(
@@ -58,21 +58,21 @@ def _walk(
     codes: Array,
     index: Array,
     fixed: Array,
-    lasting: Lasting | None,
+    sojourn: Sojourn | None,
 ) -> Array:
     def advance(state: tuple[Array, Any], step: tuple[Any, ...]) -> tuple[tuple[Array, Any], None]:
         (codes, run), (now, uniform, given, before) = state, step
         old, read = item(codes, now), take(codes, now - lags)
-        if lasting:
+        if sojourn:
             run = jnp.where(before < 0, run, before)
-            read = jnp.where(lags > 0, read, jnp.take(lasting.level, run, mode="clip"))
+            read = jnp.where(lags > 0, read, jnp.take(sojourn.level, run, mode="clip"))
         new = jnp.where(old < 0, draw(uniform, jnp.where(given < 0, read, given)), old)
-        if lasting:
+        if sojourn:
             run = 1 + run * (new == item(codes, jnp.maximum(now - 1, 0)))
         return (
             jax.lax.dynamic_update_index_in_dim(codes, new.astype(codes.dtype), now, 0),
             run,
         ), None
 
-    steps = index, noise, fixed.T, lasting and lasting.before
-    return jax.lax.scan(advance, (codes, lasting and jnp.int32(0)), steps)[0][0]
+    steps = index, noise, fixed.T, sojourn and sojourn.before
+    return jax.lax.scan(advance, (codes, sojourn and jnp.int32(0)), steps)[0][0]

@@ -31,7 +31,7 @@ class KnownModes(dict):
     prior = PRIOR
 
     def __init__(self):
-        super().__init__({k: SimpleNamespace(value=x, hope=x) for k, x in BELIEVED.items()})
+        super().__init__({k: SimpleNamespace(value=x, upper_bound=x) for k, x in BELIEVED.items()})
 
     def score(self, *_):
         return answered()

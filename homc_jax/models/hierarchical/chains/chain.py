@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..laplace import Modes
-from ..prior import MAX_DEPTH, Used
+from ..prior import MAX_DEPTH, Selection
 from ..tasks import Task, together
 from .proposals import Proposals
 from .search import Search
@@ -30,12 +30,12 @@ class Chain:
         self.lost = 0.0  # the share of the mass that its last draws leave out
         self._number, self._modes, self._noise = number, modes, noise
 
-    def random_start(self) -> Used:
+    def random_start(self) -> Selection:
         prior = self._modes.prior
         chosen = np.flatnonzero(self.rng.random(prior.num_predictors) < prior.chance)
         return tuple(chosen[:MAX_DEPTH].tolist())
 
-    def draws(self, size: int, num_shuffles: int, num_steps: int) -> Task[list[Used]]:
+    def draws(self, size: int, num_shuffles: int, num_steps: int) -> Task[list[Selection]]:
         """With about so many proposals for each draw. With none, the list is taken to be whole."""
         search = self.search
         yield from self._modes.refine(anchor := search.best)
@@ -55,7 +55,9 @@ class Chain:
         """Score so many proposals, so that later ones start from a better list."""
         yield from self._proposed(size)
 
-    def _sampled(self, used: Used, weights: Weights, size: int, num_steps: int) -> Task[list[Used]]:
+    def _sampled(
+        self, used: Selection, weights: Weights, size: int, num_steps: int
+    ) -> Task[list[Selection]]:
         """Every proposal is known beforehand, so nearly all the passes are made together."""
         log_total = self.search.log_total
         proposals, moves = yield from self._proposed(size * num_steps)
@@ -75,7 +77,7 @@ class Chain:
         self.lost = excess / (excess + len(moves))
         return [path[step] for step in np.arange(1, size + 1) * len(moves) // size]
 
-    def _proposed(self, size: int) -> Task[tuple[Proposals, list[tuple[Used, float]]]]:
+    def _proposed(self, size: int) -> Task[tuple[Proposals, list[tuple[Selection, float]]]]:
         """Scored tuples, each with the log of its chance times the uniform that will test it."""
         proposals, log_total = Proposals(self.search, self._modes), self.search.log_total
         yield from proposals.consult_screen()
@@ -90,6 +92,6 @@ class Chain:
         self.search.seen.update(dict.fromkeys(chances))
         return proposals, moves
 
-    def _may_reach(self, used: Used, log_weight: float) -> bool:
+    def _may_reach(self, used: Selection, log_weight: float) -> bool:
         """A tuple whose shared value falls far short needs no shuffles to be turned down."""
-        return self._modes[used].hope + 2 * self._noise > log_weight
+        return self._modes[used].upper_bound + 2 * self._noise > log_weight

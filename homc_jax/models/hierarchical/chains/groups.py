@@ -8,17 +8,17 @@ from homc_jax.data.setup import Setup
 from homc_jax.models.permutations import greatest_probability, p_value
 
 from ..laplace import Modes
-from ..prior import Used
+from ..prior import Selection
 from ..tasks import Task, together
 from .search import without
 
 
 def hold_groups(
-    setup: Setup, tuples: list[list[Used]], modes: Modes, rng: np.random.Generator
+    setup: Setup, tuples: list[list[Selection]], modes: Modes, rng: np.random.Generator
 ) -> Task[bool]:
     """In enough of each chain's draws, put the id in a group's place. Say whether any changed."""
     individual, size = setup.predictors.individual, sum(map(len, tuples))
-    sources: dict[Used, Used] = {}  # for each new tuple, one that has a mode
+    sources: dict[Selection, Selection] = {}  # for each new tuple, one that has a mode
     if individual is None:
         return False
     for group in setup.of_groups:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..laplace import Modes
-from ..prior import Used
+from ..prior import Selection
 from ..tasks import Task, together
 from .search import MOST_ADDED, Search, placings, without
 
@@ -28,7 +28,7 @@ SCREENED, NUM_SCREENED = 0.5, 100
 RELUCTANCE, LAST = 1.2, 0.1  # nats for a new inverted pair; the share of additions put last
 
 
-def _places(used: Used, predictor: int) -> list[float]:
+def _places(used: Selection, predictor: int) -> list[float]:
     """The chance of putting a predictor at each place."""
     inverted = accumulate((1 if other > predictor else -1 for other in used), initial=0)
     odds = [math.exp(-RELUCTANCE * count) for count in inverted]
@@ -50,9 +50,9 @@ class Proposals:
         inclusion = np.bincount(members, flat.repeat([*map(len, seen)]), prior.num_predictors)
         hints, drop = np.minimum(inclusion, 0.5) + 1e-9, np.clip(1 - inclusion, LEAST_DROP, 1)
         self._hinted = (1 - BLIND) * hints / hints.sum() + BLIND / len(hints)
-        self._screened: dict[Used, np.ndarray] = {}
+        self._screened: dict[Selection, np.ndarray] = {}
 
-        bases: dict[Used, float] = defaultdict(float)
+        bases: dict[Selection, float] = defaultdict(float)
         self._sources = {used: used for used in seen}  # for each base, a tuple that has a mode
         for used, share in zip(seen, flat.tolist(), strict=True):
             bases[used] += share
@@ -66,21 +66,21 @@ class Proposals:
         if len(self._hinted) > MOST_ADDED:
             bases = sorted(self._bases, key=self._bases.__getitem__)[-NUM_SCREENED:]
             bases = [base for base in bases if len(base) < len(self._hinted)]
-            found = yield from together(map(self._screen.gains, bases))
-            for base, gains in zip(bases, found, strict=True):
+            screened = yield from together(map(self._screen.gains, bases))
+            for base, gains in zip(bases, screened, strict=True):
                 self._screened[base] = (1 - SCREENED) * self._hinted + SCREENED * softmax(gains)
 
-    def sample(self, size: int, rng: np.random.Generator) -> list[tuple[Used, Used]]:
+    def sample(self, size: int, rng: np.random.Generator) -> list[tuple[Selection, Selection]]:
         """Tuples, each with a like one that was seen. A draw that is no tuple is left out."""
-        is_near, found = rng.random(size) < NEIGHBOURS, []
+        is_near, pairs = rng.random(size) < NEIGHBOURS, []
         listed, bases = (_picks(x, size, rng) for x in (self._listed, self._bases))
         for near, used, base, uniforms in zip(
             is_near, listed, bases, rng.random((size, 3)).tolist(), strict=True
         ):
-            found.append(self._neighbour(base, *uniforms) if near else (used, used))
-        return [pair for pair in found if pair is not None]
+            pairs.append(self._neighbour(base, *uniforms) if near else (used, used))
+        return [pair for pair in pairs if pair is not None]
 
-    def log_chance(self, used: Used) -> float:
+    def log_chance(self, used: Selection) -> float:
         near = BARE * self._bases.get(used, 0)
         for place, predictor in enumerate(used):
             if weight := self._bases.get(base := without(used, predictor), 0):
@@ -89,8 +89,8 @@ class Proposals:
         return math.log((1 - NEIGHBOURS) * self._listed.get(used, 0) + NEIGHBOURS * near)
 
     def _neighbour(
-        self, base: Used, kind: float, enters: float, place: float
-    ) -> tuple[Used, Used] | None:
+        self, base: Selection, kind: float, enters: float, place: float
+    ) -> tuple[Selection, Selection] | None:
         if kind < BARE:
             return base, self._sources[base]
         new = int(self._screened.get(base, self._hinted).cumsum()[:-1].searchsorted(enters))
@@ -101,6 +101,6 @@ class Proposals:
         return (used, self._sources[base]) if self._prior.allows(used) else None
 
 
-def _picks(chances: dict[Used, float], size: int, rng: np.random.Generator) -> list[Used]:
+def _picks(chances: dict[Selection, float], size: int, rng: np.random.Generator) -> list[Selection]:
     tuples, ends = list(chances), np.cumsum(list(chances.values()))[:-1]
     return [tuples[pick] for pick in ends.searchsorted(rng.random(size), side="right")]

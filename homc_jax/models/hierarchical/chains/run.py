@@ -16,7 +16,7 @@ from homc_jax.models.diagnostics import TARGET_ESS, is_enough, is_uncertain
 from homc_jax.models.interface import UNUSED, Trace
 
 from ..laplace import Modes
-from ..prior import EXPECTED_LAGS, MAX_DEPTH, TuplePrior, Used
+from ..prior import EXPECTED_LAGS, MAX_DEPTH, Selection, TuplePrior
 from ..tasks import Task, Workers, together
 from ..trees import Forest
 from .chain import Chain
@@ -173,7 +173,7 @@ def _share_confirmed(searches: list[Search]) -> None:
         search.seen.update(confirmed)
 
 
-def _completed(tuples: list[list[Used]], modes: Modes, rng: np.random.Generator) -> Draws:
+def _completed(tuples: list[list[Selection]], modes: Modes, rng: np.random.Generator) -> Draws:
     """Draw hyperparameters for each draw of a tuple."""
     shape, places = (len(tuples), len(tuples[0])), defaultdict(list)
     for place, used in enumerate(used for own in tuples for used in own):

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from homc_jax.data.columns import starts_of
 
-from ..prior import Used
+from ..prior import Selection
 from ..tasks import Request, Task
 from ..trees import Forest, ranked
 
@@ -68,11 +68,11 @@ class Splits:
             (num_rows, forest.num_levels.sum()),
         )
 
-    def __call__(self, base: Used) -> Float[np.ndarray, " predictor"]:
+    def __call__(self, base: Selection) -> Float[np.ndarray, " predictor"]:
         with self._room:
             return self._gains(base)
 
-    def _gains(self, base: Used) -> Float[np.ndarray, " predictor"]:
+    def _gains(self, base: Selection) -> Float[np.ndarray, " predictor"]:
         forest, layer = self._forest, self._forest.layer(base)
         if not len(layer.rows):
             return np.zeros(len(self._firsts))
@@ -102,25 +102,25 @@ class Screen:
         self._forest = forest.sampled(MOST_VALUES // self._size, self._rng)
         self._splits = Splits(self._forest)
         self._individual, self._of_groups = forest.individual, list(forest.of_groups)
-        self._gains: dict[Used, np.ndarray] = {}
-        self.joint: list[Used] = []  # sets that add more together than apart, the best first
+        self._gains: dict[Selection, np.ndarray] = {}
+        self.joint: list[Selection] = []  # sets that add more together than apart, the best first
 
-    def gains(self, base: Used) -> Task[Float[np.ndarray, " predictor"]]:
+    def gains(self, base: Selection) -> Task[Float[np.ndarray, " predictor"]]:
         """The members of the set have a gain of minus infinity."""
         if (base := tuple(sorted(base))) not in self._gains:
-            (found,) = yield [_request("gains", self._splits, base)]
-            found = found.copy()
+            (gains,) = yield [_request("gains", self._splits, base)]
+            gains = gains.copy()
             if self._individual in base:  # a group splits no individual, but comes before them
-                found[self._of_groups] = (yield from self.gains(base[:-1]))[self._of_groups]
-            found[list(base)] = -np.inf
-            self._gains[base] = found
+                gains[self._of_groups] = (yield from self.gains(base[:-1]))[self._of_groups]
+            gains[list(base)] = -np.inf
+            self._gains[base] = gains
         return self._gains[base]
 
-    def ranked(self, base: Used) -> Task[dict[int, float]]:
+    def ranked(self, base: Selection) -> Task[dict[int, float]]:
         """The gain of each other predictor, the largest first."""
-        found = yield from self.gains(base)
-        order = np.argsort(-found, kind="stable")[: self._size - len(base)]
-        return dict(zip(order.tolist(), found[order].tolist(), strict=True))
+        gains = yield from self.gains(base)
+        order = np.argsort(-gains, kind="stable")[: self._size - len(base)]
+        return dict(zip(order.tolist(), gains[order].tolist(), strict=True))
 
     def find_joint_sets(self) -> Task[None]:
         """Look at every pair, and at every triple if they are few."""
@@ -130,15 +130,15 @@ class Screen:
         forest = self._forest.sampled(most, self._rng)
         splits = self._splits if forest is self._forest else Splits(forest)
         answers = yield [_request("joint", splits, base) for base in bases]
-        found, synergies = dict(zip(bases, answers, strict=True)), {}
+        gains, synergies = dict(zip(bases, answers, strict=True)), {}
         for base in bases[1:]:
-            apart = [found[x] for x in combinations(base, len(base) - 1)]
-            synergy = found[base] - np.max(apart, axis=0, initial=0)
+            apart = [gains[x] for x in combinations(base, len(base) - 1)]
+            synergy = gains[base] - np.max(apart, axis=0, initial=0)
             for other in np.flatnonzero(synergy > math.log(len(bases) * self._size)).tolist():
                 if other > base[-1]:
                     synergies[*base, other] = synergy[other]
         self.joint = sorted(synergies, key=synergies.__getitem__, reverse=True)
 
 
-def _request(kind: str, splits: Splits, base: Used) -> Request:
+def _request(kind: str, splits: Splits, base: Selection) -> Request:
     return Request(repr((kind, base)).encode(), partial(splits, base))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..laplace import Modes
-from ..prior import MAX_DEPTH, Used, inversions
+from ..prior import MAX_DEPTH, Selection, inversions
 from ..tasks import Task, together
 from .screen import Screen
 
@@ -27,26 +27,26 @@ MOST_EXPANSIONS, FEW_EXPANSIONS, DIFFUSE = 30, 3, 0.5
 Move = tuple[str, int, int]
 
 
-def without(used: Used, predictor: int | None) -> Used:
+def without(used: Selection, predictor: int | None) -> Selection:
     return tuple(other for other in used if other != predictor)
 
 
-def placings(used: Used, predictor: int) -> list[Used]:
+def placings(used: Selection, predictor: int) -> list[Selection]:
     return [(*used[:place], predictor, *used[place:]) for place in range(len(used) + 1)]
 
 
-def exchanged(used: Used, place: int) -> Used:
+def exchanged(used: Selection, place: int) -> Selection:
     return (*used[:place], used[place + 1], used[place], *used[place + 2 :])
 
 
-def _added(used: Used, predictors: Iterable[int]) -> Used:
+def _added(used: Selection, predictors: Iterable[int]) -> Selection:
     """Each where the prior would put it."""
     for predictor in predictors:
         used = used if predictor in used else min(placings(used, predictor), key=inversions)
     return used
 
 
-def _moves(used: Used, added: list[int]) -> Iterator[tuple[Move, Used]]:
+def _moves(used: Selection, added: list[int]) -> Iterator[tuple[Move, Selection]]:
     for predictor in used:
         yield ("drop", predictor, 0), without(used, predictor)
     for place in range(len(used) - 1):
@@ -61,29 +61,31 @@ class Search:
 
     def __init__(self, modes: Modes, screen: Screen, noise: float) -> None:
         self._modes, self.screen, self._window = modes, screen, WINDOW + 2 * noise
-        self.seen: dict[Used, None] = {}
+        self.seen: dict[Selection, None] = {}
         self.is_whole = False
-        self._climbed: set[Used] = set()
-        self._expanded: dict[Used, list[Used]] = {}  # with the neighbours that were new
-        self._neighbours: dict[Move, list[tuple[Used, Used]]] = defaultdict(list)  # from, and to
+        self._climbed: set[Selection] = set()
+        self._expanded: dict[Selection, list[Selection]] = {}  # with the neighbours that were new
+        self._neighbours: dict[Move, list[tuple[Selection, Selection]]] = defaultdict(
+            list
+        )  # from, and to
 
-    def value(self, used: Used) -> float:
+    def value(self, used: Selection) -> float:
         return self._modes[used].value
 
     @property
-    def best(self) -> Used:
+    def best(self) -> Selection:
         return max(self.seen, key=self.value)
 
     @property
     def log_total(self) -> float:
         return float(logsumexp([self.value(used) for used in self.seen]))
 
-    def shares(self) -> dict[Used, float]:
+    def shares(self) -> dict[Selection, float]:
         """Of the mass of all that this search has seen."""
         total = self.log_total
         return {used: math.exp(self.value(used) - total) for used in self.seen}
 
-    def explore(self, start: Used) -> Task[None]:
+    def explore(self, start: Selection) -> Task[None]:
         """A start that is worse than what is known still gets its own climb."""
         start = yield from self._sketched(start)
         yield from self._score([start], ())
@@ -97,7 +99,7 @@ class Search:
             else:
                 yield from self._expand(used)
 
-    def _sketched(self, used: Used) -> Task[Used]:
+    def _sketched(self, used: Selection) -> Task[Selection]:
         """Drop and add predictors by the screen alone, while its verdict is beyond doubt."""
         if len(joined := _added(used, next(iter(self.screen.joint), ()))) <= MAX_DEPTH:
             used = joined
@@ -106,14 +108,14 @@ class Search:
             visited.add(used)
             tasks = (self.screen.gains(without(used, x)) for x in (*used, None))
             *rests, gains = yield from together(tasks)
-            own = {x: found[x] for x, found in zip(used, rests, strict=True)}
+            own = {x: rest[x] for x, rest in zip(used, rests, strict=True)}
             if own and min(own.values()) < PLAIN / 2:
                 used = without(used, min(own, key=own.__getitem__))
             elif gains.max() > PLAIN and len(used) < MAX_DEPTH:
                 used = _added(used, [int(gains.argmax())])
         return used
 
-    def _score(self, tuples: Iterable[Used], like: Used) -> Task[list[Used]]:
+    def _score(self, tuples: Iterable[Selection], like: Selection) -> Task[list[Selection]]:
         allowed = filter(self._modes.prior.allows, dict.fromkeys(tuples))
         new = [used for used in allowed if used not in self.seen]
         yield from together(self._modes.score(used, like) for used in new)
@@ -128,7 +130,7 @@ class Search:
         floor = self.value(best) - self._window
         yield from together(self._modes.refine(used, floor) for used in self.seen)
 
-    def _climb(self, used: Used) -> Task[None]:
+    def _climb(self, used: Selection) -> Task[None]:
         """Follow the screen's leads while they help: first larger tuples, and then others."""
         while used not in self._climbed:
             self._climbed.add(used)
@@ -141,23 +143,23 @@ class Search:
                     used = better
                     break
 
-    def _larger(self, used: Used) -> Task[list[Used]]:
+    def _larger(self, used: Selection) -> Task[list[Selection]]:
         singles = [(x,) for x in (yield from self.screen.ranked(used))][:NUM_LEADS]
         joint = (x for x in self.screen.joint if len(set(x) - set(used)) > 1)
         return [_added(used, extra) for extra in (*singles, *islice(joint, NUM_LEADS))]
 
-    def _altered(self, used: Used, most: int = NUM_LEADS) -> Task[list[Used]]:
+    def _altered(self, used: Selection, most: int = NUM_LEADS) -> Task[list[Selection]]:
         """Without the predictor that adds least, or with a stand-in for any."""
         rests = {predictor: without(used, predictor) for predictor in used}
         gains = yield from together(self.screen.ranked(rest) for rest in rests.values())
-        own = {x: found.pop(x) for x, found in zip(used, gains, strict=True)}
+        own = {x: ranking.pop(x) for x, ranking in zip(used, gains, strict=True)}
         leads = [rests[x] for x in sorted(used, key=own.__getitem__)[:1]]
-        for predictor, found in zip(used, gains, strict=True):
-            rivals = (x for x in islice(found, most) if found[x] > own[predictor] - STAND_IN)
+        for predictor, ranking in zip(used, gains, strict=True):
+            rivals = (x for x in islice(ranking, most) if ranking[x] > own[predictor] - STAND_IN)
             leads += [_added(rests[predictor], [rival]) for rival in rivals]
         return leads
 
-    def _expand(self, used: Used) -> Task[None]:
+    def _expand(self, used: Selection) -> Task[None]:
         """Score the neighbours, but for moves that fell far short on other heavy tuples.
 
         A stand-in can make such a move good, so the best tuple also tries all that the screen has.
@@ -168,7 +170,9 @@ class Search:
         floor, moves = self.value(self.best) - self._window, []
         for move, new in _moves(used, added):
             tried = [(a, b) for a, b in self._neighbours[move] if self.value(a) > floor]
-            rise = max((self._modes[b].hope - self.value(a) for a, b in tried), default=math.inf)
+            rise = max(
+                (self._modes[b].upper_bound - self.value(a) for a, b in tried), default=math.inf
+            )
             if self.value(used) + rise > floor - SHORT and self._modes.prior.allows(new):
                 moves.append((move, new))
         for move, new in moves:
@@ -178,7 +182,7 @@ class Search:
             tuples += yield from self._altered(used, MOST_ADDED)
         self._expanded[used] = yield from self._score(tuples, used)
 
-    def _next(self) -> Used | None:
+    def _next(self) -> Selection | None:
         """The heaviest tuple whose neighbours are not all scored, unless the listing is over."""
         shares = self.shares()
         frontier = {used: share for used, share in shares.items() if used not in self._expanded}
@@ -189,8 +193,8 @@ class Search:
             return self.best
         # The new mass that an expansion finds, for each unit of its own, has lately been this.
         recent = done[len(done) // 2 :]
-        found = sum(shares[new] for used in recent for new in self._expanded[used])
-        rate = found / sum(shares[used] for used in recent)
+        new_mass = sum(shares[new] for used in recent for new in self._expanded[used])
+        rate = new_mass / sum(shares[used] for used in recent)
         can_be_whole = self._modes.prior.num_predictors <= MOST_ADDED
         missed = sum(frontier.values()) * np.clip(rate, 0.1, 1)
         is_closed = missed < MISSED and max(frontier.values(), default=0) < HEAVY

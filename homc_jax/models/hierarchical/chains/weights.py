@@ -11,7 +11,7 @@ import numpy as np
 
 from ..laplace import Modes
 from ..passes import Shuffle
-from ..prior import Used
+from ..prior import Selection
 from ..tasks import Task, together
 
 # Derivatives are costly, and add less noise. So many shuffles have them, or one in so many.
@@ -25,16 +25,16 @@ def shuffle_noise(num_positions: int) -> float:
     return 0.2 + math.sqrt(num_positions) / 300
 
 
-class Weights(dict[Used, float]):
+class Weights(dict[Selection, float]):
     """The weights of one round. `log_total` is that of all the mass that the chain has seen."""
 
     def __init__(
-        self, modes: Modes, chain: int, anchor: Used, log_total: float, num_shuffles: int
+        self, modes: Modes, chain: int, anchor: Selection, log_total: float, num_shuffles: int
     ) -> None:
         self._modes, self._chain, self._anchor = modes, chain, anchor
         self._log_total, self._num_shuffles = log_total, num_shuffles
 
-    def weigh(self, used: Used) -> Task[float]:
+    def weigh(self, used: Selection) -> Task[float]:
         if used not in self:
             yield from self._modes.refine(used)
             shared = weight = self._modes[used].value
@@ -48,7 +48,7 @@ class Weights(dict[Used, float]):
         share = math.exp(min(log_weight - self._log_total, 0))
         return min(max(math.ceil(2 * self._num_shuffles * share), 1), self._num_shuffles)
 
-    def _estimate(self, used: Used, count: int) -> Task[float]:
+    def _estimate(self, used: Selection, count: int) -> Task[float]:
         most, anchor = self._num_shuffles, self._modes[self._anchor].value
         # Heavy tuples begin with the first shuffle, so that a later round finds their passes made.
         first = hash(used) if count <= most // 4 else 0

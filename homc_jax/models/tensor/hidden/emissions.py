@@ -41,9 +41,9 @@ class Emissions:
 
     def errors(self, table: Array, codes: Array) -> Float[Array, "site position"]:
         """What the table misses of the log probabilities of a sequence; 0 but for rounding."""
-        found = self.log_probs(codes)
+        logs = self.log_probs(codes)
         tabled = jnp.take_along_axis(table, codes[None, None], axis=0)[0]
-        return jnp.where(jnp.isclose(found, tabled, rtol=1e-5, atol=1e-5), 0.0, found - tabled)
+        return jnp.where(jnp.isclose(logs, tabled, rtol=1e-5, atol=1e-5), 0.0, logs - tabled)
 
     def check(self, key: Array) -> None:
         """Refuse a site whose table fails on random sequences, or whose data has a bare NaN."""

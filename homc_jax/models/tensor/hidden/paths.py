@@ -35,14 +35,14 @@ IMPOSSIBLE = -1e6
 
 def depths(num_states: int, order: int, length: int) -> list[int]:
     """The lengths of window for which `draw_jointly` is compiled."""
-    found = set()
+    reached = set()
     for most in COMBINATIONS:
         depth = 0
         while depth < order and num_states ** (depth + 2) <= most:
             depth += 1
         if depth and length * num_states**depth <= MAX_STORED:
-            found.add(depth)
-    return sorted(found)
+            reached.add(depth)
+    return sorted(reached)
 
 
 @partial(jax.jit, static_argnames="lags")

@@ -89,8 +89,8 @@ def _searched(key: Array, chain: State, problem: Problem, is_due: Array) -> Stat
     """The search waits until the other blocks have settled: a latent sequence starts as noise."""
 
     def search() -> State:
-        found = initial_state(key, *problem[:2], problem.capacity, problem.num_levels)
-        return select(is_due, found, chain)
+        initial = initial_state(key, *problem[:2], problem.capacity, problem.num_levels)
+        return select(is_due, initial, chain)
 
     return jax.lax.cond(largest_in_batch(is_due), search, lambda: chain)
 

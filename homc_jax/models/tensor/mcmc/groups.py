@@ -120,21 +120,21 @@ def _summaries(replay: Replay, chain: Declared, seed: int) -> dict[str, np.ndarr
 
     names = jax.eval_shape(lambda: draw(jax.random.key(0), replay.first))
     if all(prefix + name in replay.samples for name in names):
-        found = {name: replay.samples[prefix + name] for name in names}
+        summaries = {name: replay.samples[prefix + name] for name in names}
         if (rest := replay.samples.get(f"{prefix}covariate_included")) is not None:
-            found["lag_included"] = np.dstack([found["lag_included"], rest])
+            summaries["lag_included"] = np.dstack([summaries["lag_included"], rest])
     else:
-        found = replay.map(draw, np.arange(replay.shape[1]), seed)
-    if reasons := assess(found, lags, own.covariates)[0].reasons:
+        summaries = replay.map(draw, np.arange(replay.shape[1]), seed)
+    if reasons := assess(summaries, lags, own.covariates)[0].reasons:
         warn(
             f"The chains have not converged for {chain.name!r}: {'; '.join(reasons)}. "
             "Raise num_warmup and num_samples, with four chains or more.",
             ConvergenceWarning,
         )
     for name in ("lag_included", "num_classes") if own.covariates else ():
-        found[name], rest = np.split(found[name], [count], axis=-1)
-        found[f"covariate_{name.removeprefix('lag_')}"] = rest
-    return found | lag_totals(found["lag_included"], lags)
+        summaries[name], rest = np.split(summaries[name], [count], axis=-1)
+        summaries[f"covariate_{name.removeprefix('lag_')}"] = rest
+    return summaries | lag_totals(summaries["lag_included"], lags)
 
 
 def _block_states(state: Any) -> Iterator[BlockState]:

@@ -131,8 +131,8 @@ class TensorGibbs(ModelKernel):
             for prefix, chain in z["parameters"].items():
                 sites = sites_of(chain, len(z[f"{prefix}num_classes"]))
                 values |= {prefix + name: value for name, value in sites.items()}
-                if getattr(found := chains[prefix], "covariates", ()):
-                    both, count = values[f"{prefix}lag_included"], len(found.lags)
+                if getattr(declared := chains[prefix], "covariates", ()):
+                    both, count = values[f"{prefix}lag_included"], len(declared.lags)
                     values[f"{prefix}lag_included"] = both[..., :count]
                     values[f"{prefix}covariate_included"] = both[..., count:]
             return self._with_derived(values, model_args, model_kwargs)
@@ -145,10 +145,10 @@ def _check_resumed(state: TensorGibbsState, problems: dict[str, Problem]) -> Non
         raise other_shapes()
     for prefix, (data, _, _, capacity) in problems.items():
         law, _, cell, log_factors = state.chain(prefix)
-        found = cell.shape[-1], state.z[f"{prefix}num_classes"].shape[-1], law.num_states
+        sizes = cell.shape[-1], state.z[f"{prefix}num_classes"].shape[-1], law.num_states
         wanted = len(data.row), len(data.levels), len(problems[prefix].prior.kernel_shape)
         learns = problems[prefix].prior.spreads is not None
-        if (*found, law.capacity, log_factors is not None) != (*wanted, capacity, learns):
+        if (*sizes, law.capacity, log_factors is not None) != (*wanted, capacity, learns):
             raise other_shapes()
 
 

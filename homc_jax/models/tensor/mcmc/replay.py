@@ -48,15 +48,17 @@ class Replay:
             k: np.concatenate(x[:, chosen]) for k, x in self.samples.items() if k in self.first
         }
         keys = jax.random.split(jax.random.key(seed), self.shape[0] * len(chosen))
-        found = jax.lax.map(lambda x: function(fast_key(x[0]), self._trace(x[1])), (keys, draws))
+        results = jax.lax.map(lambda x: function(fast_key(x[0]), self._trace(x[1])), (keys, draws))
         shape = self.shape[0], len(chosen)
-        return jax.tree.map(lambda x: np.array(x).reshape(*shape, *x.shape[1:]), found)
+        return jax.tree.map(lambda x: np.array(x).reshape(*shape, *x.shape[1:]), results)
 
 
 def chain_at(site: Site) -> HigherOrderMarkov | None:
     """The site's distribution, if it is a chain that at most a plate has expanded."""
-    found = site["fn"].base_dist if isinstance(site["fn"], ExpandedDistribution) else site["fn"]
-    return found if isinstance(found, HigherOrderMarkov) else None
+    distribution = (
+        site["fn"].base_dist if isinstance(site["fn"], ExpandedDistribution) else site["fn"]
+    )
+    return distribution if isinstance(distribution, HigherOrderMarkov) else None
 
 
 def known_codes(site: Site) -> Any:

@@ -45,8 +45,8 @@ def map_cells(
     size = min(MAP_CHUNK, law.capacity)
 
     def write(number: Array, values: Array) -> Array:
-        found = function(number * size + jnp.arange(size))
-        return jax.lax.dynamic_update_slice(values, found, (number * size,))
+        block = function(number * size + jnp.arange(size))
+        return jax.lax.dynamic_update_slice(values, block, (number * size,))
 
     def in_chunks() -> Array:
         return loop_over(law.num_cells, law.capacity, write, jnp.zeros(law.capacity, dtype), size)

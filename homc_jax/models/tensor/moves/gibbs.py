@@ -82,8 +82,8 @@ def class_counts(state: State, data: Observations) -> Float[Array, "slot level c
         slot = item(slots, turn)
         level = observed_levels(data, take(law.predictor, slot))
         entry = level * max_classes + take(class_in_slot(law, slot), state.cell)
-        found = totals_at(entry, data.weight, num_levels * max_classes)
-        return replace_row(counts, slot, found.reshape(num_levels, max_classes))
+        tallies = totals_at(entry, data.weight, num_levels * max_classes)
+        return replace_row(counts, slot, tallies.reshape(num_levels, max_classes))
 
     zeros = jnp.zeros_like(law.log_class_weights)
     return loop_over(law.active.sum(), len(slots), count, zeros)

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import distinct_columns
-from homc_jax.data.histories import Averaging
+from homc_jax.data.averaging import Averaging
 from homc_jax.data.observations import Observations
 from homc_jax.models.interface import UNUSED
 
@@ -19,7 +19,7 @@ def effects(
 ) -> Float[np.ndarray, "law predictor"]:
     """A law is linear in one predictor's class weights, so a contrast of those is one of it."""
     sets, set_of, _ = distinct_columns(np.sort(predictors).T)
-    found, averaging = np.zeros((len(predictors), len(data.levels))), Averaging(data, mostly_used)
+    sizes, averaging = np.zeros((len(predictors), len(data.levels))), Averaging(data, mostly_used)
     for number, padded in enumerate(sets.T):
         used = padded[padded != UNUSED]
         levels, share, contrasts = averaging.contrasts(used, EFFECT_ROWS)
@@ -27,8 +27,8 @@ def effects(
             law = laws_at(laws, member)
             places = np.searchsorted(used, law.predictor[law.active])
             own = [contrasts[j] for j in places]
-            found[member, used[places]] = _gaps(law, levels[places], own) @ share
-    return found
+            sizes[member, used[places]] = _gaps(law, levels[places], own) @ share
+    return sizes
 
 
 def _gaps(

@@ -95,10 +95,10 @@ def probability_blocks(laws: Law, levels: Int[np.ndarray, "predictor row"]) -> B
     size = min(size, MAX_WEIGHTS // laws.capacity)
     wanted, places = _levels_in(levels := levels.astype(np.int16, copy=False))
     if _suits_tables(laws, wanted, num_rows):
-        levels, found = places, _tabled(laws, wanted, min(size, num_rows), TABLE_BATCH)
+        levels, prepared = places, _tabled(laws, wanted, min(size, num_rows), TABLE_BATCH)
     else:
-        found = (_compiled(*batch, size) for batch in batches(laws, size))
-    for members, predictor, at in found:
+        prepared = (_compiled(*batch, size) for batch in batches(laws, size))
+    for members, predictor, at in prepared:
         for start in range(0, num_rows, size):
             columns = slice(start, start + size)
             yield members, columns, at(levels[:, columns][predictor])

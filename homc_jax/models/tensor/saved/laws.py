@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import UNUSED, Batch, Blank, Blocks, Copies, Laws, Levels
+from homc_jax.models.interface import UNUSED, Batch, Blocks, Copies, Laws, Levels, Template
 
 from ..law import Law
 from . import simulating
@@ -56,8 +56,8 @@ class TensorLaws(Laws):
         laws = self if of_all else self.affordable(num_rows, EFFECT_LAWS)
         return effects(laws.arrays, laws.predictors, data, self.mostly_used)
 
-    def copies(self, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
-        return simulating.copies(self.arrays, setup, blank, rng)
+    def copies(self, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
+        return simulating.copies(self.arrays, setup, template, rng)
 
     def path(
         self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator

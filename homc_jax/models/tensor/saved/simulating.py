@@ -11,8 +11,8 @@ from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import Batch, Blank, Copies
-from homc_jax.models.walks import blank_after, draw_states, padded_lasting
+from homc_jax.models.interface import Batch, Copies, Template
+from homc_jax.models.walks import draw_states, padded_sojourn, template_after
 
 from ..law import Law
 from ..simulation import fill_by_inversion, fill_in
@@ -33,44 +33,44 @@ def path(
     past = np.pad(ahead.past, (padded_size(len(ahead.past)) - len(ahead.past), 0), "edge")
     covariates = pad_last_axis(ahead.covariates.T).T
     padded = Continuation(
-        past, covariates, ahead.gap, padded_lasting(ahead.lasting, len(covariates))
+        past, covariates, ahead.gap, padded_sojourn(ahead.sojourn, len(covariates))
     )
-    blank = blank_after(padded, lags, law.predictor.tolist())
-    codes = fill_by_inversion(rng.random(len(blank.steps)), law, *blank)
+    template = template_after(padded, lags, law.predictor.tolist())
+    codes = fill_by_inversion(rng.random(len(template.steps)), law, *template)
     return np.asarray(codes)[len(past) :][: len(ahead.covariates)]
 
 
-def copies(laws: Law, setup: Setup, blank: Blank, rng: np.random.Generator) -> Copies:
-    position = locate(setup.sequences, blank.steps)[1]
-    at_once = max(np.bincount(position).max(), len(blank.codes) // 64)
+def copies(laws: Law, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
+    position = locate(setup.sequences, template.steps)[1]
+    at_once = max(np.bincount(position).max(), len(template.codes) // 64)
     sizes = setup.predictors.num_levels, at_once, len(position)
     is_short = 0 < count_tabled(laws, *sizes) * setup.sequences.lengths.max() <= MAX_WALKED
-    if is_short and blank.lasting is None:
+    if is_short and template.sojourn is None:
         order = np.argsort(position, kind="stable")
         turns = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
-        return _side_by_side(evaluators(laws, *sizes), blank, turns, rng)
-    return _compiled(laws, blank, rng)
+        return _side_by_side(evaluators(laws, *sizes), template, turns, rng)
+    return _compiled(laws, template, rng)
 
 
 def _side_by_side(
-    tabled: Iterator[Batch], blank: Blank, turns: list[np.ndarray], rng: np.random.Generator
+    tabled: Iterator[Batch], template: Template, turns: list[np.ndarray], rng: np.random.Generator
 ) -> Copies:
     """All of the sequences take each step together. A turn lists the steps at one position."""
     for batch in tabled:
-        copies = np.tile(blank.codes, (len(batch.members), 1))
-        starts = np.arange(len(copies))[:, None] * copies.shape[1] - blank.lags[batch.predictor]
+        copies = np.tile(template.codes, (len(batch.members), 1))
+        starts = np.arange(len(copies))[:, None] * copies.shape[1] - template.lags[batch.predictor]
         for turn in turns:
-            now, fixed = blank.steps[turn], blank.fixed[:, turn][batch.predictor]
+            now, fixed = template.steps[turn], template.fixed[:, turn][batch.predictor]
             earlier = copies.take(starts[..., None] + now, mode="clip")
             distributions = batch.at(np.where(fixed == MISSING, earlier, fixed))
             copies[:, now] = draw_states(distributions, rng.random((len(copies), len(now))))
         yield batch.members, copies
 
 
-def _compiled(laws: Law, blank: Blank, rng: np.random.Generator) -> Copies:
-    lags, codes, steps, fixed, lasting = blank
+def _compiled(laws: Law, template: Template, rng: np.random.Generator) -> Copies:
+    lags, codes, steps, fixed, sojourn = template
     steps = np.pad(steps, (0, padded_size(len(steps)) - len(steps)), "edge")
-    padded = pad_last_axis(codes), steps, pad_last_axis(fixed), padded_lasting(lasting, len(steps))
+    padded = pad_last_axis(codes), steps, pad_last_axis(fixed), padded_sojourn(sojourn, len(steps))
     arrays = jax.device_put((lags, *padded))
     for batch, members in batches(laws, max(len(steps) // 8, 1)):
         keys = jax.random.split(jax.random.key(rng.integers(2**31)), len(batch.predictor))

@@ -124,8 +124,8 @@ class Panel(HigherOrderMarkov):
         lags = jnp.asarray(pad_last_axis(np.array(self.lags), len(levels)))
         keys = jax.random.split(key, (int(np.prod(sample_shape)), len(template)))
         each = jax.vmap(jax.vmap(one, (0, 0, 1, 0)), (0, None, None, None))
-        found = each(keys, template, fixed, is_drawn)[..., order:]
-        return found.reshape(*sample_shape, *self.event_shape)
+        drawn = each(keys, template, fixed, is_drawn)[..., order:]
+        return drawn.reshape(*sample_shape, *self.event_shape)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         return self.pointwise_log_prob(value).sum(axis=tuple(range(-len(self.event_shape), 0)))

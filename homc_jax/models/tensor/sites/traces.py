@@ -103,5 +103,5 @@ def dependents(call: Call, values: Mapping[str, Any], sources: Collection[str]) 
         sites = sample_sites(call.trace({**values, **changing}))
         return {name: log_prob_terms(site) for name, site in sites.items() if name not in sources}
 
-    found = eval_provenance(densities, changing={name: values[name] for name in sources})
-    return [name for name, origins in found.items() if origins]
+    by_site = eval_provenance(densities, changing={name: values[name] for name in sources})
+    return [name for name, origins in by_site.items() if origins]

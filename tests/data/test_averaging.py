@@ -1,6 +1,6 @@
 import numpy as np
 
-from homc_jax.data.histories import Histories
+from homc_jax.data.averaging import Combinations
 from homc_jax.data.observations import tabulate
 
 RNG = np.random.default_rng(0)
@@ -8,7 +8,7 @@ RNG = np.random.default_rng(0)
 
 def histories_of(levels, size):
     data = tabulate(levels, np.zeros(levels.shape[1], int), np.full(len(levels), size))
-    return Histories.of(data, range(len(levels)))
+    return Combinations.of(data, range(len(levels)))
 
 
 def test_a_unique_history_does_not_explain_its_own_level():

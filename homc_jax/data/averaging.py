@@ -15,7 +15,7 @@ from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.observations import Observations
 
 
-class Histories(NamedTuple):
+class Combinations(NamedTuple):
     """Rows of some predictors' levels, and how many fitted positions have each."""
 
     levels: Int[np.ndarray, "predictor row"]
@@ -24,7 +24,7 @@ class Histories(NamedTuple):
     mass: Float[np.ndarray, " row"] | None = None  # those positions under any survey weights
 
     @classmethod
-    def of(cls, data: Observations, predictors: Sequence[int] | np.ndarray) -> "Histories":
+    def of(cls, data: Observations, predictors: Sequence[int] | np.ndarray) -> "Combinations":
         is_real, chosen = data.count > 0, list(predictors)
         levels, row, _ = distinct_columns(data.levels[chosen][:, is_real])
         positions, mass = (np.bincount(row, x[is_real]) for x in (data.count, data.mass))
@@ -110,13 +110,13 @@ class Averaging:
         mostly_used = mostly_used[mostly_used != individual]
         self._data, self._mostly_used, self._individual = data, mostly_used, individual
         levels = np.vstack([data.levels[mostly_used], data.response]).astype(int)
-        table = Histories(levels, data.count.astype(float), levels.max(axis=1) + 1)
+        table = Combinations(levels, data.count.astype(float), levels.max(axis=1) + 1)
         says = {j: table.information(number, -1) for number, j in enumerate(mostly_used)}
         self.leader = max(says, key=says.__getitem__, default=None)
 
     def contrasts(self, used: Sequence[int] | np.ndarray, most: int) -> Contrasts:
         """For a law of these predictors, at no more than so many histories."""
-        histories = Histories.of(self._data, used)
+        histories = Combinations.of(self._data, used)
         rows, share = histories.sample(most)
         seldom, weights = np.flatnonzero(~np.isin(used, self._mostly_used)).tolist(), []
         for number, predictor in enumerate(used):
