@@ -83,7 +83,7 @@ def false_alarms(case: str) -> dict[str, Any]:
     return {
         "mean inclusion": np.mean(means),
         "error": stats.sem(means),
-        "share of fits in doubt": np.mean([bool(fit._tables.doubts) for fit in fits]),
+        "share of fits in doubt": np.mean([fit._posterior.is_in_doubt for fit in fits]),
     }
 
 

@@ -34,7 +34,7 @@ def timed_fit(data: Any, order: int, seed: int) -> tuple[homc.Fit, float]:
         with compile_times() as compiling:
             start = time.perf_counter()
             fit = homc.fit(data, order, model="hierarchical", seed=seed)
-            fit._laws.mean(fit._setup.data.levels[:, :PREDICTED])
+            fit._laws.mean(fit._setup.data.cases[:PREDICTED])
             seconds = time.perf_counter() - start
         if sum(compiling) < 0.05 * seconds:
             return fit, seconds

@@ -13,10 +13,11 @@ from typing import Any
 import jax
 import numpy as np
 
+import homc_jax as homc
 from benchmarks.common import measured, use_all_cores
 from homc_jax.data.setup import set_up
 from homc_jax.models.diagnostics import assess
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.posterior import prior_arrays
 from homc_jax.models.tensor.run.chains import Chains
 from homc_jax.models.tensor.run.placement import Placement
 from homc_jax.models.tensor.run.runner import is_truncated
@@ -36,7 +37,7 @@ def simulate(length: int) -> list[int]:
 def measure(num_chains: int, length: int, sweeps: int) -> dict[str, Any]:
     setup = set_up(as_sequences(simulate(length)), LAGS)
     placement = Placement(num_chains, jax.devices())
-    chains = Chains(setup.data, TensorPosterior.planned(setup).prior, "mixing", placement)
+    chains = Chains(setup.data, prior_arrays(homc.Prior(), setup), "mixing", placement)
     chains.start(0, sweeps // 2)
     chains.advance(1)
     blocks, left, start = [], sweeps, time.perf_counter()

@@ -22,7 +22,7 @@ import numpy as np
 import homc_jax as homc
 from benchmarks.common import SHARED, gigabytes, measured, run_module, use_all_cores
 from homc_jax.data.setup import set_up
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.posterior import prior_arrays
 from homc_jax.models.tensor.run import chains
 from homc_jax.models.tensor.run.placement import Placement
 from homc_jax.readers.objects import as_sequences
@@ -65,7 +65,7 @@ def warmed_up(data: str, order: int) -> tuple[chains.Chains, int]:
     setup = set_up(as_sequences(codes), tuple(range(1, order + 1)))
     batch = chains.Chains(
         setup.data,
-        TensorPosterior.planned(setup).prior,
+        prior_arrays(homc.Prior(), setup),
         "mixing",
         Placement(NUM_CHAINS, jax.devices()),
     )

@@ -110,7 +110,7 @@ def blocks_of_rows() -> float:
 
 def tables(fit: homc.Fit) -> float:
     def summaries() -> None:
-        fit._laws.effects(fit._setup.data), fit.transition_table(), fit.forecast(50)
+        fit._laws.effects(), fit.transition_table(), fit.forecast(50)
 
     times = [cold(summaries, evaluation, "MAX_TABULATED", x) for x in (0, math.inf)]
     return times[0] / times[1]

@@ -8,11 +8,13 @@ import numpy as np
 import homc_jax as homc
 from homc_jax.api.preparing import prepared
 from homc_jax.data.setup import set_up
+from homc_jax.models.tensor.fitting import checked_prior
 from homc_jax.models.tensor.law import Law
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.model import TensorModel
+from homc_jax.models.tensor.posterior import posterior_of
 from homc_jax.models.tensor.prior.hyperparameters import hyperparameters
 from homc_jax.models.tensor.run.chains import Position
-from homc_jax.models.tensor.run.runner import Progress, Run, Settings
+from homc_jax.models.tensor.run.runner import Progress, Snapshot
 from homc_jax.models.tensor.run.store import Draws
 from homc_jax.models.tensor.state import State
 from homc_jax.readers.objects import as_sequences
@@ -66,8 +68,21 @@ def known_fit(data, lags, chains, *, incomplete="drop", prior="paper", **options
     last = State(Law(*(leaf[:, -1] for leaf in laws)), None, None)
     progress = Progress(num_warmup=100, sweep_cap=10_000, finished=True)
     draws = Draws(trace, laws, 0, 1)
-    run = Run(Settings(num_chains=shape[0]), progress, Position(last, None, None), draws)
-    return homc.Fit(replace(TensorPosterior.planned(setup, prior), start=run))
+    snapshot = Snapshot(progress, Position(last, None, None), draws)
+    model = TensorModel(num_chains=shape[0], prior=prior)
+    return homc.Fit(posterior_of(model, setup, checked_prior(model, setup), snapshot))
+
+
+def with_sequences(fit, **changes):
+    """The same fit, as if its data had had these fields."""
+    setup = replace(fit._setup, sequences=replace(fit._setup.sequences, **changes))
+    return homc.Fit(replace(fit._posterior, laws=replace(fit._laws, setup=setup)))
+
+
+def setup_of(levels, num_states):
+    """Rows of (lag, row) levels as data, each in a sequence of its own that ends in the state 0."""
+    panel = [[*row[::-1].tolist(), 0] for row in levels.T]
+    return set_up(as_sequences(panel, range(num_states)), tuple(range(1, len(levels) + 1)))
 
 
 def simulated(table, lags, length, seed):

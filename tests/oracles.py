@@ -117,8 +117,8 @@ def fit_of_draws(draws, outcomes, probabilities):
 def assert_same_draws(one, other):
     for name, values in one.idata.posterior.items():
         np.testing.assert_array_equal(values, other.idata.posterior[name], err_msg=name)
-    levels = one._setup.data.levels[:, :50]
-    np.testing.assert_array_equal(*(fit._laws.probabilities(levels) for fit in (one, other)))
+    cases = one._laws.data.cases[:50]
+    np.testing.assert_array_equal(*(fit._laws.table(cases) for fit in (one, other)))
     if one.model == "tensor":
         for mine, theirs in zip(one._laws.arrays, other._laws.arrays, strict=True):
             np.testing.assert_array_equal(mine, theirs)

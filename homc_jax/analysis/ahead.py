@@ -17,27 +17,22 @@ from homc_jax.data.random_chain import MAX_LENGTH
 from homc_jax.data.sequences import Sequences
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, warn, whole_number
-from homc_jax.models.interface import Laws, Result
+from homc_jax.models.laws import Laws
 
 MAX_STEPS = 10_000
 
 
 def forecast_table(
-    result: Result,
-    steps: int,
-    history: Sequences | None,
-    covariates: Any,
-    prob: float | None,
-    laws: Laws | None = None,
+    laws: Laws, steps: int, history: Sequences | None, covariates: Any, prob: float | None
 ) -> pd.DataFrame:
-    steps, setup = whole_number("steps", steps, 1, MAX_STEPS), result.setup
+    steps, setup = whole_number("steps", steps, 1, MAX_STEPS), laws.setup
     level = 0.9 if prob is None else check_probability("prob", prob)
     history = excerpt(setup.sequences, -1) if history is None else history
     futures, blocks = _continuations(setup, history, history, steps, covariates), defaultdict(list)
     for ahead in futures.values():
         if len(ahead.covariates) > 2 * MAX_STEPS:
             raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
-        draws = forecast_draws(laws or result.laws, setup.predictors.lags, ahead, 1 / len(futures))
+        draws = forecast_draws(laws, ahead, 1 / len(futures))
         parts = [central_interval(part, level) for part in draws]
         for name in parts[0]:
             blocks[name].append(np.concatenate([x[name] for x in parts])[ahead.gap :])
@@ -48,16 +43,15 @@ def forecast_table(
 
 
 def simulated_labels(
-    result: Result, length: int, seed: int, history: Sequences | None, covariates: Any
+    laws: Laws, length: int, seed: int, history: Sequences | None, covariates: Any
 ) -> list[Hashable]:
-    length, setup = whole_number("length", length, 1, MAX_LENGTH), result.setup
+    length, setup = whole_number("length", length, 1, MAX_LENGTH), laws.setup
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     whole, history = _opening(setup, rng) if history is None else (history, history)
     if history.num_sequences > 1:
         raise InputError(f"simulate follows one history, not {history.num_sequences:,}.")
     (ahead,) = _continuations(setup, history, whole, length, covariates).values()
-    law = result.laws[rng.integers(len(result.laws), size=1)]
-    path = law.path(setup.predictors.lags, ahead, rng)
+    path = laws[rng.integers(len(laws), size=1)].path(ahead, rng)
     return [setup.sequences.states[code] for code in path[ahead.gap :].tolist()]
 
 

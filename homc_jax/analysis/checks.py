@@ -12,16 +12,14 @@ from scipy.special import kl_div
 
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import CHECK_LAWS
-from homc_jax.analysis.replicates import replicates
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import TINY
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import follows_another
 from homc_jax.data.sequences import TIME_IN_STATE, Sequences
-from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.models.draws import USUAL_VALUES
-from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.models.laws import LEAST_LAWS, Copies, Laws
 
 MAX_PATTERNS = 40_000
 # Runs are counted in bands of length that end here, and in one more for longer runs.
@@ -143,15 +141,20 @@ def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
     return groups.check(statistic, True, rows)
 
 
-def check_tables(
-    laws: Laws, setup: Setup, checks: Sequence[Check], prob: float, seed: int
-) -> list[pd.DataFrame]:
+def replicates(laws: Laws, seed: int) -> Copies:
+    """A copy of the data from each law, with the data's gaps, a batch of laws at a time."""
+    codes = laws.setup.sequences.codes
+    for members, copies in laws.copies(np.random.default_rng(seed)):
+        yield members, np.where(codes == MISSING, MISSING, copies).astype(codes.dtype)
+
+
+def check_tables(laws: Laws, checks: Sequence[Check], prob: float, seed: int) -> list[pd.DataFrame]:
     """Several checks on one set of copies. A quantity that is always 0 has no row."""
     prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)
-    codes = setup.sequences.codes
+    codes = laws.setup.sequences.codes
     laws = laws.evenly(int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, CHECK_LAWS)))
     statistics = [[check.statistic(codes).astype(np.float32)] for check in checks]
-    for _, copies in replicates(laws, setup, seed):
+    for _, copies in replicates(laws, seed):
         for values, check in zip(statistics, checks, strict=True):
             values += [check.statistic(copy).astype(np.float32) for copy in copies]
 

@@ -18,7 +18,7 @@ from homc_jax.data.covariates import recoded
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, is_iterable
-from homc_jax.models.interface import Laws
+from homc_jax.models.laws import Laws
 
 
 class Contrast:
@@ -27,15 +27,14 @@ class Contrast:
     def __init__(
         self,
         laws: Laws,
-        setup: Setup,
         chosen: list[int],
         number: int,
         pair: tuple[Any, Any],
         most: int | None = None,
     ) -> None:
         """With `most`, only so many of the commonest rows are worked out: those in `wanted`."""
-        predictors, data = setup.predictors, setup.data
-        self._predictors, self._named = predictors, [*chosen, number]
+        setup, predictors, data = laws.setup, laws.setup.predictors, laws.data
+        self._named = [*chosen, number]
         name, codes = predictor_names(predictors)[number], _codes(setup, number, pair)
         sides = [(data.levels[number] == code) & (data.count > 0) for code in codes]
         if absent := [label for label, rows in zip(pair, sides, strict=True) if not rows.any()]:
@@ -44,7 +43,7 @@ class Contrast:
         tied = [number, *(setup.of_groups if number == predictors.individual else ())]
         self._settings = [{j: int(data.levels[j, rows.argmax()]) for j in tied} for rows in sides]
 
-        self.laws = laws_for(laws, predictors, self._named)
+        self.laws = laws_for(laws, self._named)
         alike = np.setdiff1d(np.union1d(chosen, self.laws.mostly_used), tied).astype(int)
         history = distinct_columns(data.levels[alike])[1]
         if not np.isin(history[sides[0]], history[sides[1]]).any():
@@ -65,7 +64,7 @@ class Contrast:
         """For these of the fit's laws, or by default for as many as are quick to evaluate."""
         if laws is None:
             laws = self.rows.affordable(self.laws)
-        laws = laws_for(laws, self._predictors, self._named).unpooled(self._named[-1])
+        laws = laws_for(laws, self._named).unpooled(self._named[-1])
         first, second = (self.rows.tables(laws, setting) for setting in self._settings)
         return first - second
 

@@ -17,7 +17,6 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import PAGE_LAWS, PAGE_SHARE
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
-from homc_jax.analysis.scores import mean_probabilities
 from homc_jax.analysis.transitions import Held, laws_for
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
@@ -29,7 +28,8 @@ from homc_jax.data.observations import systematic_rows
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.diagnostics import Diagnostics
 from homc_jax.models.draws import maximal_order
-from homc_jax.models.interface import Laws, Posterior
+from homc_jax.models.laws import Laws
+from homc_jax.models.posterior import Posterior
 
 Kind = Literal["lag", "covariate"]
 LIKELY = 0.9
@@ -63,11 +63,7 @@ class FitTables:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        return self.posterior.assessment[0]
-
-    @property
-    def doubts(self) -> list[str]:
-        return self.posterior.problems()
+        return self.posterior.diagnostics
 
     @cached_property
     def state_counts(self) -> np.ndarray:
@@ -82,13 +78,13 @@ class FitTables:
     @cached_property
     def effects(self) -> np.ndarray:
         """By law and predictor."""
-        return self.laws.effects(self.setup.data)
+        return self.laws.effects()
 
     @cached_property
     def uncertainty(self) -> float:
         """The chance that two values, drawn from the prediction at a fitted position, differ."""
-        levels, share = systematic_rows(self.setup.data, UNCERTAINTY_ROWS)
-        predictions = mean_probabilities(self.laws.evenly(UNCERTAINTY_LAWS), levels)
+        rows, share = systematic_rows(self.laws.data, UNCERTAINTY_ROWS)
+        predictions = self.laws.evenly(UNCERTAINTY_LAWS).mean(self.laws.data.cases[rows])
         return float(1 - share @ np.square(predictions).sum(axis=1))
 
     @cached_property
@@ -113,13 +109,13 @@ class FitTables:
         return is_pooled and self.differences.do_differ
 
     def laws_for(self, chosen: list[int]) -> Laws:
-        return laws_for(self.laws, self.setup.predictors, chosen)
+        return laws_for(self.laws, chosen)
 
     def contrast(
         self, name: Any, level: Any, other: Any, chosen: list[int], most: int | None = None
     ) -> Contrast:
         (number,) = self.chosen([], [name])
-        contrast = Contrast(self.laws, self.setup, chosen, number, (level, other), most)
+        contrast = Contrast(self.laws, chosen, number, (level, other), most)
         if self.ignores_individuals(number):
             warn(
                 f"The sequences differ from one another, so the intervals for {name!r} are too "
@@ -130,7 +126,7 @@ class FitTables:
     @cached_property
     def held_out_scores(self) -> pd.DataFrame | None:
         held_out = self.setup.held_out
-        return None if held_out is None else score_table(self.laws, self.sequences, held_out)
+        return None if held_out is None else score_table(self.laws, held_out)
 
     def probabilities(self, kind: Kind) -> pd.Series:
         part, index = self._axis(kind)
@@ -156,7 +152,7 @@ class FitTables:
     def next_value(self) -> np.ndarray | None:
         """The prediction for the value after the last sequence, if its predictors are known."""
         try:
-            return forecast_table(self.posterior, 1, None, None, None).to_numpy()[0]
+            return forecast_table(self.posterior.laws, 1, None, None, None).to_numpy()[0]
         except InputError:
             return None
 
@@ -165,7 +161,7 @@ class FitTables:
         check_probability("prob", prob)
         held = held_levels(self.setup, covariates)
         if (key := frozenset(held.items())) not in self._long_runs:
-            self._long_runs[key] = long_run_draws(self.laws, self.setup, held, self.share)
+            self._long_runs[key] = long_run_draws(self.laws, held, self.share)
         values, variances, is_settled = self._long_runs[key]
         if not is_settled:
             warn(

@@ -5,10 +5,13 @@ from jaxtyping import Float, Int
 
 from homc_jax.analysis.limits import MAX_HELD_VALUES, SIMULATED_LAWS
 from homc_jax.data.arrays import padded_size
-from homc_jax.data.derived.continuation import Continuation
+from homc_jax.data.derived.continuation import Continuation, recent_levels
 from homc_jax.data.labels import MISSING
-from homc_jax.models.interface import Laws
-from homc_jax.models.walks import walk
+from homc_jax.data.observations import Cases
+from homc_jax.data.predictors import Predictors
+from homc_jax.models.laws import Laws
+from homc_jax.models.walks import walk_ahead
+from homc_jax.models.windows import WindowLaws
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
 MAX_WINDOWS = 1024
@@ -17,32 +20,60 @@ NUM_PATHS = 256
 
 
 def forecast_draws(
-    laws: Laws, lags: tuple[int, ...], ahead: Continuation, share: float = 1.0
+    laws: Laws, ahead: Continuation, share: float = 1.0
 ) -> list[Float[np.ndarray, "law step state"]]:
     """Each law's distribution of each step: the exact steps, and then any simulated ones.
 
     `share` is the part of the usual work that this forecast may take.
     """
-    num_states, num_steps = laws.num_states, len(ahead.covariates)
-    if not np.isin(len(lags) + np.flatnonzero(ahead.covariates[0] == MISSING), laws.in_use).any():
+    num_steps = len(ahead.covariates)
+    if laws.setup.predictors.time_in_state not in laws.in_use:
         ahead = ahead._replace(covariates=np.maximum(ahead.covariates, 0), sojourn=None)
-    reach, num_runs = int(_reaches(laws, lags, ahead).max(initial=0)), len(_run_levels(ahead))
+    most = max(MAX_HELD_VALUES // (num_steps * laws.num_states), 1)
+    if isinstance(laws, WindowLaws):
+        parts = [_exact_steps(laws, ahead, share, most)]
+    else:  # the first step needs no paths
+        parts = [_simulated(laws.affordable(int(1 / share), most), ahead, 1, 1)]
+    if (exact := parts[0].shape[1]) < num_steps:
+        few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
+        parts.append(_simulated(few, ahead, NUM_PATHS, num_steps)[:, exact:])
+    return parts
+
+
+def _simulated(
+    laws: Laws, ahead: Continuation, num_paths: int, num_steps: int
+) -> Float[np.ndarray, "law step state"]:
+    """For each step, the mean of its distribution over simulated paths."""
+    means, rng = np.zeros((len(laws), num_steps, laws.num_states)), np.random.default_rng(0)
+    for members, process in laws.processes(num_paths, num_steps):
+        # One uniform from each of equal strata, in random order, has less noise than free ones.
+        strata = np.tile(np.arange(num_paths), (len(members), 1))
+        uniforms = (
+            (rng.permuted(strata, axis=1) + rng.random(strata.shape)) / num_paths
+            for _ in range(num_steps)
+        )
+        steps = walk_ahead(process, ahead, (len(members), num_paths), uniforms)
+        means[members] = np.stack([x.mean(axis=2) for x, _ in steps], axis=1)
+    return means / means.sum(axis=2, keepdims=True)
+
+
+def _exact_steps(
+    laws: WindowLaws, ahead: Continuation, share: float, most: int
+) -> Float[np.ndarray, "law step state"]:
+    """As many steps as look back on few enough combinations of unknown values."""
+    num_states, num_steps = laws.num_states, len(ahead.covariates)
+    reach, num_runs = int(_reaches(laws, ahead).max(initial=0)), len(_run_levels(ahead))
     depth, windows = 0, MAX_WINDOWS * FREE_RUNS // max(num_runs, FREE_RUNS)
     while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= windows:
         depth += 1
     exact = num_steps if depth == reach else depth + 1
-    most = max(MAX_HELD_VALUES // (num_steps * num_states), 1)
     rows = padded_size(num_states**depth * num_runs) * min(exact, depth + 1)
-    parts = [_exact(laws.affordable(int(rows / share), most), lags, ahead, depth, exact)]
-    if exact < num_steps:
-        few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
-        parts.append(_simulated(few, lags, ahead)[:, exact:])
-    return parts
+    return _exact(laws.affordable(int(rows / share), most), ahead, depth, exact)
 
 
-def _reaches(laws: Laws, lags: tuple[int, ...], ahead: Continuation) -> Int[np.ndarray, " law"]:
+def _reaches(laws: WindowLaws, ahead: Continuation) -> Int[np.ndarray, " law"]:
     """How many values each law looks back on. Whether a run goes on depends on the last one."""
-    return np.maximum(laws.lags(lags).max(axis=1), int(ahead.sojourn is not None))
+    return np.maximum(laws.lags.max(axis=1), int(ahead.sojourn is not None))
 
 
 def _run_levels(ahead: Continuation) -> Int[np.ndarray, " length"]:
@@ -50,37 +81,38 @@ def _run_levels(ahead: Continuation) -> Int[np.ndarray, " length"]:
 
 
 def _window_levels(
-    lags: tuple[int, ...], ahead: Continuation, step: int, depth: int, num_states: int
+    predictors: Predictors, ahead: Continuation, step: int, depth: int
 ) -> Int[np.ndarray, "predictor window"]:
     """The levels at one step, for each window. Its digits are the last values, latest lowest."""
-    windows = np.arange(num_states**depth)
+    lags, num_states = predictors.lags, len(predictors.states)
+    windows, past = np.arange(num_states**depth), recent_levels(ahead.codes, predictors)
     levels = np.zeros((len(lags) + ahead.covariates.shape[1], len(windows)), np.int16)
     levels[len(lags) :] = ahead.covariates[step, :, None]
     for row, lag in zip(levels, lags, strict=False):
         if lag > step:
-            row[:] = ahead.past[max(len(ahead.past) + step - lag, 0)]
+            row[:] = past[max(len(past) + step - lag, 0)]
         elif lag <= depth:  # no law uses a deeper one
             row[:] = windows // num_states ** (lag - 1) % num_states
     return levels
 
 
 def _exact(
-    laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
+    laws: WindowLaws, ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Each law carries only as many values as it looks back on, and at most `depth`."""
-    depths = np.minimum(_reaches(laws, lags, ahead), depth)
+    depths = np.minimum(_reaches(laws, ahead), depth)
     result = np.zeros((len(depths), num_steps, laws.num_states))
     for own in np.unique(depths).tolist():
         members = np.flatnonzero(depths == own)
         each = 8 * laws.num_states ** (own + 1) * len(_run_levels(ahead))
         size = max(MAX_HELD_VALUES // each, 1)
         for part in np.split(members, range(size, len(members), size)):
-            result[part] = _carried(laws[part], lags, ahead, own, num_steps)
+            result[part] = _carried(laws[part], ahead, own, num_steps)
     return result
 
 
 def _carried(
-    laws: Laws, lags: tuple[int, ...], ahead: Continuation, depth: int, num_steps: int
+    laws: WindowLaws, ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Carry forward the joint distribution of the last `depth` new values and the run's length."""
     num_laws, num_states, used = len(laws), laws.num_states, laws.in_use
@@ -89,17 +121,21 @@ def _carried(
     weights, tabled = np.zeros((num_laws, 1, num_runs := len(band_of_run))), None
     weights[..., min(ahead.sojourn.before[0], num_runs - 1) if ahead.sojourn else 0] = 1
     for step in range(num_steps):
-        levels = _window_levels(lags, ahead, step, min(step, depth), num_states)
+        levels = _window_levels(laws.setup.predictors, ahead, step, min(step, depth))
         levels = levels.repeat(len(bands), axis=1)
         levels = np.where(levels == MISSING, np.resize(bands, levels.shape[1]), levels)
         if tabled is None or not np.array_equal(levels[used], tabled[used]):
-            tabled, table = levels, laws.probabilities(levels).astype(float)
+            tabled, table = levels, laws.table(Cases(levels)).astype(float)
             table /= table.sum(axis=1, keepdims=True)
             table = table.reshape(num_laws, num_states, -1, len(bands))[..., band_of_run]
         joint = weights[:, None] * table
         result[:, step] = joint.sum(axis=(2, 3))
         if ahead.sojourn:
-            last = np.arange(joint.shape[2]) % num_states if step else ahead.past[-1:]
+            last = (
+                np.arange(joint.shape[2]) % num_states
+                if step
+                else np.append(MISSING, ahead.codes)[-1:]
+            )
             joint = _with_runs_advanced(joint, last)
         windows = num_states ** min(step + 1, depth)
         weights = joint.swapaxes(1, 2).reshape(num_laws, -1, windows, num_runs).sum(axis=1)
@@ -116,29 +152,3 @@ def _with_runs_advanced(
     advanced[:, stays, -1] += joint[:, stays, -1]
     advanced[:, ~stays, 1] = joint[:, ~stays].sum(axis=-1)
     return advanced
-
-
-def _simulated(
-    laws: Laws, lags: tuple[int, ...], ahead: Continuation
-) -> Float[np.ndarray, "law step state"]:
-    """For each step, the mean of its distribution over simulated paths."""
-    num_steps, rng = len(ahead.covariates), np.random.default_rng(0)
-    result = np.zeros((len(laws), num_steps, laws.num_states))
-    constants = np.setdiff1d(ahead.covariates, [MISSING]).astype(np.int16)
-    is_read = ahead.covariates == MISSING
-    places = np.where(is_read, MISSING, np.searchsorted(constants, ahead.covariates))
-    highest = np.where(is_read, _run_levels(ahead).max(), ahead.covariates).max(axis=0)
-    of_lags = np.full(len(lags), laws.num_states + 1)
-    num_levels = np.append(of_lags, highest + 1)
-    for start, part in laws.parts(MAX_HELD_VALUES // ((len(ahead.past) + num_steps) * NUM_PATHS)):
-        for batch in part.batches(num_levels, NUM_PATHS, NUM_PATHS * num_steps):
-            # One uniform from each of equal strata, in random order, has less noise than free ones.
-            strata = np.tile(np.arange(NUM_PATHS), (len(batch.members), 1))
-            uniforms = (
-                (rng.permuted(strata, axis=1) + rng.random(strata.shape)) / NUM_PATHS
-                for _ in range(num_steps)
-            )
-            past, given = (np.tile(x[:, None, None], strata.shape) for x in (ahead.past, constants))
-            steps = walk(batch, np.array(lags), past, given, places, uniforms, ahead.sojourn)
-            result[start + batch.members] = np.stack([x.mean(axis=2) for x in steps], axis=1)
-    return result / result.sum(axis=2, keepdims=True)

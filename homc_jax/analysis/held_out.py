@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from homc_jax.analysis.intervals import standard_error
-from homc_jax.analysis.scores import log_losses, mean_probabilities, score_predictions
+from homc_jax.analysis.scores import log_losses, score_predictions
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.columns import starts_of
 from homc_jax.data.first_order import first_order, frequencies, previous_values
@@ -16,27 +16,28 @@ from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences, as_bytes
 from homc_jax.data.setup import HeldOut
 from homc_jax.errors import InputError, warn
-from homc_jax.models.interface import Laws
+from homc_jax.models.laws import Laws
 
 
 def held_out_at(sequences: Sequences, predictors: Predictors, index: np.ndarray) -> HeldOut:
     """The observed values at these indices."""
-    levels = predictors.levels(sequences, index)
+    cases = predictors.cases(sequences, index)
     previous, weights = previous_values(sequences, index), weights_at(sequences, index)
-    return HeldOut(levels, sequences.codes[index], previous, weights)
+    return HeldOut(cases.levels, sequences.codes[index], previous, weights, cases.histories)
 
 
-def score_table(laws: Laws, fitted: Sequences, held_out: HeldOut) -> pd.DataFrame:
+def score_table(laws: Laws, held_out: HeldOut) -> pd.DataFrame:
     """A row for the fit, for a first-order chain and for the state frequencies.
 
     `excess` is a rule's log loss over the fit's, and `error` the standard error of that.
     """
+    fitted = laws.setup.sequences
     index, response = np.flatnonzero(fitted.codes != MISSING), held_out.response
     pairs, weight = (previous_values(fitted, index), fitted.codes[index]), held_out.weight
     given = len(fitted.states), weights_at(fitted, index)
     shares = 1 if weight is None else weight / weight.mean()
     rules = {
-        "fit": mean_probabilities(laws, held_out.levels),
+        "fit": laws.mean(held_out.cases),
         "first order": first_order(*pairs, *given)[held_out.previous],
         "frequencies": np.tile(frequencies(pairs[1], *given), (len(response), 1)),
     }

@@ -20,7 +20,7 @@ from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.labels import identity, listed
 from homc_jax.errors import InputError, is_iterable
 from homc_jax.models.draws import spaced_draws
-from homc_jax.models.interface import Posterior
+from homc_jax.models.posterior import Posterior
 
 USUAL_PANELS, MOST_PANELS = 4, 12
 
@@ -38,7 +38,7 @@ def follow(
     posterior: Posterior, chosen: list[int], held: Held, transitions: Any, count: int = USUAL_PANELS
 ) -> list[TransitionDraws]:
     """The pairs of (row, next state) given, or the `count` commonest rows with their commonest."""
-    predictors, data = posterior.setup.predictors, posterior.setup.data
+    predictors, data = posterior.setup.predictors, posterior.laws.data
     labels = [level_labels(predictors, number) for number in chosen] + [list(predictors.states)]
     names = [predictor_names(predictors)[number] for number in chosen]
     if transitions is None:
@@ -48,11 +48,11 @@ def follow(
         wanted, states = codes[:-1], codes[-1]
 
     distinct, row_of, _ = distinct_columns(wanted)
-    laws = laws_for(posterior.laws, predictors, chosen)
+    laws = laws_for(posterior.laws, chosen)
     rows = Mixtures(laws, data, chosen, distinct)
-    num_chains, num_laws = posterior.num_chains, len(rows.affordable(laws, RUNNING_LAWS))
+    num_chains, num_laws = posterior.model.num_chains, len(rows.affordable(laws, RUNNING_LAWS))
     kept = spaced_draws(num_chains, len(posterior.law_draws), 1, num_laws)
-    tables = rows.tables(laws_for(posterior.laws_of(kept), predictors, chosen))
+    tables = rows.tables(laws_for(posterior.laws_of(kept), chosen))
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         TransitionDraws(

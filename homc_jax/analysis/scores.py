@@ -6,8 +6,6 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.models.interface import Laws
-
 
 @dataclass(frozen=True)
 class Score:
@@ -52,11 +50,3 @@ def score_predictions(
         error_rate=float(np.average(probabilities.argmax(axis=1) != response, weights=weights)),
         count=len(response) if times is None else int(times.sum()),
     )
-
-
-def mean_probabilities(
-    laws: Laws, levels: Int[np.ndarray, "predictor position"]
-) -> Float[np.ndarray, "position state"]:
-    """The posterior mean of P(y | w) for each column w of `levels`."""
-    distinct, inverse = laws.distinct(levels)
-    return laws.mean(distinct)[inverse]

@@ -12,31 +12,25 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import MAX_HELD_VALUES, SURPRISE_LAWS
 from homc_jax.data.arrays import TINY, distinct_columns
 from homc_jax.data.lagged import locate
-from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import Sequences
-from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.models.laws import LEAST_LAWS, Laws
 
 
 class Surprises:
     """The observed values at some indices, under as many laws as are quick to evaluate."""
 
     def __init__(
-        self,
-        laws: Laws,
-        predictors: Predictors,
-        data: Sequences,
-        index: Int[np.ndarray, " position"],
-        top: int,
+        self, laws: Laws, data: Sequences, index: Int[np.ndarray, " position"], top: int
     ) -> None:
         self._data, self._index, response = data, index, data.codes[index]
-        histories, history = laws.distinct(predictors.levels(data, index))
+        cases, history = laws.distinct(laws.setup.predictors.cases(data, index))
         (history, self._response), self._row, _ = distinct_columns(np.vstack([history, response]))
-        self._levels, self._top = histories[:, history], top
+        self._cases, self._top = cases[history], top
         self._laws = laws.evenly(
             int(np.clip(MAX_HELD_VALUES // min(top, len(response)), LEAST_LAWS, SURPRISE_LAWS))
         )
         # The mean ranks them, since it can be far quicker than any draws.
-        means = self._laws.affordable(2 * len(history), len(self._laws)).mean(histories)
+        means = self._laws.affordable(2 * len(history), len(self._laws)).mean(cases)
         self._chances = np.maximum(means[history, self._response], TINY)
 
     def positions(self, prob: float) -> pd.DataFrame:
@@ -79,7 +73,7 @@ class Surprises:
     def _blocks(
         self, laws: Laws, rows: np.ndarray
     ) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
-        """`probability_blocks`, with the probability of the state observed before all of them."""
-        for members, columns, values in laws.blocks(self._levels[:, rows]):
+        """`Laws.blocks`, with the probability of the state observed before all of them."""
+        for members, columns, values in laws.blocks(self._cases[rows]):
             chances = values[:, self._response[rows[columns]], np.arange(values.shape[2])]
             yield members, columns, np.maximum(chances, TINY), values

@@ -15,9 +15,8 @@ from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Combinations
 from homc_jax.data.observations import Observations
 from homc_jax.data.predictors import Predictors
-from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
-from homc_jax.models.interface import LEAST_LAWS, Laws
+from homc_jax.models.laws import LEAST_LAWS, Laws
 
 MAX_TRANSITIONS = 500_000  # combinations x states
 # Histories that stand for a combination that never occurs: for each, and for all together.
@@ -25,9 +24,9 @@ MOST_LIKE, AVERAGED_ROWS = 64, 2**14
 Held = Mapping[int, np.ndarray]  # the levels that are wanted of some of the chosen predictors
 
 
-def laws_for(laws: Laws, predictors: Predictors, chosen: list[int]) -> Laws:
+def laws_for(laws: Laws, chosen: list[int]) -> Laws:
     """A table that does not name the individuals is about the groups that they come from."""
-    return laws if predictors.individual in chosen else laws.of_groups
+    return laws if laws.setup.predictors.individual in chosen else laws.of_groups
 
 
 def is_held(columns: Int[np.ndarray, "chosen row"], chosen: list[int], held: Held) -> np.ndarray:
@@ -42,10 +41,10 @@ def all_combinations(data: Observations, chosen: list[int]) -> Int[np.ndarray, "
 
 
 def transition_draws(
-    laws: Laws, data: Observations, chosen: list[int]
+    laws: Laws, chosen: list[int]
 ) -> tuple[Float[np.ndarray, "law combination state"], Int[np.ndarray, "combination state"]]:
     """Each law's table, and the observed counts."""
-    rows = whole_table(laws, data, chosen)
+    rows = whole_table(laws, laws.data, chosen)
     return rows.tables(rows.affordable(laws)), rows.counts
 
 
@@ -95,28 +94,22 @@ class Mixtures:
 
         unseen = np.flatnonzero(~self.counts.any(axis=1))
         like = _closest_rows(laws, data, chosen, wanted[:, unseen])
-        unseen, averaged = unseen.repeat(like.shape[1]), data.levels[:, like.ravel()]
-        averaged[chosen] = wanted[:, unseen]
-        self._histories, history = laws.distinct(np.hstack([data.levels[:, rows], averaged]))
+        unseen, cases = unseen.repeat(like.shape[1]), data.cases[np.append(rows, like)]
+        cases.levels[chosen, len(rows) :] = wanted[:, unseen]
+        self._cases, history = laws.distinct(cases)
         weight = np.concatenate([data.mass[rows], np.ones(len(unseen))])
         where = history, np.concatenate([combination, unseen])
-        self._mixing = sparse.csr_array((weight, where), (self._histories.shape[1], size))
+        self._mixing = sparse.csr_array((weight, where), (len(self._cases), size))
 
     def affordable(self, laws: Laws, most: int = TRANSITION_LAWS) -> Laws:
         most = min(max(MAX_HELD_VALUES // self.counts.size, LEAST_LAWS), most)
-        return laws.affordable(self._histories.shape[1], most)
+        return laws.affordable(len(self._cases), most)
 
     def tables(
         self, laws: Laws, setting: Mapping[int, int] = {}
     ) -> Float[np.ndarray, "law combination state"]:
         """Each law's, with any predictors of `setting` at those levels in every history."""
-        histories = self._histories.copy()
-        for predictor, level in setting.items():
-            histories[predictor] = level
-        tables = np.zeros((len(laws), *self.counts.T.shape), np.float32)
-        for index, columns, values in laws.blocks(histories):
-            mixed = values.reshape(-1, values.shape[2]) @ self._mixing[columns]
-            tables[index] += mixed.reshape(len(index), *self.counts.T.shape)
+        tables = laws.mixed(self._cases.setting(setting), self._mixing)
         tables /= tables.sum(axis=1, keepdims=True)
         return tables.swapaxes(1, 2)
 
@@ -191,12 +184,11 @@ class CommonRows(NamedTuple):
     num_seen: int  # the combinations that occur at all
 
 
-def common_rows(
-    laws: Laws, setup: Setup, chosen: list[int], most: int, prob: float, held: Held
-) -> CommonRows:
+def common_rows(laws: Laws, chosen: list[int], most: int, prob: float, held: Held) -> CommonRows:
+    setup, laws = laws.setup, laws_for(laws, chosen)
     chosen = oldest_first(setup.predictors, chosen)
     wanted, num_seen = commonest(setup.data, chosen, most, held)
-    rows, names = Mixtures(laws, setup.data, chosen, wanted), predictor_names(setup.predictors)
+    rows, names = Mixtures(laws, laws.data, chosen, wanted), predictor_names(setup.predictors)
     return CommonRows(
         [names[number] for number in chosen],
         [level_labels(setup.predictors, number) for number in chosen],

@@ -11,6 +11,7 @@ from homc_jax.data.sequences import Sequences, first_values
 from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError
 from homc_jax.models.choice import Choice
+from homc_jax.models.run import Run
 from homc_jax.storage.checkpoints import fit_to_file
 
 
@@ -40,7 +41,7 @@ def run_job(
             )
         setup = replace(setup, held_out=held_out_at(sequences, setup.predictors, index))
     if out is None:
-        return with_warnings(Fit(choice.fitted(setup, lambda plan: plan.completed())))
+        return with_warnings(Fit(choice.fitted(setup, lambda model: model.fit(setup, Run()))))
     return with_warnings(Fit(fit_to_file(setup, choice, out, resume)))
 
 

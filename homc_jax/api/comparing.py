@@ -1,5 +1,6 @@
 """`compare`: several models fitted to one part of the data, and scored on the rest."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.scores import log_losses, mean_probabilities
+from homc_jax.analysis.scores import log_losses
 from homc_jax.api.preparing import prepared
 from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.amounts import weights_at
@@ -18,13 +19,15 @@ from homc_jax.data.lagged import candidate_lags, locate
 from homc_jax.data.setup import Setup, set_up
 from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
-from homc_jax.models.choice import AUTO, Choice, hierarchical_only, refuse_unsuited, refuse_unused
-from homc_jax.models.point.fitting import estimate
-from homc_jax.models.registry import POSTERIORS
+from homc_jax.models.choice import configured, refuse_unsuited, refuse_unused, suits
+from homc_jax.models.model import SEED
+from homc_jax.models.posterior import Posterior
+from homc_jax.models.registry import MODELS
+from homc_jax.models.run import Run
 from homc_jax.models.tensor.prior.options import Prior
+from homc_jax.report.advice import doubts
 
 SIMPLE = "independent", "first order"
-MODELS = *SIMPLE, "point", *POSTERIORS
 
 
 def compare(
@@ -52,6 +55,7 @@ def compare(
     seed: int = 0,
     progress_bar: bool | None = None,
     devices: jax.Device | Sequence[jax.Device] | None = None,
+    **options: object,
 ) -> pd.DataFrame:
     """Find which model predicts held-out data best.
 
@@ -79,7 +83,7 @@ def compare(
         {'hierarchical': 0.0, 'first order': 0.7}
     """
     candidates, share = candidate_lags(max_order, lags), check_probability("holdout", holdout)
-    options: dict[str, Any] = {
+    options |= {
         "prior": prior,
         "sampler": sampler,
         "expected_lags": expected_lags,
@@ -89,8 +93,14 @@ def compare(
         "thinning": thinning,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    choice = Choice(AUTO, seed=seed, **options)
-    names = None if models is None else _named(models, options)
+    names = [*SIMPLE, *reversed(MODELS)] if models is None else _named(models)
+    refuse_unused(options, names)
+    options["seed"] = seed = SEED.check("seed", seed)
+    chosen = {name: configured(MODELS[name], options) for name in names if name in MODELS}
+    # By default, a model that is only tried on short data cannot be past its limits.
+    certain = (
+        x for x in chosen.values() if models is not None or math.isinf(x.limits.usual_positions)
+    )
     sequences = prepared(
         data,
         candidates,
@@ -103,26 +113,24 @@ def compare(
         counts=counts,
         weights=weights,
         held_out=share,
-        model="hierarchical" if names is None or "hierarchical" in names else "",
+        models=certain,
     )
     setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
-    names = names or [*SIMPLE, *["point"] * (not hierarchical_only(setup)), *choice.models(setup)]
-    if "point" in names:
-        refuse_unsuited(setup, "point")
-    plans = {name: choice.planned(name, setup) for name in names if name in POSTERIORS}
+    names = [x for x in names if models is not None or x in SIMPLE or suits(chosen[x], setup)]
+    for name in filter(chosen.__contains__, names):
+        refuse_unsuited(chosen[name], setup)
 
-    levels, response = setup.predictors.levels(sequences, scored), sequences.codes[scored]
+    cases, response = setup.predictors.cases(sequences, scored), sequences.codes[scored]
     fitted = sequences.codes[setup.index], len(sequences.states), setup.weights
     losses, converged = {}, {}
     for name in names:
-        if name in plans:
-            posterior = plans[name].completed(progress_bar, devices)
-            for message in posterior.problems():
-                warn(f"The {name} model: {message}", ConvergenceWarning)
-            predictions = mean_probabilities(posterior.laws, levels)
-            converged[name] = posterior.assessment[0].converged
-        elif name == "point":
-            predictions = mean_probabilities(estimate(setup, seed, progress_bar).laws, levels)
+        if name in chosen:
+            result = chosen[name].fit(setup, Run(progress_bar, devices))
+            predictions = result.laws.mean(cases)
+            if isinstance(result, Posterior):
+                converged[name] = result.diagnostics.converged
+                for message in doubts(result):
+                    warn(f"The {name} model: {message}", ConvergenceWarning)
         elif name == "first order":
             table = first_order(previous_values(sequences, setup.index), *fitted)
             predictions = table[previous_values(sequences, scored)]
@@ -143,11 +151,11 @@ def compare(
     return pd.DataFrame(columns, pd.Index(ranked, name="model"))
 
 
-def _named(models: Any, options: dict[str, Any]) -> list[str]:
+def _named(models: Any) -> list[str]:
     names = [models] if isinstance(models, str) or not is_iterable(models) else list(models)
-    if not names or any(not isinstance(name, str) or name not in MODELS for name in names):
-        raise InputError(f"models must list some of {listed(MODELS)}, not {names!r}.")
-    refuse_unused(options, names)
+    known = *SIMPLE, *reversed(MODELS)
+    if not names or any(not isinstance(name, str) or name not in known for name in names):
+        raise InputError(f"models must list some of {listed(known)}, not {names!r}.")
     return list(dict.fromkeys(names))
 
 

@@ -24,7 +24,9 @@ from homc_jax.data.amounts import repeated
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.files import check_page, write_whole
 from homc_jax.models.diagnostics import Diagnostics
-from homc_jax.models.interface import Posterior
+from homc_jax.models.posterior import Posterior
+from homc_jax.models.run import Run
+from homc_jax.report.advice import doubts
 from homc_jax.report.card import render_card
 from homc_jax.report.summary import summarise_fit
 from homc_jax.storage.fit_groups import with_every_draw
@@ -173,7 +175,7 @@ class Fit(FittedModel):
         size = tables.diagnostics.min_ess
         evidence = weigh(hypothesis, against, tables.included, names, log_prior, size)
         if not tables.diagnostics.converged:
-            warn(tables.doubts[0], ConvergenceWarning)
+            warn(doubts(self._posterior)[0], ConvergenceWarning)
         return replace(evidence, converged=tables.diagnostics.converged)
 
     @marked
@@ -206,7 +208,7 @@ class Fit(FittedModel):
         """
         check_probability("prob", prob)
         chosen, held = self._tables.chosen(lags, covariates), self._tables.held(covariates)
-        draws, counts = transition_draws(self._tables.laws_for(chosen), self._setup.data, chosen)
+        draws, counts = transition_draws(self._tables.laws_for(chosen), chosen)
         rows = combinations(self._setup.predictors, chosen)
         table = side_by_side(central_interval(draws, prob) | {"count": counts}, rows, self._setup)
         return table[is_held(all_combinations(self._setup.data, chosen), chosen, held)]
@@ -345,7 +347,7 @@ class Fit(FittedModel):
             [0, 1]
         """
         (number,) = self._tables.chosen([whole_number("lag", lag, 1)], None)
-        table = level_distances(self._laws, self._setup.data, number, np.arange(len(self.states)))
+        table = level_distances(self._laws, number, np.arange(len(self.states)))
         return pd.DataFrame(table, state_index(self._setup), state_index(self._setup))
 
     @marked
@@ -367,7 +369,7 @@ class Fit(FittedModel):
             1.33 True
         """
         check = checks.runs(self._setup.sequences, by)
-        return checks.check_tables(self._laws, self._setup, [check], prob, seed)[0]
+        return checks.check_tables(self._laws, [check], prob, seed)[0]
 
     @marked
     def check_patterns(
@@ -388,7 +390,7 @@ class Fit(FittedModel):
             100.0 True
         """
         check = checks.patterns(self._setup.sequences, length, by)
-        (table,) = checks.check_tables(self._laws, self._setup, [check], prob, seed)
+        (table,) = checks.check_tables(self._laws, [check], prob, seed)
         return checks.worst_first(table)
 
     def extend(self, num_samples: int, *, progress_bar: bool | None = None) -> "Fit":
@@ -402,8 +404,9 @@ class Fit(FittedModel):
             >>> fit.idata.posterior.sizes["draw"], longer.idata.posterior.sizes["draw"]
             (1000, 1500)
         """
-        num_samples = whole_number("num_samples", num_samples, 1)
-        return with_warnings(Fit(self._posterior.extended(num_samples).completed(progress_bar)))
+        earlier, more = self._posterior, whole_number("num_samples", num_samples, 1)
+        model = replace(earlier.model, num_samples=earlier.num_samples + more)
+        return with_warnings(Fit(model.fit(self._setup, Run(progress_bar, earlier=earlier))))
 
     def report(
         self,
@@ -437,9 +440,9 @@ class Fit(FittedModel):
             )
         if holdout is not None:
             sequences, index = self._scored(repeated(self._sequences(holdout)), start, covariates)
-            index = unfitted(fitted := self._setup.sequences, sequences, index)
+            index = unfitted(self._setup.sequences, sequences, index)
             held_out = held_out_at(sequences, self._setup.predictors, index)
-            scores = score_table(self._laws, fitted, held_out) if len(index) else None
+            scores = score_table(self._laws, held_out) if len(index) else None
         elif start is not None or covariates is not None:
             raise InputError("start and covariates describe the data to score. Give holdout too.")
         else:
@@ -459,7 +462,7 @@ class Fit(FittedModel):
             raise InputError(f"The first argument is the data. To list {data}, give top={data}.")
         data = self._setup.sequences if data is None else data
         sequences, index = self._scored(data, start, covariates)
-        return Surprises(self._laws, self._setup.predictors, sequences, index, top)
+        return Surprises(self._laws, sequences, index, top)
 
 
 tables_of.register(Fit, lambda fit: fit._tables)
@@ -467,6 +470,6 @@ tables_of.register(Fit, lambda fit: fit._tables)
 
 def with_warnings(fit: Fit) -> Fit:
     """The fit, after a warning for each reason to doubt it."""
-    for message in fit._tables.doubts:
+    for message in doubts(fit._posterior):
         warn(message, ConvergenceWarning)
     return fit

@@ -1,6 +1,7 @@
 """`fit`: data and options in, checked before anything is compiled, and a `Fit` out."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import jax
 
@@ -10,6 +11,7 @@ from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
+from homc_jax.models.run import Run
 from homc_jax.models.tensor.prior.options import Prior
 
 
@@ -37,6 +39,7 @@ def fit(
     seed: int = 0,
     progress_bar: bool | None = None,
     devices: jax.Device | Sequence[jax.Device] | None = None,
+    **options: object,
 ) -> Fit:
     """Find which past positions matter in a categorical sequence, and what comes next.
 
@@ -82,6 +85,7 @@ def fit(
         devices: The JAX devices to spread the chains over; by default, all of this process's.
             After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
             The hierarchical model runs on the CPU, with a thread for each device listed.
+        **options: Any others that the chosen model has.
 
     Returns:
         The posterior, as a `Fit`. Print it for a summary.
@@ -108,7 +112,10 @@ def fit(
         num_samples=num_samples,
         thinning=thinning,
         seed=seed,
+        **options,
     )
+    # Each of several processes holds only its share of the chains.
+    share = max(choice.last.num_chains // jax.process_count(), 1)
     sequences = prepared(
         data,
         candidates,
@@ -120,9 +127,8 @@ def fit(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
-        model=model,
-        num_chains=num_chains // jax.process_count(),
+        models=[replace(choice.last, num_chains=share)],
     )
     setup = set_up(sequences, candidates, incomplete)
-    posterior = choice.fitted(setup, lambda plan: plan.completed(progress_bar, devices))
-    return with_warnings(Fit(posterior))
+    run = Run(progress_bar, devices)
+    return with_warnings(Fit(choice.fitted(setup, lambda chosen: chosen.fit(setup, run))))

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from homc_jax.api.fit import Fit
 from homc_jax.errors import InputError
-from homc_jax.models.interface import Posterior
+from homc_jax.models.posterior import Posterior
+from homc_jax.models.run import Checkpoint
 from homc_jax.storage.results import read_result
 
 if TYPE_CHECKING:
@@ -27,13 +28,13 @@ def load(path: str | os.PathLike[str]) -> "Fit | PointEstimate":
         {'bird': ['tit', 'wren']}
     """
     result = read_result(path)
-    if not isinstance(result, Posterior):
-        from homc_jax.api.point_estimate import PointEstimate  # and with it optax
-
-        return PointEstimate(result)  # type: ignore[arg-type]
-    if not result.is_finished:
+    if isinstance(result, Checkpoint):
         raise InputError(
             f"{os.fspath(path)} is the checkpoint of an unfinished run. "
             "Repeat its `homc fit` command with --resume."
         )
-    return Fit(result)
+    if isinstance(result, Posterior):
+        return Fit(result)
+    from homc_jax.api.point_estimate import PointEstimate  # and with it optax
+
+    return PointEstimate(result)  # type: ignore[arg-type]

@@ -23,7 +23,7 @@ from homc_jax.errors import (
     warn,
 )
 from homc_jax.models.choice import Choice
-from homc_jax.models.registry import POSTERIORS, class_of
+from homc_jax.models.registry import all_options
 from homc_jax.progress import new_bar
 
 Outcome = tuple[Fit | Exception, Warnings]
@@ -117,9 +117,13 @@ def _by_name(datasets: Any) -> dict[Hashable, Any]:
 
 def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
     """An option that would fail every fit fails once, at once. Iterators are read here."""
-    if unknown := set(options) - (set(inspect.signature(fit).parameters) - {"data"}):
+    of_models = {"model", *all_options()}
+    if (
+        unknown := set(options)
+        - of_models
+        - (set(inspect.signature(fit).parameters) - {"data", "options"})
+    ):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
-    of_models = {"model"}.union(*(class_of(model).option_names for model in POSTERIORS))
     Choice(**{name: value for name, value in options.items() if name in of_models})
     check_incomplete(options.get("incomplete", "drop"))
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}

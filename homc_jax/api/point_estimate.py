@@ -1,7 +1,6 @@
 """`fit_map` and its result: one law, which predicts as a `Fit` does but has no uncertainty."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -10,12 +9,13 @@ from homc_jax.api.result import FittedModel
 from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
-from homc_jax.errors import InputError, whole_number
+from homc_jax.errors import InputError
 from homc_jax.models.choice import refuse_unsuited
-from homc_jax.models.point.fitting import estimate
+from homc_jax.models.point.model import PointModel
 from homc_jax.models.point.result import PointResult
-from homc_jax.report.sequences import describe_sequences
-from homc_jax.words import joined, paragraph, plural, shown
+from homc_jax.models.run import Run
+from homc_jax.report.estimate import summarise_estimate
+from homc_jax.words import joined, plural
 
 
 class PointEstimate(FittedModel):
@@ -23,7 +23,7 @@ class PointEstimate(FittedModel):
 
     def __init__(self, result: PointResult) -> None:
         super().__init__(result)
-        self._how_fitted, self._used = result.how_fitted, result.laws.in_use.tolist()
+        self._estimate, self._used = result, result.laws.in_use.tolist()
 
     @property
     def lags_used(self) -> list[int]:
@@ -67,16 +67,7 @@ class PointEstimate(FittedModel):
         return f"<PointEstimate on {plural(self.num_positions, 'position')}; lags used: {lags}>"
 
     def __str__(self) -> str:
-        lines = [_choice("Lags", self.lags_used, len(self.lags))]
-        if self.covariates:
-            lines.append(_choice("Covariates", self.covariates_used, len(self.covariates)))
-        lines += [
-            self._how_fitted,
-            "This is one law, with no uncertainty. The search can miss a weak effect, or pick a "
-            "stand-in for one. For probabilities and intervals, use homc.fit.",
-        ]
-        text = "\n".join(["Point estimate", *map(paragraph, lines)])
-        return f"{describe_sequences(self._setup.sequences)}\n\n{text}"
+        return summarise_estimate(self._estimate, self.lags_used, self.covariates_used)
 
 
 def fit_map(
@@ -118,7 +109,7 @@ def fit_map(
         [2]
     """
     candidates = candidate_lags(max_order, lags)
-    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    model = PointModel(seed=seed)
     sequences = prepared(
         data,
         candidates,
@@ -132,10 +123,5 @@ def fit_map(
         weights=weights,
     )
     setup = set_up(sequences, candidates, incomplete)
-    refuse_unsuited(setup, PointResult.model)
-    return PointEstimate(estimate(setup, seed, progress_bar))
-
-
-def _choice(kind: str, used: list[Any], num_candidates: int) -> str:
-    names = joined(map(shown, used)) or "none"
-    return f"{kind} used, of {plural(num_candidates, 'candidate')}: {names}."
+    refuse_unsuited(model, setup)
+    return PointEstimate(model.fit(setup, Run(progress_bar)))

@@ -1,14 +1,20 @@
 """The arguments that describe the data, turned into the sequences that a model is fitted to."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from homc_jax.data.amounts import repeated, with_amounts
+import numpy as np
+
+from homc_jax.data.amounts import repeated, times_fitted, with_amounts
 from homc_jax.data.bands import rules_in
 from homc_jax.data.covariates import by_name, with_covariates
 from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
+from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import locate
+from homc_jax.data.predictors import check_table
 from homc_jax.data.sequences import Sequences
-from homc_jax.models.limits import check_early
+from homc_jax.models.model import Model
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import is_frame, read
 
@@ -26,13 +32,12 @@ def prepared(
     counts: Any = None,
     weights: Any = None,
     held_out: float = 0,
-    model: str = "",
-    num_chains: int = 1,
+    models: Iterable[Model] = (),
 ) -> Sequences:
     """The arguments are those of `homc.fit`. In a DataFrame, those that are names name columns.
 
     `held_out` counts the last values that will not be fitted, or is a share of one sequence.
-    Data that is past the limits of `model` is refused before its counts are written out.
+    Data that is past the limits of the `models` is refused before its counts are written out.
     """
     derived, series, bins = derived_names(derived), lags_by_series(covariate_lags), rules_in(bins)
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
@@ -52,8 +57,30 @@ def prepared(
     sequences = with_amounts(as_sequences(data, states), counts, weights)
     sequences = with_covariates(sequences, covariates, bins=of_given)
     first = lags[-1] * (incomplete == "drop")
-    check_early(model, num_chains, sequences, lags, first, held_out)
+    size = (
+        _fewest_positions(sequences, lags, first, held_out),
+        len(lags) + len(sequences.covariates),
+    )
+    for model in models:
+        model.check_size(*size)
+    check_table(*size)
     sequences = replace(repeated(sequences), measured={})
     if held_out < 1:
         held_out *= len(sequences.codes) * (sequences.num_sequences == 1)
     return with_derived(sequences, derived, bins, series, first, round(held_out))
+
+
+def _fewest_positions(
+    sequences: Sequences, lags: tuple[int, ...], first: int, held_out: float
+) -> int:
+    """To be fitted from position `first` on, if every gap spoils all that it can."""
+
+    def gaps(codes: np.ndarray) -> np.ndarray:
+        sequence = locate(sequences, np.flatnonzero(codes == MISSING))[0]
+        return np.bincount(sequence, minlength=sequences.num_sequences)
+
+    lost = gaps(sequences.codes)
+    if first:
+        lost = sum((gaps(x.codes) for x in sequences.covariates.values()), lost * (1 + len(lags)))
+    total = times_fitted(sequences) @ np.maximum(sequences.lengths - first - lost, 0)
+    return max(int(total - held_out if held_out >= 1 else total * (1 - held_out)), 0)

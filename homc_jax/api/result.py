@@ -10,7 +10,7 @@ import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table, simulated_labels
 from homc_jax.analysis.frames import row_index, state_index
-from homc_jax.analysis.scores import Score, UnconvergedScore, mean_probabilities, score_predictions
+from homc_jax.analysis.scores import Score, UnconvergedScore, score_predictions
 from homc_jax.data.aliases import Covariates, SequenceData
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.derived.making import like_fitted
@@ -18,7 +18,7 @@ from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, whole_number
-from homc_jax.models.interface import Posterior, Result
+from homc_jax.models.posterior import Posterior, Result
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import is_frame, read_like
 from homc_jax.storage.results import write_result
@@ -48,7 +48,7 @@ class FittedModel:
     @property
     def model(self) -> str:
         """The model that was fitted: `"tensor"`, `"hierarchical"`, or `"point"` from `fit_map`."""
-        return self._result.model
+        return self._result.model.name
 
     @property
     def states(self) -> list[Hashable]:
@@ -147,7 +147,7 @@ class FittedModel:
             {1: 1.0, 2: 1.0, 3: 0.0}
         """
         history = None if history is None else self._sequences(history)
-        return forecast_table(self._result, steps, history, covariates, prob)
+        return forecast_table(self._laws, steps, history, covariates, prob)
 
     def simulate(
         self,
@@ -171,7 +171,7 @@ class FittedModel:
             (50, ['a', 'b'])
         """
         history = None if history is None else self._sequences(history)
-        return simulated_labels(self._result, length, seed, history, covariates)
+        return simulated_labels(self._laws, length, seed, history, covariates)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
@@ -188,7 +188,7 @@ class FittedModel:
     @property
     def _converged(self) -> bool | None:
         """None for a point estimate, which has no chains."""
-        return self._result.assessment[0].converged if isinstance(self._result, Posterior) else None
+        return self._result.diagnostics.converged if isinstance(self._result, Posterior) else None
 
     def _sequences(self, data: Any) -> Sequences:
         fitted = self._setup.sequences
@@ -219,7 +219,7 @@ class FittedModel:
         return sequences, index
 
     def _predict(self, sequences: Sequences, index: np.ndarray) -> np.ndarray:
-        return mean_probabilities(self._laws, self._setup.predictors.levels(sequences, index))
+        return self._laws.mean(self._setup.predictors.cases(sequences, index))
 
     def _scored(
         self, data: Any, start: int | None, covariates: Any

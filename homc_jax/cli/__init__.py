@@ -8,21 +8,7 @@ import typer
 
 import homc_jax as homc
 from homc_jax.cli import from_data, from_fit, runtime
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(from_data.demo)
-app.command()(from_data.inspect)
-app.command()(from_data.fit)
-app.command()(from_data.compare)
-app.command()(from_fit.predict)
-app.command()(from_fit.forecast)
-app.command()(from_fit.simulate)
-app.command()(from_fit.report)
+from homc_jax.cli.options import fits_models
 
 
 def _show_version(wanted: bool) -> None:
@@ -31,7 +17,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -39,6 +24,29 @@ def _options(
     ] = False,
 ) -> None:
     """Which past positions matter in a sequence, how sure that is, and what comes next."""
+
+
+def new_app() -> typer.Typer:
+    """With the options of the models that are registered now."""
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.command()(from_data.demo)
+    app.command()(from_data.inspect)
+    app.command()(fits_models(from_data.fit))
+    app.command()(fits_models(from_data.compare))
+    app.command()(from_fit.predict)
+    app.command()(from_fit.forecast)
+    app.command()(from_fit.simulate)
+    app.command()(from_fit.report)
+    return app
+
+
+app = new_app()
 
 
 def main() -> None:

@@ -17,6 +17,7 @@ from homc_jax.data.derived.making import with_derived
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped
+from homc_jax.models.choice import Choice
 from homc_jax.report.sequences import describe_sequences, sequences_record
 from homc_jax.report.tables import describe_comparison
 from homc_jax.words import lag_set
@@ -48,7 +49,6 @@ def inspect(
         print(_dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
 
 
-@option.reads_a_file
 def fit(
     file: option.File,
     max_order: option.MaxOrder = None,
@@ -59,13 +59,6 @@ def fit(
     model: Annotated[
         str, typer.Option(help="tensor; hierarchical, for longer data; or auto to choose.")
     ] = "tensor",
-    prior: option.PriorName = None,
-    sampler: option.Sampler = None,
-    expected_lags: option.ExpectedLags = None,
-    chains: Annotated[int, typer.Option(min=1, help="How many chains to run.")] = 4,
-    warmup: option.Warmup = None,
-    samples: option.Samples = None,
-    seed: option.Seed = 0,
     holdout: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="Score the last N positions; fit the rest."),
@@ -88,29 +81,19 @@ def fit(
 ) -> None:
     """Find which lags matter in a file, and what comes next."""
     with plain_messages():
-        candidates = _lags(max_order, lags)
+        candidates, choice = _lags(max_order, lags), Choice(model, **option.model_options(layout))
         if out is None and resume:
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         data, made = read_to_fit(file, layout, derived, covariate_lags)
         sequences = prepared(
-            data,
-            candidates,
-            incomplete,
-            **made,
-            held_out=holdout or 0,
-            model=model,
-            num_chains=chains,
+            data, candidates, incomplete, **made, held_out=holdout or 0, models=[choice.last]
         )
         from homc_jax.analysis.fit_tables import tables_of
         from homc_jax.api.command import run_job
-        from homc_jax.models.choice import Choice
         from homc_jax.report.summary import fit_record
 
-        lengths = {"num_chains": chains, "num_warmup": warmup, "num_samples": samples}
-        priors = {"prior": prior, "expected_lags": expected_lags}
-        choice = Choice(model, sampler=sampler, seed=seed, **priors, **lengths)
         try:
             result = run_job(sequences, candidates, incomplete, choice, holdout, out, resume)
         except Stopped as stop:
@@ -126,7 +109,6 @@ def fit(
             raise typer.Exit(3)
 
 
-@option.reads_a_file
 def compare(
     file: option.File,
     max_order: option.MaxOrder = None,
@@ -144,21 +126,12 @@ def compare(
         float, typer.Option(help="The share to score: one sequence's end, or whole sequences.")
     ] = 0.2,
     incomplete: option.Incomplete = "drop",
-    prior: option.PriorName = None,
-    sampler: option.Sampler = None,
-    expected_lags: option.ExpectedLags = None,
-    chains: Annotated[
-        int | None, typer.Option(min=1, help="How many chains to run.", show_default="4")
-    ] = None,
-    warmup: option.Warmup = None,
-    samples: option.Samples = None,
-    seed: option.Seed = 0,
     as_json: option.Json = False,
     **layout: Any,
 ) -> None:
     """Find which model predicts a held-out part of a file best."""
     with plain_messages():
-        candidates = _lags(max_order, lags)
+        candidates, options = _lags(max_order, lags), option.model_options(layout)
         sequences, made = read_to_fit(file, layout, derived, covariate_lags)
         table = homc.compare(
             sequences,
@@ -167,13 +140,7 @@ def compare(
             models=items(models),
             holdout=holdout,
             incomplete=incomplete,
-            prior=prior,
-            sampler=sampler,
-            expected_lags=expected_lags,
-            num_chains=chains,
-            num_warmup=warmup,
-            num_samples=samples,
-            seed=seed,
+            **options,
         )
         if as_json:
             print(_dump(table.astype(object).where(table.notna(), None).to_dict("index")))

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,8 @@ from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.labels import number_in
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_fit, check_page
+from homc_jax.models.model import SEED
+from homc_jax.models.registry import all_options, bayesian_models, takers
 from homc_jax.readers.reading import read_like
 from homc_jax.readers.tables import folded
 
@@ -83,44 +86,48 @@ CovariateLags = Annotated[
     typer.Option(metavar="NAME=1,2", help="Lags of another series, as candidates."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Seed = Annotated[int, typer.Option(help="On a CPU, a seed repeats a result.")]
+Seed = Annotated[int, typer.Option(help=SEED.help)]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
 Lags = Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")]
 Incomplete = Annotated[
     str, typer.Option(help="drop positions without a full history, or give it a level.")
 ]
-Sampler = Annotated[
-    str | None,
-    typer.Option(help="The tensor's: mixing, or paper for its six steps.", show_default="mixing"),
-]
-ExpectedLags = Annotated[
-    float | None,
-    typer.Option(help="How many candidates should matter; not the tensor's.", show_default="3"),
-]
-Warmup = Annotated[
-    int | None, typer.Option(min=0, help="Sweeps of each of the tensor's chains to discard.")
-]
-Samples = Annotated[
-    int | None,
-    typer.Option(min=1, help="Draws to keep from each chain.", show_default="until converged"),
-]
-PriorName = Annotated[
-    str | None,
-    typer.Option(
-        "--prior",
-        help="The tensor's: paper, or adaptive to learn it and let distant lags in.",
-        show_default="paper",
-    ),
-]
 
 
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the options for reading, which the command takes as `**layout`."""
+    return _with_options(command, _READING)
+
+
+def fits_models(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the models' options too, which `model_options` takes out of `**layout`."""
+    added = {}
+    for name, option in all_options().items():
+        models = [x for x in takers(name) if x in bayesian_models()]
+        only = f" For the {' or '.join(models)} model." * (len(models) < len(bayesian_models()))
+        default, *others = {getattr(bayesian_models()[x], name) for x in models}
+        shown = False if others or default is None else str(default)
+        flag = typer.Option(
+            option.flag, help=option.help + only, show_default=shown, rich_help_panel="The model"
+        )
+        added[name] = Annotated[option.kind | None, flag]
+    return _with_options(command, added | _READING)
+
+
+def model_options(layout: dict[str, Any]) -> dict[str, Any]:
+    return {name: x for name in all_options() if (x := layout.pop(name, None)) is not None}
+
+
+def _with_options(command: Callable[..., None], options: dict[str, Any]) -> Callable[..., None]:
+    @wraps(command)
+    def call(**given: Any) -> None:
+        command(**given)
+
     *own, _ = inspect.signature(command).parameters.values()
     kind = inspect.Parameter.KEYWORD_ONLY
-    added = [inspect.Parameter(k, kind, default=None, annotation=x) for k, x in _READING.items()]
-    command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    return command
+    added = [inspect.Parameter(k, kind, default=None, annotation=x) for k, x in options.items()]
+    call.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    return call
 
 
 def items(text: str | None) -> list[str] | None:

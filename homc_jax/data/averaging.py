@@ -22,13 +22,14 @@ class Combinations(NamedTuple):
     positions: Float[np.ndarray, " row"]
     num_levels: Int[np.ndarray, " predictor"]
     mass: Float[np.ndarray, " row"] | None = None  # those positions under any survey weights
+    of_data: Int[np.ndarray, " real"] | None = None  # the row for each of the data's own
 
     @classmethod
     def of(cls, data: Observations, predictors: Sequence[int] | np.ndarray) -> "Combinations":
         is_real, chosen = data.count > 0, list(predictors)
         levels, row, _ = distinct_columns(data.levels[chosen][:, is_real])
         positions, mass = (np.bincount(row, x[is_real]) for x in (data.count, data.mass))
-        return cls(levels.astype(int), positions, data.num_levels[chosen].astype(int), mass)
+        return cls(levels.astype(int), positions, data.num_levels[chosen].astype(int), mass, row)
 
     def sample(self, most: int) -> tuple[Int[np.ndarray, " sample"], Float[np.ndarray, " sample"]]:
         """At most so many rows, and the share of the positions that each stands for.
@@ -118,6 +119,17 @@ class Averaging:
         """For a law of these predictors, at no more than so many histories."""
         histories = Combinations.of(self._data, used)
         rows, share = histories.sample(most)
+        return Contrasts(histories.levels[:, rows], share, self._weights(used, histories, rows))
+
+    def weights(self, used: np.ndarray, rows: np.ndarray) -> list[Float[np.ndarray, "row _"]]:
+        """Those of `contrasts`, at some of the data's own rows."""
+        histories = Combinations.of(self._data, used)
+        assert histories.of_data is not None
+        return self._weights(used, histories, histories.of_data[rows])
+
+    def _weights(
+        self, used: Sequence[int] | np.ndarray, histories: Combinations, rows: np.ndarray
+    ) -> list[np.ndarray]:
         seldom, weights = np.flatnonzero(~np.isin(used, self._mostly_used)).tolist(), []
         for number, predictor in enumerate(used):
             if predictor == self._individual:
@@ -128,4 +140,4 @@ class Averaging:
                 chances = histories.chances(number, rows, ignored)
             chances[np.arange(len(rows)), histories.levels[number, rows]] -= 1
             weights.append(chances.astype(np.float32))
-        return Contrasts(histories.levels[:, rows], share, weights)
+        return weights

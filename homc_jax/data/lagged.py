@@ -1,8 +1,10 @@
 """Candidate lags, and where each value stands in its sequence."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 
 from homc_jax.data.columns import starts_of
 from homc_jax.data.labels import MISSING, listed
@@ -10,6 +12,26 @@ from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, is_iterable, whole_number
 
 MAX_LAGS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Each is `codes[start:end]`: all that came before some position in its own sequence."""
+
+    codes: Int[np.ndarray, " value"]
+    start: Int[np.ndarray, "*row"]
+    end: Int[np.ndarray, "*row"]
+
+    def __getitem__(self, rows: Any) -> "Histories":
+        return Histories(self.codes, self.start[rows], self.end[rows])
+
+    def lagged(self, lag: int) -> Int[np.ndarray, "*row"]:
+        """The value so far back from the end, which is missing before the start."""
+        return lagged(self.codes, self.end, self.end - self.start, lag)
+
+    def earlier(self, steps: int) -> "Histories":
+        """Without their last values."""
+        return Histories(self.codes, self.start, np.maximum(self.end - steps, self.start))
 
 
 def candidate_lags(max_order: Any, lags: Any) -> tuple[int, ...]:
@@ -37,6 +59,10 @@ def locate(sequences: Sequences, index: np.ndarray) -> tuple[np.ndarray, np.ndar
     """For each index, the sequence that it is in and its position there."""
     sequence = np.searchsorted(np.cumsum(sequences.lengths), index, side="right")
     return sequence, index - starts_of(sequences.lengths)[sequence]
+
+
+def histories_at(sequences: Sequences, index: np.ndarray) -> Histories:
+    return Histories(sequences.codes, index - locate(sequences, index)[1], index)
 
 
 def positions_in(sequences: Sequences) -> np.ndarray:

@@ -1,11 +1,39 @@
 """The table that the sampler sees: predictors and responses as integers."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Integer
 
 from homc_jax.data.arrays import distinct_columns, pad_last_axis
+from homc_jax.data.lagged import Histories
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """What to predict from: the levels of the lags and then of the covariates, and the whole past.
+
+    A lag whose level is not its history's own asks what would follow if that value had been so.
+    A model that reads a window needs no histories.
+    """
+
+    levels: Int[np.ndarray, "predictor row"]
+    histories: Histories | None = None
+
+    def __len__(self) -> int:
+        return self.levels.shape[1]
+
+    def __getitem__(self, rows: Any) -> "Cases":
+        return Cases(self.levels[:, rows], self.histories and self.histories[rows])
+
+    def setting(self, changes: Mapping[int, Any]) -> "Cases":
+        """With some predictors at other levels."""
+        levels = self.levels.copy()
+        for predictor, level in changes.items():
+            levels[predictor] = level
+        return Cases(levels, self.histories)
 
 
 class Observations(NamedTuple):
@@ -22,6 +50,11 @@ class Observations(NamedTuple):
     weight: Int[np.ndarray, " observation"]
     num_levels: Int[np.ndarray, " predictor"]
     weighted: Float[np.ndarray, " row"] | None = None  # the counts under any survey weights
+    histories: Histories | None = None  # where each row is one position
+
+    @property
+    def cases(self) -> Cases:
+        return Cases(self.levels, self.histories)
 
     @property
     def mass(self) -> np.ndarray:
@@ -54,10 +87,10 @@ def level_counts(data: Observations) -> Int[np.ndarray, "predictor level"]:
 
 def systematic_rows(
     data: Observations, most: int
-) -> tuple[Int[np.ndarray, "predictor row"], Float[np.ndarray, " row"]]:
+) -> tuple[Int[np.ndarray, " row"], Float[np.ndarray, " row"]]:
     """The rows and their shares of the observations, or a systematic sample where they are many."""
     share = data.count / data.count.sum()
     if len(share) <= most:
-        return data.levels, share
+        return np.arange(len(share)), share
     rows = np.searchsorted(share.cumsum(), (np.arange(most) + 0.5) / most)
-    return data.levels[:, rows], np.full(most, 1 / most)
+    return rows, np.full(most, 1 / most)

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Int
 
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import lagged, locate
-from homc_jax.data.observations import Observations, tabulate
+from homc_jax.data.lagged import histories_at, lagged, locate
+from homc_jax.data.observations import Cases, Observations, tabulate
 from homc_jax.data.sequences import ID, TIME_IN_STATE, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
 
@@ -78,6 +78,9 @@ class Predictors:
         for row, levels in zip(table, self._each(sequences, index), strict=True):
             row[:] = levels
         return table
+
+    def cases(self, sequences: Sequences, index: np.ndarray) -> Cases:
+        return Cases(self.levels(sequences, index), histories_at(sequences, index))
 
     def with_unknown(self, predictor: int, codes: np.ndarray) -> np.ndarray:
         """Codes as one predictor's levels. They stay missing if it has no level for that."""

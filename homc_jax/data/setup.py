@@ -9,8 +9,8 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.covariates import fixed_covariates
-from homc_jax.data.lagged import locate
-from homc_jax.data.observations import Observations
+from homc_jax.data.lagged import Histories, histories_at, locate
+from homc_jax.data.observations import Cases, Observations
 from homc_jax.data.predictors import (
     Predictors,
     choose_predictors,
@@ -29,6 +29,11 @@ class HeldOut(NamedTuple):
     response: Int[np.ndarray, " position"]
     previous: Int[np.ndarray, " position"]  # the value before each, which may be missing
     weight: Float[np.ndarray, " position"] | None = None
+    histories: Histories | None = None
+
+    @property
+    def cases(self) -> Cases:
+        return Cases(self.levels, self.histories)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,14 @@ class Setup:
     def data(self) -> Observations:
         """The table of those values, which is made only once a model has accepted their number."""
         return observations_at(self.sequences, self.predictors, self.index)
+
+    @cached_property
+    def positions(self) -> Observations:
+        """That table with a row for each position, and with its whole history."""
+        rows, ones = self.data.row[: len(self.index)], np.ones(len(self.index), np.int32)
+        table = self.data.levels[:, rows], self.data.response[rows], ones, ones.cumsum() - 1, ones
+        histories = histories_at(self.sequences, self.index)
+        return Observations(*table, self.data.num_levels, self.weights, histories)
 
     @cached_property
     def of_groups(self) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """Whether the chains can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ HOPELESS_ESS, HOPELESS_HEADROOM = 100, 8
 # cap on, that too ends a run.
 STUCK_DRAWS, STUCK_HEADROOM = 2, 16
 UNCERTAIN = (0.02, 0.98)
+# For a search: the numerical error of an inclusion probability, and the mass that is left out.
+MAX_ERROR, MAX_LOST = 0.03, 0.15
 
 Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
 # For each watched quantity that varies: R-hat, effective sample size, and whether it is frozen.
@@ -113,6 +115,29 @@ def assess(
     if num_chains == 1:
         reasons.append("one chain cannot show that it is not stuck")
     return Diagnostics(r_hats[worst], sizes[scarcest], tuple(reasons), truncated), measures
+
+
+def numerical_error(trace: Trace) -> float:
+    """The largest standard error of an inclusion probability, from the spread of the chains."""
+    if len(included := trace["lag_included"]) == 1:
+        return math.nan
+    return float(included.mean(axis=1).std(axis=0, ddof=1).max() / math.sqrt(len(included)))
+
+
+def assess_search(trace: Trace, diagnostics: Diagnostics, lost_mass: float) -> Diagnostics:
+    """The further tests of draws that come from searches, which cannot stick as a sampler can."""
+    size, reasons = trace["log_likelihood_total"].size, []
+    if not trace["lag_included"].any() and len(trace["lag_included"]) > 1 and size >= MIN_ESS:
+        diagnostics = Diagnostics(1.0, float(size), ())  # there is nothing that could vary
+    if (error := numerical_error(trace)) > MAX_ERROR:
+        reasons.append(
+            f"an inclusion probability has a numerical error of {error:.3f}, above {MAX_ERROR}"
+        )
+    if lost_mass > MAX_LOST:
+        reasons.append(
+            f"the draws leave out about {lost_mass:.0%} of the posterior, above {MAX_LOST:.0%}"
+        )
+    return replace(diagnostics, reasons=(*diagnostics.reasons, *reasons))
 
 
 def is_enough(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] = ()) -> bool:

@@ -1,37 +1,48 @@
 """Paths simulated side by side from many laws, a step at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.arrays import pad_last_axis, padded_size
-from homc_jax.data.derived.continuation import Continuation, Sojourn
+from homc_jax.data.arrays import pad_last_axis
+from homc_jax.data.columns import starts_of
+from homc_jax.data.derived.continuation import Continuation, Sojourn, band_levels
+from homc_jax.data.derived.runs import run_lengths
 from homc_jax.data.labels import MISSING
-from homc_jax.models.interface import Batch, Template
+from homc_jax.data.lagged import Histories
+from homc_jax.data.sequences import TIME_IN_STATE
+from homc_jax.data.setup import Setup
+
+DRAWN = -2  # in place of a value that is kept
 
 
-def template_after(
-    ahead: Continuation, lags: tuple[int, ...], predictors: Sequence[int]
-) -> Template:
-    """A history and the steps after it, for these predictors alone."""
-    num_steps, start = len(ahead.covariates), len(ahead.past)
-    given = [np.full(num_steps, MISSING, np.int16)] * len(lags) + list(ahead.covariates.T)
-    fixed = np.array([given[j] for j in predictors], np.int16).reshape(-1, num_steps)
-    reaches = np.array([lags[j] if j < len(lags) else 0 for j in predictors], int)
-    codes = np.pad(ahead.past, (0, num_steps), constant_values=MISSING)
-    steps = np.arange(start, len(codes), dtype=np.int32)
-    return Template(np.minimum(reaches, len(codes)), codes, steps, fixed, ahead.sojourn)
+class Process(NamedTuple):
+    """The three methods of some laws, ready to be called step after step."""
+
+    start: Callable[[Histories], Any]
+    probabilities: Callable[[Any, np.ndarray], np.ndarray]
+    advance: Callable[[Any, np.ndarray], Any]
 
 
-def padded_sojourn(sojourn: Sojourn | None, num_steps: int) -> Sojourn | None:
-    """In sizes that share compiled code."""
-    if sojourn is None:
-        return None
-    level = np.pad(sojourn.level, (0, padded_size(len(sojourn.level)) - len(sojourn.level)), "edge")
-    return Sojourn(
-        level.astype(np.int32), pad_last_axis(sojourn.before, num_steps).astype(np.int32)
-    )
+class Step(NamedTuple):
+    """What paths are given at one step. The arrays need only broadcast to these shapes."""
+
+    covariates: Int[np.ndarray, "law path covariate"]  # `MISSING` for the time in the current state
+    uniform: Float[np.ndarray, "law path"]
+    run: Any = MISSING  # how long the last state has lasted, where the paths cannot tell
+    kept: Int[np.ndarray, " path"] | None = None
+
+
+class Template(NamedTuple):
+    """The data, with `MISSING` at the positions to be drawn."""
+
+    lags: Int[np.ndarray, " predictor"]
+    codes: Int[np.ndarray, " position"]
+    steps: Int[np.ndarray, " step"]
+    fixed: Int[np.ndarray, "predictor step"]  # a level, or `MISSING` where it is read from the copy
+    sojourn: Sojourn | None = None  # for a predictor that is read from the copy, and has no lag
 
 
 def draw_states(
@@ -49,30 +60,76 @@ def draw_states(
 
 
 def walk(
-    batch: Batch,
-    lags: Int[np.ndarray, " lag"],
-    past: Int[np.ndarray, "value law path"],
-    given: Int[np.ndarray, "place law path"],
-    covariates: Int[np.ndarray, "step covariate"],
-    uniforms: Iterable[Float[np.ndarray, "law path"]],
-    sojourn: Sojourn | None = None,
-) -> Iterator[Float[np.ndarray, "law state path"]]:
-    """Yield the distributions of each step after a history, and go on with a draw from them.
+    process: Process, histories: Histories, steps: Iterable[Step], sojourn: Sojourn | None
+) -> Iterator[tuple[Float[np.ndarray, "law state path"], Int[np.ndarray, "law path"]]]:
+    """Yield the distributions of each step after some histories, and the values drawn from them."""
+    memory, last, run = process.start(histories), histories.lagged(1), np.zeros((1, 1), int)
+    for covariates, uniform, known_run, kept in steps:
+        if sojourn:
+            run = np.where(known_run == MISSING, run, known_run)
+            level = sojourn.level.take(run, mode="clip")[..., None]
+            covariates = np.where(covariates == MISSING, level, covariates)
+        covariates = np.broadcast_to(covariates, (*uniform.shape, covariates.shape[-1]))
+        distributions = process.probabilities(memory, covariates).swapaxes(1, 2)
+        values = draw_states(distributions, uniform)
+        values = values if kept is None else np.where(kept == DRAWN, values, kept)
+        if sojourn:
+            run, last = 1 + run * (values == last), values
+        memory = process.advance(memory, values)
+        yield distributions, values
 
-    `covariates` names the place in `given` that holds each one's level, or is `MISSING` for the
-    time in the current state. A lag that reaches past the history's start reads its first value.
+
+def walk_ahead(
+    process: Process, ahead: Continuation, shape: tuple[int, int], uniforms: Iterable[np.ndarray]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """So many laws and paths, all from one history."""
+    runs = ahead.sojourn.before if ahead.sojourn else np.zeros(len(ahead.covariates), int)
+    steps = map(Step, ahead.covariates, uniforms, runs)
+    return walk(process, ahead.histories(shape), steps, ahead.sojourn)
+
+
+def template_of(setup: Setup) -> Template:
+    """The fitted positions are to be drawn in turn.
+
+    The others, the gaps and the covariates stay, but the time in a state follows the copy.
     """
-    # The last row, which `MISSING` reads, holds the level of the time in the current state.
-    room = np.zeros((len(covariates) + 1, *past.shape[1:]), np.int16)
-    values = np.concatenate([given, past, room])
-    laws, first = np.arange(len(batch.members))[:, None], len(given) + len(past)
-    run = sojourn.before[0] if sojourn else 0
-    for now, (places, uniform) in enumerate(zip(covariates, uniforms, strict=True), first):
-        if sojourn:
-            values[MISSING] = sojourn.level.take(run, mode="clip")
-        sources = np.concatenate([np.maximum(now - lags, len(given)), places])
-        distributions = batch.at(values[sources[batch.predictor], laws])
-        values[now] = draw_states(distributions, uniform)
-        if sojourn:
-            run = 1 + run * (values[now] == values[now - 1])
-        yield distributions
+    sequences, predictors = setup.sequences, setup.predictors
+    index, num_lags = setup.index, len(predictors.lags)
+    fixed = predictors.levels(sequences, index)
+    fixed[:num_lags][fixed[:num_lags] < len(sequences.states)] = MISSING
+    # A drawn position reads no gap, so gaps and padding can pass for known values.
+    codes = np.maximum(sequences.codes, 0)
+    codes[index] = MISSING
+    lags = pad_last_axis(np.minimum(predictors.lags, len(codes)), len(fixed))
+    if predictors.time_in_state is None:
+        return Template(lags, codes, index, fixed)
+    fixed[predictors.time_in_state] = MISSING
+    runs = run_lengths(sequences) * (sequences.covariates[TIME_IN_STATE].codes != MISSING)
+    follows_drawn = (runs[index] > 0) & (runs[index - 1] > 0) & (codes[index - 1] == MISSING)
+    before = np.where(follows_drawn, MISSING, runs[index])
+    return Template(lags, codes, index, fixed, Sojourn(band_levels(sequences, predictors), before))
+
+
+def walk_data(
+    process: Process, num_laws: int, setup: Setup, rng: np.random.Generator
+) -> Int[np.ndarray, "law position"]:
+    """A copy of the data from each law. Sequences of like length take each step together."""
+    codes, lengths, template = setup.sequences.codes, setup.sequences.lengths, template_of(setup)
+    # One more place takes the steps past a sequence's end.
+    kept, runs = np.append(codes, np.int16(MISSING)), np.zeros(len(codes) + 1, int)
+    covariates = np.zeros((len(kept), len(setup.predictors.covariates)), np.int16)
+    kept[setup.index] = DRAWN
+    covariates[setup.index] = template.fixed[len(setup.predictors.lags) :].T
+    if template.sojourn:
+        runs[setup.index] = template.sojourn.before
+    copies, sizes = np.tile(kept, (num_laws, 1)), np.frexp(lengths)[1]
+    for size in np.unique(sizes[lengths > 0]):
+        starts, own = starts_of(lengths)[sizes == size], lengths[sizes == size]
+        positions = np.arange(own.max())[:, None]
+        places = np.where(positions < own, starts + positions, len(codes))
+        starts = np.tile(starts, (num_laws, 1))
+        steps = (Step(covariates[x], rng.random(starts.shape), runs[x], kept[x]) for x in places)
+        paths = walk(process, Histories(codes, starts, starts), steps, template.sojourn)
+        for now, (_, values) in zip(places, paths, strict=True):
+            copies[:, now] = values
+    return copies[:, :-1]

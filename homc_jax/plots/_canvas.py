@@ -131,9 +131,9 @@ def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> 
 
 def flag(ax: Axes, fit: FitTables, is_too_sure: bool = False) -> None:
     """A picture travels without its warnings, so it says for itself when it is in doubt."""
-    if not (fit.doubts or fit.confounded or is_too_sure):
+    if not (fit.posterior.is_in_doubt or fit.confounded or is_too_sure):
         return
-    cause = "Unreliable" if fit.doubts else "The sequences differ"
+    cause = "Unreliable" if fit.posterior.is_in_doubt else "The sequences differ"
     note = cause if fit.diagnostics.converged else "Not converged"
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}
     if (legend := ax.get_legend()) is not None:

@@ -42,6 +42,17 @@ CHAIN_COLOURS = (
     "#aa4499",
 )
 POOLED = "0.6"
+# `summary` draws the first of these that a trace has, and any of the sizes.
+LIKELIHOODS = {
+    "log_likelihood_given_allocations": "log p(y | z)",
+    "log_likelihood_total": "log p(y | predictors)",
+}
+SIZES = {
+    "num_kernels": "kernels",
+    "num_cells": "cells",
+    "num_inversions": "pairs out of order",
+    "num_predictors": "predictors",
+}
 
 
 def _colour(chain: int) -> str:
@@ -134,17 +145,17 @@ def summary(fit: FitLike, ax: Axes | None = None) -> Axes:
     """
     tables = tables_of(fit)
     values = tables.posterior.trace | lag_totals(tables.included[..., tables.of_lags], tables.lags)
-    likelihood, *sizes = ((values[key], name) for key, name in tables.posterior.plotted.items())
-    rows = [2, 3, 2] if across(ax) > 1 else [1, 1, 2, 1, 2]
-    a, b, c, d, e, f, g = parts = panels(ax := axes(ax, 9.6), rows)
-    draw_trace(a, *likelihood)
+    sizes = [(values[key], name) for key, name in SIZES.items() if key in values]
+    rows = [2, 3, len(sizes)] if across(ax) > 1 else [1, 1, 2, 1, len(sizes)]
+    a, b, c, d, e, *rest = parts = panels(ax := axes(ax, 9.6), [*filter(None, rows)])
+    draw_trace(a, *next((values[key], name) for key, name in LIKELIHOODS.items() if key in values))
     draw_trace(b, values["num_lags"], "lags that matter")
     _draw_distribution(c, values["maximal_order"], "maximal order")
     _draw_distribution(d, values["num_lags"], "lags that matter")
     draw_inclusion_by_chain(e, tables)
-    _draw_distribution(f, *sizes[0])
-    _draw_distribution(g, *sizes[1])
-    for letter, part in zip("abcdefg", parts, strict=True):
+    for part, size in zip(rest, sizes, strict=True):
+        _draw_distribution(part, *size)
+    for letter, part in zip("abcdefg", parts, strict=False):
         part.set_title(f"({letter})", loc="right", size="small")
     name_chains(a, len(tables.included))
     flag(a, tables)

@@ -91,9 +91,7 @@ def transitions(
     tables = tables_of(fit)
     chosen, prob = tables.chosen(lags, covariates), check_probability("prob", prob)
     most = whole_number("max_rows", max_rows, 1)
-    table = common_rows(
-        tables.laws_for(chosen), tables.setup, chosen, most, prob, tables.held(covariates)
-    )
+    table = common_rows(tables.laws, chosen, most, prob, tables.held(covariates))
     most = max(HISTORY_LETTERS // max(len(chosen), 1), 5)
     columns = zip(table.labels, table.levels, strict=True)
     rows = history_labels(np.array(short_labels(x, most))[own] for x, own in columns) or ["any"]
@@ -125,7 +123,7 @@ def draw_distances(ax: Axes, fit: FitTables, lag: int) -> None:
     names = np.array(short_labels(fit.states, 12))
     room = room_beside(ax, max(map(width_of, names)) + 2)
     states = _states_with_room(ax, fit, 0.75 * room)
-    distances = level_distances(fit.laws, fit.setup.data, fit.lags.index(lag), states, fit.share)
+    distances = level_distances(fit.laws, fit.lags.index(lag), states, fit.share)
     tree = hierarchy.linkage(squareform(distances), "average", optimal_ordering=True)
     order = hierarchy.leaves_list(tree) if len(states) > 3 else np.arange(len(states))
     order = order[::-1] if order[0] > order[-1] else order

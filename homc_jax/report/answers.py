@@ -162,7 +162,7 @@ def _histories(table: CommonRows) -> list[Cell]:
 
 def _transition_table(fit: FitTables) -> Table:
     chosen = fit.chosen(leading_lags(fit, MAX_HISTORY_LAGS), [])
-    table = common_rows(fit.laws_for(chosen), fit.setup, chosen, MAX_HISTORIES, PROB, {})
+    table = common_rows(fit.laws, chosen, MAX_HISTORIES, PROB, {})
     states = commonest_states(fit, MAX_STATE_COLUMNS)
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
     style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"
@@ -197,7 +197,7 @@ def forecast(fit: FitTables) -> list[Block]:
         return []
     held, holding = held_covariates(fit)
     try:
-        table = forecast_table(fit.posterior, STEPS, None, held, PROB, fit.laws)
+        table = forecast_table(fit.laws, STEPS, None, held, PROB)
     except InputError:
         return []
     first = table.iloc[0].unstack(0, sort=False).nlargest(6, "mean")

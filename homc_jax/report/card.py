@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.report import findings
+from homc_jax.report import advice, findings
 from homc_jax.report.findings import CONFOUNDED, DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
@@ -90,8 +90,8 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
 
 
 def opening(fit: FitTables) -> Opening:
-    (lags, covariates), doubts = findings.predictor_tables(fit), fit.doubts
-    chains, words = fit.posterior.num_chains, fit.posterior.wording
+    (lags, covariates), doubts = findings.predictor_tables(fit), advice.doubts(fit.posterior)
+    chains, words = fit.posterior.model.num_chains, advice.wording(fit.posterior)
     if not doubts:
         status = "The chains converged."
         reasons = [f"{chains} chains, each a separate {words.chain}, reached the same answer."]
@@ -100,7 +100,7 @@ def opening(fit: FitTables) -> Opening:
     else:
         status = "Not converged: treat every figure as provisional."
         meaning = f"A chain is one {words.chain}, and several must agree before it is believed."
-        reasons = [meaning, *fit.posterior.problems("Here")]
+        reasons = [meaning, *advice.doubts(fit.posterior, "Here")]
     return Opening(
         _headline(fit, lags, not doubts),
         findings.sizes(lags),

@@ -16,7 +16,7 @@ from homc_jax.data.sequences import time_span
 from homc_jax.models.diagnostics import MAX_R_HAT, MIN_ESS
 from homc_jax.models.draws import USUAL_VALUES
 from homc_jax.plots._chains import draw_inclusion_by_chain, draw_trace, name_chains
-from homc_jax.report import findings
+from homc_jax.report import advice, findings
 from homc_jax.report.markup import (
     PROB,
     Alert,
@@ -88,7 +88,7 @@ def checks(fit: FitTables) -> list[Block]:
     laws = fit.laws.evenly(most)
     if len(laws) < PAGE_COPIES <= len(fit.posterior.laws):
         laws = laws[np.resize(np.arange(len(laws)), PAGE_COPIES)]
-    of_runs, of_patterns = map(worst_first, check_tables(laws, fit.setup, wanted, PROB, 0))
+    of_runs, of_patterns = map(worst_first, check_tables(laws, wanted, PROB, 0))
     named = {"run lengths": of_runs, "short patterns": of_patterns}
     verdict: Block = "No misfit was found, in run lengths or in short patterns."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
@@ -128,7 +128,7 @@ def _surprising_positions(table: pd.DataFrame, is_panel: bool) -> Table:
 def surprises(fit: FitTables) -> list[Block]:
     fitted = fit.sequences
     is_panel = fitted.num_sequences > 1
-    ranking = Surprises(fit.laws, fit.setup.predictors, fitted, fit.setup.index, MAX_ROWS)
+    ranking = Surprises(fit.laws, fitted, fit.setup.index, MAX_ROWS)
     tables: list[Picture | Table] = [_surprising_positions(ranking.positions(PROB), is_panel)]
     words = "The fitted values that the model finds least probable. Some are bound to be rare."
     if is_panel:
@@ -171,7 +171,7 @@ def diagnostics(fit: FitTables) -> list[Block]:
     def by_chain(draw: Any, caption: str, height: float = 2.9) -> Picture:
         def both(ax: Any) -> None:
             draw(ax)
-            name_chains(ax, posterior.num_chains)
+            name_chains(ax, posterior.model.num_chains)
 
         return picture(fit, both, caption, height)
 
@@ -190,9 +190,9 @@ def diagnostics(fit: FitTables) -> list[Block]:
     return [
         "For specialists. R-hat is near 1 when the chains agree, "
         "and the effective sample size is how many independent draws they are worth.",
-        " ".join([*findings.run_lines(fit), f"The seed was {posterior.options['seed']}."]),
+        " ".join([*findings.run_lines(fit), f"The seed was {posterior.model.seed}."]),
         f"The intervals on this page rest on at most {plural(len(fit.laws), 'draw')}.",
-        *without_code([] if fit.diagnostics.converged else fit.doubts),
+        *without_code([] if fit.diagnostics.converged else advice.doubts(posterior)),
         *findings.agreement(fit),
         *_measures(fit),
         pictures,

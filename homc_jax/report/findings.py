@@ -9,6 +9,7 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import LIKELY, WITH_ID, FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
+from homc_jax.report import advice
 from homc_jax.words import joined, lag_set, plural, shown
 
 AGREEMENT = 0.1
@@ -179,15 +180,15 @@ def end_of_data(fit: FitTables) -> str:
 
 
 def model_line(fit: FitTables) -> str:
-    return f"This is {fit.posterior.wording.model}, under {fit.posterior.wording.prior}."
+    return f"This is {advice.wording(fit.posterior).model}."
 
 
 def run_lines(fit: FitTables) -> list[str]:
     """How long the run was, and how well its chains agree."""
     diagnostics, posterior = fit.diagnostics, fit.posterior
-    words = posterior.wording
+    words = advice.wording(posterior)
     lines = [
-        f"{plural(posterior.num_chains, 'chain')} of {words.length}, on "
+        f"{plural(posterior.model.num_chains, 'chain')} of {words.length}, on "
         f"{plural(fit.num_positions, 'position')}.",
     ]
     if not math.isnan(diagnostics.max_r_hat):
@@ -201,7 +202,7 @@ def run_lines(fit: FitTables) -> list[str]:
             "The likelihood is weighted. The intervals allow for unequal weights, but not for the "
             "survey's clusters or strata."
         )
-    return lines + posterior.remarks
+    return lines + advice.remarks(posterior)
 
 
 def chain_ranges(fit: FitTables) -> pd.DataFrame:
@@ -214,7 +215,7 @@ def chain_ranges(fit: FitTables) -> pd.DataFrame:
 
 def agreement(fit: FitTables) -> list[str]:
     """If the chains have not converged, the predictors whose probability depends on the chain."""
-    if fit.diagnostics.converged or fit.posterior.num_chains == 1:
+    if fit.diagnostics.converged or fit.posterior.model.num_chains == 1:
         return []
     table = chain_ranges(fit)
     ranges = [

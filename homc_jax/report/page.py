@@ -4,7 +4,7 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.errors import InputError
-from homc_jax.report import answers, details, evidence
+from homc_jax.report import advice, answers, details, evidence
 from homc_jax.report.card import opening
 from homc_jax.report.markup import Alert, render, without_code
 from homc_jax.version import __version__
@@ -29,8 +29,9 @@ def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) 
         "Surprises": evidence.surprises(fit),
         "Diagnostics": evidence.diagnostics(fit),
     }
-    head, words = opening(fit), fit.posterior.wording
+    head, words = opening(fit), advice.wording(fit.posterior)
     reasons = head.reasons if fit.diagnostics.converged else head.reasons[:1]
+    model = words.model.replace("the paper's", "Sarkar and Dunson's")
     return render(
         "page.html",
         title=title or "Higher-order Markov chain",
@@ -39,6 +40,6 @@ def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) 
         data=answers.data(fit),
         sections={name: blocks for name, blocks in sections.items() if blocks},
         folds={name: blocks for name, blocks in folds.items() if blocks},
-        credit=f"This is {words.model}, under {words.prior_in_full}. {words.credit}",
+        credit=f"This is {model}. {words.credit}",
         version=__version__,
     )

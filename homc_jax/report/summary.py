@@ -7,7 +7,10 @@ from typing import Any
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.report import findings
+from homc_jax.models.diagnostics import numerical_error
+from homc_jax.models.findings import Search, SelfCheck, Sweeps
+from homc_jax.models.posterior import Posterior
+from homc_jax.report import advice, findings
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import paragraph, plural, shown
 
@@ -26,7 +29,7 @@ def summarise_fit(fit: FitTables) -> str:
         _next_section(fit),
         _trust_section(fit),
     ]
-    if fit.doubts:
+    if fit.posterior.is_in_doubt:
         sections.insert(
             0, "WARNING: some of these figures are unreliable. The last section says why."
         )
@@ -84,7 +87,7 @@ def _trust_section(fit: FitTables) -> str:
         findings.model_line(fit),
         *findings.run_lines(fit),
         *findings.agreement(fit),
-        *fit.doubts,
+        *advice.doubts(fit.posterior),
     ]
     title = "The chains converged" if fit.diagnostics.converged else "NOT CONVERGED"
     return "\n".join([title, *map(paragraph, lines)])
@@ -95,11 +98,24 @@ def _json_number(value: float) -> float | None:
     return None if math.isnan(value) else min(value, sys.float_info.max)
 
 
+def _run_record(posterior: Posterior) -> dict[str, Any]:
+    model, sweeps = posterior.model, posterior.finding(Sweeps)
+    run = {name: getattr(model, name) for name, x in model.options().items() if x.is_saved}
+    run |= {"num_warmup": sweeps.num_warmup if sweeps else 0, "num_samples": posterior.num_samples}
+    record: dict[str, Any] = {"run": run}
+    if search := posterior.finding(Search):
+        run |= search._asdict()
+        record["numerical_error"] = _json_number(numerical_error(posterior.trace))
+    if check := posterior.finding(SelfCheck):
+        record["self_check"] = check.record | {"passed": not check.has_failed}
+    return record
+
+
 def fit_record(fit: FitTables) -> dict[str, Any]:
     diagnostics, upcoming = fit.diagnostics, fit.next_value()
     states = [str(state) for state in fit.states]
     return {
-        "model": fit.posterior.model,
+        "model": fit.posterior.model.name,
         "num_positions": fit.num_positions,
         "lag_inclusion": fit.probabilities("lag").rename(str).to_dict(),
         "lag_effects": fit.effect_intervals("lag").rename(str).to_dict("index"),
@@ -127,6 +143,6 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
             "reasons": diagnostics.reasons,
             "truncated": diagnostics.truncated,
         },
-        **fit.posterior.record,
+        **_run_record(fit.posterior),
         "holdout": _held_out(fit),
     }

@@ -14,7 +14,10 @@ import numpy as np
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, Stopped
 from homc_jax.models.choice import Choice
-from homc_jax.models.interface import Posterior, Result
+from homc_jax.models.model import BayesianModel, Model
+from homc_jax.models.posterior import Posterior, Result
+from homc_jax.models.run import Checkpoint, Run
+from homc_jax.models.stored import Stored
 from homc_jax.storage.results import read_result, write_result
 
 INTERVAL = 10.0  # seconds between checkpoints, at the least
@@ -35,41 +38,50 @@ def fit_to_file(setup: Setup, choice: Choice, out: Path, resume: bool) -> Poster
         print(f"There is no {checkpoint} to resume, so the run starts anew.", file=sys.stderr)
     to_resume = iter([earlier])  # only the first model that is tried
 
-    def run(plan: Posterior) -> Posterior:
-        start = _resumed(source, found, plan) if (found := next(to_resume, None)) else plan
-        return start if start.is_finished else start.completed(pause=keeper)
+    def fit(model: BayesianModel) -> Posterior:
+        if (start := next(to_resume, None)) is not None:
+            _require_same(source, start, model, setup)
+        if isinstance(start, Posterior):
+            return start
+
+        def keep(stored: Callable[[], Stored]) -> None:
+            keeper(lambda: Checkpoint(model, setup, stored()))
+
+        stored = start.stored if isinstance(start, Checkpoint) else None
+        return model.fit(setup, Run(keep=keep, checkpoint=stored))
 
     with _Keeper(checkpoint).listening() as keeper:
-        posterior = choice.fitted(setup, run, earlier.model if earlier else None)
+        posterior = choice.fitted(setup, fit, earlier.model.name if earlier else None)
     if posterior is not earlier or source != out:
         write_result(out, posterior)
     checkpoint.unlink(missing_ok=True)
     return posterior
 
 
-def _resumed(path: Path, earlier: Result, plan: Posterior) -> Posterior:
-    changes = [f"the model was {earlier.model}, not {plan.model}"]
-    if isinstance(earlier, type(plan)):
-        then, now = _options(earlier), _options(plan)
+def _require_same(path: Path, earlier: Result | Checkpoint, model: Model, setup: Setup) -> None:
+    changes = [f"the model was {earlier.model.name}, not {model.name}"]
+    if earlier.model.name == model.name:
+        then, now = _options(earlier.model, earlier.setup), _options(model, setup)
         changes = [f"{k} was {then[k]}, not {now[k]}" for k in now if then[k] != now[k]]
-        then, now = _data(earlier.setup), _data(plan.setup)
+        then, now = _data(earlier.setup), _data(setup)
         if not changes and (parts := [name for name in now if then[name] != now[name]]):
             changes = [f"it was made from other data, with other {', '.join(parts)}"]
-        if not changes:
-            return earlier
-    raise InputError(
-        f"Cannot resume {path}: {'; '.join(changes)}. "
-        "Repeat the first command with --resume added, or give another --out."
-    )
+    if changes:
+        raise InputError(
+            f"Cannot resume {path}: {'; '.join(changes)}. "
+            "Repeat the first command with --resume added, or give another --out."
+        )
 
 
-def _options(posterior: Posterior) -> dict[str, Any]:
-    predictors = posterior.setup.predictors
-    return posterior.options | {
-        "lags": list(predictors.lags),
-        "states": list(predictors.states),
-        "covariates": list(predictors.covariates),
-        "incomplete": predictors.incomplete,
+def _options(model: Model, setup: Setup) -> dict[str, Any]:
+    """The command can give only numbers and words."""
+    plain = float | int | str | None
+    own = {k: x if isinstance(x, plain) else "custom" for k, x in vars(model).items()}
+    return own | {
+        "lags": list(setup.predictors.lags),
+        "states": list(setup.predictors.states),
+        "covariates": list(setup.predictors.covariates),
+        "incomplete": setup.predictors.incomplete,
     }
 
 
@@ -87,7 +99,7 @@ def _data(setup: Setup) -> dict[str, Any]:
         "labels of covariates": [x.levels for x in covariates],
         "values of covariates": values(*(x.codes for x in covariates)),
         "weights": values(setup.weights),
-        "held-out values": values(*setup.held_out or ()),
+        "held-out values": values(*(setup.held_out or ())[:4]),
     }
 
 
@@ -98,7 +110,7 @@ class _Keeper:
         self._path = path
         self._due, self._signal = -np.inf, 0
 
-    def __call__(self, checkpoint: Callable[[], Posterior]) -> None:
+    def __call__(self, checkpoint: Callable[[], Checkpoint]) -> None:
         stop, before = self._signal, time.monotonic()
         if stop or before >= self._due:
             write_result(self._path, checkpoint())

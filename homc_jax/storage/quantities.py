@@ -9,7 +9,7 @@ import xarray as xr
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.transitions import laws_for, level_labels, predictor_names, whole_table
 from homc_jax.errors import InputError, is_iterable
-from homc_jax.models.interface import Laws
+from homc_jax.models.laws import Laws
 
 _OWN_NAMES = {
     "state",
@@ -39,7 +39,7 @@ class Quantities:
         self._lags = [number for number in chosen if number < len(fit.lags)]
         self._table = None
         if wanted.transitions:
-            self._table = whole_table(fit.laws_for(chosen), fit.setup.data, chosen)
+            self._table = whole_table(fit.laws_for(chosen), fit.laws.data, chosen)
         self._contrasts = {x: fit.contrast(*x, self._lags) for x in _triples(wanted.contrasts)}
         self._axes = _axis_names(predictor_names(fit.setup.predictors), taken)
 
@@ -62,7 +62,7 @@ class Quantities:
 
         variables = {}
         if self._table is not None:
-            values = self._table.tables(laws_for(laws, predictors, self._chosen))
+            values = self._table.tables(laws_for(laws, self._chosen))
             variables["transition"] = variable(values, axes_of(self._chosen))
         if self._contrasts:
             names = [f"{name}: {level} - {other}" for name, level, other in self._contrasts]
@@ -70,7 +70,7 @@ class Quantities:
             axes = {"contrast": names} | axes_of(self._lags)
             variables["transition_contrast"] = variable(values, axes)
         if self._has_effects:
-            values = laws.effects(fit.setup.data, of_all=True)
+            values = laws.effects(of_all=True)
             variables["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
             if fit.covariates:
                 own = values[:, fit.of_covariates]

@@ -11,9 +11,12 @@ from homc_jax.data.columns import Column, objects
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
-from homc_jax.models.interface import Posterior, Result, Stored, arrays_in, as_group
-from homc_jax.models.registry import class_of
-from homc_jax.storage.inference_data import arviz_groups, trace_in
+from homc_jax.errors import InputError
+from homc_jax.models.posterior import Posterior, Result
+from homc_jax.models.registry import MODELS
+from homc_jax.models.run import Checkpoint
+from homc_jax.models.stored import Stored, arrays_in, as_group
+from homc_jax.storage.inference_data import arviz_groups, trace_groups, trace_in
 from homc_jax.storage.labels import from_json, to_json
 from homc_jax.storage.netcdf import read_file, write_file
 
@@ -33,8 +36,9 @@ _AXES = {
 }
 
 
-def write_result(path: Any, result: Result) -> None:
-    setup, sequences, stored = result.setup, result.setup.sequences, result.stored()
+def write_result(path: Any, result: Result | Checkpoint) -> None:
+    model, setup, sequences = result.model, result.setup, result.setup.sequences
+    stored = result.stored if isinstance(result, Checkpoint) else result.stored()
     kinds = {"covariates": sequences.covariates, "series": sequences.series}
     stamps = sequences.times and sequences.times.used()
     times = stamps and stamps.codes
@@ -45,7 +49,8 @@ def write_result(path: Any, result: Result) -> None:
     data |= {"weights": sequences.weights}
     groups = {"homc_data": as_group(data, _AXES)}
     record = {
-        "model": result.model,
+        "model": model.name,
+        "settings": {k: getattr(model, k) for k, x in model.options().items() if x.is_saved},
         "states": [*map(to_json, sequences.states)],
         "ids": None if sequences.ids is None else [*map(to_json, sequences.ids)],
         **{
@@ -67,20 +72,24 @@ def write_result(path: Any, result: Result) -> None:
         "incomplete": setup.predictors.incomplete,
     }
     if setup.held_out is not None:
-        groups["homc_held_out"] = as_group(setup.held_out._asdict(), _AXES)
-    if isinstance(result, Posterior) and result.trace:
+        groups["homc_held_out"] = as_group(setup.held_out._asdict() | {"histories": None}, _AXES)
+    if isinstance(result, Posterior):
         groups |= arviz_groups(result)
-    write_file(path, groups | stored.groups, record | stored.record)
+    elif stored.trace:
+        groups |= trace_groups(setup, stored.trace, {})
+    write_file(path, {**groups, **stored.groups}, {**record, **stored.record})
 
 
-def read_result(path: Any) -> Result:
+def read_result(path: Any) -> Result | Checkpoint:
     groups, record = read_file(path)
     sequences = _sequences(arrays_in(groups["homc_data"]), record)
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
     setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
-    kind = class_of(record.get("model", "tensor"))  # format 1 has only the tensor
-    return kind.restored(setup, Stored(groups, record), trace_in(groups))
+    if (name := record.get("model", "tensor")) not in MODELS:  # format 1 has only the tensor
+        raise InputError(f"{path} holds the {name} model, which this version lacks. Upgrade.")
+    model = MODELS[name](**record.get("settings", {}))
+    return model.restored(setup, Stored(groups, record, trace_in(groups)))
 
 
 def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
-from homc_jax.analysis import checks, replicates
+from homc_jax.analysis import checks
 from homc_jax.models.tensor.saved import simulating
 from tests.known_fits import known_fit, simulated, table_law
 from tests.oracles import enumerate_law, fit_of_draws, random_law
@@ -56,7 +56,7 @@ def test_copies_follow_the_law_through_gaps_starts_and_covariates(monkeypatch, l
     panel, dose = [[0, None, 2, 1], [1, 0]], [[0, 1, 1, 0], [1, 0]]
     fit = known_fit(panel, [1, 2], [[law]], covariates={"dose": dose}, incomplete="level")
     many = fit._laws[np.zeros(20_000, int)]
-    copies = np.concatenate([x for _, x in replicates.replicates(many, fit._setup, 0)])
+    copies = np.concatenate([x for _, x in checks.replicates(many, 0)])
     assert (copies[:, 1] == -1).all()
 
     outcomes, unknown = np.array(list(itertools.product(range(3), repeat=5))), 3

@@ -30,13 +30,13 @@ LAWS = [
     for k in [(2, 2, 2), (3, 1, 2), (1, 1, 1), (2, 3, 2)]
 ]
 STACKED = jax.tree.map(lambda *x: np.reshape(x, (2, 2, *x[0].shape)), *LAWS)
-KNOWN = TensorLaws(STACKED._replace(log_class_weights=STACKED.log_class_weights[..., :3, :]))
+KNOWN = STACKED._replace(log_class_weights=STACKED.log_class_weights[..., :3, :])
 PANEL = [list("abcabbca"), list("ccabacb")]
 
 
 def model(covariate=("u", "v"), panel=PANEL, incomplete="drop"):
     sequences = with_covariates(as_sequences(panel), {"x": covariate})
-    return FittedModel(PointResult(set_up(sequences, LAGS, incomplete), STACKED, None, 0))
+    return FittedModel(PointResult.of(None, set_up(sequences, LAGS, incomplete), STACKED, None, 0))
 
 
 def path_probabilities(law, history, covariate):
@@ -186,7 +186,7 @@ def test_a_simulation_depends_on_its_seed_alone(incomplete):
 
 
 def test_a_table_of_every_predictor_is_the_law():
-    tables, counts = transition_draws(KNOWN, model()._setup.data, [2, 0, 1])
+    tables, counts = transition_draws(TensorLaws(model()._setup, KNOWN), [2, 0, 1])
     rows = list(itertools.product(range(2), range(3), range(3)))
     expected = [[enumerate_law(law, [one, three, x]) for x, one, three in rows] for law in LAWS]
     np.testing.assert_allclose(tables, expected, atol=1e-6)
@@ -202,7 +202,7 @@ def test_a_smaller_table_averages_over_the_positions_or_else_the_closest(monkeyp
     monkeypatch.setattr("homc_jax.analysis.transitions.AVERAGED_ROWS", 9 * 2520)
     data = model()._setup.data
     first = np.argmax([Combinations.of(data, [j, 2]).information(0, 1) for j in (0, 1)])
-    tables, counts = transition_draws(KNOWN, data, [0, 1])
+    tables, counts = transition_draws(TensorLaws(model()._setup, KNOWN), [0, 1])
     histories = data.levels.T[data.row[data.weight > 0]]
     assert 0 < counts.any(axis=1).sum() < 9
     for row, (one, three) in enumerate(itertools.product(range(3), repeat=2)):

@@ -9,9 +9,7 @@ from tests.known_fits import known_fit, table_law
 def test_the_simple_rules_by_hand():
     fit = known_fit(list("aaabab"), [2], [[table_law([], [0.9, 0.1])]])
     sequences, index = fit._scored([*"aaab", None, "b"], 0, None)
-    table = score_table(
-        fit._laws, fit._setup.sequences, held_out_at(sequences, fit._setup.predictors, index)
-    )
+    table = score_table(fit._laws, held_out_at(sequences, fit._setup.predictors, index))
     # After "a" came a, a, b, b, and "b" is 2 of 6. The last value follows a gap,
     # as the first "a" did, which is counted beside one value at the overall frequencies.
     chances = {

@@ -80,7 +80,7 @@ def test_simulation_is_within_the_error_that_it_states(monkeypatch, either_evalu
     monkeypatch.setattr(long_run, "MAX_WINDOWS", 1)
     monkeypatch.setattr(long_run, "LONGEST_PATH", 1000)
     fit = known_fit(list("abcabbcacb"), LAGS, [LAWS[:1] * 200])
-    draws = long_run.long_run_draws(fit._laws, fit._setup, {})
+    draws = long_run.long_run_draws(fit._laws, {})
     scores = (draws.values - EXACT[0]) / np.sqrt(draws.variances.mean(axis=0))
     assert (abs(scores.mean(axis=0)) < 4 / np.sqrt(200)).all()
     assert (abs(scores.std(axis=0) - 1) < 4 / np.sqrt(400)).all()

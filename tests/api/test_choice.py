@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import homc_jax as homc
 from homc_jax.cli import app
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.model import TensorModel
 from tests.conftest import LENGTH, ORDER
 from tests.known_fits import simulated
 from tests.oracles import assert_same_draws, noisy_xor
@@ -30,7 +30,7 @@ def test_auto_turns_to_the_hierarchical_model_when_the_tensor_fails(song):
 
 
 def test_auto_does_not_try_the_tensor_on_long_data(monkeypatch):
-    monkeypatch.setattr(TensorPosterior, "planned", None)
+    monkeypatch.setattr(TensorModel, "fit", None)
     assert (
         homc.fit(noisy_xor(1300, 0), ORDER, model="auto", prior="adaptive").model == "hierarchical"
     )

@@ -264,7 +264,7 @@ def test_lags_with_a_negligible_prior_get_a_warning():
 
 @pytest.mark.parametrize(("positions", "is_told"), [(1200, False), (1201, True)])
 def test_long_data_is_told_of_the_other_model_at_the_start(monkeypatch, caplog, positions, is_told):
-    monkeypatch.setattr("homc_jax.models.tensor.posterior.Runner", None)
+    monkeypatch.setattr("homc_jax.models.tensor.fitting.Runner", None)
     with pytest.raises(TypeError, match="not callable"):
         homc.fit(np.arange(positions + 1) % 2, 1)
     assert ("--model hierarchical" in caplog.text) == is_told

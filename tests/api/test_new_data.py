@@ -1,7 +1,6 @@
 """New files and DataFrames are read as the fitted data was."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import homc_jax as homc
 from homc_jax.cli import app
 from homc_jax.readers.reading import read_like
 from tests.fixtures.write_fixture import FOLDER
+from tests.known_fits import with_sequences
 from tests.readers.files import labels_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
@@ -37,8 +37,7 @@ def saved(tmp_path_factory):
     """The fixture's fit, as if its data had been read like `TABLE`."""
     fit, path = homc.load(FOLDER / "format-1.nc"), tmp_path_factory.mktemp("new") / "fit.nc"
     data = homc.read(frame(TABLE), id="bird", time="obs", column="song", missing=[-9])
-    sequences = replace(fit._setup.sequences, provenance=data.provenance)
-    homc.Fit(replace(fit._posterior, setup=replace(fit._setup, sequences=sequences))).save(path)
+    with_sequences(fit, provenance=data.provenance).save(path)
     return path
 
 

@@ -148,7 +148,7 @@ def test_a_growing_run_may_stop_after_every_block(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(budget, "MAX_SWEEPS", 90)
     monkeypatch.setattr("homc_jax.models.diagnostics.HOPELESS_ESS", 0)
     whole = homc.fit(PANEL, **OPTIONS)
-    assert whole._posterior.run.progress.num_warmup > 5
+    assert whole._posterior.snapshot.progress.num_warmup > 5
 
     def interrupted(self, *args):
         signal.raise_signal(signal.SIGINT)

@@ -10,6 +10,7 @@ from scipy.stats import chisquare, dirichlet, kstest, norm
 
 import homc_jax as homc
 from homc_jax.arviz_import import az
+from homc_jax.models.tensor.prior_draws import log_prior
 from tests.known_fits import known_fit, table_law
 
 pytestmark = pytest.mark.heavy
@@ -122,7 +123,7 @@ def test_the_hierarchical_prior_of_orders_and_shrinkage():
     plain = found.prior["transition"].values[found.prior["num_predictors"] == 0]
     assert kstest(plain[:, 0, 0], "beta", (0.5, 1)).pvalue > 0.001
 
-    used, shrinkage = (x[0, 0] for x in fit._posterior.outcome.draws[:2])
+    used, shrinkage = (x[0, 0] for x in fit._posterior.draws[:2])
     depth, first = (used >= 0).sum(), found.log_prior.isel(chain=0, draw=0)
     expected = norm.logpdf(shrinkage[:depth], [math.log(3), -1], 2).sum()
     assert first["shrinkage"] == pytest.approx(expected, abs=1e-4)
@@ -136,7 +137,7 @@ def test_the_tensors_log_prior_by_hand():
     law = table_law([1], table)
     law.log_class_weights[0] = np.log(weights)
     fit = known_fit("abbabaab", [1, 2], [[law]], prior=homc.Prior(num_kernels=32))
-    found = fit._posterior.log_prior(np.zeros(1, int))
+    found = log_prior(fit._posterior.prior, fit._setup.data, fit._laws.arrays, {})
     expected = {
         "num_classes": math.log(softmax([-0.5, -1])[0] * softmax([-1, -2])[1]),
         "class_weights": dirichlet.logpdf(weights.T, [0.5, 0.5]).sum(),

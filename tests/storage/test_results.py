@@ -6,7 +6,6 @@ import itertools
 import json
 import os
 import shutil
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -22,6 +21,7 @@ from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.storage import netcdf
 from homc_jax.storage.labels import from_json, to_json
 from tests.fixtures.write_fixture import FOLDER, answers, fixture_path
+from tests.known_fits import with_sequences
 
 
 @pytest.fixture
@@ -148,8 +148,7 @@ def test_times_are_saved(path):
     assert "time" not in fit.surprising_positions()
     sequences = fit._setup.sequences
     times = [f"день {number}" for number in range(len(sequences.codes))]
-    sequences = replace(sequences, times=stamps_of(column_of(times))[: len(times)])
-    fit = homc.Fit(replace(fit._posterior, setup=replace(fit._setup, sequences=sequences)))
+    fit = with_sequences(fit, times=stamps_of(column_of(times))[: len(times)])
     fit.save(path)
     assert homc.load(path)._setup.sequences.times.tolist() == times
     pd.testing.assert_frame_equal(

@@ -6,21 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
 
 from homc_jax.analysis.forecasts import MAX_WINDOWS
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import LONG_RUN_LAWS, PAGE_LAWS
 from homc_jax.analysis.long_run.population import Population, fitted_population
 from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
-from homc_jax.analysis.scores import mean_probabilities
 from homc_jax.data.derived.continuation import Sojourn, band_levels
 from homc_jax.data.derived.runs import band_of_run
 from homc_jax.data.labels import MISSING
-from homc_jax.data.setup import Setup
+from homc_jax.data.lagged import Histories, histories_at
 from homc_jax.data.stretches import stretches
-from homc_jax.models.interface import LEAST_LAWS, UNUSED, Laws
-from homc_jax.models.walks import walk
+from homc_jax.models.laws import LEAST_LAWS, UNUSED, Laws
+from homc_jax.models.walks import Step, walk
+from homc_jax.models.windows import WindowLaws
 
 # A solve costs about groups x windows x (1 + windows / DENSE_WINDOWS).
 DENSE_WINDOWS = 256
@@ -47,31 +46,31 @@ class LongRun(NamedTuple):
     is_settled: bool  # whether any simulated paths have forgotten their start
 
 
-def long_run_draws(laws: Laws, setup: Setup, held: dict[str, int], share: float = 1.0) -> LongRun:
+def long_run_draws(laws: Laws, held: dict[str, int], share: float = 1.0) -> LongRun:
     """Covariates that are not `held` keep each fitted position's value, and are averaged over.
 
     `share` is the part of the usual work that any simulation may take.
     """
-    population = fitted_population(setup, held, laws.in_use)
-    whole = _long_run(laws, setup, population, share, math.inf)
-    if not _is_cycle(laws, setup):
+    population = fitted_population(laws.setup, held, laws.in_use)
+    whole = _long_run(laws, population, share, math.inf)
+    if not _is_cycle(laws):
         return whole
     # A law may fit a cycle perfectly, and yet not find its way back after a transition that the
     # data never makes. Its endless run then rests on the prior alone, though the data has settled.
-    cut = _long_run(laws, setup, population, share, len(setup.index) * HORIZON)
+    cut = _long_run(laws, population, share, len(laws.setup.index) * HORIZON)
     return cut if _widest(whole) > ADRIFT * _widest(cut) else whole
 
 
-def _is_cycle(laws: Laws, setup: Setup) -> bool:
+def _is_cycle(laws: Laws) -> bool:
     """Whether the states recur throughout the data, and nearly every value is the likeliest."""
+    setup, data, rows = laws.setup, laws.data, slice(CYCLE_ROWS)
     stretch, codes = stretches(setup.sequences, setup.index, 0), setup.sequences.codes[setup.index]
     holds = np.zeros((stretch.max() + 1, codes.max() + 1), bool)
     holds[stretch, codes] = True
     if (holds == holds.any(axis=0)).all(axis=1)[stretch].mean() < RECURRENT:
         return False
-    levels, response, count = (x[..., :CYCLE_ROWS] for x in setup.data[:3])
-    likeliest = mean_probabilities(laws.evenly(PAGE_LAWS), levels).argmax(axis=1)
-    return bool(count @ (likeliest != response) <= SURPRISES)
+    likeliest = laws.evenly(PAGE_LAWS).mean(data.cases[rows]).argmax(axis=1)
+    return bool(data.count[rows] @ (likeliest != data.response[rows]) <= SURPRISES)
 
 
 def _widest(run: LongRun) -> float:
@@ -79,33 +78,30 @@ def _widest(run: LongRun) -> float:
     return float((interval["upper"] - interval["lower"]).max())
 
 
-def _long_run(
-    laws: Laws, setup: Setup, population: Population, share: float, horizon: float
-) -> LongRun:
-    lags = setup.predictors.lags
-    cost = np.minimum(_windows(laws, lags, population)[2], MAX_COST).mean()
+def _long_run(laws: Laws, population: Population, share: float, horizon: float) -> LongRun:
+    cost = np.minimum(_windows(laws, population)[2], MAX_COST).mean()
     laws = laws.evenly(int(np.clip(USUAL_COST / cost, LEAST_LAWS, LONG_RUN_LAWS)))
-    spacing, depth, costs = _windows(laws, lags, population)
+    spacing, depth, costs = _windows(laws, population)
     values, exact = np.zeros((len(costs), laws.num_states + 1)), costs <= MAX_COST
     for own in np.unique(np.column_stack([spacing, depth])[exact], axis=0).tolist():
         members = (spacing == own[0]) & (depth == own[1])
-        values[members] = exact_long_run(laws[members], lags, own[0], own[1], population, horizon)
+        values[members] = exact_long_run(laws[members], own[0], own[1], population, horizon)
     variances = np.zeros_like(values)
     if exact.all():
         return LongRun(values, variances, True)
 
     rest, reach = laws[~exact], np.quantile(spacing * depth * ~exact, 1 - RARE)
     if population.time_in_state is not None:
-        reach = max(reach, len(band_of_run(setup.sequences)))
+        reach = max(reach, len(band_of_run(laws.setup.sequences)))
     num_paths = int(np.clip(population.num_groups, LEAST_PATHS, MOST_PATHS))
-    work = len(rest) * num_paths * (laws.num_states + (rest.predictors != UNUSED).sum(axis=1).max())
+    work = len(rest) * num_paths * (laws.num_states + (rest.used != UNUSED).sum(axis=1).max())
     allowed = int(np.clip(share * PATH_WORK / work, SHORTEST_PATH, LONGEST_PATH))
     if horizon < allowed:  # the same work goes into more paths
         num_paths = int(min(num_paths * SHORTEST_PATH / horizon + num_paths, MOST_PATHS))
         allowed = max(int(horizon), 3)
     num_steps = int(min(max(6 * reach, SHORTEST_PATH), allowed))
     for _ in range(2):
-        second, third = _simulated(rest, setup, population, num_paths, num_steps)
+        second, third = _simulated(rest, population, num_paths, num_steps)
         means, drifts = (second + third) / 2, np.zeros_like(values)
         values[~exact], drifts[~exact] = means.mean(axis=2), (third - second).mean(axis=2)
         # Neighbouring paths mostly share their covariates, so their differences are noise.
@@ -124,41 +120,39 @@ def _long_run(
 
 
 def _windows(
-    laws: Laws, lags: tuple[int, ...], population: Population
+    laws: Laws, population: Population
 ) -> tuple[Int[np.ndarray, " law"], Int[np.ndarray, " law"], Float[np.ndarray, " law"]]:
     """The common divisor of each law's lags, the largest in units of that, and the cost."""
-    own = laws.lags(lags)
+    if not isinstance(laws, WindowLaws):
+        return np.ones(len(laws), int), np.ones(len(laws), int), np.full(len(laws), np.inf)
+    own = laws.lags
     spacing = np.maximum(np.gcd.reduce(own, axis=1), 1)
     depth = own.max(axis=1) // spacing
     windows = float(laws.num_states) ** np.minimum(depth, MAX_WINDOWS.bit_length())
     cost = population.num_groups * windows * (1 + windows / DENSE_WINDOWS)
-    is_solved = (windows <= MAX_WINDOWS) & (laws.predictors != population.time_in_state).all(axis=1)
+    is_solved = (windows <= MAX_WINDOWS) & (laws.used != population.time_in_state).all(axis=1)
     return spacing, depth, np.where(is_solved, cost, np.inf)
 
 
 def _simulated(
-    laws: Laws, setup: Setup, population: Population, num_paths: int, num_steps: int
+    laws: Laws, population: Population, num_paths: int, num_steps: int
 ) -> Float[np.ndarray, "2 law quantity path"]:
     """The mean distribution and entropy over the second and the last third of each path."""
     rng, size, third = np.random.default_rng(0), len(population.places), num_steps // 3
-    # A lag longer than the paths only ever reads the data, so any stretch of that will do.
-    lags = np.minimum(setup.predictors.lags, num_steps)
-    depth = max(int(laws.lags(tuple(lags)).max()), 1)
-    pasts = sliding_window_view(np.pad(population.codes, (depth - 1, 0), "wrap"), depth)
-    rows = np.tile(np.arange(len(population.levels)), (3 * third, 1))
-    sojourn = None
+    setup, levels, sojourn = laws.setup, population.levels.T.copy(), None
     if population.time_in_state is not None:
-        rows[:, population.time_in_state - len(lags)] = MISSING
+        levels[:, population.time_in_state - len(setup.predictors.lags)] = MISSING
         sojourn = Sojourn(band_levels(setup.sequences, setup.predictors), np.ones(1, int))
+    starts = histories_at(setup.sequences, population.places).start
+    histories = Histories(population.codes, starts, population.places + 1)
     means = np.zeros((2, len(laws), laws.num_states + 1, num_paths))
-    for batch in laws.batches(setup.predictors.num_levels, num_paths, num_paths * num_steps):
-        shape = len(batch.members), num_paths
-        picks = ((np.arange(num_paths) + rng.random((shape[0], 1))) * size / num_paths).astype(int)
-        past = np.moveaxis(pasts[population.places[picks]], -1, 0)
-        uniforms = (rng.random(shape, np.float32) for _ in rows)
-        given = population.levels[:, population.group[picks]]
-        steps = walk(batch, lags, past, given, rows, uniforms, sojourn)
+    for members, process in laws.processes(num_paths, num_steps):
+        points = np.arange(num_paths) + rng.random((len(members), 1))
+        picks = (points * size / num_paths).astype(int)
+        given, runs = levels[population.group[picks]], [1] + [MISSING] * (3 * third - 1)
+        each = (Step(given, rng.random(picks.shape, np.float32), run) for run in runs)
+        steps = walk(process, histories[picks], each, sojourn)
         for part, skipped in zip(means, (third, 0), strict=True):
-            kept = (with_entropy(x, 1) for x in islice(steps, skipped, skipped + third))
-            part[batch.members] = sum(kept, part[batch.members])
+            kept = (with_entropy(x, 1) for x, _ in islice(steps, skipped, skipped + third))
+            part[members] = sum(kept, part[members])
     return means / means[:, :, :-1].sum(axis=2, keepdims=True)

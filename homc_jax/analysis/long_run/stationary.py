@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from homc_jax.analysis.long_run.population import Population
-from homc_jax.models.interface import Laws
+from homc_jax.data.observations import Cases
+from homc_jax.models.laws import Laws
 
 # The chain restarts from the data with at least this chance at each step. That leaves one answer
 # even where some state cannot be left, and shifts any other by this times its mixing time.
@@ -20,19 +21,14 @@ def with_entropy(distributions: np.ndarray, axis: int) -> np.ndarray:
 
 
 def exact_long_run(
-    laws: Laws,
-    lags: tuple[int, ...],
-    spacing: int,
-    depth: int,
-    population: Population,
-    horizon: float,
+    laws: Laws, spacing: int, depth: int, population: Population, horizon: float
 ) -> Float[np.ndarray, "law quantity"]:
     """The state frequencies and the entropy rate, for laws whose lags are multiples of `spacing`.
 
     Such a law is so many like chains, interleaved. A window's digits are the last `depth` values
     of one of them, latest lowest. The chain restarts once in `horizon` steps, on average.
     """
-    num_states = laws.num_states
+    num_states, lags = laws.num_states, laws.setup.predictors.lags
     start = np.zeros((population.num_groups, num_states**depth))
     seen = np.zeros_like(population.places)
     for back in range(depth):
@@ -43,7 +39,7 @@ def exact_long_run(
     group, window = np.divmod(np.arange(start.size), start.shape[1])
     powers = num_states ** np.clip(np.array(lags) // spacing - 1, 0, depth)
     levels = np.vstack([window // powers[:, None] % num_states, population.levels[:, group]])
-    tables, size = laws.probabilities(levels), max(UNKNOWNS // start.size, 1)
+    tables, size = laws.table(Cases(levels)), max(UNKNOWNS // start.size, 1)
 
     values = []
     for part in np.split(tables, range(size, len(tables), size)):

@@ -11,6 +11,7 @@ from homc_jax.data.bands import Bands
 from homc_jax.data.columns import starts_of
 from homc_jax.data.covariates import as_read, fixed_covariates, recoded, sequence_codes
 from homc_jax.data.labels import MISSING, decoded, listed
+from homc_jax.data.lagged import Histories
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.sequences import ID, POSITION, TIME_IN_STATE, Covariate, Sequences, parts_of
 from homc_jax.errors import InputError, warn
@@ -29,16 +30,27 @@ class Sojourn(NamedTuple):
 
 
 class Continuation(NamedTuple):
-    """The levels that predict the steps after a history.
+    """A history, and the covariates of the steps after it.
 
-    `past[0]` is the level of whatever lies further back than the rest of `past`. The first `gap`
-    steps are missing values at the history's end, which must be passed through to reach the others.
+    The first `gap` steps are missing values at the history's end, which must be passed through to
+    reach the others.
     """
 
-    past: Int[np.ndarray, " value"]
+    codes: Int[np.ndarray, " value"]  # without those
     covariates: Int[np.ndarray, "step covariate"]
     gap: int
     sojourn: Sojourn | None = None
+
+    def histories(self, shape: tuple[int, ...]) -> Histories:
+        """The same for each of some paths."""
+        codes = np.append(self.codes, np.int16(MISSING))  # so that there is always a value to read
+        return Histories(codes, np.zeros(shape, int), np.full(shape, len(self.codes)))
+
+
+def recent_levels(codes: np.ndarray, predictors: Predictors) -> Int[np.ndarray, " value"]:
+    """The last values as the lags see them, after the level of whatever lies further back."""
+    recent = np.concatenate([[MISSING], codes[-predictors.lags[-1] :]])
+    return predictors.with_unknown(0, recent.astype(np.int16))
 
 
 def band_levels(fitted: Sequences, predictors: Predictors) -> Int[np.ndarray, " length"]:
@@ -94,7 +106,7 @@ def continuations(
         codes = history.codes[start:end]
         one = _continuation(predictors, codes, gap.stop - gap.start, during, ahead, steps)
         if is_carried and isinstance(one, Continuation):
-            one = _with_sojourn(one, codes[: len(codes) - one.gap], fitted, predictors)
+            one = _with_sojourn(one, fitted, predictors)
         futures.append(one)
     return futures
 
@@ -176,9 +188,10 @@ def _made_covariates(
 
 
 def _with_sojourn(
-    ahead: Continuation, codes: np.ndarray, fitted: Sequences, predictors: Predictors
+    ahead: Continuation, fitted: Sequences, predictors: Predictors
 ) -> Continuation | Obstacle:
-    """Leave the time in the current state for each path to work out, after these codes."""
+    """Leave the time in the current state for each path to work out."""
+    codes = ahead.codes
     last, level = codes[-1] if len(codes) else MISSING, band_levels(fitted, predictors)
     before = np.full(len(ahead.covariates), MISSING, np.int32)
     before[0] = (codes[::-1] == last).cumprod().sum() * (last != MISSING)
@@ -225,12 +238,11 @@ def _continuation(
     # A gap that cannot be passed through does no harm if no lag looks into it.
     unrecorded = [name for name, x in during.items() if (x == MISSING).any()]
     gap = 0 if unrecorded else gap
-    recent = codes[: len(codes) - gap][-predictors.lags[-1] :]
-    past = predictors.with_unknown(0, np.concatenate([[MISSING], recent]).astype(np.int16))
+    past = recent_levels(codes := codes[: len(codes) - gap], predictors)
     reads = (past[max(len(past) - lag, 0) :][: gap + steps] for lag in predictors.lags)
     if not any((values == MISSING).any() for values in reads):
         levels = [np.concatenate([during[name][:gap], x]) for name, x in ahead.items()]
-        return Continuation(past, np.array(levels, np.int16).reshape(-1, gap + steps).T, gap)
+        return Continuation(codes, np.array(levels, np.int16).reshape(-1, gap + steps).T, gap)
     level = 'or fit with incomplete="level" (--incomplete level)'
     if unrecorded:
         return Obstacle(

@@ -8,7 +8,6 @@ from jaxtyping import Bool, Float, Int, UInt64
 
 from homc_jax.data.arrays import TINY
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import Levels
 
 from .dirichlet import child_names, dirichlet
 from .passes import Passes
@@ -105,7 +104,10 @@ class NoCounts(Counts):
 
 
 def branches(
-    depths: list[Fitted], widths: Int[np.ndarray, " depth"], levels: Levels, num_states: int
+    depths: list[Fitted],
+    widths: Int[np.ndarray, " depth"],
+    levels: Int[np.ndarray, "depth row"],
+    num_states: int,
 ) -> list[Branch]:
     """From the root down. `levels` and `widths` are those of the tuple's own predictors."""
     of_row = np.zeros(levels.shape[1], np.intp)

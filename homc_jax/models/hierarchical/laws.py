@@ -6,7 +6,6 @@ that context's distribution, so a law is the same at every call.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, UInt64
@@ -14,11 +13,11 @@ from jaxtyping import Float, Int, UInt64
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.derived.continuation import Continuation
-from homc_jax.data.observations import Observations
-from homc_jax.data.setup import Setup
-from homc_jax.models.interface import UNUSED, Batch, Blocks, Copies, Laws, Levels, Template
+from homc_jax.data.observations import Cases
+from homc_jax.models.laws import UNUSED, Blocks, Copies
 from homc_jax.models.permutations import group_sizes
-from homc_jax.models.walks import template_after
+from homc_jax.models.walks import template_of
+from homc_jax.models.windows import Batch, WindowLaws, template_after
 
 from .contexts import Branch, Counts, Fitted, NoCounts, branches, distributions
 from .dirichlet import mean_squares
@@ -29,13 +28,12 @@ WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
 BLOCK_VALUES = 2**19  # laws x rows x states at once
 WALK_VALUES = 2**25  # in the tables of the laws that walk together
-EFFECT_LAWS = 1000
 
 
 @dataclass(eq=False)
-class HierarchicalLaws(Laws):
+class HierarchicalLaws(WindowLaws):
     counts: Counts
-    used: Int[np.ndarray, "law depth"]
+    tuples: Int[np.ndarray, "law depth"]
     shrinkage: Float[np.ndarray, "law depth 2"]
     mode: Float[np.ndarray, "law depth 2"]
     names: UInt64[np.ndarray, " law"]
@@ -43,15 +41,14 @@ class HierarchicalLaws(Laws):
     freedom: int | None = None  # of the spread between individuals, if `blocks` is to allow for it
 
     def __post_init__(self) -> None:
-        predictors = self.counts.setup.predictors
-        self.num_states, self.dtype = len(predictors.states), np.dtype(np.float32)
+        predictors = self.setup.predictors
         self._widths, self._individual = predictors.num_levels, predictors.individual
 
     @property
-    def predictors(self) -> Int[np.ndarray, "law slot"]:
+    def used(self) -> Int[np.ndarray, "law slot"]:
         if self.has_individuals:
-            return self.used
-        return np.where(self.used == self._individual, UNUSED, self.used)
+            return self.tuples
+        return np.where(self.tuples == self._individual, UNUSED, self.tuples)
 
     @property
     def of_groups(self) -> "HierarchicalLaws":
@@ -66,7 +63,7 @@ class HierarchicalLaws(Laws):
         """
         if covariate == self._individual:
             return self
-        used, shrinkage, mode = self.used.copy(), self.shrinkage.copy(), self.mode.copy()
+        used, shrinkage, mode = self.tuples.copy(), self.shrinkage.copy(), self.mode.copy()
         lacks = np.flatnonzero((used != covariate).all(axis=1) & (used[:, -1] == UNUSED))
         place = ((used[lacks] != UNUSED) & (used[lacks] != self._individual)).sum(axis=1)
         for values, new in (used, covariate), (shrinkage, VAGUE), (mode, VAGUE):
@@ -74,23 +71,19 @@ class HierarchicalLaws(Laws):
             values[lacks, place] = new
         for values in shrinkage, mode:
             values[used == covariate] = VAGUE
-        setup, freedom = self.counts.setup, None
+        setup, freedom = self.setup, None
         if self._individual is not None and covariate in setup.of_groups:
             freedom = max(int((group_sizes(setup, covariate) - 1).sum()), 1)
-        return replace(self, used=used, shrinkage=shrinkage, mode=mode, freedom=freedom)
-
-    def __getitem__(self, index: Any) -> "HierarchicalLaws":
-        fields = "used", "shrinkage", "mode", "names"
-        return replace(self, **{name: getattr(self, name)[index] for name in fields})
+        return replace(self, tuples=used, shrinkage=shrinkage, mode=mode, freedom=freedom)
 
     def num_affordable(self, num_rows: int) -> int:
-        widths = np.where(self.predictors == UNUSED, 0.0, self._widths[self.used])
+        widths = np.where(self.used == UNUSED, 0.0, self._widths[self.tuples])
         contexts = np.minimum(widths.cumprod(axis=1), num_rows).sum(axis=1).mean() + num_rows / 20
-        tuples = distinct_columns(self.used.T)[0].shape[1]
+        tuples = distinct_columns(self.tuples.T)[0].shape[1]
         return int(WORK / (contexts * self.num_states + TUPLE_WORK * tuples / len(self)))
 
-    def blocks(self, levels: Levels) -> Blocks:
-        for members, columns, tree in self._branches(levels):
+    def blocks(self, cases: Cases) -> Blocks:
+        for members, columns, tree in self._branches(cases.levels):
             size = max(BLOCK_VALUES // (len(tree[0].of_row) * self.num_states), 1)
             for part in np.split(members, range(size, len(members), size)):
                 shrinkage = self.shrinkage[part, : len(tree) - 1]
@@ -99,17 +92,16 @@ class HierarchicalLaws(Laws):
                 values = distributions(tree, shrinkage, names, precision=precision)[-1]
                 yield part, columns, values.swapaxes(1, 2)[..., tree[-1].of_row]
 
-    def mean(self, levels: Levels) -> Float[np.ndarray, "row state"]:
+    def mean(self, cases: Cases) -> Float[np.ndarray, "row state"]:
         """Each tuple's mean needs no draws. It is taken at the mode of the hyperparameters."""
-        totals = np.zeros((levels.shape[1], self.num_states))
-        for members, columns, tree in self._branches(levels):
+        cases, inverse = self.distinct(cases)
+        totals = np.zeros((len(cases), self.num_states))
+        for members, columns, tree in self._branches(cases.levels):
             values = distributions(tree, self.mode[members[:1], : len(tree) - 1])[-1][0]
             totals[columns] += len(members) * values[tree[-1].of_row]
-        return totals / totals.sum(axis=1, keepdims=True)
+        return (totals / totals.sum(axis=1, keepdims=True))[inverse]
 
-    def batches(
-        self, num_levels: Int[np.ndarray, " predictor"], rows_at_once: int, rows_in_all: int
-    ) -> Iterator[Batch]:
+    def batches(self, rows_at_once: int, rows_in_all: int) -> Iterator[Batch]:
         waiting: list[tuple[np.ndarray, ContextTable, np.ndarray]] = []
         for part in self._tables():
             waiting.append(part)
@@ -120,20 +112,8 @@ class HierarchicalLaws(Laws):
         if waiting:
             yield self._batch(waiting)
 
-    def effects(
-        self, data: Observations, of_all: bool = False
-    ) -> Float[np.ndarray, "law predictor"]:
-        """A group's effect is on the groups' laws, since no individual is in two groups."""
-        laws = self if of_all else self.affordable(DRAWN_ROWS, EFFECT_LAWS)
-        effects = laws._effects(data, self.mostly_used)
-        if self._individual is not None and (groups := list(self.counts.setup.of_groups)):
-            effects[:, groups] = laws.of_groups._effects(data, self.mostly_used)[:, groups]
-        return effects
-
-    def _effects(
-        self, data: Observations, mostly_used: np.ndarray
-    ) -> Float[np.ndarray, "law predictor"]:
-        averaging = Averaging(data, mostly_used, self._individual)
+    def _effects(self, averaging: Averaging) -> Float[np.ndarray, "law predictor"]:
+        data = self.data
         effects = np.zeros((len(self), len(data.levels)))
         for members, used, depths in self._tuples():
             if used:
@@ -143,8 +123,9 @@ class HierarchicalLaws(Laws):
                 effects[members[:, None], table.used] = table.effects(contrasts, *given)
         return effects
 
-    def copies(self, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
+    def copies(self, rng: np.random.Generator) -> Copies:
         """A law that is listed several times is written out once."""
+        template = template_of(self.setup)
         _, first, which = np.unique(self.names, return_index=True, return_inverse=True)
         for members, table, values in self[first]._tables():
             own = template._replace(
@@ -154,27 +135,24 @@ class HierarchicalLaws(Laws):
                 same = np.flatnonzero(which == member)
                 yield same, table.filled(law, own, rng, len(same))
 
-    def path(
-        self, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
-    ) -> Int[np.ndarray, " step"]:
+    def path(self, ahead: Continuation, rng: np.random.Generator) -> Int[np.ndarray, " step"]:
         _, table, (values,) = next(self[:1]._tables())
-        return table.filled(values, template_after(ahead, lags, table.used), rng)[
-            0, len(ahead.past) :
-        ]
+        template = template_after(ahead, self.setup.predictors, table.used)
+        return table.filled(values, template, rng)[0, template.steps]
 
     def _tuples(self) -> Iterator[tuple[np.ndarray, Selection, list[Fitted]]]:
         """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
         # A fit that was extended has a mode from each run, which its strengths tell apart.
-        keys = np.column_stack([self.used, self.mode[..., 0]])
+        keys = np.column_stack([self.tuples, self.mode[..., 0]])
         _, which, sizes = distinct_columns(keys.T)
         groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
         for members in groups:
-            used = tuple(x for x in self.used[members[0]].tolist() if x != UNUSED)
+            used = tuple(x for x in self.tuples[members[0]].tolist() if x != UNUSED)
             depths = self.counts.of(used, self.mode[members[0], : len(used)])
             size = len(used) - (self._individual in used and not self.has_individuals)
             yield members, used[:size], depths[: size + 1]
 
-    def _branches(self, levels: Levels) -> Iterator[tuple[np.ndarray, slice, list[Branch]]]:
+    def _branches(self, levels: np.ndarray) -> Iterator[tuple[np.ndarray, slice, list[Branch]]]:
         size = BLOCK_VALUES // self.num_states
         for members, used, depths in self._tuples():
             for start in range(0, levels.shape[1], size):
@@ -184,7 +162,7 @@ class HierarchicalLaws(Laws):
 
     def _tables(self) -> Iterator[tuple[np.ndarray, ContextTable, np.ndarray]]:
         for members, used, depths in self._tuples():
-            data, drawn = self.counts.setup.data, None
+            data, drawn = self.setup.data, None
             if isinstance(self.counts, NoCounts):  # a path from the prior may go anywhere
                 data = data._replace(count=0 * data.count)
                 drawn = any_histories(self._widths[list(used)])
@@ -208,7 +186,7 @@ class HierarchicalLaws(Laws):
         roots, sizes = np.array([(root[x], x.size) for laws, x, _ in parts for _ in laws]).T
         shifts = sizes.cumsum() - sizes - roots
         values = np.vstack([own.reshape(-1, self.num_states) for _, _, own in parts])
-        used = self.predictors[members, : max(len(table.used) for table in tables)]
+        used = self.used[members, : max(len(table.used) for table in tables)]
 
         def at(levels: np.ndarray) -> np.ndarray:
             levels = np.where(used[..., None] == UNUSED, 0, levels).swapaxes(0, 1)

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import expit, logsumexp
 
-MAX_DEPTH = 12  # predictors in use at once
-EXPECTED_LAGS = 3.0  # covariates among them
+from .model import MAX_DEPTH, HierarchicalModel
+
 INVERSION = 3.0  # nats, for each pair of predictors that is out of its natural order
 SPREAD = 2.0  # the standard deviation of every hyperparameter
 USUAL_DISCOUNT = -1.0
@@ -39,7 +39,7 @@ class TuplePrior:
 
     num_predictors: int
     individual: int | None = None
-    expected: float = EXPECTED_LAGS
+    expected: float = HierarchicalModel.expected_lags
 
     def allows(self, used: Selection) -> bool:
         return len(used) <= MAX_DEPTH and self.individual not in used[:-1]

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import UNUSED, Trace
+from homc_jax.models.diagnostics import Trace
+from homc_jax.models.laws import UNUSED
 
 from .chains.run import Draws
 from .contexts import NoCounts
@@ -34,7 +35,7 @@ def prior_draws(
         logs[draw] = passes.logs(Job(used, own[None], ())).sum()
     draws = Draws(slots[None], shrinkage[None], np.zeros_like(shrinkage)[None], logs[None])
     names = child_names(rng.integers(2**63, size=1, dtype=np.uint64), np.arange(count))
-    laws = HierarchicalLaws(NoCounts(setup, seed), slots, shrinkage, draws.mode[0], names)
+    laws = HierarchicalLaws(setup, NoCounts(setup, seed), slots, shrinkage, draws.mode[0], names)
     return draws.trace(prior.num_predictors), laws
 
 

@@ -5,8 +5,6 @@ stretch that is left out may have copies among the rest too, and there rote lear
 the fit is also scored on new ground: the positions that follow no repeat of another fold.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -14,6 +12,7 @@ from homc_jax.data.first_order import first_order, previous_values
 from homc_jax.data.lagged import locate
 from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import error_between, stretches, weighted_mean
+from homc_jax.models.findings import Comparison, SelfCheck
 
 from .contexts import fitted_depths
 from .passes import Passes
@@ -21,56 +20,6 @@ from .prior import Selection, Shrinkage, natural
 from .repeats import NO_REPEAT, repeats
 
 NUM_FOLDS = 5
-SHORT_CYCLE = 100  # data with no new ground and fewer repeats than this is a cycle
-# The fit is worse when it loses by so many standard errors, and by so many nats besides.
-CLEAR, MATERIAL = 2.0, 0.002
-BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
-
-
-class Comparison(NamedTuple):
-    """Mean log losses in nats, and the standard error of their difference between stretches."""
-
-    log_loss: float
-    first_order: float
-    error: float
-    num_positions: int
-
-    @property
-    def lead(self) -> tuple[float, float]:
-        """The least and the most that the fit may gain on the first-order chain."""
-        gain = self.first_order - self.log_loss
-        return gain - CLEAR * self.error - MATERIAL, gain + CLEAR * self.error + MATERIAL
-
-    @property
-    def is_worse(self) -> bool:
-        return self.lead[1] < 0
-
-
-class SelfCheck(NamedTuple):
-    """A comparison is None where it has fewer stretches than folds."""
-
-    overall: Comparison | None
-    new_ground: Comparison | None
-    whole_history: Comparison | None = None  # where every lag in use has a value, as on new ground
-    num_repeats: int = 0
-
-    @property
-    def is_worse(self) -> bool:
-        return any(x.is_worse for x in (self.overall, self.new_ground) if x)
-
-    @property
-    def record(self) -> dict[str, Any]:
-        return {
-            k: x._asdict() if isinstance(x, Comparison) else x for k, x in self._asdict().items()
-        }
-
-    @property
-    def is_by_rote(self) -> bool:
-        if self.whole_history is None or self.whole_history.lead[0] <= 0:
-            return False
-        if self.new_ground is None:
-            return self.num_repeats >= SHORT_CYCLE
-        return max(self.new_ground.lead[1], 0) < BY_ROTE * self.whole_history.lead[0]
 
 
 def self_check(setup: Setup, passes: Passes, used: Selection, mode: Shrinkage) -> SelfCheck:

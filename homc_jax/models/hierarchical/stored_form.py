@@ -1,15 +1,16 @@
 """The hierarchical model's draws, or the journal of its unfinished run, as the groups of a file."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from homc_jax.models.interface import Stored, arrays_in, as_group
+from homc_jax.models.findings import Comparison, Search, SelfCheck
+from homc_jax.models.stored import Stored, arrays_in, as_group
 
-from .chains.run import Draws, Effort, Settings
-from .self_check import Comparison, SelfCheck
+from .chains.run import Draws
 from .tasks import Journal
 
+JOURNAL = "homc_journal"
 AXES = {
     "used": ("depth",),
     "shrinkage": ("depth", "hyperparameter"),
@@ -21,36 +22,30 @@ AXES = {
 }
 
 
-class Outcome(NamedTuple):
-    draws: Draws
-    effort: Effort
-    check: SelfCheck | None  # None from a file before format 4, whose check raised false alarms
+def stored(draws: Draws, effort: Search, check: SelfCheck) -> Stored:
+    groups = {"homc_tuples": as_group(draws._asdict(), AXES, "chain", "draw")}
+    return Stored(groups, {"effort": effort._asdict(), "self_check": check.record})
 
 
-def stored(settings: Settings, outcome: Outcome | None, journal: Journal) -> Stored:
-    record: dict[str, Any] = {"settings": settings._asdict()}
-    if outcome is None:
-        arrays = {
-            "keys": np.array(list(journal), np.int64),
-            "sizes": np.array([len(answer) for answer in journal.values()], np.int64),
-            "answers": np.concatenate([np.zeros(0), *journal.values()]),
-        }
-        return Stored({"homc_journal": as_group(arrays, AXES)}, record)
-    record["effort"] = outcome.effort._asdict()
-    record["self_check"] = outcome.check and outcome.check.record
-    return Stored({"homc_tuples": as_group(outcome.draws._asdict(), AXES, "chain", "draw")}, record)
-
-
-def restored(found: Stored) -> tuple[Settings, Outcome | None, Journal]:
-    groups, record = found
-    settings = Settings(**record["settings"])
-    if "homc_journal" in groups:
-        arrays = arrays_in(groups["homc_journal"])
-        answers = np.split(arrays["answers"], arrays["sizes"].cumsum())[:-1]
-        return settings, None, dict(zip(arrays["keys"].tolist(), answers, strict=True))
+def restored(saved: Stored) -> tuple[Draws, Search, SelfCheck | None]:
+    """The check of a file before format 4 raised false alarms, and is left out."""
     check = None
-    if "num_repeats" in (saved := record["self_check"] or {}):
-        parts: Any = {k: Comparison(**x) if type(x) is dict else x for k, x in saved.items()}
+    if "num_repeats" in (record := saved.record["self_check"] or {}):
+        parts: Any = {k: Comparison(**x) if type(x) is dict else x for k, x in record.items()}
         check = SelfCheck(**parts)
-    draws = Draws(**arrays_in(groups["homc_tuples"]))
-    return settings, Outcome(draws, Effort(**record["effort"]), check), {}
+    return Draws(**arrays_in(saved.groups["homc_tuples"])), Search(**saved.record["effort"]), check
+
+
+def checkpoint(journal: Journal) -> Stored:
+    arrays = {
+        "keys": np.array(list(journal), np.int64),
+        "sizes": np.array([len(answer) for answer in journal.values()], np.int64),
+        "answers": np.concatenate([np.zeros(0), *journal.values()]),
+    }
+    return Stored({JOURNAL: as_group(arrays, AXES)})
+
+
+def journal_in(saved: Stored) -> Journal:
+    arrays = arrays_in(saved.groups[JOURNAL])
+    answers = np.split(arrays["answers"], arrays["sizes"].cumsum())[:-1]
+    return dict(zip(arrays["keys"].tolist(), answers, strict=True))

@@ -21,8 +21,8 @@ from homc_jax.data.derived.continuation import Sojourn
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
 from homc_jax.models.devices import cpu_device
-from homc_jax.models.interface import Template
-from homc_jax.models.walks import padded_sojourn
+from homc_jax.models.walks import Template
+from homc_jax.models.windows import padded_sojourn
 
 from .contexts import Branch, Fitted, branches, distributions
 from .evidence import as_one_function, at, put
@@ -81,10 +81,11 @@ class ContextTable:
         is_real = data.count > 0
         data = data._replace(levels=data.levels[self.used][:, is_real], count=data.count[is_real])
         most = MAX_ENTRIES // int(entries.sum())
-        rows = data.levels if is_small else systematic_rows(data, most)[0]
+        rows = data.levels if is_small else data.levels[:, systematic_rows(data, most)[0]]
         visits = None
         if drawn is None:
-            drawn, share = systematic_rows(data, DRAWN_ROWS)
+            sample, share = systematic_rows(data, DRAWN_ROWS)
+            drawn = data.levels[:, sample]
             visits = data.count if len(share) == len(data.count) else np.ones(len(share))
         levels = np.hstack([drawn, rows])
         self._branches = branches(depths, widths, levels, num_states)

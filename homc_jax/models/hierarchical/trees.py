@@ -85,8 +85,8 @@ class Forest:
             return self
         count = rng.multivariate_hypergeometric(self.count, most)
         rows = np.flatnonzero(count)
-        arrays = {"levels": self.levels[:, rows], "response": self.response[rows]}
-        return Forest(self._data._replace(count=count[rows], **arrays), self.num_states)
+        data = self._data._replace(levels=self.levels[:, rows], response=self.response[rows])
+        return Forest(data._replace(count=count[rows]), self.num_states)
 
     def _layer(self, used: Selection) -> Layer:
         if not used:

@@ -5,7 +5,7 @@ from tqdm.auto import tqdm
 
 from homc_jax.data.first_order import PSEUDO_COUNT
 from homc_jax.data.setup import Setup
-from homc_jax.progress import new_bar
+from homc_jax.models.model import Model
 
 from .ascent import ascend
 from .batches import arrange
@@ -18,12 +18,8 @@ from .sizing import share_classes
 SAMPLED_POSITIONS = 2_000_000
 
 
-def estimate(setup: Setup, seed: int, progress_bar: bool | None) -> PointResult:
-    with new_bar(progress_bar, desc="searching", unit=" stages") as bar:
-        return _estimate(setup, np.random.default_rng(seed), bar)
-
-
-def _estimate(setup: Setup, rng: np.random.Generator, bar: tqdm) -> PointResult:
+def estimate(model: Model, setup: Setup, bar: tqdm) -> PointResult:
+    rng = np.random.default_rng(model.seed)
     sequences, predictors = setup.sequences, setup.predictors
     index = setup.index[sample_rows(len(setup.index), SAMPLED_POSITIONS, rng)]
     levels, response = predictors.levels(sequences, index), sequences.codes[index].astype(np.int64)
@@ -47,4 +43,4 @@ def _estimate(setup: Setup, rng: np.random.Generator, bar: tqdm) -> PointResult:
         batches, folds = arrange(levels[used], response, rng)
         parameters, stop = ascend(origin, parameters, weights, batches, folds, bar.update)
     law = as_law(origin, parameters, used, int(num_levels.max()))
-    return PointResult(setup, law, stop, len(index))
+    return PointResult.of(model, setup, law, stop, len(index))

@@ -10,7 +10,7 @@ from numpyro import handlers
 from numpyro.distributions import MultivariateNormal
 
 from homc_jax.data.observations import Observations
-from homc_jax.models.interface import Trace
+from homc_jax.models.diagnostics import Trace
 
 from .arrays import take
 from .law import MAX_CAPACITY, Law, capacity_for, per_predictor, strides

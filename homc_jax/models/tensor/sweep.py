@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from homc_jax.data.observations import Observations
-from homc_jax.errors import InputError
 
 from .arrays import select
 from .moves import gibbs
@@ -131,9 +130,3 @@ def warm_sweep(
     in_force = select(no_penalty & (state.law.num_cells <= UNPENALISED_CELLS), free, prior)
     state, info, total = SWEEPS[name](key, state, data, in_force)
     return state, info._replace(refused=info.refused * ~no_penalty), total
-
-
-def check_sampler(name: object) -> str:
-    if not isinstance(name, str) or name not in SWEEPS:
-        raise InputError(f"sampler must be 'mixing' or 'paper', not {name!r}.")
-    return name

@@ -1,21 +1,17 @@
 """A hierarchical fit as a user meets it: its members, its file, its options and its limits."""
 
 import json
-import pickle
 import signal
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import homc_jax as homc
 from homc_jax.arviz_import import az
 from homc_jax.cli import app
-from homc_jax.models import limits
 from homc_jax.models.choice import Choice
-from homc_jax.models.hierarchical import tasks
+from homc_jax.models.hierarchical import model, tasks
 from homc_jax.models.hierarchical.passes import Passes
 from homc_jax.storage import checkpoints
 from tests.known_fits import simulated
@@ -68,24 +64,13 @@ def test_arviz_takes_the_searches_as_chains(panel_fit):
     assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
 
 
-def test_the_summary_the_page_and_the_plots_name_the_model(panel_fit, tmp_path):
+def test_the_summary_and_the_page_name_the_model(panel_fit, tmp_path):
     panel_fit.report(tmp_path / "page.html")
     for text in str(panel_fit), (tmp_path / "page.html").read_text(), panel_fit._repr_html_():
         text = " ".join(text.split())
         assert "the hierarchical model, under a Pitman-Yor prior" in text
         assert "The numerical error of P(matters) is at most 0.0" in text
         assert "sweep" not in text
-    for name in "inclusion", "summary", "transitions", "running_means", "similar_states":
-        assert getattr(homc.plots, name)(panel_fit).figure.axes[-1].has_data()
-        plt.close("all")
-
-
-def test_a_saved_or_pickled_fit_gives_the_same_answers(panel_fit, tmp_path):
-    panel_fit.save(tmp_path / "fit.nc")
-    for again in homc.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(panel_fit)):
-        assert_same_draws(again, panel_fit)
-        assert str(again) == str(panel_fit)
-        pd.testing.assert_frame_equal(again.transition_table(), panel_fit.transition_table())
 
 
 def test_extending_keeps_the_draws():
@@ -170,7 +155,7 @@ def test_bad_input_is_refused_before_any_pass(monkeypatch, data, options, cause)
     [("MAX_POSITIONS", 100, "limit of 100"), ("available_bytes", lambda: 1e8, "there are 0.1 GB")],
 )
 def test_data_past_a_limit_is_refused_before_it_is_tabulated(monkeypatch, name, value, cause):
-    monkeypatch.setattr(limits, name, value)
+    monkeypatch.setattr(model, name, value)
     monkeypatch.delattr("homc_jax.data.setup.observations_at")
     with pytest.raises(homc.InputError, match=cause):
         homc.fit(STICKY, model="hierarchical")

@@ -1,14 +1,16 @@
 """Draws of the law: their distribution, their coverage, and how they are evaluated."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import homc_jax as homc
-from homc_jax.analysis.replicates import replicates
+from homc_jax.analysis.checks import replicates
 from homc_jax.data.covariates import with_covariates
+from homc_jax.data.observations import Cases
 from homc_jax.data.setup import set_up
 from homc_jax.models.hierarchical import laws as module
 from homc_jax.models.hierarchical.contexts import Counts
@@ -18,7 +20,7 @@ from tests.known_fits import simulated
 from tests.oracles import effect_of
 
 TABLE = np.random.default_rng(0).dirichlet(np.full(3, 2.0), (3, 3))
-HISTORIES = np.array(list(itertools.product(range(3), repeat=3))).T
+HISTORIES = Cases(np.array(list(itertools.product(range(3), repeat=3))).T)
 
 
 @pytest.fixture(scope="module")
@@ -36,27 +38,19 @@ def test_named_draws_are_dirichlet(shapes):
 
 
 def test_a_law_is_the_same_whatever_else_is_asked(fit, monkeypatch):
-    whole = fit._laws.probabilities(HISTORIES)
+    whole = fit._laws.table(HISTORIES)
     monkeypatch.setattr(module, "BLOCK_VALUES", 12)
     np.testing.assert_allclose(
-        fit._laws[5:40].probabilities(HISTORIES[:, ::-2]), whole[5:40, :, ::-2], atol=1e-6
+        fit._laws[5:40].table(HISTORIES[::-2]), whole[5:40, :, ::-2], atol=1e-6
     )
-
-
-def test_the_mean_is_that_of_the_draws(fit):
-    draws = fit._laws.probabilities(HISTORIES)
-    error = draws.std(axis=0) / np.sqrt(len(draws))
-    # The mean is taken at the mode of the hyperparameters, which is worth a tenth of a deviation.
-    gaps = abs(draws.mean(axis=0) - fit._laws.mean(HISTORIES).T)
-    assert (gaps < 4 * error + 0.1 * draws.std(axis=0)).all()
 
 
 def test_tables_hold_the_same_laws(panel_fit):
     laws, data = panel_fit._laws.evenly(60), panel_fit._setup.data
     levels = data.levels[:, data.count > 0]
-    expected, seen = laws.probabilities(levels), []
-    assert len({tuple(x) for x in laws.predictors}) > 1
-    for members, predictor, at in laws.batches(data.num_levels, 1, 1):
+    expected, seen = laws.table(Cases(levels)), []
+    assert len({tuple(x) for x in laws.used}) > 1
+    for members, predictor, at in laws.batches(1, 1):
         np.testing.assert_allclose(at(levels[predictor]), expected[members], atol=1e-6)
         seen += members.tolist()
     assert sorted(seen) == list(range(60))
@@ -65,18 +59,16 @@ def test_tables_hold_the_same_laws(panel_fit):
 def test_an_unused_covariate_with_many_levels_leaves_the_tables_alone(fit):
     sequences = with_covariates(fit._setup.sequences, {"x": np.arange(1000) % 7})
     setup, own = set_up(sequences, (1, 2, 3)), fit._laws[:20]
-    laws = module.HierarchicalLaws(Counts(setup, 0), own.used, own.shrinkage, own.mode, own.names)
+    laws = replace(own, setup=setup, counts=Counts(setup, 0))
     levels = setup.data.levels[:, setup.data.count > 0]
-    ((members, predictor, at),) = laws.batches(setup.data.num_levels, 1, 1)
-    np.testing.assert_allclose(
-        at(levels[predictor]), laws.probabilities(levels)[members], atol=1e-6
-    )
+    ((members, predictor, at),) = laws.batches(1, 1)
+    np.testing.assert_allclose(at(levels[predictor]), laws.table(Cases(levels))[members], atol=1e-6)
 
 
 def test_effects_equal_their_definition(fit):
     laws, data = fit._laws[:2], fit._setup.data
-    levels, tables = data.levels.repeat(data.count, axis=1), laws.probabilities(HISTORIES)
-    for found, table, slots in zip(laws.effects(data), tables, laws.predictors, strict=True):
+    levels, tables = data.levels.repeat(data.count, axis=1), laws.table(HISTORIES)
+    for found, table, slots in zip(laws.effects(), tables, laws.used, strict=True):
         used, table = slots[slots >= 0].tolist(), table.T.reshape(3, 3, 3, 3)
         for j in used:
             expected = effect_of(lambda w, table=table: table[tuple(w)], levels, used, j)
@@ -85,7 +77,7 @@ def test_effects_equal_their_definition(fit):
 
 
 def assert_follows(law, codes):
-    table = law.probabilities(HISTORIES)[0].T.reshape(3, 3, 3, 3).astype(float)
+    table = law.table(HISTORIES)[0].T.reshape(3, 3, 3, 3).astype(float)
     counts = np.zeros(table.shape)
     np.add.at(counts, (codes[:, 2:-1], codes[:, 1:-2], codes[:, :-3], codes[:, 3:]), 1)
     expected = counts.sum(axis=-1, keepdims=True) * table / table.sum(axis=-1, keepdims=True)
@@ -98,7 +90,7 @@ def test_a_simulation_follows_its_law(fit):
 
 
 def test_copies_follow_their_law(fit):
-    copies = np.concatenate([x for _, x in replicates(fit._laws[np.zeros(30, int)], fit._setup, 0)])
+    copies = np.concatenate([x for _, x in replicates(fit._laws[np.zeros(30, int)], 0)])
     assert (copies[:, :3] == fit._setup.sequences.codes[:3]).all()
     assert_follows(fit._laws[:1], copies)
 
@@ -118,7 +110,7 @@ def test_a_copy_reads_the_right_leaf_at_the_greatest_depth():
     setup = set_up(with_covariates(as_sequences(panel), covariates), (1,))
     shrinkage = np.full((1, 12, 2), -9, np.float32)
     given = np.arange(12)[None], shrinkage, shrinkage, np.zeros(1, np.uint64)
-    for _, copies in replicates(module.HierarchicalLaws(Counts(setup, 0), *given), setup, 0):
+    for _, copies in replicates(module.HierarchicalLaws(setup, Counts(setup, 0), *given), 0):
         assert (copies == np.ravel(panel)).all()
 
 

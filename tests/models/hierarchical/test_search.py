@@ -11,7 +11,8 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from homc_jax.data.setup import set_up
-from homc_jax.models.hierarchical import evidence, posterior, tables
+from homc_jax.models.findings import Search, SelfCheck
+from homc_jax.models.hierarchical import evidence, fitting, tables
 from homc_jax.models.hierarchical.chains import run, search
 from homc_jax.models.hierarchical.laplace import Modes
 from homc_jax.models.hierarchical.passes import Passes
@@ -59,7 +60,7 @@ def test_inclusion_is_that_of_enumeration(monkeypatch, most_added):
     monkeypatch.setattr(search, "DIFFUSE", np.inf)
     found = fit(WEAK, 4)
     expected = enumerated(found._setup, 24)
-    assert (found._posterior.outcome.effort.num_steps > 0) == (most_added == 1)
+    assert (found._posterior.finding(Search).num_steps > 0) == (most_added == 1)
     assert ((expected > 0.2) & (expected < 0.8)).sum() >= 2
     np.testing.assert_allclose(found.lag_inclusion(), expected, atol=3 * run.TARGET_ERROR)
 
@@ -120,7 +121,7 @@ def test_the_order_of_a_panels_sequences_changes_nothing(panel, panel_fit):
     covariates = {name: values[::-1] for name, values in covariates.items()}
     turned = fit(sequences[::-1], 3, covariates=covariates, incomplete="level")
     assert_same_draws(turned, panel_fit)
-    assert turned._posterior.record == panel_fit._posterior.record
+    assert turned._posterior.findings == panel_fit._posterior.findings
 
 
 def test_the_number_of_threads_changes_nothing():
@@ -150,7 +151,7 @@ def test_no_loop_runs_on_the_default_device(monkeypatch):
 
 def test_an_accelerator_is_declined(monkeypatch):
     gpu = SimpleNamespace(platform="gpu", process_index=0)
-    monkeypatch.setattr(posterior, "check_devices", lambda _: (gpu,))
+    monkeypatch.setattr(fitting, "check_devices", lambda _: (gpu,))
     with pytest.warns(homc.InputWarning, match="always runs on the CPU"):
         assert_same_draws(fit(WEAK, 2, devices=gpu), fit(WEAK, 2))
 
@@ -179,9 +180,8 @@ def test_searches_that_end_apart_have_not_converged(monkeypatch):
     ("change", "reason"), [({"lost_mass": 0.3}, "leave out about 30%"), ({}, None)]
 )
 def test_lost_mass_is_a_reason_for_doubt(panel_fit, change, reason):
-    outcome = panel_fit._posterior.outcome
-    outcome = outcome._replace(effort=outcome.effort._replace(**change))
-    reasons = replace(panel_fit._posterior, outcome=outcome).assessment[0].reasons
+    effort = panel_fit._posterior.finding(Search)._replace(**change)
+    reasons = replace(panel_fit._posterior, findings=(effort,)).diagnostics.reasons
     assert [reason in text for text in reasons] == [True] * bool(reason)
 
 
@@ -224,7 +224,7 @@ def test_the_self_check_says_when_the_fit_is_worse_than_first_order():
 
 def test_the_self_check_scores_what_a_fit_of_the_other_folds_would():
     chain = homc.random_chain(3, (1, 3), 4000, seed=0)
-    check = fit(chain.sequence, 4)._posterior.outcome.check.overall
+    check = fit(chain.sequence, 4)._posterior.finding(SelfCheck).overall
     losses = -np.log(chain.probabilities[np.arange(4000), chain.sequence])[4:]
     # Estimating 18 probabilities from 3,200 values costs about 18 / (2 x 3,200) nats.
     assert check.log_loss - losses.mean() == pytest.approx(0.003, abs=0.004)

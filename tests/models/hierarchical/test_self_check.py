@@ -1,12 +1,11 @@
 """The self-check flags stretches that were learned by heart, and leaves right fits alone."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.stats import entropy
 
 import homc_jax as homc
+from homc_jax.models.findings import SelfCheck
 from tests.panels import panel_of
 
 pytestmark = pytest.mark.heavy
@@ -29,7 +28,7 @@ def paths(count, longest, rng):
 def test_short_sequences_are_no_repeats_and_their_starts_are_no_lead():
     data = paths(600, 6, np.random.default_rng(0))
     found = fit(data, 5, incomplete="level")
-    check = found._posterior.outcome.check.overall
+    check = found._posterior.finding(SelfCheck).overall
     # The true chain has 600 starts and the rest transitions; 15 probabilities are estimated.
     truth = (600 * entropy(START) + (check.num_positions - 600) * entropy(TABLE[0])) / sum(
         map(len, data)
@@ -84,5 +83,6 @@ def test_a_strong_second_lag_makes_no_repeats(num_states, length, keeps, incompl
 
 def test_the_check_of_an_older_file_is_made_again():
     posterior = fit(paths(600, 6, np.random.default_rng(0)), 5, incomplete="level")._posterior
-    older = replace(posterior, outcome=posterior.outcome._replace(check=None))
-    assert older.record == posterior.record
+    stored = posterior.stored()
+    stored = stored._replace(record=stored.record | {"self_check": {"overall": None}})
+    assert posterior.model.restored(posterior.setup, stored).findings == posterior.findings

@@ -2,11 +2,12 @@ import jax
 import numpy as np
 import pytest
 
-from homc_jax.analysis.scores import mean_probabilities
+from homc_jax.data.observations import Cases
 from homc_jax.models.point import batches
 from homc_jax.models.point.core import as_law, block_log_likelihoods, start
 from homc_jax.models.tensor.law import log_likelihoods
 from homc_jax.models.tensor.saved.laws import TensorLaws
+from tests.known_fits import setup_of
 from tests.oracles import enumerate_law
 
 NUM_STATES, NUM_LEVELS = 3, 20
@@ -34,7 +35,7 @@ def test_a_core_larger_than_any_draw_predicts():
     rng = np.random.default_rng(0)
     law = as_law(*random_parameters(rng, [17, 16, 16]), [3, 0, 2], NUM_LEVELS)
     levels = rng.integers(NUM_LEVELS, size=(4, 2))
-    found = mean_probabilities(TensorLaws(law), levels)
+    found = TensorLaws(setup_of(levels % NUM_STATES, NUM_STATES), law).mean(Cases(levels))
     np.testing.assert_allclose(found, [enumerate_law(law, row) for row in levels.T], atol=1e-5)
 
 

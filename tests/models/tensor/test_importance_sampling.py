@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
+from homc_jax.data.observations import Cases
 from homc_jax.models.mixing import effective_size_of_mean
 
 pytestmark = pytest.mark.heavy
@@ -59,7 +60,7 @@ def reference():
 def errors_apart(reference, prior):
     fit = homc.fit(CODES, 3, prior=prior, num_samples=10_000)
     posterior = fit.idata.posterior
-    transitions = fit._laws.probabilities(HISTORIES.T)[:, 1].reshape(4, -1, len(HISTORIES))
+    transitions = fit._laws.table(Cases(HISTORIES.T))[:, 1].reshape(4, -1, len(HISTORIES))
     parts = posterior["lag_included"].values, posterior["num_classes"].values == 2, transitions
     draws = [x.astype(float) for part in parts for x in np.moveaxis(part, -1, 0)]
     errors = np.array([x.std() / np.sqrt(effective_size_of_mean(x)) for x in draws])

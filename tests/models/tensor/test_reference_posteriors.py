@@ -50,7 +50,7 @@ def test_small_posterior(sampler, case):
     posterior = fit.idata.posterior
     draws = {
         "lag_inclusion": posterior["lag_included"].values,
-        "transition_mean": np.asarray(tables(fit._posterior.run.draws.laws)),
+        "transition_mean": np.asarray(tables(fit._posterior.snapshot.draws.laws)),
         "num_classes": posterior["num_classes"].values[..., None] == np.arange(1, num_states + 1),
     }
     for name, values in draws.items():
@@ -87,9 +87,7 @@ def test_real_posterior_with_default_settings(name, seed):
         warnings.simplefilter("always", homc.ConvergenceWarning)
         fit = homc.fit(labels[:length], truth["max_order"], seed=seed)
     gap = np.abs(fit.lag_inclusion() - truth["lag_inclusion"]).max()
-    print(
-        f"{name} {seed}: gap {gap:.3f}, {fit._posterior.run.num_samples} sweeps, {fit.diagnostics}"
-    )
+    print(f"{name} {seed}: gap {gap:.3f}, {fit._posterior.num_samples} sweeps, {fit.diagnostics}")
     if name == "gene_order_3" and not fit.diagnostics.converged:
         assert any("not converged" in str(warning.message) for warning in caught)
         return

@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.setup import Setup
-from homc_jax.models.diagnostics import TARGET_ESS, is_enough, is_uncertain
-from homc_jax.models.interface import UNUSED, Trace
+from homc_jax.models import findings
+from homc_jax.models.diagnostics import TARGET_ESS, Trace, is_enough, is_uncertain, numerical_error
+from homc_jax.models.laws import UNUSED
 
 from ..laplace import Modes
-from ..prior import EXPECTED_LAGS, MAX_DEPTH, Selection, TuplePrior
+from ..model import HierarchicalModel
+from ..prior import MAX_DEPTH, Selection, TuplePrior
 from ..tasks import Task, Workers, together
 from ..trees import Forest
 from .chain import Chain
@@ -25,24 +28,16 @@ from .screen import Screen
 from .search import Search
 from .weights import shuffle_noise
 
-DRAWS, JUDGED_DRAWS = 1000, 4000  # from each chain by default, and from all at the least
+DRAWS, JUDGED_DRAWS = 1000, 4000  # at the least: from each chain, and from all
 # For each chain: at first where it lists and where it samples, and at the most.
 LISTING_SHUFFLES, SAMPLING_SHUFFLES, MOST_SHUFFLES = 4, 16, 256
 MOST_STEPS = 128  # proposals for each draw
 LOOKS = 3  # stages in which chains that must sample first extend their lists
 MOST_WORK, WORK_PER_POSITION = 3 * 10**11, 10**6  # no round starts after this much, for 4 chains
 RESTARTS, BEHIND = 6, 3.0  # a search starts again while its mass is so many nats short
-# Of an inclusion probability, from the spread of the chains: the aim, and the most that passes.
-TARGET_ERROR, MAX_ERROR = 0.02, 0.03
-TARGET_LOST, MAX_LOST = 0.1, 0.15  # the same for the share of the mass that the draws leave out
+# The aims for the numerical error of an inclusion probability, and for the mass that is left out.
+TARGET_ERROR, TARGET_LOST = 0.02, 0.1
 NUM_BATCHES = 10
-
-
-class Settings(NamedTuple):
-    num_chains: int = 4
-    num_samples: int = DRAWS
-    seed: int = 0
-    expected_lags: float = EXPECTED_LAGS
 
 
 class Draws(NamedTuple):
@@ -65,57 +60,43 @@ class Draws(NamedTuple):
             "log_likelihood_total": self.log_likelihood,
         }
 
-
-class Effort(NamedTuple):
-    """What the last round took."""
-
-    num_shuffles: int
-    num_steps: int  # 0 where the tuples were listed
-    num_tuples: int  # that were scored, in all rounds
-    lost_mass: float
-
-
-def numerical_errors(included: Int[np.ndarray, "chain draw predictor"]) -> np.ndarray:
-    """The standard error of each inclusion probability, from the spread of the chains."""
-    if len(included) == 1:
-        return np.full(included.shape[2], math.nan)
-    return included.mean(axis=1).std(axis=0, ddof=1) / math.sqrt(len(included))
+    @property
+    def commonest(self) -> tuple[Selection, np.ndarray]:
+        """The tuple that is drawn most often, and its mode."""
+        slots, modes = np.concatenate(self.used), np.concatenate(self.mode)
+        _, which, counts = distinct_columns(slots.T)
+        first = (which == counts.argmax()).argmax()
+        is_used = slots[first] != UNUSED
+        return tuple(slots[first, is_used].tolist()), modes[first, is_used].astype(float)
 
 
-def is_unanimous(trace: Trace) -> bool:
-    """Every draw has no predictors, and so there is nothing that could vary."""
-    return not trace["lag_included"].any()
-
-
-def tuple_prior(setup: Setup, settings: Settings) -> TuplePrior:
+def tuple_prior(setup: Setup, model: HierarchicalModel) -> TuplePrior:
     predictors = setup.predictors
-    return TuplePrior(len(predictors.num_levels), predictors.individual, settings.expected_lags)
+    return TuplePrior(len(predictors.num_levels), predictors.individual, model.expected_lags)
 
 
-def run(
+def run_chains(
     setup: Setup,
     forest: Forest,
-    settings: Settings,
+    model: HierarchicalModel,
     workers: Workers,
     announce: Callable[[str], None],
-) -> tuple[Draws, Effort]:
+) -> tuple[Draws, findings.Search]:
     num_predictors, num_lags = len(forest.levels), len(setup.predictors.lags)
     num_positions = len(setup.index)
-    modes = Modes(tuple_prior(setup, settings), forest.num_states)
-    screen = Screen(forest, settings.seed)
+    modes = Modes(tuple_prior(setup, model), forest.num_states)
+    screen = Screen(forest, model.seed)
     noise = shuffle_noise(num_positions)
     chains = [
         Chain(number, Search(modes, screen, noise), modes, noise, rng)
-        for number, rng in enumerate(
-            np.random.default_rng(settings.seed).spawn(settings.num_chains)
-        )
+        for number, rng in enumerate(np.random.default_rng(model.seed).spawn(model.num_chains))
     ]
     announce("screening")
     workers.finish(screen.find_joint_sets())
     announce("searching")
     workers.finish(_searches(chains))
 
-    size = max(settings.num_samples, DRAWS, JUDGED_DRAWS // len(chains))
+    size = max(model.num_samples, DRAWS, JUDGED_DRAWS // len(chains))
     budget = (MOST_WORK + WORK_PER_POSITION * num_positions) * max(len(chains) / 4, 1)
     num_steps = int(not all(chain.search.is_whole for chain in chains))
     num_shuffles = SAMPLING_SHUFFLES if num_steps else LISTING_SHUFFLES
@@ -130,8 +111,9 @@ def run(
         draws = _completed(tuples, modes, chains[0].rng)
         trace = draws.trace(num_predictors)
         lost = float(np.mean([chain.lost for chain in chains]))
-        error = numerical_errors(trace["lag_included"]).max()
-        do_agree = not error > TARGET_ERROR and (is_unanimous(trace) or is_enough(trace, *names))
+        error = numerical_error(trace)
+        is_empty = not trace["lag_included"].any()
+        do_agree = not error > TARGET_ERROR and (is_empty or is_enough(trace, *names))
         if (do_agree and lost <= TARGET_LOST) or num_steps >= MOST_STEPS or workers.work > budget:
             break
         # What the chains' own mixing cannot explain is put down to their shuffles.
@@ -143,8 +125,9 @@ def run(
             num_shuffles = min(2 * num_shuffles, MOST_SHUFFLES)
     if workers.finish(hold_groups(setup, tuples, modes, chains[0].rng)):
         draws = _completed(tuples, modes, chains[0].rng)
-    kept = np.arange(settings.num_samples) * size // settings.num_samples
-    return Draws(*(x[:, kept] for x in draws)), Effort(num_shuffles, num_steps, len(modes), lost)
+    kept = np.arange(model.num_samples) * size // model.num_samples
+    effort = findings.Search(num_shuffles, num_steps, len(modes), lost)
+    return Draws(*(x[:, kept] for x in draws)), effort
 
 
 def _searches(chains: list[Chain]) -> Task[None]:

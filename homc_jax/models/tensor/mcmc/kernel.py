@@ -12,13 +12,14 @@ from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
 
+from ..model import check_sampler
 from ..moves.cell_sums import log_likelihood
 from ..prior.hyperparameters import Hyperparameters
 from ..sites.traces import Call, Trace, declared_chains
 from ..start import initial_state
 from ..state import State, sites_of, total_moves
 from ..summaries import summarise
-from ..sweep import check_sampler, warm_sweep
+from ..sweep import warm_sweep
 from ..variates import split_key
 from .block import BlockState, advance_block, start_block
 from .model_kernel import Kwargs, ModelKernel, other_shapes, over_chains
@@ -68,7 +69,7 @@ class TensorGibbs(ModelKernel):
 
     def __init__(self, model: Callable[..., object], *, sampler: str = "mixing") -> None:
         super().__init__(model)
-        self._sampler = check_sampler(sampler)
+        self._sampler = check_sampler("sampler", sampler)
 
     @staticmethod
     def sites(trace: Trace) -> list[str]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from homc_jax.errors import InputError, whole_number
 
 from ..checks import as_array, is_traced
+from ..model import NAMED_PRIORS
 
 # Beyond this range, float32 cannot hold the logs of a Dirichlet draw or their density.
 LEAST_SHAPE, MOST_SHAPE = 1e-6, 1e6
@@ -126,9 +127,8 @@ def _check_each(name: str, values: Any, least: float) -> None:
 
 
 def as_prior(prior: object) -> Prior:
-    named = {"paper": {}, "adaptive": {"learn": True, "expected_lags": 3}}
-    if isinstance(prior, str) and prior in named:
-        return Prior(**named[prior])  # type: ignore[arg-type]
+    if isinstance(prior, str) and prior in NAMED_PRIORS:
+        return Prior(**NAMED_PRIORS[prior])
     if not isinstance(prior, Prior):
         raise InputError(f"prior must be 'paper', 'adaptive' or a homc.Prior, not {prior!r}.")
     return prior

@@ -2,9 +2,9 @@
 
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
-from homc_jax.models.limits import check_sweeps
 
 from ..law import MAX_CAPACITY, capacity_for
+from ..model import check_sweeps
 from ..moves.candidates import NUM_CANDIDATES
 from ..moves.row_sums import SHORT_TABLE
 from ..prior.hyperparameters import Hyperparameters, most_cells

@@ -46,7 +46,7 @@ class Chains:
         budget.check_memory(data, prior, placement.num_chains // placement.num_processes)
         self._placement, self._limit = placement, budget.capacity_limit(prior)
         self._draw_bytes = budget.draw_bytes(prior)
-        self._data, self._arrays = data, placement.share((data, prior))
+        self.data, self.prior, self._arrays = data, prior, placement.share((data, prior))
         self._program = _Program(placement.mesh, sampler, int(data.num_levels.max()))
 
     def start(self, seed: int, num_warmup: int) -> None:
@@ -60,17 +60,15 @@ class Chains:
         with ThreadPoolExecutor(1) as pool:
             compiling = pool.submit(search.compile)
             blank = jax.tree.map(lambda x: np.ones(x.shape, x.dtype), search.out_info)
-            self._resize(blank, budget.first_capacity(self._data, 1, self._placement.is_cpu))
+            self._resize(blank, budget.first_capacity(self.data, 1, self._placement.is_cpu))
             self._block(0, 1)
         position = self._placement.collect(compiling.result()(numbers, shared))
         most_cells = int(position.state.law.num_classes.prod(axis=1).max())
-        self._resize(
-            position, budget.first_capacity(self._data, most_cells, self._placement.is_cpu)
-        )
+        self._resize(position, budget.first_capacity(self.data, most_cells, self._placement.is_cpu))
 
     def restore(self, position: Position) -> None:
         """Carry on from an earlier `position`, which may have been made in another precision."""
-        cell: Any = pad_last_axis(np.asarray(position.state.cell), len(self._data.row))
+        cell: Any = pad_last_axis(np.asarray(position.state.cell), len(self.data.row))
         state, unpenalised = jax.tree.map(
             lambda x: x.astype(float if x.dtype.kind == "f" else int),
             (position.state._replace(cell=cell), position.unpenalised),
@@ -82,12 +80,12 @@ class Chains:
     def position(self) -> Position:
         """As host arrays, without padding."""
         position = self._placement.collect(self._position)
-        cell = position.state.cell[:, : self._data.weight.sum()].astype(np.int16)
+        cell = position.state.cell[:, : self.data.weight.sum()].astype(np.int16)
         return position._replace(state=position.state._replace(cell=cell))
 
     @property
     def work(self) -> int:
-        return budget.sweep_work(self._data, self._num_cells)
+        return budget.sweep_work(self.data, self._num_cells)
 
     def grow(self) -> bool:
         """Go up a tier, if there is one."""
@@ -97,7 +95,7 @@ class Chains:
         return capacity < self._limit
 
     def _resize(self, position: Position, capacity: int) -> None:
-        state = resize(position.state, min(capacity, self._limit), len(self._data.levels))
+        state = resize(position.state, min(capacity, self._limit), len(self.data.levels))
         self.restore(position._replace(state=state))
 
     def advance(self, most: int, thinning: int = 1) -> tuple[dict[str, np.ndarray], Law]:
@@ -112,7 +110,7 @@ class Chains:
         placement, law_bytes = self._placement, sum(x.nbytes for x in self._position.state.law)
         # A CPU takes its chains one after the other, and an accelerator many at once.
         turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
-        longest = BLOCK_WORK / turns / budget.sweep_work(self._data, 1)
+        longest = BLOCK_WORK / turns / budget.sweep_work(self.data, 1)
         draw_bytes = law_bytes + placement.num_chains * self._draw_bytes
         size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
         count = min(most, size, max(int(BLOCK_WORK / turns / self.work / thinning), 1))

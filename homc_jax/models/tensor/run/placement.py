@@ -1,5 +1,6 @@
 """Chains spread over devices, which may belong to several processes."""
 
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -49,10 +50,13 @@ class Placement:
             tree = multihost_utils.process_allgather(tree, tiled=True)
         return jax.tree.map(lambda x: np.asarray(x)[: self.num_chains], tree)
 
-    def require_same(self, digest: Callable[[], bytes]) -> None:
+    def require_same(self, *problem: Any) -> None:
         """Processes with different problems would mix their chains, or wait for ever."""
         if self.num_processes > 1:
-            digests = multihost_utils.process_allgather(np.frombuffer(digest(), np.uint8))
+            digest = hashlib.sha256()
+            for x in jax.tree.leaves(problem):
+                digest.update(x.tobytes() if isinstance(x, np.ndarray) else repr(x).encode())
+            digests = multihost_utils.process_allgather(np.frombuffer(digest.digest(), np.uint8))
             if (digests != digests[0]).any():
                 raise InputError(
                     "The processes were given different data or options. To share chains, each "

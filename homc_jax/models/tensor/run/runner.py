@@ -1,66 +1,29 @@
 """Warm-up and sampling, for a set length or until more draws are of no use.
 
-Every decision falls at a count of sweeps, and all that it depends on is in a `Run`. So a run can
-stop after any block, and go on later to the draws that it would have made anyway.
+Every decision falls at a count of sweeps, and all that it depends on is in a `Snapshot`. So a run
+can stop after any block, and go on later to the draws that it would have made anyway.
 """
 
-import hashlib
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-import jax
-import numpy as np
+from typing import NamedTuple
 
 from homc_jax.data.observations import Observations
-from homc_jax.errors import InputError, whole_number
 from homc_jax.models.diagnostics import Trace, is_enough, is_hopeless
 
-from ..prior.hyperparameters import Hyperparameters
+from ..model import TensorModel
 from ..state import refusals_matter
-from ..sweep import check_sampler
 from . import budget
 from .budget import FIRST_SAMPLES, WARMUP
 from .chains import Chains, Position
-from .placement import Placement
 from .store import Draws, DrawStore
 
 WARMUP_STAGE = 100
 GROWTH = 1.25
 # However much it is thinned, a growing run may keep this many draws, or it could never converge.
 LEAST_CAP = 250
-MAX_THINNING = 200
-MAX_COUNT = 10**9
 # A growing run keeps at least this share as warm-up: a chain that mixes slowly also settles slowly.
 WARMUP_SHARE = 0.1
-
-
-class Settings(NamedTuple):
-    sampler: str = "mixing"
-    num_chains: int = 4
-    num_warmup: int | None = None
-    num_samples: int | None = None
-    thinning: int = 1
-    seed: int = 0
-
-    def checked(self) -> "Settings":
-        warmup, samples = self.num_warmup, self.num_samples
-        warmup = None if warmup is None else whole_number("num_warmup", warmup, 0, MAX_COUNT)
-        samples = None if samples is None else whole_number("num_samples", samples, 1, MAX_COUNT)
-        thinning = whole_number("thinning", self.thinning, 1, MAX_COUNT)
-        if samples is not None and thinning > samples:
-            raise InputError(f"thinning={thinning} would keep none of num_samples={samples}.")
-        if samples is None and thinning > MAX_THINNING:
-            raise InputError(f"With thinning above {MAX_THINNING}, give num_samples too.")
-        return Settings(
-            check_sampler(self.sampler),
-            whole_number("num_chains", self.num_chains, 1),
-            warmup,
-            samples,
-            thinning,
-            whole_number("seed", self.seed, 0, 2**32 - 1),
-        )
 
 
 @dataclass
@@ -75,10 +38,9 @@ class Progress:
     finished: bool = False
 
 
-class Run(NamedTuple):
+class Snapshot(NamedTuple):
     """A run between two blocks. Only an unfinished one may have no draws."""
 
-    settings: Settings
     progress: Progress
     position: Position
     kept: Draws | None
@@ -89,20 +51,12 @@ class Run(NamedTuple):
         return self.kept
 
     @property
-    def num_samples(self) -> int:
-        return self.draws.size * self.settings.thinning
-
-    @property
     def capacity(self) -> int:
         return self.position.state.law.capacity
 
-    def extended(self, num_samples: int) -> "Run":
-        """The same run, due to make this many more sweeps."""
-        self.settings._replace(num_samples=num_samples).checked()
-        settings = self.settings._replace(num_samples=self.num_samples + int(num_samples))
-        target = self.draws.size + int(num_samples) // settings.thinning
-        progress = replace(self.progress, target=target, finished=False)
-        return self._replace(settings=settings, progress=progress)
+    def extended(self, num_draws: int) -> "Snapshot":
+        """The same run, due to end with this many draws."""
+        return self._replace(progress=replace(self.progress, target=num_draws, finished=False))
 
 
 def is_truncated(trace: Trace, thinning: int) -> bool:
@@ -111,64 +65,51 @@ def is_truncated(trace: Trace, thinning: int) -> bool:
     return refusals_matter(int(refused.sum()), int(accepted.sum()), refused.size * thinning)
 
 
-def _digest(data: Observations, prior: Hyperparameters, start: Settings | Run) -> bytes:
-    """Of all that decides a run."""
-    digest = hashlib.sha256()
-    for leaf in jax.tree.leaves((data, prior, start[:3] if isinstance(start, Run) else start)):
-        digest.update(leaf.tobytes() if isinstance(leaf, np.ndarray) else repr(leaf).encode())
-    return digest.digest()
-
-
-def _warmup_of(start: Settings | Run, data: Observations) -> int:
-    """A run keeps the warm-up that it began with, whatever its settings have become."""
-    if isinstance(start, Run) and start.progress.target:
+def _warmup_of(model: TensorModel, start: Snapshot | None, data: Observations) -> int:
+    """A run keeps the warm-up that it began with, whatever its options have become."""
+    if start and start.progress.target:
         return start.progress.num_warmup
-    settings = start.settings if isinstance(start, Run) else start
-    if settings.num_warmup is not None:
-        return settings.num_warmup
-    if isinstance(start, Run) and (left := int(start.position.unpenalised.max())):
+    if model.num_warmup is not None:
+        return model.num_warmup
+    if start and (left := int(start.position.unpenalised.max())):
         return 2 * (start.progress.num_warmup + left)  # half of it has no penalty
-    return budget.opening(data)[0] if settings.num_samples is None else WARMUP
+    return budget.opening(data)[0] if model.num_samples is None else WARMUP
 
 
 class Runner:
-    """Takes a run forward a block at a time.
+    """Takes some chains forward a block at a time.
 
     Without `num_samples`, it stops by the diagnostics, which take the predictors' `names`.
     """
 
     def __init__(
         self,
-        data: Observations,
-        prior: Hyperparameters,
-        start: Settings | Run,
+        chains: Chains,
+        model: TensorModel,
+        start: Snapshot | None,
         names: tuple[tuple[int, ...], tuple[str, ...]],
-        devices: Sequence[Any],
     ) -> None:
-        self._settings = settings = start.settings if isinstance(start, Run) else start
-        self._warmup, self._first_samples = _warmup_of(start, data), budget.opening(data)[1]
-        self._names = names
-        placement = Placement(settings.num_chains, devices)
-        placement.require_same(lambda: _digest(data, prior, start))
-        budget.check_draws(self._draws_asked() * settings.num_chains, prior)
-        self._room = budget.growing_draws(settings.num_chains, prior)
-        self._chains = Chains(data, prior, settings.sampler, placement)
-        if isinstance(start, Run):
+        self._chains, self._model, self._names = chains, model, names
+        self._warmup = _warmup_of(model, start, chains.data)
+        self._first_samples = budget.opening(chains.data)[1]
+        budget.check_draws(self._draws_asked() * model.num_chains, chains.prior)
+        self._room = budget.growing_draws(model.num_chains, chains.prior)
+        if start:
             self.progress, self._store = replace(start.progress), DrawStore(start.kept)
-            self._chains.restore(start.position)
+            chains.restore(start.position)
         else:
             self.progress, self._store = Progress(), DrawStore()
-            self._chains.start(settings.seed, self._warmup)
+            chains.start(model.seed, self._warmup)
 
     @property
-    def run(self) -> Run:
+    def snapshot(self) -> Snapshot:
         draws = self._store.draws() if self._store.size else None
-        return Run(self._settings, replace(self.progress), self._chains.position, draws)
+        return Snapshot(replace(self.progress), self._chains.position, draws)
 
     @property
     def sweeps(self) -> tuple[int, int]:
         """How many sweeps have been made, and how many will have been at the next decision."""
-        warmup, thinning = self.progress.num_warmup, self._settings.thinning
+        warmup, thinning = self.progress.num_warmup, self._model.thinning
         due = (self.progress.target or self._draws_asked()) * thinning
         return warmup + self._store.size * thinning, max(warmup, self._warmup) + due
 
@@ -181,13 +122,13 @@ class Runner:
         if not progress.target:
             progress.sweep_cap = budget.sweep_cap(self._chains.work)
             progress.target = self._draws_asked() or self._next_target()
-        block = self._chains.advance(progress.target - self._store.size, self._settings.thinning)
+        block = self._chains.advance(progress.target - self._store.size, self._model.thinning)
         self._store.add(*block)
         if self._store.size == progress.target:
-            progress.finished = self._settings.num_samples is not None or self._take_stock()
+            progress.finished = self._model.num_samples is not None or self._take_stock()
 
     def _draws_asked(self) -> int:
-        return (self._settings.num_samples or 0) // self._settings.thinning
+        return (self._model.num_samples or 0) // self._model.thinning
 
     def _warm_up(self) -> None:
         progress = self.progress
@@ -197,24 +138,24 @@ class Runner:
         progress.num_warmup += trace["refused"].shape[1]
         progress.refused += int(trace["refused"].sum())
         progress.accepted += int(trace["accepted"].sum())
-        sweeps = max(self._warmup, FIRST_SAMPLES) * self._settings.num_chains
+        sweeps = max(self._warmup, FIRST_SAMPLES) * self._model.num_chains
         cramped = refusals_matter(progress.refused, progress.accepted, sweeps)
         if trace["refused"].shape[1] == left and cramped and self._chains.grow():
             progress.refused = progress.accepted = 0
 
     def _most_draws(self) -> int:
         cap = self.progress.sweep_cap
-        return min(max(cap // self._settings.thinning, min(cap, LEAST_CAP)), self._room)
+        return min(max(cap // self._model.thinning, min(cap, LEAST_CAP)), self._room)
 
     def _next_target(self) -> int:
-        first = max(self._first_samples // self._settings.thinning, 4)
+        first = max(self._first_samples // self._model.thinning, 4)
         return min(max(math.ceil(self._store.size * GROWTH), first), self._most_draws())
 
     def _take_stock(self) -> bool:
         """Whether a growing run is over. If not, set its next target."""
-        progress, thinning, size = self.progress, self._settings.thinning, self._store.size
+        progress, thinning, size = self.progress, self._model.thinning, self._store.size
         shortfall = WARMUP_SHARE * size - progress.num_warmup / thinning
-        skip = max(int(shortfall), 0) if self._settings.num_warmup is None else 0
+        skip = max(int(shortfall), 0) if self._model.num_warmup is None else 0
         trace, headroom = self._store.trace(skip), self._most_draws() / size
         gives_up = is_hopeless(trace, headroom, *self._names)
         if not gives_up and is_truncated(trace, thinning) and self._chains.grow():

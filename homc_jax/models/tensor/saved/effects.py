@@ -6,12 +6,12 @@ from jaxtyping import Float, Int
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.observations import Observations
-from homc_jax.models.interface import UNUSED
+from homc_jax.models.laws import UNUSED
 
 from ..law import Law
 from .batches import laws_at
 
-EFFECT_ROWS = 2048
+TENSOR_ROWS = 2048
 
 
 def effects(
@@ -22,7 +22,7 @@ def effects(
     sizes, averaging = np.zeros((len(predictors), len(data.levels))), Averaging(data, mostly_used)
     for number, padded in enumerate(sets.T):
         used = padded[padded != UNUSED]
-        levels, share, contrasts = averaging.contrasts(used, EFFECT_ROWS)
+        levels, share, contrasts = averaging.contrasts(used, TENSOR_ROWS)
         for member in np.flatnonzero(set_of == number):
             law = laws_at(laws, member)
             places = np.searchsorted(used, law.predictor[law.active])

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Int
 
 from homc_jax.data.arrays import pad_last_axis
-from homc_jax.models.interface import Batch, Blocks
+from homc_jax.models.laws import Blocks
+from homc_jax.models.windows import Batch
 
 from ..law import Law, transition_probabilities
 from .batches import BATCH_ELEMENTS, batches, laws_at, mean_cells

@@ -10,9 +10,11 @@ from homc_jax.data.arrays import pad_last_axis, padded_size
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
+from homc_jax.data.predictors import Predictors
 from homc_jax.data.setup import Setup
-from homc_jax.models.interface import Batch, Copies, Template
-from homc_jax.models.walks import draw_states, padded_sojourn, template_after
+from homc_jax.models.laws import Copies
+from homc_jax.models.walks import Template, draw_states, template_of
+from homc_jax.models.windows import Batch, padded_sojourn, template_after
 
 from ..law import Law
 from ..simulation import fill_by_inversion, fill_in
@@ -25,22 +27,20 @@ _fill_in = jax.jit(jax.vmap(fill_in, (0, 0, None, None, None, None, None)))
 
 
 def path(
-    laws: Law, lags: tuple[int, ...], ahead: Continuation, rng: np.random.Generator
+    laws: Law, predictors: Predictors, ahead: Continuation, rng: np.random.Generator
 ) -> Int[np.ndarray, " step"]:
     """A path from the only one of the laws."""
     law = laws_at(next(batches(laws, 1))[0], 0)
-    # Histories of like length share compiled code. A lag past their start reads `past[0]`.
-    past = np.pad(ahead.past, (padded_size(len(ahead.past)) - len(ahead.past), 0), "edge")
     covariates = pad_last_axis(ahead.covariates.T).T
-    padded = Continuation(
-        past, covariates, ahead.gap, padded_sojourn(ahead.sojourn, len(covariates))
-    )
-    template = template_after(padded, lags, law.predictor.tolist())
+    sojourn = padded_sojourn(ahead.sojourn, len(covariates))
+    padded = ahead._replace(covariates=covariates, sojourn=sojourn)
+    template = template_after(padded, predictors, law.predictor.tolist())
     codes = fill_by_inversion(rng.random(len(template.steps)), law, *template)
-    return np.asarray(codes)[len(past) :][: len(ahead.covariates)]
+    return np.asarray(codes)[template.steps[: len(ahead.covariates)]]
 
 
-def copies(laws: Law, setup: Setup, template: Template, rng: np.random.Generator) -> Copies:
+def copies(laws: Law, setup: Setup, rng: np.random.Generator) -> Copies:
+    template = template_of(setup)
     position = locate(setup.sequences, template.steps)[1]
     at_once = max(np.bincount(position).max(), len(template.codes) // 64)
     sizes = setup.predictors.num_levels, at_once, len(position)

@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from homc_jax.models.interface import Stored, Trace, arrays_in, as_group
+from homc_jax.models.stored import Stored, arrays_in, as_group
 
 from ..law import Law
 from ..prior.hyperparameters import Hyperparameters
 from ..run.chains import Position
-from ..run.runner import Progress, Run, Settings
+from ..run.runner import Progress, Snapshot
 from ..run.store import Draws
 from ..state import State
 
@@ -36,7 +36,7 @@ AXES = {
 }
 
 
-def stored(prior: Hyperparameters, run: Run) -> Stored:
+def stored(prior: Hyperparameters, run: Snapshot) -> Stored:
     state, unpenalised, key_data = run.position
     chains: dict[str, Any] = {"log_kernel_weights": state.log_kernel_weights, "cell": state.cell}
     chains |= state.law._asdict() | {"roaming": unpenalised, "key_data": key_data}
@@ -45,15 +45,16 @@ def stored(prior: Hyperparameters, run: Run) -> Stored:
         "homc_prior": as_group(jax.tree.map(lambda x: np.asarray(x, float), prior)._asdict(), AXES),
         "homc_chains": as_group(chains, AXES, "chain"),
     }
-    record = {"settings": run.settings._asdict(), "progress": asdict(run.progress)}
-    if run.kept is not None:
-        groups["homc_laws"] = as_group(run.kept.laws._asdict(), AXES, "chain", "draw")
-        record["laws"] = {"first": run.kept.first, "stride": run.kept.stride}
-    return Stored(groups, record)
+    record = {"progress": asdict(run.progress)}
+    if run.kept is None:
+        return Stored(groups, record)
+    groups["homc_laws"] = as_group(run.kept.laws._asdict(), AXES, "chain", "draw")
+    record["laws"] = {"first": run.kept.first, "stride": run.kept.stride}
+    return Stored(groups, record, run.kept.trace)
 
 
-def restored(found: Stored, trace: Trace) -> tuple[Hyperparameters, Run]:
-    groups, record = found
+def restored(saved: Stored) -> tuple[Hyperparameters, Snapshot]:
+    groups, record, trace = saved
     chains, draws = arrays_in(groups["homc_chains"]), None
     law = Law(*(chains[name] for name in Law._fields))
     state = State(law, chains["log_kernel_weights"], chains["cell"], chains.get("log_factors"))
@@ -63,5 +64,5 @@ def restored(found: Stored, trace: Trace) -> tuple[Hyperparameters, Run]:
     prior = Hyperparameters(**arrays_in(groups["homc_prior"]))
     return (
         prior._replace(follows=None if prior.follows is None else prior.follows > 0),
-        Run(Settings(**record["settings"]), Progress(**record["progress"]), position, draws),
+        Snapshot(Progress(**record["progress"]), position, draws),
     )

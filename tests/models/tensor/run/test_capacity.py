@@ -46,8 +46,8 @@ def test_a_core_that_is_too_small_grows_or_is_reported(monkeypatch):
     with pytest.warns(homc.ConvergenceWarning, match="not converged"):
         warmed = homc.fit(**options, num_warmup=500, num_samples=10)
     assert (
-        min(growing._posterior.run.capacity, warmed._posterior.run.capacity)
-        > cramped._posterior.run.capacity
+        min(growing._posterior.snapshot.capacity, warmed._posterior.snapshot.capacity)
+        > cramped._posterior.snapshot.capacity
     )
     assert not growing.diagnostics.truncated
     assert growing.idata.posterior.attrs["num_warmup"] > 0

@@ -11,7 +11,7 @@ from homc_jax.cli import runtime
 from homc_jax.data.setup import set_up
 from homc_jax.models.devices import check_devices
 from homc_jax.models.mixing import effective_size_of_mean
-from homc_jax.models.tensor.posterior import TensorPosterior
+from homc_jax.models.tensor.posterior import prior_arrays
 from homc_jax.models.tensor.run import chains, placement
 from homc_jax.readers.objects import as_sequences
 from tests.models.tensor.test_loops import count_open_loops
@@ -72,7 +72,7 @@ def test_the_default_device_is_heeded_and_a_wrong_one_named():
 def test_blocks_of_512_chains_export_for_accelerators(length):
     """Export refuses a host callback, and any operation that a platform lacks."""
     setup = set_up(as_sequences(np.random.default_rng(0).integers(4, size=length)), (*range(1, 9),))
-    prior = TensorPosterior.planned(setup).prior
+    prior = prior_arrays(homc.Prior(), setup)
     program = chains._Program(placement.Placement(512, jax.devices()).mesh, "mixing", 4)
     arguments = np.arange(512), (setup.data, prior, np.uint32(0), 100), program, 256
     position = chains._start.eval_shape(*arguments)

@@ -1,0 +1,90 @@
+"""A model: a frozen dataclass of its options, which can fit data and open what it saved.
+
+The command lists those options before JAX is loaded, so a model's own `model.py` defers the import
+of its sampler.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, get_args
+
+from homc_jax.data.setup import Setup
+from homc_jax.errors import whole_number
+
+if TYPE_CHECKING:
+    from homc_jax.models.posterior import Posterior, Result
+    from homc_jax.models.run import Checkpoint, Run
+    from homc_jax.models.stored import Stored
+
+MAX_COUNT = 10**9
+
+
+class Option(NamedTuple):
+    """An option's one definition, from which its check, its flag and its saved value all come."""
+
+    kind: type  # as the command reads it
+    check: Callable[[str, Any], Any]  # takes the name and the value, and returns the value
+    help: str
+    flag: str | None = None  # by default its name, with hyphens
+    is_saved: bool = True
+
+
+def count_option(least: int, help: str, flag: str | None = None) -> Option:
+    return Option(int, partial(whole_number, least=least, most=MAX_COUNT), help, flag)
+
+
+SEED = Option(
+    int, partial(whole_number, least=0, most=2**32 - 1), "On a CPU, a seed repeats a result."
+)
+NUM_SAMPLES = count_option(
+    1, "Draws from each chain. The tensor's run until converged.", "--samples"
+)
+
+
+class Limits(NamedTuple):
+    takes_weights: bool = False
+    takes_id: bool = False
+    usual_positions: float = float("inf")  # `auto` and `compare` do not try it on more
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(ABC):
+    """Each field is `Annotated` with its `Option`. One whose default is None may be left out."""
+
+    name: ClassVar[str]
+    limits: ClassVar[Limits] = Limits()
+
+    seed: Annotated[int, SEED] = 0
+
+    @abstractmethod
+    def fit(self, setup: Setup, run: "Run") -> "Result": ...
+
+    @abstractmethod
+    def restored(self, setup: Setup, stored: "Stored") -> "Result | Checkpoint":
+        """The inverse of its result's `stored`. The options have been restored already."""
+
+    def check_size(self, positions: int, candidates: int) -> None:  # noqa: B027
+        """Refuse data of at least this size if it is too much, before any work is done."""
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        options = {field.name: get_args(field.type)[1] for field in fields(cls)}
+        return {
+            k: x._replace(flag=x.flag or f"--{k.replace('_', '-')}") for k, x in options.items()
+        }
+
+    def __post_init__(self) -> None:
+        for name, option in self.options().items():
+            if (value := getattr(self, name)) is not None or getattr(type(self), name) is not None:
+                object.__setattr__(self, name, option.check(name, value))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BayesianModel(Model):
+    num_chains: Annotated[int, count_option(1, "How many chains to run.", "--chains")] = 4
+    num_samples: Annotated[int | None, NUM_SAMPLES] = 1000
+
+    @abstractmethod
+    def fit(self, setup: Setup, run: "Run") -> "Posterior": ...

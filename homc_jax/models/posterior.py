@@ -1,0 +1,121 @@
+"""What a model has made of some data: finished, and plain values."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from homc_jax.data.setup import Setup
+from homc_jax.errors import InputError
+from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess, assess_search
+from homc_jax.models.findings import Finding, Search, Sweeps, Truncation, is_fault
+from homc_jax.models.laws import Laws
+from homc_jax.models.model import BayesianModel, Model
+from homc_jax.models.stored import Stored
+
+Kind = TypeVar("Kind")
+
+
+class InclusionPrior(Protocol):
+    """The prior probabilities that predictors matter, in logs."""
+
+    @property
+    def log_inclusion(self) -> Float[np.ndarray, " predictor"]: ...
+
+    def log_probability(
+        self, on: Bool[np.ndarray, " first"], off: Bool[np.ndarray, " first"]
+    ) -> float:
+        """That those `on` matter and those `off` do not. Later predictors may do either."""
+
+
+class IndependentPrior(NamedTuple):
+    """An `InclusionPrior` under which each predictor has its own chance."""
+
+    log_inclusion: Float[np.ndarray, " predictor"]
+
+    def log_probability(
+        self, on: Bool[np.ndarray, " first"], off: Bool[np.ndarray, " first"]
+    ) -> float:
+        logs = self.log_inclusion[: len(on)]
+        return float(logs[on].sum() + np.log1p(-np.exp(logs[off])).sum())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(ABC):
+    model: Model
+    laws: Laws
+
+    @abstractmethod
+    def stored(self) -> Stored:
+        """All that its answers are computed from, besides the data and the options."""
+
+    @property
+    def setup(self) -> Setup:
+        return self.laws.setup
+
+    @property
+    def num_positions(self) -> int:
+        return len(self.setup.index)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Posterior(Result):
+    """Its laws run chain after chain.
+
+    The trace has summaries of every draw whose labels cannot switch: at least `lag_included`, by
+    predictor, and `log_likelihood_total`. A third axis runs over the predictors.
+    """
+
+    model: BayesianModel
+    trace: Trace
+    inclusion_prior: InclusionPrior
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def law_draws(self) -> Int[np.ndarray, " draw"]:
+        """Which of each chain's draws have laws."""
+        return np.arange(self.trace["lag_included"].shape[1])
+
+    def laws_of(self, kept: Int[np.ndarray, " draw"]) -> Laws:
+        """The laws at these places among each chain's `law_draws`."""
+        firsts = len(self.law_draws) * np.arange(self.model.num_chains)
+        return self.laws[(firsts[:, None] + kept).ravel()]
+
+    def from_prior(
+        self, kept: Int[np.ndarray, " draw"], seed: int
+    ) -> tuple[Trace, Laws, dict[str, Float[np.ndarray, " law"]]]:
+        """One chain of as many independent draws from the prior as `laws_of(kept)` has.
+
+        With them come the terms of the log prior density of `laws_of(kept)`.
+        """
+        raise InputError(f"The {self.model.name} model cannot draw from its prior.")
+
+    def finding(self, kind: type[Kind]) -> Kind | None:
+        return next((x for x in self.findings if isinstance(x, kind)), None)
+
+    @property
+    def num_samples(self) -> int:
+        """Of each chain, before any thinning."""
+        sweeps = self.finding(Sweeps)
+        return self.trace["lag_included"].shape[1] * (sweeps.thinning if sweeps else 1)
+
+    @cached_property
+    def assessment(self) -> tuple[Diagnostics, Measures]:
+        names = self.setup.predictors.lags, tuple(self.setup.predictors.covariates)
+        is_truncated = any(isinstance(x, Truncation) for x in self.findings)
+        diagnostics, measures = assess(self.trace, *names, is_truncated)
+        if search := self.finding(Search):
+            diagnostics = assess_search(self.trace, diagnostics, search.lost_mass)
+        return diagnostics, measures
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.assessment[0]
+
+    @property
+    def is_in_doubt(self) -> bool:
+        has_fault = self.setup.has_short_individuals or any(map(is_fault, self.findings))
+        return has_fault or not self.diagnostics.converged
