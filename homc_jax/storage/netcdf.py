@@ -15,7 +15,7 @@ from homc_jax.files import HDF5, file_name, write_whole
 from homc_jax.version import __version__
 
 # Raise this when an older release could misread a new file, and keep reading the older formats.
-FORMAT = 4
+FORMAT = 5
 
 
 def write_file(path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
+from homc_jax.data.lagged import Histories
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Sequences
 from homc_jax.data.setup import HeldOut, Setup
@@ -34,6 +35,7 @@ _AXES = {
     "response": ("position",),
     "previous": ("position",),
 }
+_HISTORY_AXES = {"codes": ("value",), "start": ("position",), "end": ("position",)}
 
 
 def write_result(path: Any, result: Result | Checkpoint) -> None:
@@ -73,6 +75,8 @@ def write_result(path: Any, result: Result | Checkpoint) -> None:
     }
     if setup.held_out is not None:
         groups["homc_held_out"] = as_group(setup.held_out._asdict() | {"histories": None}, _AXES)
+        if setup.held_out.histories is not None:
+            groups["homc_histories"] = as_group(vars(setup.held_out.histories), _HISTORY_AXES)
     if isinstance(result, Posterior):
         groups |= arviz_groups(result)
     elif stored.trace:
@@ -85,6 +89,8 @@ def read_result(path: Any) -> Result | Checkpoint:
     sequences = _sequences(arrays_in(groups["homc_data"]), record)
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None
+    if held_out and "homc_histories" in groups:  # from format 5 on
+        held_out = held_out._replace(histories=Histories(**arrays_in(groups["homc_histories"])))
     setup = Setup(sequences, predictors, predictors.observed(sequences), held_out)
     if (name := record.get("model", "tensor")) not in MODELS:  # format 1 has only the tensor
         raise InputError(f"{path} holds the {name} model, which this version lacks. Upgrade.")

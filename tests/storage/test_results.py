@@ -41,9 +41,26 @@ def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
     for file in saved, tmp_path / "again.nc":
         assert homc.load(file).model == model
         found = answers(homc.load(file))
-        for name, values in found.pop("numbers").items():
-            np.testing.assert_allclose(values, numbers[name], rtol=1e-5, err_msg=name)
-        assert found == expected
+        for name, values in numbers.items():
+            np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-5, err_msg=name)
+        assert found == expected | {"numbers": found["numbers"]}
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_hierarchical_fit_answers_from_its_saved_counts(is_long, tmp_path, monkeypatch):
+    def tables(fit):
+        logs = homc.to_arviz(fit, num_draws=1000 if is_long else None).log_likelihood["sequence"]
+        return str(fit), fit.transition_table().to_csv(), fit.simulate(9), logs.values.tobytes()
+
+    if is_long:
+        monkeypatch.setattr("homc_jax.models.hierarchical.posterior.POINTWISE_VALUES", 0)
+    fit = homc.fit(np.random.default_rng(0).integers(2, size=100), 4, model="hierarchical")
+    fit.save(tmp_path / "fit.nc")
+    expected = tables(fit)
+    assert len(fit.lag_sets()) > 3
+    monkeypatch.delattr("homc_jax.models.hierarchical.passes.Passes.cell_counts")
+    homc.load(tmp_path / "fit.nc").save(tmp_path / "again.nc")
+    assert tables(homc.load(tmp_path / "again.nc")) == expected
 
 
 @pytest.mark.parametrize("share", [0.001, 0.3, 0.999])

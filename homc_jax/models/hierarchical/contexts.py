@@ -1,5 +1,6 @@
 """A tuple's fitted counts, and the distributions that they give the contexts of any histories."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from .prior import Selection, Shrinkage, natural
 from .trees import Forest, ranked
 
 CACHED_CELLS = 2**23  # summed over the tuples whose counts are kept
+
+Key = tuple[Selection, bytes]  # a tuple, and its mode
 
 
 class Fitted(NamedTuple):
@@ -39,19 +42,21 @@ class Branch(NamedTuple):
 
 
 def fitted_depths(
-    passes: Passes, used: Selection, mode: Shrinkage, kept: np.ndarray | None = None
+    forest: Forest, used: Selection, mode: Shrinkage, counts: Float[np.ndarray, "2 cell"]
 ) -> list[Fitted]:
-    counts = passes.cell_counts(used, mode.astype(float), kept)
+    layers = forest.layers(used)
+    ends = np.cumsum([len(x.state_of_cell) for x in layers])
+    parts = np.split(counts.astype(float), ends[:-1], axis=1)
     depths = [
         Fitted(
             x.context_keys, x.context_of_cell, x.state_of_cell, own, np.ones(len(x.context_keys))
         )
-        for x, own in zip(passes.forest.layers(used), counts, strict=True)
+        for x, own in zip(layers, parts, strict=True)
     ]
-    if passes.forest.individual in used:
-        strengths, discounts = natural(mode, passes.forest.num_states)
+    if forest.individual in used:
+        strengths, discounts = natural(mode, forest.num_states)
         for depth in range(len(used), 0, -1):
-            parent = depths[depth].context_keys // passes.forest.num_levels[used[depth - 1]]
+            parent = depths[depth].context_keys // forest.num_levels[used[depth - 1]]
             correlation = (1 - discounts[depth]) / (1 + strengths[depth])
             _set_worth(depths[depth - 1], depths[depth], parent, float(correlation))
     return depths
@@ -71,23 +76,31 @@ def _set_worth(above: Fitted, below: Fitted, parent: np.ndarray, correlation: fl
 
 
 class Counts:
-    """The counts of any tuple, which take one pass to make and so are neither saved nor pickled."""
+    """The counts of any tuple at a mode: those that a file `saved`, or else from one pass."""
 
-    def __init__(self, setup: Setup, seed: int) -> None:
-        self.setup, self.seed = setup, seed
-        self._kept: dict[tuple[Selection, bytes], list[Fitted]] = {}
+    def __init__(self, setup: Setup, seed: int, saved: Mapping[Key, np.ndarray] = {}) -> None:
+        self.setup, self.seed, self._saved = setup, seed, saved
+        self._kept: dict[Key, list[Fitted]] = {}
         self._num_cells = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Counts, (self.setup, self.seed)
+        return Counts, (self.setup, self.seed, self._saved)
 
     @cached_property
     def _passes(self) -> Passes:
         return Passes(Forest.of(self.setup, prune=False), self.seed)
 
+    def cells(self, used: Selection, mode: Shrinkage) -> Float[np.ndarray, "2 cell"]:
+        """The n and m of every depth in turn, as a file holds them."""
+        if (key := (used, mode.tobytes())) in self._saved:
+            return self._saved[key]
+        if key in self._kept:
+            return np.hstack([x.counts for x in self._kept[key]], dtype=np.float32)
+        return self._passes.cell_counts(used, mode.astype(float)).astype(np.float32)
+
     def of(self, used: Selection, mode: Shrinkage) -> list[Fitted]:
         if (depths := self._kept.get(key := (used, mode.tobytes()))) is None:
-            depths = fitted_depths(self._passes, used, mode)
+            depths = fitted_depths(self._passes.forest, used, mode, self.cells(used, mode))
             if self._num_cells > CACHED_CELLS:
                 self._kept, self._num_cells = {}, 0
             self._kept[key] = depths

@@ -1,7 +1,7 @@
 """Dirichlet draws that depend on a name alone, and so can be made again whenever they are needed.
 
 A large tree has too many contexts to store a draw of each. A name is 64 bits, and its random
-numbers are hashes of it.
+numbers are hashes of it. That makes these functions part of the file format.
 """
 
 import numpy as np

@@ -140,15 +140,17 @@ class HierarchicalLaws(WindowLaws):
         template = template_after(ahead, self.setup.predictors, table.used)
         return table.filled(values, template, rng)[0, template.steps]
 
-    def _tuples(self) -> Iterator[tuple[np.ndarray, Selection, list[Fitted]]]:
-        """Each tuple's laws, with the tuple and its counts. Like tuples come together."""
+    def modes(self) -> Iterator[tuple[np.ndarray, Selection, np.ndarray]]:
+        """Each tuple's laws, with the tuple and its mode. Like tuples come together."""
         # A fit that was extended has a mode from each run, which its strengths tell apart.
-        keys = np.column_stack([self.tuples, self.mode[..., 0]])
-        _, which, sizes = distinct_columns(keys.T)
-        groups = np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1])
-        for members in groups:
+        _, which, sizes = distinct_columns(np.column_stack([self.tuples, self.mode[..., 0]]).T)
+        for members in np.split(np.argsort(which, kind="stable"), sizes.cumsum()[:-1]):
             used = tuple(x for x in self.tuples[members[0]].tolist() if x != UNUSED)
-            depths = self.counts.of(used, self.mode[members[0], : len(used)])
+            yield members, used, self.mode[members[0], : len(used)]
+
+    def _tuples(self) -> Iterator[tuple[np.ndarray, Selection, list[Fitted]]]:
+        for members, used, mode in self.modes():
+            depths = self.counts.of(used, mode)
             size = len(used) - (self._individual in used and not self.has_individuals)
             yield members, used[:size], depths[: size + 1]
 

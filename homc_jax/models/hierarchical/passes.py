@@ -56,8 +56,8 @@ class Passes:
         used: Selection,
         shrinkage: Shrinkage,
         kept: Bool[np.ndarray, " position"] | None = None,
-    ) -> list[Float[np.ndarray, "2 cell"]]:
-        """At each depth, every cell's n and m after a pass over the positions, or those `kept`."""
+    ) -> Float[np.ndarray, "2 cell"]:
+        """Depth by depth, every cell's n and m after a pass over the positions, or those `kept`."""
         (part,), sizes = self._prepared(Job(used, shrinkage[None], ()))
         if kept is not None:
             order, weight = self._shuffled((), kept)
@@ -69,12 +69,12 @@ class Passes:
         cells = [
             slice(end - len(x.state_of_cell), end) for end, x in zip(ends, layers, strict=False)
         ]
-        return [np.maximum(counts[:, own], 0) for own in cells]
+        return np.maximum(np.hstack([counts[:, own] for own in cells]), 0)
 
     def _shuffled(self, shuffle: Shuffle, kept: Any = slice(None)) -> tuple[np.ndarray, Any]:
         """Each position's row and weight. They are sorted first, so their order changes nothing."""
         rows, weights = self.forest.row_of_position[kept], self.forest.weights
-        # A saved fit's counts are made anew, and only this generator's stream never changes.
+        # Before format 5 a file had no counts, and only this generator's stream never changes.
         order = np.random.RandomState([self._seed, len(shuffle), *shuffle]).permutation(len(rows))
         if weights is not None:
             weights = weights[kept][np.lexsort([weights[kept], rows])]

@@ -7,6 +7,7 @@ from jaxtyping import Int
 
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Trace
+from homc_jax.models.draws import LEAST_DRAWS, POINTWISE_VALUES
 from homc_jax.models.findings import DepthLimit, Finding, PitmanYorPrior, Search, SelfCheck
 from homc_jax.models.posterior import Posterior
 from homc_jax.models.run import Checkpoint
@@ -35,10 +36,13 @@ class HierarchicalPosterior(Posterior):
     draws: Draws
 
     def stored(self) -> Stored:
+        """On long data, neither the tables nor ArviZ by default use the laws of all the draws."""
         effort, check = self.finding(Search), self.finding(SelfCheck)
         assert effort
         assert check
-        return stored_form.stored(self.draws, effort, check)
+        is_long = len(self.setup.sequences.codes) * LEAST_DRAWS > POINTWISE_VALUES
+        laws = self.laws if is_long else self.laws_of(self.law_draws)
+        return stored_form.stored(self.draws, laws, effort, check)
 
     def laws_of(self, kept: Int[np.ndarray, " draw"]) -> HierarchicalLaws:
         return _laws_of(self.laws.counts, self.draws, kept)
@@ -79,7 +83,8 @@ def restored(
         return Checkpoint(model, setup, stored)
     draws, effort, check = stored_form.restored(stored)
     check = check or self_check(setup, Passes(Forest.of(setup), model.seed), *draws.commonest)
-    return posterior_of(model, Counts(setup, model.seed), draws, effort, check)
+    counts = Counts(setup, model.seed, stored_form.counts_in(stored))
+    return posterior_of(model, counts, draws, effort, check)
 
 
 def _laws_of(counts: Counts, draws: Draws, kept: Int[np.ndarray, " draw"]) -> HierarchicalLaws:

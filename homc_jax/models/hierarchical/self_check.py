@@ -54,7 +54,7 @@ def _row_probabilities(
     """Of each row's own value, after a pass over the positions that are `kept`."""
     forest = passes.forest
     of_row, of_cell = np.zeros(len(forest.count)), np.full(1, 1 / forest.num_states)
-    depths = fitted_depths(passes, used, mode, kept)
+    depths = fitted_depths(forest, used, mode, passes.cell_counts(used, mode.astype(float), kept))
     for layer, depth, s, d in zip(
         forest.layers(used), depths, *natural(mode, forest.num_states), strict=True
     ):

@@ -1,13 +1,16 @@
-"""The hierarchical model's draws, or the journal of its unfinished run, as the groups of a file."""
+"""The hierarchical model's draws and counts, or the journal of its unfinished run, in a file."""
 
 from typing import Any
 
 import numpy as np
 
 from homc_jax.models.findings import Comparison, Search, SelfCheck
+from homc_jax.models.laws import UNUSED
 from homc_jax.models.stored import Stored, arrays_in, as_group
 
 from .chains.run import Draws
+from .contexts import Key
+from .laws import HierarchicalLaws
 from .tasks import Journal
 
 JOURNAL = "homc_journal"
@@ -22,9 +25,31 @@ AXES = {
 }
 
 
-def stored(draws: Draws, effort: Search, check: SelfCheck) -> Stored:
-    groups = {"homc_tuples": as_group(draws._asdict(), AXES, "chain", "draw")}
+def stored(draws: Draws, laws: HierarchicalLaws, effort: Search, check: SelfCheck) -> Stored:
+    """With the counts of these laws."""
+    modes = list(laws.modes())
+    cells = [laws.counts.cells(used, mode) for _, used, mode in modes]
+    own = laws[np.array([members[0] for members, _, _ in modes])]
+    sizes = np.array([x.shape[1] for x in cells], np.int64)
+    groups = {
+        "homc_tuples": as_group(draws._asdict(), AXES, "chain", "draw"),
+        "homc_counts": as_group({"used": own.tuples, "mode": own.mode}, AXES, "tree").assign(
+            sizes=("tree", sizes), counts=(("n_and_m", "cell"), np.hstack(cells))
+        ),
+    }
     return Stored(groups, {"effort": effort._asdict(), "self_check": check.record})
+
+
+def counts_in(saved: Stored) -> dict[Key, np.ndarray]:
+    """A file before format 5 has none."""
+    if "homc_counts" not in saved.groups:
+        return {}
+    arrays = arrays_in(saved.groups["homc_counts"])
+    cells = np.split(arrays["counts"], arrays["sizes"].cumsum()[:-1], axis=1)
+    return {
+        (tuple(used[used != UNUSED].tolist()), mode[used != UNUSED].tobytes()): own
+        for used, mode, own in zip(arrays["used"], arrays["mode"], cells, strict=True)
+    }
 
 
 def restored(saved: Stored) -> tuple[Draws, Search, SelfCheck | None]:
