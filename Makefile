@@ -54,6 +54,7 @@ benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.default_fit
 	$(BIN)/python -m benchmarks.every_file
 	$(BIN)/python -m benchmarks.hierarchical_speed
+	$(BIN)/python -m benchmarks.search_parts
 	$(BIN)/python -m benchmarks.many_chains
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling

@@ -1,6 +1,7 @@
 """Fits are shared, and alike in shape, because compilation takes most of a test's time."""
 
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import jax
@@ -24,6 +25,15 @@ SETTINGS = {
 for name, value in SETTINGS.items():
     jax.config.update(name, value)
     os.environ[name.upper()] = str(value)
+
+# These halve the time of compiling, and slow the compiled code by a third. XLA aborts on a flag that
+# it does not know, so other versions go without, and thereby test the code that users get.
+QUICK_COMPILING = (
+    "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true "
+    "--xla_backend_optimization_level=1"
+)
+if version("jaxlib") == "0.10.2":
+    os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
 
 ORDER, LENGTH = 6, 500
 

@@ -70,6 +70,7 @@ CASES = {
         r"ms for a sweep",
         {"ROUNDS": 1, "SERIES": {"tiny": [("190", 10)]}},
     ),
+    "search_parts": ("gene --without stand-ins --seeds 1", r"stand-ins +\| gene \d", {}),
     "simulation": (
         "G500",
         r"Mean ratio to the oracle:",

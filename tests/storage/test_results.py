@@ -17,11 +17,14 @@ import xarray as xr
 
 import homc_jax as homc
 from homc_jax.data.columns import column_of
+from homc_jax.models.choice import Choice
 from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.storage import netcdf
+from homc_jax.storage.checkpoints import fit_to_file
 from homc_jax.storage.labels import from_json, to_json
 from tests.fixtures.write_fixture import FOLDER, answers, fixture_path
 from tests.known_fits import with_sequences
+from tests.oracles import simulated_panel
 
 
 @pytest.fixture
@@ -44,6 +47,24 @@ def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
         for name, values in numbers.items():
             np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-5, err_msg=name)
         assert found == expected | {"numbers": found["numbers"]}
+
+
+@pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("hierarchical", {}),
+        pytest.param("tensor", {"num_warmup": 10, "num_samples": 30}, marks=pytest.mark.heavy),
+    ],
+)
+def test_a_run_that_stopped_in_format_3_resumes(model, options, tmp_path, capsys):
+    panel, covariates = simulated_panel(50, seed=0)
+    whole = homc.fit(panel, 2, covariates=covariates, incomplete="level", model=model, **options)
+    shutil.copy(FOLDER / f"stopped-3-{model}.nc.checkpoint", tmp_path / "fit.nc.checkpoint")
+    fit_to_file(whole._setup, Choice(model, **options), tmp_path / "fit.nc", resume=True)
+    assert "anew" not in capsys.readouterr().err
+    resumed = homc.load(tmp_path / "fit.nc")._posterior.trace
+    np.testing.assert_array_equal(resumed["lag_included"], whole._posterior.trace["lag_included"])
 
 
 @pytest.mark.parametrize("is_long", [False, True])

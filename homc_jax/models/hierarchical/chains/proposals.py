@@ -20,7 +20,6 @@ from .search import MOST_ADDED, Search, placings, without
 
 NEIGHBOURS = 0.3  # the share of proposals that are neighbours
 BARE = 0.1  # the share of those that are a base itself
-FLATTENING = 0.7  # the power of the evidence by which bases are chosen, so that light ones are too
 LEAST_DROP = 0.03  # the weight of a base that lacks a predictor which seems sure
 BLIND = 0.15  # the share of additions that take no hint
 # Where candidates are too many to try in turn, this share follows the screen, on so many bases.
@@ -42,19 +41,17 @@ class Proposals:
     def __init__(self, search: Search, modes: Modes) -> None:
         self._screen, self._listed, prior = search.screen, search.shares(), modes.prior
         seen = sorted(self._listed, key=self._listed.__getitem__, reverse=True)
-        flat = softmax(
-            [FLATTENING * modes[x].value + (1 - FLATTENING) * prior.log_weight(x) for x in seen]
-        )
+        shares = softmax([modes[x].value for x in seen])
         self._prior = prior
         members = np.array([x for used in seen for x in used], int)
-        inclusion = np.bincount(members, flat.repeat([*map(len, seen)]), prior.num_predictors)
+        inclusion = np.bincount(members, shares.repeat([*map(len, seen)]), prior.num_predictors)
         hints, drop = np.minimum(inclusion, 0.5) + 1e-9, np.clip(1 - inclusion, LEAST_DROP, 1)
         self._hinted = (1 - BLIND) * hints / hints.sum() + BLIND / len(hints)
         self._screened: dict[Selection, np.ndarray] = {}
 
         bases: dict[Selection, float] = defaultdict(float)
         self._sources = {used: used for used in seen}  # for each base, a tuple that has a mode
-        for used, share in zip(seen, flat.tolist(), strict=True):
+        for used, share in zip(seen, shares.tolist(), strict=True):
             bases[used] += share
             for predictor in used:
                 bases[without(used, predictor)] += share * drop[predictor]

@@ -1,0 +1,148 @@
+"""A model's three methods agree with one another, and its quicker ways agree with them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+from homc_jax.analysis.forecasts import NUM_PATHS, forecast_draws
+from homc_jax.analysis.long_run.draws import long_run_draws
+from homc_jax.data.derived.continuation import Continuation
+from homc_jax.data.lagged import histories_at, locate
+from homc_jax.models.laws import Laws
+from homc_jax.models.model import BayesianModel
+from homc_jax.models.posterior import Posterior
+from tests.known_fits import known_fit, table_law
+
+AHEAD = Continuation(np.array([1, 2, 2], np.int16), np.array([[0, 1, 0], [1, 2, 0]] * 2), 0)
+ERRORS = 5  # standard errors, since each test looks at up to some thousands of means
+
+
+@dataclass(eq=False)
+class Plain(Laws):
+    """Some laws with nothing but their three methods."""
+
+    laws: Laws
+
+    def start(self, histories):
+        return self.laws.start(histories)
+
+    def probabilities(self, memory, covariates):
+        return self.laws.probabilities(memory, covariates)
+
+    def advance(self, memory, values):
+        return self.laws.advance(memory, values)
+
+    def __len__(self):
+        return len(self.laws)
+
+    def __getitem__(self, index):
+        return Plain(self.setup, self.laws[index])
+
+    @property
+    def used(self):
+        return self.laws.used
+
+
+@pytest.fixture
+def laws(result):
+    return result._laws.evenly(12)
+
+
+def plain(laws):
+    return Plain(laws.setup, laws)
+
+
+def test_a_model_is_asked_for_ten_members():
+    methods = [*BayesianModel.__abstractmethods__, *Posterior.__abstractmethods__]
+    values = "name", "laws", "trace", "inclusion_prior"
+    assert len([*methods, *Laws.__abstractmethods__, *values]) == 10
+
+
+def test_advancing_gives_the_memory_of_the_longer_history(laws):
+    """From before each sequence's start, and through the gap."""
+    setup = laws.setup
+    histories = histories_at(setup.sequences, setup.index)[None]
+    covariates = setup.positions.levels[2:].T[None]
+    memory = laws.start(histories.earlier(30))
+    for lag in range(30, 0, -1):
+        memory = laws.advance(memory, histories.lagged(lag))
+    expected = laws.probabilities(laws.start(histories), covariates)
+    np.testing.assert_allclose(laws.probabilities(memory, covariates), expected, atol=1e-6)
+    np.testing.assert_allclose(expected.sum(axis=-1), 1, atol=1e-5)
+    assert expected.shape == (len(laws), len(setup.index), 3)
+
+
+def test_tables_are_those_of_the_three_methods(laws):
+    common = recurring(laws)
+    np.testing.assert_allclose(laws.table(common), plain(laws).table(common), atol=1e-5)
+
+
+def recurring(laws):
+    """The cases that occur twice or more. A model may give a rarer one its mean in a walk."""
+    data = laws.setup.data
+    return laws.setup.positions.cases[data.count[data.row[: len(laws.setup.index)]] > 1]
+
+
+def test_setting_a_lag_changes_the_past(laws):
+    sequences, index = laws.setup.sequences, laws.setup.index
+    index = index[locate(sequences, index)[1] == 5]
+    codes = sequences.codes.copy()
+    codes[index - 2] = 0
+    expected = laws.table(laws.setup.predictors.cases(replace(sequences, codes=codes), index))
+    cases = laws.setup.predictors.cases(sequences, index)
+    np.testing.assert_allclose(laws.table(cases.setting({1: 0})), expected, atol=1e-6)
+
+
+def test_the_mean_is_that_of_the_draws(result):
+    """A model may take it at the mode of its hyperparameters, which is worth a little."""
+    laws, cases = result._laws, recurring(result._laws)
+    draws = laws.table(cases)
+    room = draws.std(axis=0) * (ERRORS / np.sqrt(len(draws)) + 0.1) + 1e-5
+    assert (abs(draws.mean(axis=0) - laws.mean(cases).T) < room).all()
+
+
+def test_effects_are_those_of_the_three_methods(laws):
+    effects = laws.effects(of_all=True)
+    np.testing.assert_allclose(effects, plain(laws).effects(of_all=True), atol=1e-5)
+    assert effects.max() > 0.001
+
+
+def test_forecasts_are_those_of_the_three_methods(laws):
+    own, simulated = (np.hstack(forecast_draws(x, AHEAD)) for x in (laws, plain(laws)))
+    np.testing.assert_allclose(own[:, 0], simulated[:, 0], atol=1e-5)
+    assert abs(own - simulated).mean(axis=0).max() < 0.5 / np.sqrt(NUM_PATHS)
+
+
+def assert_alike(one, other):
+    """Two samples of indicators, by sample and then by anything."""
+    one, other = (np.equal.outer(x, range(3)) for x in (one, other))
+    variance = np.vstack([one, other]).var(axis=0) * (1 / len(one) + 1 / len(other))
+    assert (abs(one.mean(axis=0) - other.mean(axis=0)) <= ERRORS * np.sqrt(variance)).all()
+
+
+def test_a_path_is_that_of_the_three_methods(laws):
+    rng, law = np.random.default_rng(0), laws[:1]
+    assert_alike(*([x.path(AHEAD, rng) for _ in range(200)] for x in (law, plain(law))))
+
+
+def copies_of(laws, count):
+    return np.vstack(
+        [x for _, x in laws[np.zeros(count, int)].copies(np.random.default_rng(count))]
+    )
+
+
+def test_copies_are_those_of_the_three_methods(laws):
+    index = laws.setup.index
+    assert_alike(copies_of(laws, 200)[:, index], copies_of(plain(laws), 201)[:, index])
+
+
+def test_the_time_in_a_state_follows_each_copy_and_each_path():
+    """Each state lasts for three steps exactly, whatever the data did."""
+    table = np.array([[[1, 0], [1, 0], [0, 1]], [[0, 1], [0, 1], [1, 0]]])
+    options = {"derived": ["time_in_state"], "bins": {"time_in_state": [2, 3]}}
+    panel = [[0, 0, 1, 1, 1, 1, 0, 1, 0], [1, 0, 1]]
+    laws = plain(known_fit(panel, [1], [[table_law([0, 1], table, 3)]], **options)._laws)
+    assert copies_of(laws, 2).tolist() == [[0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1, 1]] * 2
+    shares, noise, _ = long_run_draws(laws, {})
+    np.testing.assert_allclose(shares[:, :2], 0.5, atol=ERRORS * np.sqrt(noise.max()) + 1 / 200)
