@@ -26,7 +26,7 @@ for name, value in SETTINGS.items():
     jax.config.update(name, value)
     os.environ[name.upper()] = str(value)
 
-# These halve the time of compiling, and slow the compiled code by a third. XLA aborts on a flag that
+# These halve the time of compiling, and slow compiled code by a third. XLA aborts on a flag that
 # it does not know, so other versions go without, and thereby test the code that users get.
 QUICK_COMPILING = (
     "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true "
