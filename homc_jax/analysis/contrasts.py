@@ -36,15 +36,21 @@ class Contrast:
         setup, predictors, data = laws.setup, laws.setup.predictors, laws.data
         self._named = [*chosen, number]
         name, codes = predictor_names(predictors)[number], _codes(setup, number, pair)
-        sides = [(data.levels[number] == code) & (data.count > 0) for code in codes]
+        is_smooth = number in predictors.smooth  # then any value is known at any history
+        sides = [((data.levels[number] == code) | is_smooth) & (data.count > 0) for code in codes]
         if absent := [label for label, rows in zip(pair, sides, strict=True) if not rows.any()]:
             raise InputError(f"No fitted position has {name!r} at {listed(absent)}. Give another.")
         # An individual comes with its own group.
         tied = [number, *(setup.of_groups if number == predictors.individual else ())]
-        self._settings = [{j: int(data.levels[j, rows.argmax()]) for j in tied} for rows in sides]
+        self._settings = [
+            {j: int(data.levels[j, rows.argmax()]) for j in tied} | {number: code}
+            for rows, code in zip(sides, codes, strict=True)
+        ]
 
         self.laws = laws_for(laws, self._named)
-        alike = np.setdiff1d(np.union1d(chosen, self.laws.mostly_used), tied).astype(int)
+        alike = np.setdiff1d(
+            np.union1d(chosen, self.laws.mostly_used), [*tied, *predictors.smooth]
+        ).astype(int)
         history = distinct_columns(data.levels[alike])[1]
         if not np.isin(history[sides[0]], history[sides[1]]).any():
             others = [predictor_names(predictors)[j] for j in alike]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.contrasts import Contrast
-from homc_jax.analysis.frames import state_index
+from homc_jax.analysis.curves import curve_draws
+from homc_jax.analysis.frames import side_by_side, state_index
 from homc_jax.analysis.held_out import score_table
 from homc_jax.analysis.individuals import Differences, SmallGroups, differences, small_groups
 from homc_jax.analysis.intervals import central_interval
@@ -28,16 +29,13 @@ from homc_jax.data.observations import systematic_rows
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.diagnostics import Diagnostics
 from homc_jax.models.draws import maximal_order
+from homc_jax.models.findings import AdditiveTerms
 from homc_jax.models.laws import Laws
 from homc_jax.models.posterior import Posterior
 
 Kind = Literal["lag", "covariate"]
 LIKELY = 0.9
 UNCERTAINTY_LAWS, UNCERTAINTY_ROWS = 32, 1024  # it only sets a scale
-WITH_ID = (
-    'To allow for that, fit with derived=["id"] and model="hierarchical" '
-    "(--derived id --model hierarchical)."
-)
 
 
 class FitTables:
@@ -89,7 +87,8 @@ class FitTables:
 
     @cached_property
     def differences(self) -> Differences:
-        return differences(self.setup, np.flatnonzero(self.inclusion >= 0.5).tolist())
+        likely = np.setdiff1d(np.flatnonzero(self.inclusion >= 0.5), self.setup.predictors.smooth)
+        return differences(self.setup, likely.tolist())
 
     @property
     def confounded(self) -> list[int]:
@@ -102,6 +101,16 @@ class FitTables:
     @cached_property
     def small_groups(self) -> dict[int, SmallGroups]:
         return small_groups(self.setup, np.exp(self.posterior.inclusion_prior.log_inclusion))
+
+    @property
+    def with_id(self) -> str:
+        """The cure for sequences that differ."""
+        model = self.posterior.model
+        name = model.name if model.limits.takes_id else "hierarchical"
+        return (
+            f'To allow for that, fit with derived=["id"] and model="{name}" '
+            f"(--derived id --model {name})."
+        )
 
     def ignores_individuals(self, predictor: int) -> bool:
         """Whether this is a group whose members differ, and the fit takes them to be alike."""
@@ -119,7 +128,7 @@ class FitTables:
         if self.ignores_individuals(number):
             warn(
                 f"The sequences differ from one another, so the intervals for {name!r} are too "
-                f"narrow. {WITH_ID}"
+                f"narrow. {self.with_id}"
             )
         return contrast
 
@@ -135,6 +144,26 @@ class FitTables:
     def effect_intervals(self, kind: Kind, prob: float = 0.9) -> pd.DataFrame:
         part, index = self._axis(kind)
         return pd.DataFrame(central_interval(self.effects[:, part], prob), index)
+
+    def terms(self) -> pd.DataFrame:
+        if (terms := self.posterior.finding(AdditiveTerms)) is None:
+            raise InputError(
+                f"The {self.posterior.model.name} model is no sum of terms. Fit the additive "
+                'model, with model="additive" (--model additive).'
+            )
+        table = pd.DataFrame({"probability": terms.probability, "gain": terms.gain})
+        return table.rename_axis("term")
+
+    def curve(self, name: Any, prob: float) -> pd.DataFrame:
+        check_probability("prob", prob)
+        smooth = {self.covariates[j - len(self.lags)]: j for j in self.setup.predictors.smooth}
+        if not isinstance(name, str) or name not in smooth:
+            raise InputError(
+                f"{name!r} is not among the fit's smooth covariates ({listed(smooth) or 'none'}). "
+                'Name it in smooth (--smooth), with model="additive".'
+            )
+        values, draws = curve_draws(self.laws, smooth[name])
+        return side_by_side(central_interval(draws, prob), pd.Index(values, name=name), self.setup)
 
     def order_probabilities(self) -> pd.Series:
         orders = pd.Series(maximal_order(self.included[..., self.of_lags], self.lags).ravel())
@@ -178,6 +207,7 @@ class FitTables:
         """The predictors that the arguments of `Fit.transition_table` name."""
         likely = np.flatnonzero(self.inclusion >= 0.5)
         likely = likely[likely != self.setup.predictors.individual]
+        likely = likely[~np.isin(likely, self.setup.predictors.smooth)]
         chosen = likely[likely < len(self.lags)].tolist()
         if lags is not None:
             chosen = _indices_of("candidate lags", distinct_lags(lags), list(self.lags))

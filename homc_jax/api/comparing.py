@@ -11,11 +11,12 @@ import pandas as pd
 
 from homc_jax.analysis.scores import log_losses
 from homc_jax.api.preparing import prepared
-from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
+from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.first_order import first_order, frequencies, previous_values
 from homc_jax.data.labels import listed
 from homc_jax.data.lagged import candidate_lags, locate
+from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.setup import Setup, set_up
 from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
@@ -41,10 +42,11 @@ def compare(
     covariates: Covariates | None = None,
     derived: Iterable[str] | None = None,
     bins: Bins | None = None,
+    smooth: Periods | None = None,
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
-    incomplete: str = "drop",
+    incomplete: str | None = None,
     prior: str | Prior | None = None,
     sampler: str | None = None,
     expected_lags: float | None = None,
@@ -63,9 +65,11 @@ def compare(
     take it.
 
     Args:
-        models: Any of `"independent"`, `"first order"`, `"point"` (`fit_map`), `"hierarchical"`
-            and `"tensor"`. By default all that can take the data, but the tensor only where
-            `model="auto"` would try it.
+        models: Any of `"independent"`, `"first order"`, `"point"` (`fit_map`), `"hierarchical"`,
+            `"additive"` and `"tensor"`. By default all that can take the data, but the tensor only
+            where `model="auto"` would try it.
+        incomplete: By default each model is fitted as `homc.fit` would fit it, and all are scored
+            on the positions that have a full history.
         holdout: The share to score: the end of one sequence, or that share of several sequences,
             which `seed` picks.
 
@@ -104,29 +108,36 @@ def compare(
     sequences = prepared(
         data,
         candidates,
-        incomplete,
+        scoring := "drop" if incomplete is None else incomplete,
         states=states,
         covariates=covariates,
         derived=derived,
         bins=bins,
+        smooth=smooth,
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
         held_out=share,
         models=certain,
     )
-    setup, scored = _split(set_up(sequences, candidates, incomplete), share, seed)
-    names = [x for x in names if models is not None or x in SIMPLE or suits(chosen[x], setup)]
+    setup, scored, is_held_out = _split(set_up(sequences, candidates, scoring), share, seed)
+    setups = dict.fromkeys(chosen, setup)
+    for name, model in chosen.items():
+        if incomplete is None and model.usual_incomplete != scoring:
+            predictors = choose_predictors(sequences, candidates, model.usual_incomplete)
+            index = predictors.observed(sequences)
+            setups[name] = Setup(sequences, predictors, index[~is_held_out[index]])
+    names = [x for x in names if models is not None or x in SIMPLE or suits(chosen[x], setups[x])]
     for name in filter(chosen.__contains__, names):
-        refuse_unsuited(chosen[name], setup)
+        refuse_unsuited(chosen[name], setups[name])
 
-    cases, response = setup.predictors.cases(sequences, scored), sequences.codes[scored]
+    response = sequences.codes[scored]
     fitted = sequences.codes[setup.index], len(sequences.states), setup.weights
     losses, converged = {}, {}
     for name in names:
         if name in chosen:
-            result = chosen[name].fit(setup, Run(progress_bar, devices))
-            predictions = result.laws.mean(cases)
+            result = chosen[name].fit(setups[name], Run(progress_bar, devices))
+            predictions = result.laws.mean(setups[name].predictors.cases(sequences, scored))
             if isinstance(result, Posterior):
                 converged[name] = result.diagnostics.converged
                 for message in doubts(result):
@@ -159,21 +170,22 @@ def _named(models: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray]:
-    """The part to fit, and the indices to score."""
+def _split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray, np.ndarray]:
+    """The part to fit, the indices to score, and whether each value of the data is held out."""
     sequences, index = setup.sequences, setup.index
-    sequence, position = locate(sequences, index)
-    present = np.unique(sequence)
+    sequence, position = locate(sequences, np.arange(len(sequences.codes)))
+    present = np.unique(sequence[index])
     if len(present) == 1:
         length = int(sequences.lengths[present[0]])
-        is_scored = position >= length - round(share * length)
+        is_held_out = position >= length - round(share * length)
     else:
         ordered = present[np.argsort(sequence_ranks(sequences)[present])]
         count = int(np.clip(round(share * len(present)), 1, len(present) - 1))
-        is_scored = np.isin(sequence, np.random.default_rng(seed).permutation(ordered)[:count])
+        is_held_out = np.isin(sequence, np.random.default_rng(seed).permutation(ordered)[:count])
+    is_scored = is_held_out[index]
     if min(num_scored := int(is_scored.sum()), len(index) - num_scored) < 2:
         raise InputError(
             f"holdout={share} leaves {len(index) - num_scored:,} positions to fit and "
             f"{num_scored:,} to score, and each needs at least two. Change it, or use fewer lags."
         )
-    return replace(setup, index=index[~is_scored]), index[is_scored]
+    return replace(setup, index=index[~is_scored]), index[is_scored], is_held_out

@@ -74,8 +74,9 @@ class Fit(FittedModel):
     def lag_inclusion(self) -> pd.Series:
         """The probability that each lag matters.
 
-        In the tensor a lag matters when its allocations occupy several classes, and in the
-        hierarchical model when it is among the predictors in use.
+        In the tensor a lag matters when its allocations occupy several classes; in the
+        hierarchical model when it is among the predictors in use; and in the additive model when
+        any term that has it is in the model.
 
         Returns:
             A probability for each candidate lag.
@@ -128,6 +129,41 @@ class Fit(FittedModel):
             {'bird': 0.5}
         """
         return self._tables.effect_intervals("covariate", prob)
+
+    @marked
+    def terms(self) -> pd.DataFrame:
+        """For the additive model: what carries the memory.
+
+        The terms are each lag, interactions such as `"lag 2 x lag 5"`, `"time in state"`, `"fading
+        memory"`, `"heterogeneity"` and each covariate. A lag can matter through an interaction, and
+        lag 1 through any term that depends on the last state, without its own term.
+
+        Returns:
+            A row for each term, with the `probability` that it is in the model, and its `gain`: the
+                nats for each value that are lost without it, once the others have been refitted.
+
+        Examples:
+            >>> additive = homc.fit(songs, 2, covariates={"bird": birds}, model="additive")
+            >>> additive.terms()["gain"].idxmax()
+            'lag 2 x bird'
+        """
+        return self._tables.terms()
+
+    @marked
+    def curve(self, name: str, prob: float = 0.9) -> pd.DataFrame:
+        """Each next state's probability along a smooth covariate, averaged over fitted histories.
+
+        Returns:
+            A row for each of 49 evenly spaced values, over the covariate's range or its period.
+                Three tables stand side by side, each with a column for each state: `["mean"]`, and
+                `["lower"]` and `["upper"]` of a central interval of probability `prob`.
+
+        Examples:
+            >>> table = by_hour.curve("hour")
+            >>> table["mean"].loc[[3.0, 15.0]].idxmax(axis=1).to_dict()
+            {3.0: 'asleep', 15.0: 'awake'}
+        """
+        return self._tables.curve(name, prob)
 
     @marked
     def order_probabilities(self) -> pd.Series:
@@ -227,8 +263,8 @@ class Fit(FittedModel):
         The remaining predictors are held alike, at their values in the positions that have either.
 
         The hierarchical model estimates the two levels without shrinking them toward each other,
-        whether or not the covariate is likely to matter. The tensor model does shrink them, so its
-        intervals can miss a difference that it is unsure of.
+        whether or not the covariate is likely to matter. The other models do shrink them, so their
+        intervals can miss a difference that they are unsure of.
 
         Returns:
             Differences in the form of `transition_table`, whose `["count"]` covers both levels.

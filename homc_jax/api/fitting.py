@@ -7,7 +7,7 @@ import jax
 
 from homc_jax.api.fit import Fit, with_warnings
 from homc_jax.api.preparing import prepared
-from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
+from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
@@ -24,10 +24,11 @@ def fit(
     covariates: Covariates | None = None,
     derived: Iterable[str] | None = None,
     bins: Bins | None = None,
+    smooth: Periods | None = None,
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
-    incomplete: str = "drop",
+    incomplete: str | None = None,
     model: str = "tensor",
     prior: str | Prior | None = None,
     sampler: str | None = None,
@@ -54,37 +55,42 @@ def fit(
         covariates: Name to categorical values: one for each position, or one for each sequence.
             The value at a position predicts that same position.
         derived: Covariates to make from the data: `"id"`, which gives each sequence its own law
-            in the hierarchical model; `"position"`, the time within a sequence; and
+            in any model but the tensor; `"position"`, the time within a sequence; and
             `"time_in_state"`, how long the last state has lasted.
         bins: For each numeric covariate, a number of bins to cut it into at quantiles, or a list
             of edges, as in `{"age": 4}` or `{"age": [20, 30]}`.
+        smooth: For the additive model: numeric covariates whose effects are smooth, each with its
+            period or None, as in `{"age": None, "hour": 24}`.
         covariate_lags: For a covariate that is another series, the lags at which it is a
             candidate. `{"mother": [1, 2]}` makes `mother[-1]` and `mother[-2]`, and a lag of 0
             keeps `mother` itself.
         counts: How many times each sequence occurred, which is the same as repeating it.
-        weights: For the hierarchical model, each sequence's survey weight, on any scale.
+        weights: For any model but the tensor: each sequence's survey weight, on any scale.
         incomplete: For a position whose history is cut by the start or by a missing value:
-            `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown.
-        model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data; or
-            `"auto"`, which takes the tensor on up to 1,200 positions if it converges there, and
-            otherwise the hierarchical model.
+            `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown. The
+            default is `"level"` for the additive model, and `"drop"` for the others.
+        model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data;
+            `"additive"`, for many weak lags, a fading memory and numeric covariates; or `"auto"`,
+            which takes the tensor on up to 1,200 positions if it converges there, and otherwise
+            the hierarchical model.
         prior: For the tensor. `"paper"`, the default, has the settings of Sarkar and Dunson;
             `"adaptive"` learns them and lets distant lags in; or give a `Prior`.
         sampler: For the tensor. `"mixing"`, the default, or `"paper"` for the paper's six steps
             alone, which get stuck.
-        expected_lags: For the hierarchical model: how many of the candidate lags and covariates
+        expected_lags: For any model but the tensor: how many of the candidate lags and covariates
             are expected to matter, by default 3. No candidate's prior probability passes one half.
         num_chains: How many chains to run, each from its own start.
         num_warmup: For the tensor: sweeps of each chain to discard.
-        num_samples: For the tensor, sweeps of each chain after warm-up; by default the run grows
-            until it has converged, or reaches a cap that is counted in sweeps. For the
-            hierarchical model, draws from each chain; by default 1,000.
+        num_samples: Sweeps of each chain after warm-up; by default the run grows until it has
+            converged, or reaches a cap that is counted in sweeps. For the hierarchical model,
+            draws from each chain; by default 1,000.
         thinning: For the tensor: keep every `thinning`-th sweep.
         seed: On one machine's CPU, a seed always gives the same result.
         progress_bar: By default a bar is shown on a terminal and in a notebook.
         devices: The JAX devices to spread the chains over; by default, all of this process's.
             After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
-            The hierarchical model runs on the CPU, with a thread for each device listed.
+            The hierarchical model runs on the CPU, with a thread for each device listed. The
+            additive model runs on the first.
         **options: Any others that the chosen model has.
 
     Returns:
@@ -114,6 +120,7 @@ def fit(
         seed=seed,
         **options,
     )
+    incomplete = choice.incomplete(incomplete)
     # Each of several processes holds only its share of the chains.
     share = max(choice.last.num_chains // jax.process_count(), 1)
     sequences = prepared(
@@ -124,6 +131,7 @@ def fit(
         covariates=covariates,
         derived=derived,
         bins=bins,
+        smooth=smooth,
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,

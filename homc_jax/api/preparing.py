@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data.amounts import repeated, times_fitted, with_amounts
-from homc_jax.data.bands import rules_in
 from homc_jax.data.covariates import by_name, with_covariates
 from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
+from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.predictors import check_table
@@ -28,6 +28,7 @@ def prepared(
     covariates: Any = None,
     derived: Any = None,
     bins: Any = None,
+    smooth: Any = None,
     covariate_lags: Any = None,
     counts: Any = None,
     weights: Any = None,
@@ -39,7 +40,8 @@ def prepared(
     `held_out` counts the last values that will not be fitted, or is a share of one sequence.
     Data that is past the limits of the `models` is refused before its counts are written out.
     """
-    derived, series, bins = derived_names(derived), lags_by_series(covariate_lags), rules_in(bins)
+    derived, series = derived_names(derived), lags_by_series(covariate_lags)
+    bins = cutting_rules(bins, smooth)
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
     if is_frame(data):
         given = by_name(covariates, None)

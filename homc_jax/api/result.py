@@ -47,7 +47,7 @@ class FittedModel:
 
     @property
     def model(self) -> str:
-        """The model that was fitted: `"tensor"`, `"hierarchical"`, or `"point"` from `fit_map`."""
+        """The model that was fitted, as `homc.fit` names it, or `"point"` from `fit_map`."""
         return self._result.model.name
 
     @property

@@ -55,9 +55,13 @@ def fit(
     lags: option.Lags = None,
     derived: option.Derived = None,
     covariate_lags: option.CovariateLags = None,
-    incomplete: option.Incomplete = "drop",
+    incomplete: option.Incomplete = None,
     model: Annotated[
-        str, typer.Option(help="tensor; hierarchical, for longer data; or auto to choose.")
+        str,
+        typer.Option(
+            help="tensor; hierarchical, for longer data; additive, for weak lags and a fading memory; "
+            "or auto, which chooses between the first two."
+        ),
     ] = "tensor",
     holdout: Annotated[
         int | None,
@@ -82,6 +86,7 @@ def fit(
     """Find which lags matter in a file, and what comes next."""
     with plain_messages():
         candidates, choice = _lags(max_order, lags), Choice(model, **option.model_options(layout))
+        incomplete = choice.incomplete(incomplete)
         if out is None and resume:
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
         check_output("--out", out, {"the data": file})
@@ -118,14 +123,14 @@ def compare(
     models: Annotated[
         str | None,
         typer.Option(
-            help="Some of independent, first order, point, hierarchical and tensor, with commas.",
+            help="Some of independent, first order, point, hierarchical, additive and tensor.",
             show_default="all that suit the data",
         ),
     ] = None,
     holdout: Annotated[
         float, typer.Option(help="The share to score: one sequence's end, or whole sequences.")
     ] = 0.2,
-    incomplete: option.Incomplete = "drop",
+    incomplete: option.Incomplete = None,
     as_json: option.Json = False,
     **layout: Any,
 ) -> None:

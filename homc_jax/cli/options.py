@@ -17,6 +17,7 @@ import typer
 import homc_jax as homc
 from homc_jax.cli.runtime import mend_cache
 from homc_jax.data.derived.making import derived_names, lags_by_series
+from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import number_in
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_fit, check_page
@@ -57,6 +58,10 @@ _READING = {
         list[str] | None,
         _reading("Cut a covariate at quantiles, as in age=4, or at edges: age=20,30.", "NAME=N"),
     ],
+    "smooth": Annotated[
+        list[str] | None,
+        _reading("A number with a smooth effect, and any period: age, or hour=24.", "NAME"),
+    ],
     "count": Annotated[
         str | None, _reading("The column of each sequence's count, or last.", "NAME")
     ],
@@ -90,7 +95,11 @@ Seed = Annotated[int, typer.Option(help=SEED.help)]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
 Lags = Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")]
 Incomplete = Annotated[
-    str, typer.Option(help="drop positions without a full history, or give it a level.")
+    str | None,
+    typer.Option(
+        help="drop positions without a full history, or give it a level.",
+        show_default="drop, but level for the additive model",
+    ),
 ]
 
 
@@ -176,6 +185,12 @@ def _bins(given: list[str] | None) -> dict[str, Any]:
     return {k: int(x) if x.isdecimal() else list(map(_number, items(x) or [])) for k, x in rules}
 
 
+def _periods(given: list[str] | None) -> dict[str, Any]:
+    periods = settings("--smooth", [x for x in given or [] if "=" in x])
+    names = (name for x in given or [] if "=" not in x for name in items(x) or [])
+    return dict.fromkeys(names) | {name: _number(x) for name, x in periods.items()}
+
+
 def read_to_fit(
     file: str, layout: dict[str, Any], derived: list[str] | None, covariate_lags: list[str] | None
 ) -> tuple[Sequences, dict[str, Any]]:
@@ -183,9 +198,9 @@ def read_to_fit(
     names = derived_names([name for option in derived or [] for name in items(option) or []])
     lags = settings("--covariate-lags", covariate_lags).items()
     series = lags_by_series({name: list(map(_number, items(x) or [])) for name, x in lags})
-    bins = _bins(layout["bins"])
+    bins = cutting_rules(_bins(layout["bins"]), _periods(layout["smooth"]))
     of_derived = {name: bins.pop(name) for name in names if name in bins}
-    options: Any = _reading_options(layout) | {"bins": bins}
+    options: Any = _reading_options(layout) | {"bins": bins, "smooth": None}
     options["covariate"] = options["covariate"] | {x: options["covariate"].get(x) for x in series}
     data = homc.read(file, **options)
     spelling = {folded(name): name for name in data.covariates}
@@ -196,7 +211,7 @@ def read_to_fit(
 def _reading_options(layout: dict[str, Any]) -> dict[str, Any]:
     lists = {name: items(layout[name]) for name in ("states", "missing")}
     mappings = {"covariate": _covariates(layout["covariate"] or []), "bins": _bins(layout["bins"])}
-    return layout | lists | mappings
+    return layout | lists | mappings | {"smooth": _periods(layout["smooth"])}
 
 
 def read_file(file: str, layout: dict[str, Any], fitted: Sequences | None = None) -> Sequences:

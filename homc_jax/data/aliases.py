@@ -25,6 +25,9 @@ Covariates: TypeAlias = ByLabel[Hashable | Labels] | pd.DataFrame
 # By name: a number of bins, or their edges.
 Bins: TypeAlias = ByLabel[int | Iterable[float]]
 
+# By name: a period, or None. Names alone have no period.
+Periods: TypeAlias = ByLabel[float | None] | Iterable[str]
+
 # A number for each sequence, in their order or by id; or the name of a DataFrame's column.
 PerSequence: TypeAlias = Iterable[float] | ByLabel[float] | str
 

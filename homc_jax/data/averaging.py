@@ -119,19 +119,29 @@ class Averaging:
         """For a law of these predictors, at no more than so many histories."""
         histories = Combinations.of(self._data, used)
         rows, share = histories.sample(most)
-        return Contrasts(histories.levels[:, rows], share, self._weights(used, histories, rows))
+        return Contrasts(
+            histories.levels[:, rows], share, self._weights(used, histories, rows, used)
+        )
 
-    def weights(self, used: np.ndarray, rows: np.ndarray) -> list[Float[np.ndarray, "row _"]]:
-        """Those of `contrasts`, at some of the data's own rows."""
+    def weights(
+        self, used: np.ndarray, rows: np.ndarray, wanted: np.ndarray
+    ) -> list[Float[np.ndarray, "row _"]]:
+        """Those of `contrasts`, for the `wanted` predictors at some of the data's own rows."""
         histories = Combinations.of(self._data, used)
         assert histories.of_data is not None
-        return self._weights(used, histories, histories.of_data[rows])
+        return self._weights(used, histories, histories.of_data[rows], wanted)
 
     def _weights(
-        self, used: Sequence[int] | np.ndarray, histories: Combinations, rows: np.ndarray
+        self,
+        used: Sequence[int] | np.ndarray,
+        histories: Combinations,
+        rows: np.ndarray,
+        wanted: Collection[int],
     ) -> list[np.ndarray]:
         seldom, weights = np.flatnonzero(~np.isin(used, self._mostly_used)).tolist(), []
         for number, predictor in enumerate(used):
+            if predictor not in wanted:
+                continue
             if predictor == self._individual:
                 chances = np.zeros((len(rows), histories.num_levels[number]), np.float32)
                 chances[:, -1] = 1

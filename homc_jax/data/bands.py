@@ -39,7 +39,7 @@ class Bands(tuple[str, ...]):
 
 
 def numbers_in(
-    name: str, column: Column, named: Mapping[str, float] = {}
+    name: str, column: Column, named: Mapping[str, float] = {}, use: str = "is cut into bins"
 ) -> Float[np.ndarray, " value"]:
     """NaN where a value is missing. The labels that are `named` stand for numbers too."""
     column = column.used()
@@ -50,8 +50,7 @@ def numbers_in(
     if words := [label for label, value in zip(labels, values, strict=True) if value is None]:
         bands = f", or one of its bands ({listed(named)})" if named else ""
         raise InputError(
-            f"The covariate {name!r} is cut into bins, but it has {listed(words)}. "
-            f"Give a number{bands}."
+            f"The covariate {name!r} {use}, but it has {listed(words)}. Give a number{bands}."
         )
     return np.array(values, float)[column.codes]
 

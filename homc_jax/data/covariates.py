@@ -11,6 +11,7 @@ from homc_jax.data.alignment import at_positions
 from homc_jax.data.amounts import times_fitted
 from homc_jax.data.bands import MAX_LEVELS, Bands, checked_rule, cut_points, intervals, numbers_in
 from homc_jax.data.columns import Column, starts_of
+from homc_jax.data.grids import Smooth, finite_numbers, grid_of
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import Covariate, Sequences, with_notes
 from homc_jax.errors import InputError, warn
@@ -46,8 +47,9 @@ def with_covariates(
         )
         notes += more
     if unknown := [name for name in bins if name not in covariates]:
+        option = "smooth" if isinstance(bins[unknown[0]], Smooth) else "bins"
         raise InputError(
-            f"bins names {listed(unknown)}, which is not among the covariates "
+            f"{option} names {listed(unknown)}, which is not among the covariates "
             f"({listed(covariates) or 'none'}). Give its values, or derive it."
         )
     for name in bins.keys() - values.keys():
@@ -59,6 +61,9 @@ def with_covariates(
 
 def banded(name: str, column: Column, sequences: Sequences, rule: Any) -> Covariate:
     """Numbers cut into bands. One that is fixed within each sequence counts once for each."""
+    if isinstance(rule, Smooth):
+        grid = grid_of(name, values := finite_numbers(name, column), rule.period)
+        return Covariate(grid, grid.codes(values))
     values, times = numbers_in(name, column), times_fitted(sequences)
     distinct, ranks = np.unique(values, return_inverse=True)
     own, fixed = sequence_codes(np.where(np.isnan(values), MISSING, ranks), sequences.lengths)
@@ -165,8 +170,8 @@ def _refuse_measurements(
     if scattered or rules.are_measurements(seen, total):
         raise InputError(
             f"The covariate {name!r} looks like measurements, not categories: "
-            f"{rules.variety(seen, total)}. Cut it into bands ({_with_bins(name)}), or "
-            "leave it out."
+            f"{rules.variety(seen, total)}. Cut it into bands ({_with_bins(name)}), make it smooth "
+            f"in the additive model (--smooth {name}), or leave it out."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from homc_jax.data.amounts import weights_at
+from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import histories_at, lagged, locate
 from homc_jax.data.observations import Cases, Observations, tabulate
@@ -41,6 +42,10 @@ class Predictors:
     def time_in_state(self) -> int | None:
         """The time in the current state, which a simulation must work out as it goes."""
         return self.number_of(TIME_IN_STATE) if TIME_IN_STATE in self.derived else None
+
+    @property
+    def smooth(self) -> list[int]:
+        return [number for number, levels in enumerate(self.labels) if isinstance(levels, Grid)]
 
     @property
     def incomplete(self) -> str:

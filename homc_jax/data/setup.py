@@ -19,8 +19,6 @@ from homc_jax.data.predictors import (
 )
 from homc_jax.data.sequences import Sequences
 
-LEAST_VISITS = 5  # to each entry of a table, on average
-
 
 class HeldOut(NamedTuple):
     """Observed positions that are scored and not fitted."""
@@ -69,17 +67,6 @@ class Setup:
         """How many positions are fitted in the sequence of the median position."""
         sequence = locate(self.sequences, self.index)[0]
         return int(np.median(np.bincount(sequence)[sequence]))
-
-    @property
-    def num_transitions(self) -> int:
-        """The size of a first-order table of the states that occur."""
-        return sum(map(bool, self.sequences.counts.values())) ** 2
-
-    @property
-    def has_short_individuals(self) -> bool:
-        """Whether the derived id has too little data to learn each individual's own table from."""
-        has_id = self.predictors.individual is not None
-        return has_id and self.usual_length <= LEAST_VISITS * self.num_transitions
 
     @cached_property
     def weights(self) -> Float[np.ndarray, " position"] | None:

@@ -28,6 +28,9 @@ class Choice:
         refuse_unused(options := given(options), turns)
         *self._tries, self.last = (configured(known[name], options) for name in turns)
 
+    def incomplete(self, given: str | None) -> str:
+        return self.last.usual_incomplete if given is None else given
+
     def fitted(
         self, setup: Setup, fit: Callable[[BayesianModel], "Posterior"], first: str | None = None
     ) -> "Posterior":
@@ -62,25 +65,37 @@ def refuse_unused(options: Collection[str], models: Collection[str]) -> None:
         if not set(others) & set(models):
             raise InputError(
                 f"{name} ({all_options()[name].flag}) means nothing to the {' or '.join(models)} "
-                f"model. Leave it out, or use the {others[0]} model."
+                f"model. Leave it out, or use the {' or '.join(others)} model."
             )
 
 
 def suits(model: Model, setup: Setup) -> bool:
-    return len(setup.index) <= model.limits.usual_positions and not _beyond(type(model), setup)
+    try:
+        refuse_unsuited(model, setup)
+    except InputError:
+        return False
+    return len(setup.index) <= model.limits.usual_positions
 
 
 def refuse_unsuited(model: Model, setup: Setup) -> None:
     if options := _beyond(type(model), setup):
-        other = next(name for name, kind in MODELS.items() if not _beyond(kind, setup))
+        *others, last = (name for name, kind in MODELS.items() if not _beyond(kind, setup))
         raise InputError(
             f"The {model.name} model cannot take {' or '.join(options)}. "
-            f'Use homc.fit with model="{other}" (--model {other}).'
+            f'Use homc.fit with model="{last}" (--model {last})'
+            + "".join(f', or model="{name}"' for name in others)
+            + "."
         )
+    model.check_setup(setup)
 
 
 def _beyond(model: type[Model], setup: Setup) -> list[str]:
     """The options behind this data that a model cannot take."""
-    has_weights = setup.sequences.weights is not None and not model.limits.takes_weights
-    has_id = setup.predictors.individual is not None and not model.limits.takes_id
-    return ["survey weights (weights, --weight)"] * has_weights + ['the derived "id"'] * has_id
+    limits, predictors = model.limits, setup.predictors
+    is_beyond = {
+        "survey weights (weights, --weight)": (setup.sequences.weights is not None)
+        > limits.takes_weights,
+        'the derived "id"': (predictors.individual is not None) > limits.takes_id,
+        "smooth covariates (smooth, --smooth)": bool(predictors.smooth) > limits.takes_smooth,
+    }
+    return [words for words, is_so in is_beyond.items() if is_so]

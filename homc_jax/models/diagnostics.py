@@ -61,11 +61,11 @@ def is_uncertain(included: np.ndarray) -> np.ndarray:
 def _uncertain(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Trace:
     """The inclusion indicators that are in doubt, by name."""
     names = [f"lag {lag}" for lag in lags] + [f"the covariate {name!r}" for name in covariates]
-    return {
-        name: values
-        for name, values in zip(names, np.moveaxis(trace["lag_included"], -1, 0), strict=True)
-        if is_uncertain(values) or _is_frozen(values)
-    }
+    each = dict(zip(names, np.moveaxis(trace["lag_included"], -1, 0), strict=True))
+    for key, values in trace.items():
+        if key.endswith("_included") and values.ndim == 2:
+            each[key.removesuffix("_included").replace("_", " ")] = values
+    return {name: x for name, x in each.items() if is_uncertain(x) or _is_frozen(x)}
 
 
 def _measure(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Measures:

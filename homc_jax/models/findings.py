@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 CLEAR, MATERIAL = 2.0, 0.002
 BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
 SHORT_CYCLE = 100  # data with no new ground and fewer repeats than this is a cycle
+TIME_IN_STATE_TERM, FADING, HETEROGENEITY = "time in state", "fading memory", "heterogeneity"
 
 
 class TensorPrior(NamedTuple):
@@ -33,6 +34,21 @@ class Search(NamedTuple):
     num_steps: int  # 0 where the tuples were listed
     num_tuples: int  # that were scored, in all rounds
     lost_mass: float
+
+
+class AdditiveTerms(NamedTuple):
+    """Each is by a term's name."""
+
+    probability: dict[str, float]
+    gain: dict[str, float]  # nats for each value
+    half_life: dict[str, int]  # the one that counts most, in a term that has several
+
+
+class ShortIndividuals(NamedTuple):
+    """The derived id has too little data to learn each individual's own table from."""
+
+    usual_length: int
+    num_transitions: int
 
 
 class FullCore(NamedTuple):
@@ -100,11 +116,12 @@ class SelfCheck(NamedTuple):
 
 
 Truncation = FullCore | DepthLimit
-Finding = TensorPrior | PitmanYorPrior | Sweeps | Search | Truncation | Unmoved | SelfCheck
+Fault = Truncation | Unmoved | ShortIndividuals
+Finding = TensorPrior | PitmanYorPrior | AdditiveTerms | Sweeps | Search | SelfCheck | Fault
 
 
 def is_fault(finding: Finding) -> bool:
     """Whether it puts the fit in doubt, even if the chains have converged."""
     if isinstance(finding, SelfCheck):
         return finding.has_failed
-    return isinstance(finding, Truncation | Unmoved)
+    return isinstance(finding, Fault)

@@ -25,10 +25,11 @@ from homc_jax.models.walks import Process, walk_ahead, walk_data
 
 LEAST_LAWS = 200  # however costly they are, a summary rests on this many
 AT_ONCE = 2**22  # laws x rows x states, which are also quick to evaluate
-EFFECT_LAWS, EFFECT_ROWS = 1000, 1024
+EFFECT_LAWS, EFFECT_ROWS, EFFECT_VALUES = 1000, 1024, 2**18  # the last is rows x levels x states
 UNUSED = -1
 
 Blocks = Iterator[tuple[Int[np.ndarray, " law"], slice, Float[np.ndarray, "law state row"]]]
+EffectGroups = Iterator[tuple[Int[np.ndarray, " law"], np.ndarray, np.ndarray]]
 Copies = Iterator[tuple[Int[np.ndarray, " law"], Int[np.ndarray, "law position"]]]
 
 
@@ -186,15 +187,23 @@ class Laws(ABC):
             effects[:, groups] = laws.of_groups._effects(averaging)[:, groups]
         return effects
 
+    def effect_groups(self) -> EffectGroups:
+        """Some laws, the predictors that are held as one is averaged, and those to average."""
+        sets, set_of, _ = distinct_columns(np.sort(self.used).T)
+        for number, used in enumerate(sets.T):
+            yield np.flatnonzero(set_of == number), used[used != UNUSED], used[used != UNUSED]
+
     def _effects(self, averaging: Averaging) -> Float[np.ndarray, "law predictor"]:
-        data, (sets, set_of, _) = self.data, distinct_columns(np.sort(self.used).T)
-        rows, share = systematic_rows(data, EFFECT_ROWS)
-        rows, share = rows[share > 0], share[share > 0]
-        share = share * data.mass[rows] / data.count[rows]
+        data, individual = self.data, self.setup.predictors.individual
         effects = np.zeros((len(self), len(data.levels)))
-        for number, padded in enumerate(sets.T):
-            used, same = padded[padded != UNUSED], np.flatnonzero(set_of == number)
-            for predictor, weights in zip(used, averaging.weights(used, rows), strict=True):
+        for same, given, wanted in self.effect_groups():
+            width = data.num_levels[wanted[wanted != individual]].max(initial=1) * self.num_states
+            rows, share = systematic_rows(data, min(EFFECT_VALUES // width + 1, EFFECT_ROWS))
+            rows, share = rows[share > 0], share[share > 0]
+            share = share * data.mass[rows] / data.count[rows]
+            for predictor, weights in zip(
+                wanted, averaging.weights(given, rows, wanted), strict=True
+            ):
                 row, level = np.nonzero(weights)
                 cases = data.cases[rows[row]].setting({predictor: level})
                 where = np.arange(len(row)), row

@@ -11,14 +11,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, get_args
 
 from homc_jax.data.setup import Setup
-from homc_jax.errors import whole_number
+from homc_jax.errors import number_between, whole_number
 
 if TYPE_CHECKING:
     from homc_jax.models.posterior import Posterior, Result
     from homc_jax.models.run import Checkpoint, Run
     from homc_jax.models.stored import Stored
 
-MAX_COUNT = 10**9
+MAX_COUNT, MAX_EXPECTED = 10**9, 12
 
 
 class Option(NamedTuple):
@@ -39,13 +39,19 @@ SEED = Option(
     int, partial(whole_number, least=0, most=2**32 - 1), "On a CPU, a seed repeats a result."
 )
 NUM_SAMPLES = count_option(
-    1, "Draws from each chain. The tensor's run until converged.", "--samples"
+    1, "Draws from each chain. By default a sampler runs until converged.", "--samples"
+)
+EXPECTED_LAGS = Option(
+    float,
+    partial(number_between, least=1e-6, most=MAX_EXPECTED),
+    "How many of the candidates are expected to matter.",
 )
 
 
 class Limits(NamedTuple):
     takes_weights: bool = False
     takes_id: bool = False
+    takes_smooth: bool = False
     usual_positions: float = float("inf")  # `auto` and `compare` do not try it on more
 
 
@@ -55,6 +61,7 @@ class Model(ABC):
 
     name: ClassVar[str]
     limits: ClassVar[Limits] = Limits()
+    usual_incomplete: ClassVar[str] = "drop"
 
     seed: Annotated[int, SEED] = 0
 
@@ -67,6 +74,9 @@ class Model(ABC):
 
     def check_size(self, positions: int, candidates: int) -> None:  # noqa: B027
         """Refuse data of at least this size if it is too much, before any work is done."""
+
+    def check_setup(self, setup: Setup) -> None:  # noqa: B027
+        """The same for any limit that depends on more than those two sizes."""
 
     @classmethod
     def options(cls) -> dict[str, Option]:

@@ -117,5 +117,4 @@ class Posterior(Result):
 
     @property
     def is_in_doubt(self) -> bool:
-        has_fault = self.setup.has_short_individuals or any(map(is_fault, self.findings))
-        return has_fault or not self.diagnostics.converged
+        return any(map(is_fault, self.findings)) or not self.diagnostics.converged

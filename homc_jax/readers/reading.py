@@ -39,7 +39,7 @@ from homc_jax.readers.workbook import is_workbook, workbook_cells
 if TYPE_CHECKING:
     import pandas as pd
 
-    from homc_jax.data.aliases import Bins, ByLabel
+    from homc_jax.data.aliases import Bins, ByLabel, Periods
 
 _ROWS_JUDGED = 1000
 
@@ -55,6 +55,7 @@ def read(
     states: Iterable[Hashable] | None = None,
     missing: Iterable[Hashable] | None = None,
     bins: "Bins | None" = None,
+    smooth: "Periods | None" = None,
     count: Hashable | None = None,
     weight: Hashable | None = None,
     split: str | None = None,
@@ -88,6 +89,7 @@ def read(
         states: The states and their order. By default, the sorted labels seen.
         missing: Labels that mean a missing state, besides `NA` and its like.
         bins: Columns of numbers to cut into covariates, as in `homc.fit`.
+        smooth: Columns of numbers with smooth effects, as in `homc.fit`.
         count: The column that says how many times each sequence occurred, or `"last"` for the
             last field of each line.
         weight: The column of each sequence's survey weight.

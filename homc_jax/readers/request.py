@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from homc_jax.data.bands import rules_in
+from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import identity, label_list, outside, plain
 from homc_jax.data.sequences import ReadOptions
 from homc_jax.errors import InputError, is_iterable, warn
@@ -50,6 +50,7 @@ def request_for(
     states: Any = None,
     missing: Any = None,
     bins: Any = None,
+    smooth: Any = None,
     count: Any = None,
     time: Any = None,
     collapse: Any = False,
@@ -59,11 +60,12 @@ def request_for(
 ) -> Request:
     """The arguments are those of `homc.read`."""
     pairs = covariate.items() if isinstance(covariate, Mapping) else ()
+    rules = cutting_rules(bins, smooth)
     options = ReadOptions(
         time=",".join(map(str, time)) if isinstance(time, list) else time,
-        covariates=(*_several(covariate), *rules_in(bins)),
+        covariates=(*_several(covariate), *rules),
         levels={k: label_list(f"The levels of {k!r}", x) for k, x in pairs if x is not None},
-        bins=rules_in(bins),
+        bins=rules,
         repeats=count,
         collapse=bool(collapse),
         where=tuple((str(k), _several(x)) for k, x in _pairs("where", where)),

@@ -12,12 +12,14 @@ from homc_jax.models.diagnostics import (
     numerical_error,
 )
 from homc_jax.models.findings import (
+    AdditiveTerms,
     Comparison,
     DepthLimit,
     FullCore,
     PitmanYorPrior,
     Search,
     SelfCheck,
+    ShortIndividuals,
     Sweeps,
     TensorPrior,
     Unmoved,
@@ -27,6 +29,7 @@ from homc_jax.words import plural
 
 STUCK_SWEEPS = 1000  # or fewer where they are costly: before that, chains may only need longer
 OTHER_MODEL = 'Or fit model="hierarchical" (--model hierarchical), which converges on more data.'
+GROWING = "Leave num_samples (--samples) out, and the run grows while that helps."
 PRIORS = {"paper": "the paper's prior", "adaptive": "the adaptive prior", None: "a custom prior"}
 
 
@@ -54,6 +57,11 @@ def wording(posterior: Posterior) -> Wording:
                     f"chance of {chance:.2g}",
                     credit="The model is from Yee Whye Teh, A Hierarchical Bayesian Language Model "
                     "Based on Pitman-Yor Processes, with a posterior over the predictors added.",
+                )
+            case AdditiveTerms():
+                words = words._replace(
+                    model=f"{words.model}, with a Gaussian approximation to its likelihood",
+                    length=plural(size, "sweep"),
                 )
             case Sweeps(num_warmup=warmup):
                 words = words._replace(
@@ -112,14 +120,14 @@ def doubts(posterior: Posterior, lead: str = "The chains have not converged:") -
                 )
             case SelfCheck(has_failed=True):
                 messages.append(_failure(finding, setup))
-    if setup.has_short_individuals:
-        messages.append(
-            "The sequences are too short for the id to allow for their differences: a typical one "
-            f"has {plural(setup.usual_length, 'fitted position')}, for a table of "
-            f"{setup.num_transitions:,} transitions. A lag may then seem to matter only because it "
-            "reveals the individual, and a true lag may be missed. Merge states, or use longer "
-            "sequences."
-        )
+            case ShortIndividuals(usual_length, num_transitions):
+                messages.append(
+                    "The sequences are too short for the id to allow for their differences: a "
+                    f"typical one has {plural(usual_length, 'fitted position')}, for a table of "
+                    f"{num_transitions:,} transitions. A lag may then seem to matter only because "
+                    'it reveals the individual, and a true lag may be missed. Use model="additive" '
+                    "(--model additive), which gives each individual only a few effects."
+                )
     return messages
 
 
@@ -128,8 +136,10 @@ def _cure(posterior: Posterior) -> str:
         return f"{_cure_of_sweeps(posterior, sweeps)} {OTHER_MODEL}"
     if posterior.model.num_chains == 1:
         return "Run four chains or more."
-    if posterior.num_samples < (type(posterior.model).num_samples or 0):
+    if (usual := type(posterior.model).num_samples) and posterior.num_samples < usual:
         return f"Leave num_samples (--samples) out: it takes more than {MIN_ESS} draws."
+    if usual is None and posterior.model.num_samples:
+        return GROWING
     return "Rely only on what the chains agree on, or consider fewer candidates."
 
 
@@ -140,7 +150,7 @@ def _cure_of_sweeps(posterior: Posterior, sweeps: Sweeps) -> str:
     if model.num_chains == 1:
         return "Run four chains or more."
     if model.num_samples is not None and size < sweeps.cap / 2:
-        return "Leave num_samples (--samples) out, and the run grows while that helps."
+        return GROWING
     shortfall = TARGET_ESS / diagnostics.min_ess if diagnostics.min_ess > 0 else 2
     thousands = math.ceil(size * min(max(shortfall, 2), 10) / 1000)
     longer = (

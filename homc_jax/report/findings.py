@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.fit_tables import LIKELY, WITH_ID, FitTables, Kind
+from homc_jax.analysis.fit_tables import LIKELY, FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
+from homc_jax.models.findings import ShortIndividuals
 from homc_jax.report import advice
 from homc_jax.words import joined, lag_set, plural, shown
 
@@ -146,17 +147,19 @@ def _explained_lines(fit: FitTables) -> list[str]:
     if fit.setup.predictors.individual is not None:
         enough = ", enough to make distant lags seem to matter" * bool(explained)
         allows = "The id allows for that."
-        if fit.setup.has_short_individuals:
+        if fit.posterior.finding(ShortIndividuals):
             allows = "Warning: they are so short that the id may not allow for that."
         return [f"The sequences differ from one another{enough}. {allows}"]
     lags = [str(fit.lags[j]) for j in explained if j < num_lags]
     names = [f"lag{'s' * (len(lags) > 1)} {joined(lags)}"] * bool(lags)
     names += [f"the covariate {fit.covariates[j - num_lags]!r}" for j in explained if j >= num_lags]
     if not names:
-        return [f"The sequences differ from one another, so intervals are too narrow. {WITH_ID}"]
+        return [
+            f"The sequences differ from one another, so intervals are too narrow. {fit.with_id}"
+        ]
     return [
         f"Warning: the sequences differ from one another enough to explain {' and '.join(names)}, "
-        f"which may only reveal which individual it is. {WITH_ID}"
+        f"which may only reveal which individual it is. {fit.with_id}"
     ]
 
 

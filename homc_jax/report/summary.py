@@ -8,7 +8,7 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.diagnostics import numerical_error
-from homc_jax.models.findings import Search, SelfCheck, Sweeps
+from homc_jax.models.findings import Search, SelfCheck, ShortIndividuals, Sweeps
 from homc_jax.models.posterior import Posterior
 from homc_jax.report import advice, findings
 from homc_jax.report.sequences import describe_sequences
@@ -129,7 +129,7 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
         "individuals": {
             "differ": fit.differences.do_differ,
             "may_explain": [[*fit.lags, *fit.covariates][number] for number in fit.confounded],
-            "too_short_for_id": fit.setup.has_short_individuals,
+            "too_short_for_id": bool(fit.posterior.finding(ShortIndividuals)),
             "greatest_probability": {
                 fit.covariates[number - len(fit.lags)]: x.most
                 for number, x in fit.small_groups.items()

@@ -8,6 +8,7 @@ import numpy as np
 
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
+from homc_jax.data.grids import Grid
 from homc_jax.data.lagged import Histories
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Sequences
@@ -42,6 +43,7 @@ def write_result(path: Any, result: Result | Checkpoint) -> None:
     model, setup, sequences = result.model, result.setup, result.setup.sequences
     stored = result.stored if isinstance(result, Checkpoint) else result.stored()
     kinds = {"covariates": sequences.covariates, "series": sequences.series}
+    every = {**sequences.covariates, **sequences.series}
     stamps = sequences.times and sequences.times.used()
     times = stamps and stamps.codes
     data = {"codes": sequences.codes, "lengths": sequences.lengths, "times": times}
@@ -61,9 +63,10 @@ def write_result(path: Any, result: Result | Checkpoint) -> None:
         },
         "edges": {
             name: [edge if math.isfinite(edge) else str(edge) for edge in x.levels.edges]
-            for name, x in {**sequences.covariates, **sequences.series}.items()
-            if isinstance(x.levels, Bands)
+            for name, x in every.items()
+            if type(x.levels) is Bands
         },
+        "periods": {k: x.levels.period for k, x in every.items() if isinstance(x.levels, Grid)},
         "recipe": sequences.recipe._asdict(),
         "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
@@ -122,6 +125,8 @@ def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict
     covariates, edges = {}, record.get("edges", {})
     for number, (name, labels) in enumerate(record.get(kind, {}).items()):
         levels = Bands.of(labels, edges[name]) if name in edges else tuple(map(from_json, labels))
+        if name in record.get("periods", {}):
+            levels = Grid.on(labels, record["periods"][name])
         covariates[name] = Covariate(levels, data[kind][number])
     return covariates
 

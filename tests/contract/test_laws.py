@@ -43,6 +43,9 @@ class Plain(Laws):
     def used(self):
         return self.laws.used
 
+    def effect_groups(self):
+        return self.laws.effect_groups()
+
 
 @pytest.fixture
 def laws(result):

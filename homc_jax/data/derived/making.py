@@ -19,6 +19,7 @@ from homc_jax.data.covariates import (
     sequence_codes,
     with_covariates,
 )
+from homc_jax.data.grids import Smooth
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import MAX_LAGS, lagged, positions_in
 from homc_jax.data.sequences import (
@@ -89,6 +90,10 @@ def with_derived(
     pasts = {f"{k}[-{lag}]": (k, lag) for k, lags in covariate_lags.items() for lag in lags if lag}
     if taken := [name for name in (*derived, *pasts) if name in given]:
         raise InputError(f"{listed(taken)} is a covariate already. Rename it, or do not derive it.")
+    if smooth := [name for name in derived if isinstance(bins.get(name), Smooth)]:
+        raise InputError(
+            f"The derived {listed(smooth)} cannot be smooth. Give its numbers as a covariate."
+        )
     if ID in derived and ID in bins:
         raise InputError(f"The {ID!r} is no number, so it has no bins. Leave it out of bins.")
     recipe = Recipe(derived, pasts, sequences.column_names if POSITION in derived else ())

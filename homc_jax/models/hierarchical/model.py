@@ -1,13 +1,12 @@
 """The hierarchical model's options and limits."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from homc_jax.data.setup import Setup
-from homc_jax.errors import InputError, number_between
+from homc_jax.errors import InputError
 from homc_jax.machine import available_bytes
-from homc_jax.models.model import NUM_SAMPLES, BayesianModel, Limits, Option
+from homc_jax.models.model import EXPECTED_LAGS, NUM_SAMPLES, BayesianModel, Limits
 
 if TYPE_CHECKING:
     from homc_jax.models.posterior import Posterior
@@ -20,12 +19,6 @@ MAX_POSITIONS = 5_000_000
 BASE_BYTES, POSITION_BYTES, VALUE_BYTES = 1.0e9, 1500, 12
 DRAW_BYTES = 1500
 
-EXPECTED = Option(
-    float,
-    partial(number_between, least=1e-6, most=MAX_DEPTH),
-    "How many of the candidates are expected to matter.",
-)
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HierarchicalModel(BayesianModel):
@@ -33,7 +26,7 @@ class HierarchicalModel(BayesianModel):
     limits = Limits(takes_weights=True, takes_id=True)
 
     num_samples: Annotated[int, NUM_SAMPLES] = 1000
-    expected_lags: Annotated[float, EXPECTED] = 3.0  # covariates among them
+    expected_lags: Annotated[float, EXPECTED_LAGS] = 3.0  # covariates among them
 
     def check_size(self, positions: int, candidates: int) -> None:
         cure = "Fit a part of the data, or use homc.fit_map."

@@ -8,7 +8,14 @@ from jaxtyping import Int
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Trace
 from homc_jax.models.draws import LEAST_DRAWS, POINTWISE_VALUES
-from homc_jax.models.findings import DepthLimit, Finding, PitmanYorPrior, Search, SelfCheck
+from homc_jax.models.findings import (
+    DepthLimit,
+    Finding,
+    PitmanYorPrior,
+    Search,
+    SelfCheck,
+    ShortIndividuals,
+)
 from homc_jax.models.posterior import Posterior
 from homc_jax.models.run import Checkpoint
 from homc_jax.models.stored import Stored
@@ -26,6 +33,7 @@ from .self_check import self_check
 from .trees import Forest
 
 NUM_LAWS = 1000  # about so many of the draws give the tables their laws
+LEAST_VISITS = 5  # to each entry of an individual's table, on average
 AT_LIMIT = 0.05  # the share of draws at the greatest depth from which the limit matters
 
 
@@ -65,6 +73,10 @@ def posterior_of(
         and (trace["num_predictors"] == MAX_DEPTH).mean() > AT_LIMIT
     ):
         findings.append(DepthLimit(MAX_DEPTH))
+    setup = counts.setup
+    num_transitions = sum(map(bool, setup.sequences.counts.values())) ** 2
+    if prior.individual is not None and setup.usual_length <= LEAST_VISITS * num_transitions:
+        findings.append(ShortIndividuals(setup.usual_length, num_transitions))
     stride = max(model.num_chains * model.num_samples // NUM_LAWS, 1)
     return HierarchicalPosterior(
         model=model,

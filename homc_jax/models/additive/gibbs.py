@@ -1,0 +1,118 @@
+"""The Gibbs sampler of the blocks' scales, with the coefficients integrated out.
+
+The likelihood is Gaussian, with curvature H and linear term h. The state holds [H h; h' 0] with
+the blocks that have a scale swept out (Goodnight, 1979). Any other block's own entries are then its
+sparsity and quality (Tipping and Faul, 2003), from which all its scales are weighed at once.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float, Int
+
+from homc_jax.models.devices import AnyArray
+
+from .passes import matmul
+from .prior import SCALES, TermPrior
+
+WIDTH = 4  # the most coordinates that a block has here
+
+
+class Problem(NamedTuple):
+    """Blocks and coordinates are padded. At least `WIDTH` coordinates follow the last block's."""
+
+    system: Float[AnyArray, "coordinate coordinate"]  # the last is the linear term's
+    block_of: Int[AnyArray, " coordinate"]  # -1 for padding
+    first: Int[AnyArray, " block"]  # coordinate
+    rest: Float[AnyArray, "block scale"]  # the log evidence of the block's other directions
+    prior: TermPrior
+    num_blocks: Int[AnyArray, ""]
+
+
+def swept(problem: Problem, places: Int[Array, " block"]) -> tuple[Array, Float[Array, ""]]:
+    """The matrix for these places in `SCALES`, and their log marginal likelihood."""
+    system, block_of = jnp.asarray(problem.system), problem.block_of
+    scales = jnp.where(block_of >= 0, jnp.asarray(SCALES, system.dtype)[places[block_of]], 0)
+    is_in, identity = scales > 0, jnp.eye(len(scales), dtype=system.dtype)
+    lower = jnp.linalg.cholesky(identity + scales[:, None] * system * scales)
+    half = solve_triangular(
+        lower, scales[:, None] * jnp.where(is_in, -identity, system), lower=True
+    )
+    matrix = jnp.where(is_in[:, None] | is_in, 0, system) - matmul(half.T, half)
+    rest = jnp.take_along_axis(problem.rest, places[:, None], axis=1).sum()
+    return matrix, rest - matrix[-1, -1] / 2 - jnp.log(jnp.diag(lower)).sum()
+
+
+def log_evidence(sparsity: Array, quality: Array, variances: Array) -> Float[Array, " scale"]:
+    """Against a scale of 0, for a block in the coordinates that make its sparsity diagonal."""
+    growth = 1 + variances[:, None] * sparsity
+    return (variances[:, None] * quality**2 / growth - jnp.log(growth)).sum(axis=1) / 2
+
+
+def draw_block(
+    problem: Problem, block: Array, noise: Float[Array, " scale"], places: Array, matrix: Array
+) -> tuple[Array, Array]:
+    """One block's scale given the others', from Gumbel noise."""
+    variances, first = jnp.asarray(SCALES**2, matrix.dtype), problem.first[block]
+    is_own = jax.lax.dynamic_slice_in_dim(problem.block_of, first, WIDTH) == block
+    old, stored = variances[places[block]], jax.lax.dynamic_slice_in_dim(matrix, first, WIDTH)
+    rows = jnp.where(is_own[:, None], stored, 0)
+    pivot = jax.lax.dynamic_slice_in_dim(rows, first, WIDTH, axis=1)
+    # Coordinates that are not the block's stand in as ones that the data says nothing about.
+    pivot = jnp.where(is_own[:, None] & is_own, pivot, -old * jnp.eye(WIDTH, dtype=old.dtype))
+    values, vectors = jnp.linalg.eigh(pivot, symmetrize_input=False)
+    unswept = 1 / jnp.maximum(-values, 1e-12) - 1 / jnp.where(old > 0, old, 1)
+    sparsity = jnp.maximum(jnp.where(old > 0, unswept, values), 0)
+
+    def covariance(variance: Array) -> Array:
+        return variance / (1 + variance * sparsity)
+
+    rows = matmul(vectors.T, rows) / jnp.where(old > 0, covariance(old), 1)[:, None]
+    is_block = jnp.arange(len(places)) == block
+    without, within = problem.prior.log_probability(
+        jnp.stack([~is_block & (places > 0), is_block | (places > 0)])
+    )
+    logs = log_evidence(sparsity, rows[:, -1], variances) + problem.rest[block]
+    place = jnp.argmax(logs + jnp.where(variances > 0, within - without, 0) + noise)
+
+    new = variances[place]
+    change = (old - new) / ((1 + old * sparsity) * (1 + new * sparsity))
+    matrix += matmul(rows.T * change, rows)
+    rows = matmul(vectors * jnp.where(new > 0, covariance(new), 1), rows)
+    pivot = matmul(vectors * jnp.where(new > 0, -covariance(new), sparsity), vectors.T)
+    beside = jax.lax.dynamic_slice_in_dim(rows, first, WIDTH, axis=1)
+    rows = jax.lax.dynamic_update_slice_in_dim(rows, jnp.where(is_own, pivot, beside), first, 1)
+    spread = (jnp.arange(len(matrix)) - first).clip(0, WIDTH - 1)
+    rows, is_inside = rows[spread], problem.block_of == block
+    matrix = jnp.where(is_inside[:, None], rows, jnp.where(is_inside, rows.T, matrix))
+    return places.at[block].set(place.astype(places.dtype)), matrix
+
+
+def sweep(key: Array, places: Int[Array, " block"], problem: Problem) -> tuple[Array, Array]:
+    """Each block in turn. Also the log marginal likelihood of the scales that it began with."""
+    matrix, value = swept(problem, places)  # anew, so that rounding cannot build up
+    noise = jax.random.gumbel(key, problem.rest.shape, matrix.dtype)
+
+    def step(block: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return draw_block(problem, block, noise[block], *state)
+
+    return jax.lax.fori_loop(0, problem.num_blocks, step, (places, matrix))[0], value
+
+
+@partial(jax.jit, static_argnames="count")
+def run_chains(
+    keys: Array, places: Int[AnyArray, "chain block"], problem: Problem, count: int
+) -> tuple[Array, tuple[Int[Array, "chain sweep block"], Float[Array, "chain sweep"]]]:
+    """The chains' next places, and their draws with the log marginal likelihood of each."""
+
+    def step(places: Array, key: Array) -> tuple[Array, tuple[Array, Array]]:
+        after, value = sweep(key, places, problem)
+        return after, (places, value)
+
+    def chain(key: Array, places: Array) -> tuple[Array, tuple[Array, Array]]:
+        return jax.lax.scan(step, places, jax.random.split(key, count))
+
+    return jax.vmap(chain)(keys, places)

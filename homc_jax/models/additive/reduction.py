@@ -1,0 +1,131 @@
+"""The marginal likelihood of the scales, made small enough to sample quickly.
+
+With the other blocks at their reference scales, one block's evidence is known exactly. Blocks bear
+on one another mostly along a few directions, so the sampler takes `WIDTH` of each block's together,
+and adds what its other directions give alone. That is exact for blocks no wider than that, and for
+any one block that leaves the reference.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.special import logsumexp
+
+from .gaussian import Gaussian
+from .gibbs import WIDTH, Problem
+from .prior import SCALES, TermPrior
+from .terms import FREE, TIED
+
+MAX_JOINT_MAINS = 32  # besides those that other terms depend on. The rest are drawn one by one.
+PADDING = 16
+RIDGE = 1e-5  # of the diagonal, which keeps the sampler's float32 factors positive definite
+
+
+def _evidence(means: np.ndarray, covariances: np.ndarray, scale: float) -> np.ndarray:
+    """For each of `SCALES`, against 0, from a stack of Gaussian posteriors under one `scale`."""
+    variances, vectors = np.linalg.eigh(covariances)
+    variances = variances.ravel().clip(1e-12, scale**2)
+    squares = np.square(means.reshape(len(vectors), 1, -1) @ vectors).ravel()
+    mixed = SCALES[:, None] ** 2 * (1 - variances / scale**2) + variances
+    logs = -(np.log(mixed) + squares * (1 - (SCALES[:, None] / scale) ** 2) / mixed).sum(axis=1) / 2
+    return logs - logs[0]
+
+
+def block_evidence(gaussian: Gaussian) -> Float[np.ndarray, "block scale"]:
+    terms, (free, tied) = gaussian.terms, gaussian.factor.roots()
+    of_column = terms.block_of[: free.shape[1]]
+    roots = {x: free[:, of_column == x] for x in terms.of_kind(FREE)}
+    roots |= {x: row[None, None] for x, row in zip(terms.of_kind(TIED), tied, strict=True)}
+    covariances = [roots[x] @ roots[x].swapaxes(1, 2) for x in sorted(roots)]
+    covariances += gaussian.own.covariances() if gaussian.own else ()
+    each = enumerate(zip(covariances, gaussian.scales, strict=True))
+    return np.array([_evidence(gaussian.mean[terms.block_of == x], *own) for x, own in each])
+
+
+def lone_chances(
+    evidence: Float[np.ndarray, "block scale"], prior: TermPrior, term: int
+) -> Float[np.ndarray, "*scale"]:
+    """The log posterior of a main term's scales, with an axis for each block, if it stood alone."""
+    logs, chance = np.zeros(()), float(prior.block_chance[term])
+    for row in evidence[np.asarray(prior.members[:, term]) > 0]:
+        weights = np.where(SCALES > 0, chance / (len(SCALES) - 1), 1 - chance)
+        logs = np.add.outer(logs, row + np.log(weights))
+    logs += np.log(prior.predictor_chance / (1 - (1 - chance) ** logs.ndim))
+    logs.flat[0] = np.log1p(-prior.predictor_chance)
+    return logs - logsumexp(logs)
+
+
+class Reduction(NamedTuple):
+    problem: Problem
+    joint: Int[np.ndarray, " joint"]  # the problem's blocks
+    evidence: Float[np.ndarray, "block scale"]
+    lone: list[tuple[np.ndarray, np.ndarray]]  # each other term's blocks, and `lone_chances`
+
+
+def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
+    terms, evidence = gaussian.terms, block_evidence(gaussian)
+    is_lone = (prior.mains @ ~prior.parents.any(axis=0)) > 0
+    chances = {term: lone_chances(evidence, prior, term) for term in np.flatnonzero(is_lone)}
+    # Of two that stand in for each other, neither seems needed, but both have kept a scale.
+    worth = {x: gaussian.scales[terms.members[:, x]].max() - y.flat[0] for x, y in chances.items()}
+    is_lone[sorted(worth, key=worth.__getitem__, reverse=True)[:MAX_JOINT_MAINS]] = False
+    is_lone[-1] |= bool(gaussian.own)
+    joint = np.flatnonzero(terms.members @ ~is_lone)
+
+    bases = _directions(gaussian, joint)
+    block_of = np.arange(len(joint)).repeat([x.shape[1] for x in bases])
+    whitened = gaussian.factor.whiten(basis := np.hstack(bases))
+    covariance, mean = whitened.T @ whitened, gaussian.mean[: len(basis)] @ basis
+    scales, rest = gaussian.scales[joint], evidence[joint]
+    for number, scale in enumerate(scales):
+        own = block_of == number
+        rest[number] -= _evidence(mean[own], covariance[np.ix_(own, own)][None], scale)
+    precision = np.linalg.inv(covariance)
+    values, vectors = np.linalg.eigh(precision - np.diag(scales[block_of] ** -2))
+    curvature = (vectors * np.maximum(values, 0)) @ vectors.T
+    curvature += RIDGE * np.diag(np.diag(curvature))
+
+    system = _padded(np.pad(curvature, (0, WIDTH)))
+    system[-1, : len(mean)] = system[: len(mean), -1] = (
+        curvature @ mean + mean / scales[block_of] ** 2
+    )
+    problem = Problem(
+        system,
+        np.pad(block_of, (0, len(system) - len(mean)), constant_values=-1).astype(np.int32),
+        _padded(block_of.searchsorted(np.arange(len(joint)))).astype(np.int32),
+        _padded(rest - rest.max(axis=1, keepdims=True))[:, : len(SCALES)],
+        _part(prior, ~is_lone),
+        np.asarray(len(joint), np.int32),
+    )
+    lone = [(np.flatnonzero(terms.members[:, x]), chances[x]) for x in np.flatnonzero(is_lone)]
+    return Reduction(problem, joint, evidence, lone)
+
+
+def _directions(gaussian: Gaussian, joint: np.ndarray) -> list[Float[np.ndarray, "coefficient _"]]:
+    """For each block: its mean, and where that mean moves most when other blocks are shrunk."""
+    block_of = gaussian.terms.block_of[: (size := gaussian.terms.num_shared)]
+    pulls = (block_of[:, None] == joint) * (gaussian.mean * gaussian.precision)[:size, None]
+    moves, bases = gaussian.factor.colour(gaussian.factor.whiten(pulls)), []
+    for block in joint:
+        own = block_of == block
+        others = np.linalg.svd(moves[own][:, joint != block], full_matrices=False)[0]
+        spanned = np.column_stack([pulls[own][:, joint == block], others, np.eye(own.sum(), WIDTH)])
+        bases.append(np.zeros((size, min(own.sum(), WIDTH))))
+        bases[-1][own] = np.linalg.qr(spanned[:, :WIDTH])[0]
+    return bases
+
+
+def _padded(array: np.ndarray) -> np.ndarray:
+    """So that like problems share compiled code."""
+    return np.pad(array, [(0, -size % PADDING) for size in array.shape]).astype(np.float32)
+
+
+def _part(prior: TermPrior, is_kept: Bool[np.ndarray, " term"]) -> TermPrior:
+    blocks, predictors = prior.members @ is_kept > 0, is_kept @ prior.mains > 0
+    return TermPrior(
+        _padded(prior.members[np.ix_(blocks, is_kept)]),
+        *(_padded(x[np.ix_(is_kept, predictors)]) for x in (prior.mains, prior.parents)),
+        *(_padded(x[is_kept]) for x in (prior.chance, prior.block_chance)),
+        prior.predictor_chance,
+    )

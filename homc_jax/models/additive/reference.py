@@ -1,0 +1,82 @@
+"""The Gaussian approximation that the sampler works from, with the interactions that it needs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from homc_jax.data.setup import Setup
+
+from .design import Design
+from .gaussian import Gaussian, begun, recentred
+from .likelihood import Likelihood
+from .prior import TermPrior
+from .reduction import block_evidence, lone_chances
+from .screening import interactions
+from .terms import Terms
+
+FIRST_SCALE = 0.25
+ROUNDS, RESCALINGS = 2, 3  # new modes, and steps of the scales before each
+ID_ROUNDS = 4  # the spread of many individuals settles slowly
+
+
+def approximated(
+    setup: Setup, chance: float, device: Any, announce: Callable[[str], None]
+) -> tuple[Likelihood, Gaussian]:
+    """`chance` is the prior probability that a predictor matters."""
+    terms = Terms(design := Design.of(setup))
+    likelihood, table = (
+        Likelihood(setup, terms, device),
+        np.zeros((terms.num_columns, design.num_states)),
+    )
+    table[design.offsets[-1]] = np.log(design.pooled[-1])
+    start = np.zeros(len(terms.block_of))
+    terms.split(start)[0][:] = table[: terms.num_free] @ terms.directions.swapaxes(1, 2)
+    announce("finding the mode")
+    gaussian = begun(likelihood, start, np.full(len(terms.blocks), FIRST_SCALE))
+    gaussian = _settled(likelihood, recentred(likelihood, gaussian, is_averaged=False))
+
+    announce("screening interactions")
+    chances = np.vstack(gaussian.expansion.slope.chances)[: len(setup.index)]
+    if not (tables := interactions(setup, design, chances, _log_odds(gaussian, chance))):
+        return likelihood, gaussian
+    wider = Terms(replace(design, tables=[*design.tables, *tables]))
+    start, scales = _carried(gaussian, wider)
+    del likelihood, gaussian
+    likelihood = Likelihood(setup, wider, device)
+    gaussian = recentred(likelihood, begun(likelihood, start, scales), is_averaged=False)
+    return likelihood, _settled(likelihood, gaussian)
+
+
+def _settled(likelihood: Likelihood, gaussian: Gaussian) -> Gaussian:
+    for _ in range(ID_ROUNDS if gaussian.own else ROUNDS):
+        for _ in range(RESCALINGS):
+            gaussian = gaussian.rescaled()
+        gaussian = recentred(likelihood, gaussian)
+    return gaussian
+
+
+def _log_odds(gaussian: Gaussian, chance: float) -> np.ndarray:
+    """What it would cost each predictor to matter: nothing if its main term is needed anyway."""
+    prior, evidence = TermPrior.of(gaussian.terms, chance), block_evidence(gaussian)
+    odds = np.full(prior.mains.shape[1], np.log(chance / (1 - chance)))
+    for term, predictor in zip(*np.nonzero(prior.mains), strict=True):
+        odds[predictor] *= np.exp(lone_chances(evidence, prior, term).flat[0])
+    return odds
+
+
+def _carried(gaussian: Gaussian, wider: Terms) -> tuple[np.ndarray, np.ndarray]:
+    """The point and the scales, for a design with further tables."""
+    terms, start = gaussian.terms, np.zeros(len(wider.block_of))
+    first, last = terms.design.offsets[-1], wider.design.offsets[-1]
+    old = terms.coefficients(gaussian.expansion.point)
+    tied, _, stay = terms.split(gaussian.expansion.point)[1:]
+    old.table[terms.tied_columns, np.arange(terms.design.num_states)] -= tied[:, None]
+    table = np.insert(old.table, np.full(last - first, first), 0, axis=0)[: wider.num_free]
+    levels = np.tensordot(old.own_levels[:-1], wider.directions, [1, 2])
+    parts = table @ wider.directions.swapaxes(1, 2), tied, levels, stay
+    for part, values in zip(wider.split(start), parts, strict=True):
+        part[:] = values
+    place, count = wider.block_of_column[first], len(wider.blocks) - len(terms.blocks)
+    return start, np.insert(gaussian.scales, place, [FIRST_SCALE] * count)
