@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from homc_jax.api.point_estimate import fit_map
     from homc_jax.data.random_chain import random_chain
     from homc_jax.data.sequences import Sequences
+    from homc_jax.models.additive.logits import transition_logits
     from homc_jax.models.tensor.hidden.kernel import HiddenStates
     from homc_jax.models.tensor.hidden.probabilities import state_probabilities
     from homc_jax.models.tensor.mcmc.kernel import TensorGibbs
@@ -62,6 +63,7 @@ __all__ = [
     "read",
     "state_probabilities",
     "to_arviz",
+    "transition_logits",
 ]
 
 _NAMES_IN = {
@@ -81,6 +83,7 @@ _NAMES_IN = {
     ],
     "data.random_chain": ["random_chain"],
     "data.sequences": ["Sequences"],
+    "models.additive.logits": ["transition_logits"],
     "models.tensor.hidden.kernel": ["HiddenStates"],
     "models.tensor.hidden.probabilities": ["state_probabilities"],
     "models.tensor.mcmc.kernel": ["TensorGibbs"],

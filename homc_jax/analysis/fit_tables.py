@@ -154,15 +154,18 @@ class FitTables:
         table = pd.DataFrame({"probability": terms.probability, "gain": terms.gain})
         return table.rename_axis("term")
 
-    def curve(self, name: Any, prob: float) -> pd.DataFrame:
-        check_probability("prob", prob)
+    def smooth_number(self, name: Any) -> int:
         smooth = {self.covariates[j - len(self.lags)]: j for j in self.setup.predictors.smooth}
         if not isinstance(name, str) or name not in smooth:
             raise InputError(
                 f"{name!r} is not among the fit's smooth covariates ({listed(smooth) or 'none'}). "
                 'Name it in smooth (--smooth), with model="additive".'
             )
-        values, draws = curve_draws(self.laws, smooth[name])
+        return smooth[name]
+
+    def curve(self, name: Any, prob: float) -> pd.DataFrame:
+        check_probability("prob", prob)
+        values, draws = curve_draws(self.laws, self.smooth_number(name))
         return side_by_side(central_interval(draws, prob), pd.Index(values, name=name), self.setup)
 
     def order_probabilities(self) -> pd.Series:

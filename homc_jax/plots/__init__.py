@@ -5,6 +5,7 @@ picture with several panels divides the space of its `ax`, and adds the panels t
 """
 
 from homc_jax.plots._chains import running_means, summary
+from homc_jax.plots._curves import curve
 from homc_jax.plots._data import distribution, sequences
 from homc_jax.plots._groups import contrast
 from homc_jax.plots._lags import inclusion, prior
@@ -13,6 +14,7 @@ from homc_jax.plots._predictions import forecast, similar_states, transitions
 
 __all__ = [
     "contrast",
+    "curve",
     "distribution",
     "forecast",
     "graph",

@@ -13,13 +13,14 @@ from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.long_run.population import varying_covariates
 from homc_jax.analysis.transitions import CommonRows, common_rows, commonest
 from homc_jax.errors import InputError, collected_warnings
+from homc_jax.plots._curves import draw_curve
 from homc_jax.plots._data import MAX_GROUPS, draw_distribution, draw_sequences
 from homc_jax.plots._groups import CONTRAST_ROWS, draw_contrast, largest_differences
 from homc_jax.plots._lags import draw_inclusion
 from homc_jax.plots._pathways import draw_graph, pathways_of
 from homc_jax.plots._predictions import commonest_states, draw_forecast, leading_lags
 from homc_jax.plots._text import width_of
-from homc_jax.report import findings
+from homc_jax.report import findings, memory
 from homc_jax.report.card import inclusion_table
 from homc_jax.report.markup import (
     PROB,
@@ -87,6 +88,15 @@ def lags(fit: FitTables) -> list[Block]:
     return [[picture(fit, draw, caption, 3.4), table]]
 
 
+def terms(fit: FitTables) -> list[Block]:
+    rows = [
+        [label(name), Cell(chance(probability), bar=probability), Cell(f"{gain:.4f}")]
+        for name, probability, gain in memory.leading_terms(fit).itertuples()
+    ]
+    header = [label("Term"), Cell("Probability", "that it is in the model"), Cell("Gain")]
+    return [Table(header, rows, memory.GAIN)] if rows else []
+
+
 def pathways(fit: FitTables) -> list[Block]:
     paths, blocks = pathways_of(fit), list[Block]()
     if cycle := paths.cycle:
@@ -111,7 +121,12 @@ def groups(fit: FitTables) -> list[Block]:
     if not fit.covariates:
         return []
     pictures: list[Picture | Table] = []
-    for number in _likely_groups(fit)[:MAX_CONTRASTS]:
+    smooth = fit.setup.predictors.smooth
+    for number in [j for j in smooth if fit.inclusion[j] >= 0.5][:MAX_CONTRASTS]:
+        name = fit.covariates[number - len(fit.lags)]
+        caption = f"The next state along {inline(name)}, with 90% intervals."
+        pictures.append(picture(fit, partial(draw_curve, fit=fit, name=name, prob=PROB), caption))
+    for number in [j for j in _likely_groups(fit) if j not in smooth][:MAX_CONTRASTS]:
         name, data = fit.covariates[number - len(fit.lags)], fit.setup.data
         levels = fit.setup.predictors.labels[number]
         counts = np.bincount(data.levels[number], data.count, len(levels))[: len(levels)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.report import advice, findings
+from homc_jax.report import advice, findings, memory
 from homc_jax.report.findings import CONFOUNDED, DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
@@ -54,6 +54,8 @@ def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
         return f"The next value {depends} on what happened {_steps_back(probable)}."
     if not fit.diagnostics.converged:
         return "This run does not settle which earlier values matter."
+    if memory.has_fading(fit):
+        return f"The next value {depends} on the recent shares of the states, and on no one lag."
     if _having(lags, CONFOUNDED):
         return "The sequences differ from one another, and no earlier value clearly adds to that."
     if findings.has_effect_among(fit, fit.lags):
@@ -86,7 +88,7 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
         lines += groups
     elif fit.diagnostics.converged and len(unsure) > 1 and findings.has_effect_among(fit, unsure):
         lines.append(f"At least one of {_named(unsure, [])} very likely matters.")
-    return lines + findings.differences_lines(fit)
+    return lines + memory.memory_lines(fit) + findings.differences_lines(fit)
 
 
 def opening(fit: FitTables) -> Opening:

@@ -16,6 +16,7 @@ def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) 
     fit = fit.for_page()
     sections = {
         "Which earlier values matter": answers.lags(fit),
+        "What carries the memory": answers.terms(fit),
         "The commonest pathways": answers.pathways(fit),
         "How groups differ" if fit.setup.of_groups else "What else matters": answers.groups(fit),
         "What comes next": answers.forecast(fit),

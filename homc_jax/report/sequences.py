@@ -3,6 +3,7 @@
 from typing import Any
 
 from homc_jax.data.covariates import sequence_codes
+from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
 from homc_jax.data.sequences import Sequences
 from homc_jax.words import joined, paragraph, plural, shown
@@ -12,10 +13,13 @@ def describe_covariate(name: str, sequences: Sequences) -> str:
     levels, codes = sequences.covariates[name]
     _, fixed = sequence_codes(codes, sequences.lengths)
     missing = int((codes == MISSING).sum()) * (name in sequences.inputs)
+    values = f"has {plural(len(levels), 'level')}: {joined(map(shown, levels), 10)}"
+    if isinstance(levels, Grid):
+        span = f"from {levels.nodes[0]:g} to {levels.nodes[-1]:g}"
+        values = f"is smooth, {f'with a period of {levels.period:g}' if levels.period else span}"
     return (
         f"Covariate {shown(name)}, {'fixed for each sequence' if fixed else 'varying in time'}, "
-        f"has {plural(len(levels), 'level')}: {joined(map(shown, levels), 10)}."
-        + (f" It is missing at {plural(missing, 'position')}." if missing else "")
+        f"{values}." + (f" It is missing at {plural(missing, 'position')}." if missing else "")
     )
 
 
@@ -52,6 +56,7 @@ def describe_sequences(sequences: Sequences) -> str:
 
 
 def sequences_record(sequences: Sequences) -> dict[str, Any]:
+    grids = {k: x.levels for k, x in sequences.covariates.items() if isinstance(x.levels, Grid)}
     return {
         "states": [str(state) for state in sequences.states],
         "counts": {str(state): count for state, count in sequences.counts.items()},
@@ -59,8 +64,10 @@ def sequences_record(sequences: Sequences) -> dict[str, Any]:
         "num_missing": sequences.num_missing,
         "num_values": len(sequences.codes),
         "covariates": {
-            name: [str(level) for level in covariate.levels]
-            for name, covariate in sequences.covariates.items()
+            name: [str(level) for level in x.levels]
+            for name, x in sequences.covariates.items()
+            if name not in grids
         },
+        "smooth": {k: {"from": x[0], "to": x[-1], "period": x.period} for k, x in grids.items()},
         "notes": list(sequences.notes),
     }

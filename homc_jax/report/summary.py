@@ -8,9 +8,9 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.diagnostics import numerical_error
-from homc_jax.models.findings import Search, SelfCheck, ShortIndividuals, Sweeps
+from homc_jax.models.findings import AdditiveTerms, Search, SelfCheck, ShortIndividuals, Sweeps
 from homc_jax.models.posterior import Posterior
-from homc_jax.report import advice, findings
+from homc_jax.report import advice, findings, memory
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import paragraph, plural, shown
 
@@ -25,6 +25,7 @@ def summarise_fit(fit: FitTables) -> str:
         _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
         _inclusion_section(fit, covariates) if fit.covariates else "",
+        _memory_section(fit),
         _differences_section(fit),
         _next_section(fit),
         _trust_section(fit),
@@ -55,6 +56,22 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
             f"{'#' * round(20 * row.probability)}".rstrip()
         )
     return "\n".join(lines + [f"  {rest}"] * bool(rest))
+
+
+def _memory_section(fit: FitTables) -> str:
+    if not (words := memory.memory_lines(fit)):
+        return ""
+    lines, table = (
+        ["What carries the memory", paragraph(" ".join(words))],
+        memory.leading_terms(fit),
+    )
+    if len(table):
+        width = max(len(shown(name)) for name in ["term", *table.index])
+        lines += ["", f"  {'term':<{width}}  P(in model)    gain"]
+        for name, chance, gain in table.itertuples():
+            lines.append(f"  {shown(name):<{width}}  {chance:11.3f}  {gain:6.4f}")
+        lines.append(paragraph(memory.GAIN))
+    return "\n".join(lines)
 
 
 def _differences_section(fit: FitTables) -> str:
@@ -106,6 +123,10 @@ def _run_record(posterior: Posterior) -> dict[str, Any]:
     if search := posterior.finding(Search):
         run |= search._asdict()
         record["numerical_error"] = _json_number(numerical_error(posterior.trace))
+    if terms := posterior.finding(AdditiveTerms):
+        each = terms.probability.items()
+        record["terms"] = {k: {"probability": x, "gain": terms.gain[k]} for k, x in each}
+        record["half_lives"] = terms.half_life
     if check := posterior.finding(SelfCheck):
         record["self_check"] = check.record | {"passed": not check.has_failed}
     return record

@@ -52,11 +52,17 @@ def log_evidence(sparsity: Array, quality: Array, variances: Array) -> Float[Arr
     return (variances[:, None] * quality**2 / growth - jnp.log(growth)).sum(axis=1) / 2
 
 
+def log_prior_odds(prior: TermPrior, block: Array, places: Int[Array, " block"]) -> Array:
+    """Of any one scale against 0, given the other blocks."""
+    either = jnp.where(jnp.arange(len(places)) == block, jnp.array([[True], [False]]), places > 0)
+    return jnp.subtract(*prior.log_probability(either))
+
+
 def draw_block(
     problem: Problem, block: Array, noise: Float[Array, " scale"], places: Array, matrix: Array
 ) -> tuple[Array, Array]:
     """One block's scale given the others', from Gumbel noise."""
-    variances, first = jnp.asarray(SCALES**2, matrix.dtype), problem.first[block]
+    variances, first = jnp.asarray(SCALES**2, matrix.dtype), jnp.asarray(problem.first)[block]
     is_own = jax.lax.dynamic_slice_in_dim(problem.block_of, first, WIDTH) == block
     old, stored = variances[places[block]], jax.lax.dynamic_slice_in_dim(matrix, first, WIDTH)
     rows = jnp.where(is_own[:, None], stored, 0)
@@ -71,12 +77,9 @@ def draw_block(
         return variance / (1 + variance * sparsity)
 
     rows = matmul(vectors.T, rows) / jnp.where(old > 0, covariance(old), 1)[:, None]
-    is_block = jnp.arange(len(places)) == block
-    without, within = problem.prior.log_probability(
-        jnp.stack([~is_block & (places > 0), is_block | (places > 0)])
-    )
     logs = log_evidence(sparsity, rows[:, -1], variances) + problem.rest[block]
-    place = jnp.argmax(logs + jnp.where(variances > 0, within - without, 0) + noise)
+    logs += jnp.where(variances > 0, log_prior_odds(problem.prior, block, places), 0)
+    place = jnp.argmax(logs + noise)
 
     new = variances[place]
     change = (old - new) / ((1 + old * sparsity) * (1 + new * sparsity))
