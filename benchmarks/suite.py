@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 import homc_jax as homc
@@ -77,10 +78,10 @@ def split(sequences: list[np.ndarray], num_states: int, order: int) -> Parts:
 
 def parts_of(name: str, is_inner: bool = False) -> Parts:
     if name in ORDERS:
-        with warnings.catch_warnings(action="ignore", category=homc.InputWarning):
-            data = homc.read(SHARED / "data" / "suite" / f"{name}.csv.gz", id="id", column="state")
-        sequences = np.split(data.codes.astype(int), data.lengths.cumsum()[:-1])
-        parts = split(sequences, len(data.states), ORDERS[name])
+        table = pd.read_csv(SHARED / "data" / "suite" / f"{name}.csv.gz")
+        codes, states = pd.factorize(table["state"], sort=True)
+        starts = np.flatnonzero(table["id"] != table["id"].shift())
+        parts = split(np.split(codes, starts[1:]), len(states), ORDERS[name])
     else:
         codes, own = common.load_codes(SPLITS[name]), SPLITS[name]
         parts = Parts([codes], own.fitted, int(codes.max()) + 1, own.max_order)

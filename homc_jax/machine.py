@@ -1,8 +1,15 @@
 """The cores and the memory that this process may use."""
 
 import os
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_lock, _limits = threading.Lock(), list[Any]()
 
 
 def count_cores() -> int:
@@ -23,3 +30,18 @@ def available_bytes() -> float:
 
         limits += [x for x in resource.getrlimit(resource.RLIMIT_AS)[:1] if x > 0]
     return min(limits)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For small matrices between calls of JAX, whose cores idle BLAS threads would spin on.
+
+    The limit is the process's, so it ends with the last of any threads that have set it.
+    """
+    with _lock:
+        _limits.append(threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limits.pop().restore_original_limits()

@@ -159,7 +159,10 @@ class Fit(FittedModel):
                 `["lower"]` and `["upper"]` of a central interval of probability `prob`.
 
         Examples:
-            >>> table = by_hour.curve("hour")
+            >>> hours = [hour % 24 for hour in range(480)]
+            >>> sleep = ["asleep" if hour < 7 else "awake" for hour in hours]
+            >>> options = {"covariates": {"hour": hours}, "smooth": {"hour": 24}, "lags": [12]}
+            >>> table = homc.fit(sleep, **options, model="additive").curve("hour")
             >>> table["mean"].loc[[3.0, 15.0]].idxmax(axis=1).to_dict()
             {3.0: 'asleep', 15.0: 'awake'}
         """

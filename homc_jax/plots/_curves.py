@@ -16,7 +16,10 @@ def curve(fit: FitLike, name: str, ax: Axes | None = None, *, prob: float = 0.9)
         The axes that were drawn on.
 
     Examples:
-        >>> homc.plots.curve(by_hour, "hour").get_xlabel()
+        >>> hours = [hour % 24 for hour in range(480)]
+        >>> sleep = ["asleep" if hour < 7 else "awake" for hour in hours]
+        >>> options = {"covariates": {"hour": hours}, "smooth": {"hour": 24}, "lags": [12]}
+        >>> homc.plots.curve(homc.fit(sleep, **options, model="additive"), "hour").get_xlabel()
         'hour'
     """
     tables = tables_of(fit)

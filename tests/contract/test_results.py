@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ TABLES = {
         lambda x: np.allclose(x["mean"].sum(axis=1), 1),
     ),
 }
-PLOTS = {name: {} for name in homc.plots.__all__ if name != "prior"} | {
+PLOTS = {name: {} for name in homc.plots.__all__ if name not in ("prior", "curve")} | {
     "contrast": {"name": "dose", "level": "low", "other": "high"},
     "forecast": {"covariates": HELD},
 }
@@ -58,9 +59,19 @@ PLOTS = {name: {} for name in homc.plots.__all__ if name != "prior"} | {
 def test_no_table_is_left_out():
     methods = inspect.getmembers(homc.Fit, inspect.isfunction)
     tables = pd.DataFrame, pd.Series
-    assert {k for k, x in methods if inspect.signature(x).return_annotation in tables} == set(
-        TABLES
-    )
+    found = {k for k, x in methods if inspect.signature(x).return_annotation in tables}
+    assert found == {*TABLES, "terms", "curve"}
+
+
+def test_a_table_that_a_model_lacks_names_the_model_that_has_it(fit):
+    with pytest.raises(homc.InputError, match="additive"):
+        fit.curve("dose")
+    with (
+        nullcontext()
+        if fit.model == "additive"
+        else pytest.raises(homc.InputError, match="additive")
+    ):
+        assert "lag 1" in fit.terms().index
 
 
 def test_each_table_makes_sense_and_survives_saving(fit, tmp_path):

@@ -1,7 +1,8 @@
 """The columns of the additive model. Its logits are a row of them times a table of coefficients.
 
 First come the columns that are looked up: each lag's, the time in state's, and each other table's.
-The numeric ones follow: the level's, the curves', the fading shares' and heterogeneity's.
+The numeric ones follow: the level's, the curves', the fading shares', heterogeneity's, and an
+individual's habits'.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,9 @@ from .memory import Fading, Past
 HALF_LIVES, POOLED_WEIGHT = (2, 8, 32, 128, 512), 0.5
 # For a sequence's own transitions: a half-life, and how many of them the pooled shares are worth.
 OWN_TRANSITIONS = (16, 2), (128, 2), (128, 16), (1024, 16)
+HABIT_WEIGHTS = 1.0, 8.0
+HABIT_SPAN = 3.0  # logits, from a share of 0 to one of 1, for a coefficient of 1
+NUM_HABITS = 4 * len(HABIT_WEIGHTS)
 MAX_CELLS = 64  # the commonest combinations, which an interaction keeps
 HARMONICS = 6
 LEVEL_COLUMNS = 2  # a constant, and whether the last value is unknown
@@ -156,6 +160,8 @@ class Design:
         weights = np.array([x for _, x in self.own_transitions], np.float32)[:, None]
         numeric.append(_surplus(past.states, pooled[-1], POOLED_WEIGHT))
         numeric.append(_surplus(past.followers, pooled[past.last][:, None], weights))
+        if self.predictors.individual is not None:
+            numeric += _habits(past, pooled)
         flat = np.hstack([x.reshape(size, x.size // size) for x in numeric], dtype=np.float32)
         return Rows(cells.T + self.offsets[:-1].astype(np.int32), values.T, flat)
 
@@ -164,6 +170,26 @@ def _surplus(counts: np.ndarray, pooled: np.ndarray, weight: Any) -> np.ndarray:
     """The log of a sequence's own shares, shrunk to the pooled ones, over the pooled ones."""
     totals = np.einsum("rhs->rh", counts)[..., None]
     return np.log((counts / pooled + weight) / (totals + weight))
+
+
+def _habits(past: Past, pooled: np.ndarray) -> list[Float[np.ndarray, "row state"]]:
+    """A sequence's unfaded shares of the states and of stays, as they are and as logarithms.
+
+    Where individuals' effects are not normal, as with one favourite state, the past says more than
+    those effects allow, and each lag would take a part of that. But it is these shares that say it.
+    """
+    size, columns = len(pooled[-1]), []
+    stay, is_last = pooled[-1] @ np.diag(pooled), past.last[:, None] == np.arange(size)
+    for weight in HABIT_WEIGHTS:
+        parts = zip(
+            np.hsplit(past.totals, [size]), (pooled[-1], np.array([1 - stay, stay])), strict=True
+        )
+        logs, stays = (_surplus(x[:, None], usual, weight)[:, 0] for x, usual in parts)
+        columns += [logs, HABIT_SPAN * pooled[-1] * np.expm1(logs)]
+        columns += [
+            is_last * x for x in (np.diff(stays), HABIT_SPAN * stay * np.expm1(stays[:, 1:]))
+        ]
+    return columns
 
 
 def keys_at(

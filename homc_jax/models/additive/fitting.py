@@ -6,6 +6,7 @@ import numpy as np
 
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
+from homc_jax.machine import one_blas_thread
 from homc_jax.models.devices import check_devices
 from homc_jax.models.diagnostics import is_enough
 from homc_jax.models.run import Run
@@ -31,7 +32,7 @@ FACTOR_WORK, LOGIT_WORK = 1e10, 2e7
 
 def fitted(model: AdditiveModel, setup: Setup, run: Run) -> AdditivePosterior:
     device, chance = _device(run.devices), model.predictor_chance(setup)
-    with run.bar(unit=" sweeps") as bar:
+    with one_blas_thread(), run.bar(unit=" sweeps") as bar:
 
         def announce(stage: str) -> None:
             bar.set_description_str(stage)

@@ -18,7 +18,7 @@ from .prior import SCALES
 from .terms import Terms
 
 LEAST_SCALE = 0.003  # a block that is all but out of the model
-NOISE_DRAWS = 16
+NOISE_DRAWS = 32
 MAX_STEPS, TOLERANCE = 30, 0.05  # the second is in posterior standard deviations
 
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 from homc_jax.models.devices import AnyArray
 
 from .passes import matmul
-from .prior import SCALES, TermPrior
+from .prior import LOG_SCALE_CHANCES, SCALES, TermPrior
 
 WIDTH = 4  # the most coordinates that a block has here
 
@@ -53,9 +53,13 @@ def log_evidence(sparsity: Array, quality: Array, variances: Array) -> Float[Arr
 
 
 def log_prior_odds(prior: TermPrior, block: Array, places: Int[Array, " block"]) -> Array:
-    """Of any one scale against 0, given the other blocks."""
+    """That it has a scale, given the other blocks."""
     either = jnp.where(jnp.arange(len(places)) == block, jnp.array([[True], [False]]), places > 0)
-    return jnp.subtract(*prior.log_probability(either))
+    return jnp.subtract(*prior.log_pattern(either))
+
+
+def _window(array: AnyArray, first: Array) -> Array:
+    return jax.lax.dynamic_slice_in_dim(array, first, WIDTH, allow_negative_indices=False)
 
 
 def draw_block(
@@ -63,10 +67,9 @@ def draw_block(
 ) -> tuple[Array, Array]:
     """One block's scale given the others', from Gumbel noise."""
     variances, first = jnp.asarray(SCALES**2, matrix.dtype), jnp.asarray(problem.first)[block]
-    is_own = jax.lax.dynamic_slice_in_dim(problem.block_of, first, WIDTH) == block
-    old, stored = variances[places[block]], jax.lax.dynamic_slice_in_dim(matrix, first, WIDTH)
-    rows = jnp.where(is_own[:, None], stored, 0)
-    pivot = jax.lax.dynamic_slice_in_dim(rows, first, WIDTH, axis=1)
+    old, is_own = variances[places[block]], _window(problem.block_of, first) == block
+    rows = jnp.where(is_own[:, None], _window(matrix, first), 0)
+    pivot = _window(rows.T, first)
     # Coordinates that are not the block's stand in as ones that the data says nothing about.
     pivot = jnp.where(is_own[:, None] & is_own, pivot, -old * jnp.eye(WIDTH, dtype=old.dtype))
     values, vectors = jnp.linalg.eigh(pivot, symmetrize_input=False)
@@ -79,18 +82,20 @@ def draw_block(
     rows = matmul(vectors.T, rows) / jnp.where(old > 0, covariance(old), 1)[:, None]
     logs = log_evidence(sparsity, rows[:, -1], variances) + problem.rest[block]
     logs += jnp.where(variances > 0, log_prior_odds(problem.prior, block, places), 0)
-    place = jnp.argmax(logs + noise)
+    place = jnp.argmax(logs + LOG_SCALE_CHANCES + noise)
 
     new = variances[place]
     change = (old - new) / ((1 + old * sparsity) * (1 + new * sparsity))
-    matrix += matmul(rows.T * change, rows)
+    matrix += sum(weight * row[:, None] * row for weight, row in zip(change, rows, strict=True))
     rows = matmul(vectors * jnp.where(new > 0, covariance(new), 1), rows)
     pivot = matmul(vectors * jnp.where(new > 0, -covariance(new), sparsity), vectors.T)
-    beside = jax.lax.dynamic_slice_in_dim(rows, first, WIDTH, axis=1)
-    rows = jax.lax.dynamic_update_slice_in_dim(rows, jnp.where(is_own, pivot, beside), first, 1)
-    spread = (jnp.arange(len(matrix)) - first).clip(0, WIDTH - 1)
-    rows, is_inside = rows[spread], problem.block_of == block
-    matrix = jnp.where(is_inside[:, None], rows, jnp.where(is_inside, rows.T, matrix))
+    # The window's other rows belong to the next block, and change only in this block's columns.
+    rows = jnp.where(is_own[:, None], rows, _window(matrix, first))
+    beside = _window(rows.T, first)
+    pivot = jnp.where(is_own[:, None] & is_own, pivot, jnp.where(is_own, beside, beside.T))
+    rows = jax.lax.dynamic_update_slice_in_dim(rows, pivot, first, 1)
+    matrix = jax.lax.dynamic_update_slice_in_dim(matrix, rows, first, 0)
+    matrix = jax.lax.dynamic_update_slice_in_dim(matrix, rows.T, first, 1)
     return places.at[block].set(place.astype(places.dtype)), matrix
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
+from homc_jax.data.averaging import Averaging
 from homc_jax.data.lagged import Histories
-from homc_jax.data.observations import Cases
-from homc_jax.models.laws import AT_ONCE, UNUSED, Blocks, EffectGroups, Laws
+from homc_jax.data.observations import Cases, systematic_rows
+from homc_jax.models.laws import AT_ONCE, EFFECT_ROWS, UNUSED, Blocks, EffectGroups, Laws
 from homc_jax.models.walks import Process
 from homc_jax.models.windows import WINDOW_VALUES, Window
 
-from .design import Design
+from .design import NUM_HABITS, Design
 from .memory import Paths
 
 BLOCK_ROWS = 2**13
@@ -51,9 +52,21 @@ class AdditiveLaws(Laws):
     def effect_groups(self) -> EffectGroups:
         """Draws seldom agree on every weak lag, so each is averaged given those mostly in use."""
         mostly_used = self.mostly_used
-        for predictor in self.in_use:
+        for predictor in self.in_use[self.in_use != self.setup.predictors.individual]:
             given = np.union1d(mostly_used, [predictor])
             yield np.flatnonzero(self.matters[:, predictor]), given, np.array([predictor])
+
+    def _effects(self, averaging: Averaging) -> Float[np.ndarray, "law predictor"]:
+        """The id's is measured against an individual whose habits are not known either."""
+        effects, individual = super()._effects(averaging), self.setup.predictors.individual
+        if individual is not None:
+            rows, share = systematic_rows(self.data, EFFECT_ROWS)
+            unknown = replace(self.of_groups, coefficients=self.coefficients.copy())
+            unknown.coefficients[:, -NUM_HABITS * self.num_states :] = 0
+            own, other = (x.table(self.data.cases[rows]) for x in (self, unknown))
+            weights = share * self.data.mass[rows]
+            effects[:, individual] = abs(own - other).sum(axis=1) @ weights / (2 * weights.sum())
+        return effects
 
     def start(self, histories: Histories) -> Memory:
         predictors = self.setup.predictors

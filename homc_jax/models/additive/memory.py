@@ -20,6 +20,7 @@ class Past(NamedTuple):
     run: Int[np.ndarray, " row"]  # for how many steps it has been seen
     states: Float[np.ndarray, "row half_life state"]
     followers: Float[np.ndarray, "row own_half_life state"]  # of the latest value's state
+    totals: Float[np.ndarray, "row kind"]  # unfaded: of each state, and then of moves and of stays
 
 
 class _Events:
@@ -44,8 +45,8 @@ class _Events:
         def before(keys: np.ndarray) -> np.ndarray:
             place = np.maximum(self._keys.searchsorted(keys) - 1, 0)
             is_own = (kinds >= 0) & (self._keys[place] >= kinds * self._stride)
-            ages = np.where(is_own, now - self._keys[place], np.inf)
-            return self._counts[place] * np.exp(-self._rates * ages[..., None])
+            ages = (is_own * (now - self._keys[place]))[..., None]
+            return self._counts[place] * np.exp(-self._rates * ages) * is_own[..., None]
 
         return np.maximum(before(now) - (before(first) if start.any() else 0), 0).astype(np.float32)
 
@@ -54,7 +55,19 @@ class _Series(NamedTuple):
     codes: Int[np.ndarray, " time"]
     states: _Events
     transitions: _Events
+    totals: _Events
+    stays: _Events
     run_start: Int[np.ndarray, " time"]
+
+
+def _steps(histories: Histories) -> tuple[np.ndarray, np.ndarray]:
+    """The stretches whose values follow another of the same history."""
+    return np.minimum(histories.start + 1, histories.end), histories.end
+
+
+def _stays(before: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """1 for a stay and 0 for a move, where both values are known."""
+    return np.where((before != MISSING) & (now != MISSING), before == now, MISSING)
 
 
 class Fading:
@@ -71,7 +84,8 @@ class Fading:
             pairs = np.where((now >= 0) & (before >= 0), before * len(self.states) + now, MISSING)
             starts = np.maximum.accumulate(np.arange(len(now)) * (now != before))
             events = _Events(now, self.rates), _Events(pairs, self.own_rates)
-            series = self._latest = _Series(codes, *events, starts)
+            unfaded = (_Events(x, np.zeros(1)) for x in (now, _stays(before, now)))
+            series = self._latest = _Series(codes, *events, *unfaded, starts)
         return series
 
     def run(self, histories: Histories) -> Int[np.ndarray, " row"]:
@@ -81,9 +95,8 @@ class Fading:
 
     def followers(self, histories: Histories, state: np.ndarray) -> np.ndarray:
         kinds = state[:, None].astype(int) * len(self.states) + self.states
-        start = np.minimum(histories.start + 1, histories.end)
         events = self._series(histories.codes).transitions
-        return events.between(kinds, start, histories.end).swapaxes(1, 2)
+        return events.between(kinds, *_steps(histories)).swapaxes(1, 2)
 
     def past(self, histories: Histories, changed: dict[int, np.ndarray] = {}) -> Past:  # noqa: B006
         """As it would be if some lags had had other values."""
@@ -94,13 +107,21 @@ class Fading:
         def faded(rates: np.ndarray, lag: int, values: np.ndarray) -> np.ndarray:
             return np.exp(-rates * lag)[:, None] * (values[:, None, None] == self.states)
 
-        last, events = value(1), self._series(histories.codes).states
-        states = events.between(self.states[None], histories.start, histories.end).swapaxes(1, 2)
+        last, series, whole = (
+            value(1),
+            self._series(histories.codes),
+            (histories.start, histories.end),
+        )
+        states = series.states.between(self.states[None], *whole).swapaxes(1, 2)
+        totals = series.totals.between(self.states[None], *whole)[..., 0]
+        stays = series.stays.between(np.arange(2)[None], *_steps(histories))[..., 0]
         followers = self.followers(histories, last)
         for sign, read in (1, value), (-1, histories.lagged):
             for lag in changed:
                 states += sign * faded(self.rates, lag, read(lag))
+                totals += sign * (read(lag)[:, None] == self.states)
             for lag in {*changed, *(x - 1 for x in changed)} - {0}:
+                stays += sign * (_stays(read(lag + 1), read(lag))[:, None] == np.arange(2))
                 follows = (read(lag + 1) == last) & (last != MISSING)
                 followers += sign * faded(
                     self.own_rates, lag, np.where(follows, read(lag), MISSING)
@@ -113,7 +134,9 @@ class Fading:
             if not goes_on.any():
                 break
         run += self.run(earlier) * (goes_on & (earlier.lagged(1) == last))
-        return Past(last, run, np.maximum(states, 0), np.maximum(followers, 0))
+        return Past(
+            last, run, np.maximum(states, 0), np.maximum(followers, 0), np.hstack([totals, stays])
+        )
 
 
 @dataclass(eq=False)
@@ -137,7 +160,7 @@ class Paths:
         return cls(fading, past, table, np.zeros(table.shape[:2], int))
 
     def advance(self, values: Int[np.ndarray, " row"]) -> None:
-        (last, run, states, followers), fading = self.past, self.fading
+        (last, run, states, followers, totals), fading = self.past, self.fading
         is_new, rows = values[:, None, None] == fading.states, np.flatnonzero(last != MISSING)
         self.followers[rows, last[rows]] = (followers + is_new)[rows]
         self.updated[rows, last[rows]] = self.clock
@@ -150,4 +173,5 @@ class Paths:
             (1 + run * (values == last)) * is_known,
             (states + is_new) * np.exp(-fading.rates).astype(np.float32)[:, None],
             self.followers[rows, values] * left[..., None],
+            totals + np.hstack([is_new[:, 0], _stays(last, values)[:, None] == np.arange(2)]),
         )

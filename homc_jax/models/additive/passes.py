@@ -53,11 +53,12 @@ def _logits(rows: Chunk, coefficients: Coefficients) -> Float[Array, "row state 
     flat = table.reshape(len(table), -1)
     looked_up = (flat[rows.cells] * rows.values[..., None]).sum(axis=1)
     shared = looked_up + matmul(rows.numeric, flat[len(flat) - rows.numeric.shape[1] :])
+    shared = shared.reshape(-1, *table.shape[1:])
+    if len(stay) == 1:  # only the individual who has no effects
+        return shared
     stays = rows.last[:, None] == jnp.arange(table.shape[1])
-    own = jnp.where(
-        stays.reshape(*stays.shape, *[1] * (stay.ndim - 1)), stay[rows.individual, None], 0
-    )
-    return shared.reshape(-1, *table.shape[1:]) + levels[rows.individual] + own
+    stays = stays.reshape(*stays.shape, *[1] * (stay.ndim - 1))
+    return shared + levels[rows.individual] + jnp.where(stays, stay[rows.individual, None], 0)
 
 
 @jax.jit
@@ -77,10 +78,12 @@ def slope(
 
 @jax.jit
 def skew(rows: Chunk, centre: Coefficients, noise: Coefficients) -> Float[Array, "row state"]:
-    """What averaging the distribution over the noise, with both signs, adds to each logit."""
-    logits, shifts = _logits(rows, centre), _logits(rows, noise)
-    shares = (jax.nn.softmax(logits[..., None] + x, axis=1).mean(axis=2) for x in (shifts, -shifts))
-    return jnp.log(sum(shares, 1e-30)) - logits
+    """What noise in the coefficients adds to the log of each mean probability, to second order."""
+    chances, shifts = jax.nn.softmax(_logits(rows, centre)), _logits(rows, noise)
+    shifts -= sum(chances[:, state, None] * shifts[:, state] for state in range(chances.shape[1]))[
+        :, None
+    ]
+    return jnp.square(shifts).mean(axis=2) / 2
 
 
 def _weights(chances: Float[Array, "row state"], contrasts: Array | None) -> Array:

@@ -60,7 +60,7 @@ class AdditivePosterior(Posterior):
         laws = laws_of(self.setup, terms, places, scales * rng.standard_normal(scales.shape), rng)
         trace = trace_of(terms, places[None], np.zeros((1, len(own))))
         del trace["log_likelihood_total"]
-        of_scales = np.asarray(prior.log_probability(own.places > 0))
+        of_scales = prior.log_probability(own.places)
         return trace, laws, {"scales": of_scales, "coefficients": own.log_density}
 
 

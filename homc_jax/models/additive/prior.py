@@ -3,7 +3,7 @@
 Each predictor matters with one chance. A term that depends on predictors may be in the model only
 if they all matter. A predictor's main term is in if it matters and no other term shows that, and
 otherwise with a chance of one half. So a predictor matters exactly when some term has it. In a term
-that is in, about two blocks have a scale, and at least one; each such scale is uniform on `SCALES`.
+that is in, about two blocks have a scale, and at least one.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,10 @@ from homc_jax.models.devices import AnyArray
 from .terms import Terms
 
 SCALES = np.array([0, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2])
+# Given that a block has a scale. The smallest are rare, since little data could tell them from 0,
+# and a lag would keep much of its prior probability by them alone.
+SCALE_CHANCES = np.array([1, 1, 3, 5, 5, 3, 2]) / 20
+LOG_SCALE_CHANCES = np.append(0, np.log(SCALE_CHANCES))
 TERM_CHANCE = 0.25  # of any but a main term, and so much again for each predictor past two
 
 
@@ -43,13 +47,11 @@ class TermPrior(NamedTuple):
         arrays = terms.members, *parents, chance, block_chance, predictor_chance
         return cls(*(np.asarray(x, np.float32) for x in arrays))
 
-    def log_probability(self, has_scale: Bool[AnyArray, "*draw block"]) -> Float[Array, "*draw"]:
-        """Of these blocks having particular scales, and the others none."""
+    def log_pattern(self, has_scale: Bool[AnyArray, "*draw block"]) -> Float[Array, "*draw"]:
+        """The log probability that just these blocks have a scale."""
         counts, sizes = jnp.asarray(has_scale, jnp.float32) @ self.members, self.members.sum(axis=0)
         is_in, log_none = counts > 0, jnp.log1p(-self.block_chance)
-        within = (
-            counts * jnp.log(self.block_chance / (len(SCALES) - 1)) + (sizes - counts) * log_none
-        )
+        within = counts * jnp.log(self.block_chance) + (sizes - counts) * log_none
         within -= jnp.log(-jnp.expm1(sizes * log_none))
         is_shown = is_in @ self.parents > 0
         matters = is_shown | (is_in @ self.mains > 0)
@@ -58,6 +60,9 @@ class TermPrior(NamedTuple):
         others = jnp.where(is_allowed, jnp.log(jnp.where(is_in, self.chance, 1 - self.chance)), 0)
         terms = others + jnp.where(is_in, within, 0)
         return terms.sum(axis=-1) + jnp.log(jnp.where(is_shown, chances / 2, chances)).sum(axis=-1)
+
+    def log_probability(self, places: Int[np.ndarray, "draw block"]) -> Float[np.ndarray, " draw"]:
+        return np.asarray(self.log_pattern(places > 0)) + LOG_SCALE_CHANCES[places].sum(axis=1)
 
     def sample(self, count: int, rng: np.random.Generator) -> Int[np.ndarray, "draw block"]:
         """Places in `SCALES`."""
@@ -70,4 +75,4 @@ class TermPrior(NamedTuple):
         has_scale = np.zeros((count, len(members)), bool)
         while (is_empty := is_in & (has_scale @ members == 0)).any():
             has_scale |= rng.random(has_scale.shape) < (is_empty * block_chance) @ members.T
-        return has_scale * rng.integers(1, len(SCALES), has_scale.shape)
+        return has_scale * (1 + rng.choice(len(SCALE_CHANCES), has_scale.shape, p=SCALE_CHANCES))

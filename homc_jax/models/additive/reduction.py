@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from .gaussian import Gaussian
 from .gibbs import WIDTH, Problem
-from .prior import SCALES, TermPrior
+from .prior import SCALE_CHANCES, SCALES, TermPrior
 from .terms import FREE, TIED
 
 MAX_JOINT_MAINS = 32  # besides those that other terms depend on. The rest are drawn one by one.
@@ -49,7 +49,7 @@ def lone_chances(
     """The log posterior of a main term's scales, with an axis for each block, if it stood alone."""
     logs, chance = np.zeros(()), float(prior.block_chance[term])
     for row in evidence[np.asarray(prior.members[:, term]) > 0]:
-        weights = np.where(SCALES > 0, chance / (len(SCALES) - 1), 1 - chance)
+        weights = np.append(1 - chance, chance * SCALE_CHANCES)
         logs = np.add.outer(logs, row + np.log(weights))
     logs += np.log(prior.predictor_chance / (1 - (1 - chance) ** logs.ndim))
     logs.flat[0] = np.log1p(-prior.predictor_chance)
@@ -65,12 +65,11 @@ class Reduction(NamedTuple):
 
 def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
     terms, evidence = gaussian.terms, block_evidence(gaussian)
-    is_lone = (prior.mains @ ~prior.parents.any(axis=0)) > 0
+    is_lone = (prior.mains @ ~prior.parents.any(axis=0) > 0) & (prior.members.sum(axis=0) <= 2)
     chances = {term: lone_chances(evidence, prior, term) for term in np.flatnonzero(is_lone)}
     # Of two that stand in for each other, neither seems needed, but both have kept a scale.
     worth = {x: gaussian.scales[terms.members[:, x]].max() - y.flat[0] for x, y in chances.items()}
     is_lone[sorted(worth, key=worth.__getitem__, reverse=True)[:MAX_JOINT_MAINS]] = False
-    is_lone[-1] |= bool(gaussian.own)
     joint = np.flatnonzero(terms.members @ ~is_lone)
 
     bases = _directions(gaussian, joint)
@@ -79,8 +78,8 @@ def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
     covariance, mean = whitened.T @ whitened, gaussian.mean[: len(basis)] @ basis
     scales, rest = gaussian.scales[joint], evidence[joint]
     for number, scale in enumerate(scales):
-        own = block_of == number
-        rest[number] -= _evidence(mean[own], covariance[np.ix_(own, own)][None], scale)
+        if (own := block_of == number).any():  # individuals' effects have no joint directions
+            rest[number] -= _evidence(mean[own], covariance[np.ix_(own, own)][None], scale)
     precision = np.linalg.inv(covariance)
     values, vectors = np.linalg.eigh(precision - np.diag(scales[block_of] ** -2))
     curvature = (vectors * np.maximum(values, 0)) @ vectors.T

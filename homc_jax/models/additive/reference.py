@@ -17,8 +17,7 @@ from .screening import interactions
 from .terms import Terms
 
 FIRST_SCALE = 0.25
-ROUNDS, RESCALINGS = 2, 3  # new modes, and steps of the scales before each
-ID_ROUNDS = 4  # the spread of many individuals settles slowly
+ROUNDS, RESCALINGS = 3, 3  # new modes after the screening, and steps of the scales before each
 
 
 def approximated(
@@ -35,22 +34,21 @@ def approximated(
     terms.split(start)[0][:] = table[: terms.num_free] @ terms.directions.swapaxes(1, 2)
     announce("finding the mode")
     gaussian = begun(likelihood, start, np.full(len(terms.blocks), FIRST_SCALE))
-    gaussian = _settled(likelihood, recentred(likelihood, gaussian, is_averaged=False))
+    gaussian = _settled(likelihood, recentred(likelihood, gaussian, is_averaged=False), 1)
 
     announce("screening interactions")
     chances = np.vstack(gaussian.expansion.slope.chances)[: len(setup.index)]
     if not (tables := interactions(setup, design, chances, _log_odds(gaussian, chance))):
-        return likelihood, gaussian
+        return likelihood, _settled(likelihood, gaussian, ROUNDS - 1)
     wider = Terms(replace(design, tables=[*design.tables, *tables]))
     start, scales = _carried(gaussian, wider)
     del likelihood, gaussian
     likelihood = Likelihood(setup, wider, device)
-    gaussian = recentred(likelihood, begun(likelihood, start, scales), is_averaged=False)
-    return likelihood, _settled(likelihood, gaussian)
+    return likelihood, _settled(likelihood, begun(likelihood, start, scales), ROUNDS)
 
 
-def _settled(likelihood: Likelihood, gaussian: Gaussian) -> Gaussian:
-    for _ in range(ID_ROUNDS if gaussian.own else ROUNDS):
+def _settled(likelihood: Likelihood, gaussian: Gaussian, rounds: int) -> Gaussian:
+    for _ in range(rounds):
         for _ in range(RESCALINGS):
             gaussian = gaussian.rescaled()
         gaussian = recentred(likelihood, gaussian)
@@ -62,7 +60,8 @@ def _log_odds(gaussian: Gaussian, chance: float) -> np.ndarray:
     prior, evidence = TermPrior.of(gaussian.terms, chance), block_evidence(gaussian)
     odds = np.full(prior.mains.shape[1], np.log(chance / (1 - chance)))
     for term, predictor in zip(*np.nonzero(prior.mains), strict=True):
-        odds[predictor] *= np.exp(lone_chances(evidence, prior, term).flat[0])
+        if predictor != gaussian.terms.design.predictors.individual:
+            odds[predictor] *= np.exp(lone_chances(evidence, prior, term).flat[0])
     return odds
 
 

@@ -16,7 +16,7 @@ from homc_jax.data.grids import Grid
 from homc_jax.data.setup import Setup
 
 from .design import MAX_CELLS, Design, Table, commonest
-from .prior import SCALES, term_chance
+from .prior import SCALE_CHANCES, SCALES, term_chance
 
 MAX_INTERACTIONS, MAX_DEGREE = 6, 5
 SCREENED_ROWS, SCREENED_LEVELS = 100_000, 256
@@ -85,7 +85,7 @@ class Screen:
         for base in bases:
             cells = self._cells(base)
             sums = self._sums(cells[:, None] * width + levels, (cells.max() + 1) * width)
-            factors = logsumexp(self._log_factors(*sums), axis=1, b=1 / (len(SCALES) - 1))
+            factors = logsumexp(self._log_factors(*sums), axis=1, b=SCALE_CHANCES)
             for j, factor in zip(self.candidates, factors.tolist(), strict=True):
                 if j not in base:
                     yield (which := tuple(sorted((*base, j)))), self._posterior_odds(which, factor)
@@ -95,7 +95,7 @@ class Screen:
         cells = np.column_stack([self._cells(which) for which in shortlist])
         residuals, variances = (x[:, :MAX_CELLS] for x in self._sums(cells, MAX_CELLS + 1))
         logs = self._log_factors(residuals, variances)
-        factors = logsumexp(logs, axis=1, b=1 / logs.shape[1])
+        factors = logsumexp(logs, axis=1, b=SCALE_CHANCES)
         odds = list(map(self._posterior_odds, shortlist, factors))
         best, share = int(np.argmax(odds)), 1 - 1 / residuals.shape[2]
         steps = residuals[best] / (variances[best] / share + SCALES[1 + logs[best].argmax()] ** -2)

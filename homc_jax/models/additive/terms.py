@@ -9,7 +9,7 @@ from scipy.linalg import helmert
 
 from homc_jax.models.findings import FADING, HETEROGENEITY, TIME_IN_STATE_TERM
 
-from .design import LEVEL_COLUMNS, Design
+from .design import LEVEL_COLUMNS, NUM_HABITS, Design
 
 LEVEL_SCALE = 3.0
 MAX_FADING_TABLES = 20  # states. With more, each state's share acts only on that state.
@@ -79,7 +79,8 @@ class Terms:
         self.num_individuals = 0
         if (j := predictors.individual) is not None:
             self.num_individuals, none = len(predictors.labels[j]), np.arange(0)
-            self._add(Term(names[j], (j,), True), (OWN_LEVELS, none), (OWN_STAY, none))
+            habits = ((TIED, x) for x in self._take(NUM_HABITS, size))
+            self._add(Term(names[j], (j,), True), *habits, (OWN_LEVELS, none), (OWN_STAY, none))
 
         # The level's columns have a fixed scale, which stands after those of the blocks.
         last = max(x.columns[-1] for x in self.blocks if x.kind == FREE)

@@ -49,7 +49,7 @@ def small():
 def departure(small, run):
     """After three sweeps from the posterior: the largest error of any scale's share."""
     problem, logs = small
-    exact = softmax(logs + np.asarray(PRIOR.log_probability(EVERY > 0), float))
+    exact = softmax(logs + PRIOR.log_probability(EVERY))
     picks = np.random.default_rng(1).choice(len(EVERY), CHAINS, p=exact)
     after, (_, values) = run(jax.random.split(jax.random.key(0), CHAINS), EVERY[picks], problem)
     np.testing.assert_allclose(values[:, 0], logs[picks], atol=2e-3)
@@ -71,7 +71,7 @@ def test_a_sweep_keeps_the_posterior(small):
         (gibbs, "log_evidence", lambda right: lambda *x: right(*x) / 2),
         (gibbs, "log_evidence", lambda right: lambda s, q, v: right(s, 0.7 * q, v)),
         (gibbs, "draw_block", lambda right: lambda *x: (right(*x)[0], x[-1])),
-        (gibbs, "log_prior_odds", lambda right: lambda *x: 0 * right(*x) - np.log(7)),
+        (gibbs, "log_prior_odds", lambda right: lambda *x: 0 * right(*x)),
     ],
     ids=["half the evidence", "too little quality", "a stale matrix", "no prior"],
 )
@@ -81,7 +81,7 @@ def test_a_planted_fault_is_caught(small, owner, name, fault, monkeypatch):
 
 
 def test_the_prior_sums_to_one_and_gives_each_predictor_its_chance():
-    chances = np.exp(np.asarray(PRIOR.log_probability(EVERY > 0), float))
+    chances = np.exp(PRIOR.log_probability(EVERY))
     matters = (EVERY > 0) @ PRIOR.members @ (PRIOR.mains + PRIOR.parents) > 0
     both = matters.all(axis=1)
     np.testing.assert_allclose(

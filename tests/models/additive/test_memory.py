@@ -1,5 +1,7 @@
 """The faded counts, against their definition."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,9 @@ def by_definition(values):
             states[:, value] += 0.5 ** (lag / LIVES)
             followers[:, value] += 0.5 ** (lag / OWN_LIVES) * (recent[lag] == recent[0] >= 0)
     run = np.cumprod(np.equal(recent, recent[0])).sum() * (recent[0] >= 0)
-    return recent[0], run, states, followers
+    stays = [x == y for x, y in pairwise(values) if min(x, y) >= 0]
+    totals = [*(recent.count(x) for x in range(3)), stays.count(False), stays.count(True)]
+    return recent[0], run, states, followers, totals
 
 
 def assert_is_past_of(past, histories):
