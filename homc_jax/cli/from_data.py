@@ -59,7 +59,7 @@ def fit(
     model: Annotated[
         str,
         typer.Option(
-            help="tensor; hierarchical, for longer data; additive, for weak lags and a fading memory; "
+            help="tensor; hierarchical, for longer data; additive, for a fading memory; "
             "or auto, which chooses between the first two."
         ),
     ] = "tensor",

@@ -1,4 +1,4 @@
-"""Numbers with smooth effects. Each is held as the nearest node of a fine grid, which is its level."""
+"""Numbers with smooth effects. Each is held as the nearest node of a fine grid, its level."""
 
 import numbers
 from collections.abc import Iterable, Mapping
@@ -67,7 +67,7 @@ def grid_of(name: str, values: Float[np.ndarray, " value"], period: float | None
     if len(values) < 2:
         where = "" if period is None else f" within its period of {period:g}"
         raise InputError(
-            f"The covariate {name!r} does not vary{where}, so it has no smooth effect. Leave it out."
+            f"The covariate {name!r} does not vary{where}, so it cannot be smooth. Leave it out."
         )
     even = _even(values[0], values[-1]) if period is None else _even(0, period)
     picks = np.linspace(0, len(values) - 1, DATA_NODES).round().astype(int)

@@ -58,7 +58,7 @@ def memory_lines(fit: FitTables) -> list[str]:
         life = terms.half_life[HETEROGENEITY]
         lines.append(
             f"The transitions {how(HETEROGENEITY)} differ {where}: it helps to know what followed "
-            f"the last state earlier in the same sequence, with a half-life of about {life:,} steps."
+            f"the last state earlier in the sequence, with a half-life of about {life:,} steps."
         )
     elif HETEROGENEITY in terms.probability:
         beyond = ", beyond what the id explains," * (fit.setup.predictors.individual is not None)

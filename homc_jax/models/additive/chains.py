@@ -14,7 +14,7 @@ BATCH = 50  # sweeps in one compiled call. The first batch is the warm-up.
 
 
 class Chains:
-    """A chain's draws depend on the seed and its number, so a longer run begins as a shorter does."""
+    """Each has its own stream of numbers, so a longer run begins as a shorter one does."""
 
     def __init__(self, reduction: Reduction, num_chains: int, seed: list[int], device: Any) -> None:
         self._reduction, self._problem = reduction, jax.device_put(reduction.problem, device)

@@ -75,7 +75,7 @@ class Design:
         np.add.at(counts, (data.histories.lagged(1), data.response), data.mass)
         counts[-1] = counts.sum(axis=0)
         pooled = (counts + 0.5) / (counts + 0.5).sum(axis=1, keepdims=True)
-        # Past a tenth of the data, a faded share and the pooled one would give away what is to come.
+        # Past a tenth of the data, a faded share and the pooled one would give the answer away.
         longest, tenth = int(setup.sequences.lengths.max()), len(setup.index) / 10
         half_lives = [x for x in HALF_LIVES if x <= min(2 * longest, tenth)]
         own = [x for x in OWN_TRANSITIONS if has_first and x[0] <= max(16, min(8 * longest, tenth))]

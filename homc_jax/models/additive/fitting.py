@@ -1,4 +1,4 @@
-"""A fit of the additive model: an approximation, a pilot run that centres it, and the chains."""
+"""A fit of the additive model: chains of the scales, and then draws of the coefficients."""
 
 from typing import Any
 
@@ -13,17 +13,14 @@ from homc_jax.models.run import Run
 from homc_jax.models.stored import Stored
 
 from .chains import BATCH, Chains
-from .draws import draw_coefficients
 from .gains import term_table
-from .gaussian import LEAST_SCALE, Gaussian, recentred
-from .likelihood import Likelihood
+from .gaussian import Gaussian, draw_coefficients
 from .model import AdditiveModel
 from .posterior import AdditivePosterior, laws_of, posterior_of, prior_of, trace_of
-from .prior import SCALES, TermPrior
+from .prior import SCALES
 from .reduction import reduced
 from .reference import approximated
 
-PILOT_CHAINS = 4
 FIRST_SWEEPS, GROWTH, MOST_SWEEPS = 250, 1.4, 6000  # of each chain, in a run of no set length
 MOST_LAWS, FEWEST_LAWS = 1000, 200
 # Between those, there are as many laws as are quick to draw, and to evaluate on the data.
@@ -38,10 +35,9 @@ def fitted(model: AdditiveModel, setup: Setup, run: Run) -> AdditivePosterior:
             bar.set_description_str(stage)
             run.keep(lambda: Stored({}))  # a run is short, so one that is resumed begins again
 
-        likelihood, gaussian = approximated(setup, chance, device, announce)
+        likelihood, gaussian = approximated(setup, chance, model.seed, device, announce)
         announce("sampling")
         terms, prior = gaussian.terms, prior_of(model, setup, gaussian.terms)
-        gaussian = _piloted(likelihood, gaussian, prior, model.seed, device)
         chains = Chains(reduced(gaussian, prior), model.num_chains, [model.seed, 1], device)
         batches, size = list[tuple[np.ndarray, np.ndarray]](), model.num_samples or FIRST_SWEEPS
         while True:
@@ -72,19 +68,6 @@ def _device(devices: Any) -> Any:
     if len({device.process_index for device in chosen}) > 1:
         raise InputError("The additive model runs in one process. Leave devices out.")
     return chosen[0]
-
-
-def _piloted(
-    likelihood: Likelihood, gaussian: Gaussian, prior: TermPrior, seed: int, device: Any
-) -> Gaussian:
-    """At each block's root mean square scale in a short run, which unlike MacKay's heeds the prior."""
-    reduction = reduced(gaussian, prior)
-    places = Chains(reduction, PILOT_CHAINS, [seed, 0], device).advance()[0]
-    scales = np.sqrt(np.square(SCALES[places]).mean(axis=(0, 1)))
-    if gaussian.own:  # nothing else follows these two scales, so they must not be rounded
-        is_in = (places[..., -2:] > 0).mean(axis=(0, 1)) > 0.5
-        scales[-2:] = np.where(is_in, gaussian.scales[-2:], scales[-2:])
-    return recentred(likelihood, gaussian.with_scales(np.maximum(scales, LEAST_SCALE)))
 
 
 def _num_laws(setup: Setup, gaussian: Gaussian) -> int:

@@ -36,7 +36,7 @@ class Expansion(NamedTuple):
 
 
 class Gaussian:
-    """The posterior under an expansion. In `shared`, any individuals' effects are integrated out."""
+    """The posterior under an expansion. `shared` has individuals' effects integrated out."""
 
     def __init__(self, terms: Terms, expansion: Expansion, scales: np.ndarray) -> None:
         self.terms, self.expansion, self.scales = terms, expansion, scales
@@ -128,3 +128,26 @@ def recentred(likelihood: Likelihood, gaussian: Gaussian, is_averaged: bool = Tr
         likelihood.average_over(gaussian.expansion.point, gaussian.noise())
     _, point, slope = find_mode(likelihood, gaussian, gaussian.expansion.point)
     return Gaussian(gaussian.terms, Expansion.at(likelihood, point, slope), gaussian.scales)
+
+
+def draw_coefficients(
+    gaussian: Gaussian, scales: Float[np.ndarray, "draw block"], rng: np.random.Generator
+) -> Columns:
+    """Individuals' effects keep their reference scales, or are 0 where a draw has none."""
+    terms, cut = gaussian.terms, gaussian.terms.num_shared
+    centre = gaussian.mean[:cut, None]
+    linear = gaussian.shared.times(centre) + gaussian.precision[:cut, None] * centre
+    values = np.zeros((len(terms.block_of), len(scales)), np.float32)
+    distinct, which = np.unique(scales, axis=0, return_inverse=True)
+    for number, own in enumerate(map(terms.spread, distinct)):
+        is_in, draws = own[:cut] > 0, np.flatnonzero(which == number)
+        factor = Factor(gaussian.shared.part(is_in), own[:cut][is_in] ** -2)
+        standard = factor.whiten(linear[is_in]) + rng.standard_normal((is_in.sum(), len(draws)))
+        values[np.ix_(np.flatnonzero(is_in), draws)] = factor.colour(standard)
+    if gaussian.own:
+        for draws in np.array_split(np.arange(len(scales)), values.size // 2**22 + 1):
+            normals = rng.standard_normal((len(values) - cut, len(draws)))
+            effects = gaussian.own.colour(normals, values[:cut, draws] - centre)
+            is_in = scales[draws][:, terms.block_of[cut:]].T > 0
+            values[cut:, draws] = is_in * (gaussian.mean[cut:, None] + effects)
+    return values

@@ -1,4 +1,4 @@
-"""The passes over the data: the log likelihood's slope and curvature. They are jitted, in float32."""
+"""The passes over the data: the log likelihood's slope and curvature, jitted and in float32."""
 
 from functools import partial
 from typing import NamedTuple

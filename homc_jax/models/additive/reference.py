@@ -8,22 +8,39 @@ import numpy as np
 
 from homc_jax.data.setup import Setup
 
+from .chains import Chains
 from .design import Design
-from .gaussian import Gaussian, begun, recentred
+from .gaussian import LEAST_SCALE, Gaussian, begun, recentred
 from .likelihood import Likelihood
-from .prior import TermPrior
-from .reduction import block_evidence, lone_chances
+from .prior import SCALES, TermPrior
+from .reduction import block_evidence, lone_chances, reduced
 from .screening import interactions
 from .terms import Terms
 
-FIRST_SCALE = 0.25
+FIRST_SCALE, PILOT_CHAINS = 0.25, 4
 ROUNDS, RESCALINGS = 3, 3  # new modes after the screening, and steps of the scales before each
 
 
 def approximated(
+    setup: Setup, chance: float, seed: int, device: Any, announce: Callable[[str], None]
+) -> tuple[Likelihood, Gaussian]:
+    """`chance` is the prior probability that a predictor matters.
+
+    The reference scales are the root mean squares of a short run, which heeds that prior.
+    """
+    likelihood, gaussian = _screened(setup, chance, device, announce)
+    reduction = reduced(gaussian, TermPrior.of(gaussian.terms, chance))
+    places = Chains(reduction, PILOT_CHAINS, [seed, 0], device).advance()[0]
+    scales = np.sqrt(np.square(SCALES[places]).mean(axis=(0, 1)))
+    if gaussian.own:  # nothing else follows these two scales, so they must not be rounded
+        is_in = (places[..., -2:] > 0).mean(axis=(0, 1)) > 0.5
+        scales[-2:] = np.where(is_in, gaussian.scales[-2:], scales[-2:])
+    return likelihood, recentred(likelihood, gaussian.with_scales(np.maximum(scales, LEAST_SCALE)))
+
+
+def _screened(
     setup: Setup, chance: float, device: Any, announce: Callable[[str], None]
 ) -> tuple[Likelihood, Gaussian]:
-    """`chance` is the prior probability that a predictor matters."""
     terms = Terms(design := Design.of(setup))
     likelihood, table = (
         Likelihood(setup, terms, device),

@@ -4,21 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
+from benchmarks.additive_accuracy import jacobian
 from homc_jax.models.additive import likelihood as module
-from homc_jax.models.additive.draws import draw_coefficients
-from homc_jax.models.additive.gaussian import begun, find_mode
+from homc_jax.models.additive.gaussian import begun, draw_coefficients, find_mode
 from tests.models.additive.conftest import likelihood_of
-
-
-def jacobian(setup, terms):
-    """Of each position's logits, by position, state and coefficient."""
-    cases, design = setup.positions.cases, terms.design
-    cells, values, numeric = design.rows(cases.levels, past := design.past(cases))
-    table, levels, stay = (x.astype(float) for x in terms.coefficients(np.eye(len(terms.block_of))))
-    who, stays = cases.levels[-1], past.last[:, None] == np.arange(design.num_states)
-    shared = np.einsum("rs,rskc->rkc", values, table[cells])
-    shared += np.tensordot(numeric, table[design.offsets[-1] :], 1)
-    return shared + levels[who] + stays[..., None] * stay[who, None]
 
 
 @pytest.fixture(params=["exact and dense", "exact", "by state"])

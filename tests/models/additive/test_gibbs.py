@@ -1,4 +1,4 @@
-"""The sampler keeps the exact posterior of a small problem, and fails once a ratio is made wrong."""
+"""The sampler keeps a small problem's exact posterior, and fails once a ratio is made wrong."""
 
 import itertools
 from functools import partial
