@@ -39,11 +39,11 @@ def own_tables(kind: str, groups: np.ndarray, rng: np.random.Generator) -> np.nd
     return tables
 
 
-def simulated(kind: str, gap: float, seed: int) -> dict[str, Any]:
+def simulated(kind: str, gap: float, model: str, seed: int) -> dict[str, Any]:
     rng, group = np.random.default_rng([seed, 15]), np.repeat([0, 1], SIZE)
     groups = group_tables(gap, rng)
     codes = first_order_panel(own_tables(kind, groups[group], rng), LENGTH, rng)
-    fit = partial(homc.fit, codes, ORDER, covariates={"group": group}, model="hierarchical")
+    fit = partial(homc.fit, codes, ORDER, covariates={"group": group}, model=model)
     with_id, without = fit(derived=["id"]), fit()
     table, truth = with_id.contrast("group", 1, 0, [1]), groups[1] - groups[0]
     spare = without.lag_inclusion().loc[2:].max()
@@ -60,11 +60,11 @@ def simulated(kind: str, gap: float, seed: int) -> dict[str, Any]:
     }
 
 
-def few(size: int, seed: int) -> dict[str, Any]:
+def few(size: int, model: str, seed: int) -> dict[str, Any]:
     """Groups of so many long sequences, whose individuals differ by chance in one trait."""
     rng, group = np.random.default_rng([seed, 23]), np.repeat([0, 1], size)
     codes = first_order_panel(own_tables("sticky", group_tables(0, rng)[group], rng), 1000, rng)
-    fit = homc.fit(codes, 2, covariates={"group": group}, derived=["id"], model="hierarchical")
+    fit = homc.fit(codes, 2, covariates={"group": group}, derived=["id"], model=model)
     table = fit.contrast("group", 1, 0, [1])
     covered = ((table["lower"] <= 0) & (table["upper"] >= 0)).to_numpy()
     return {
@@ -74,12 +74,12 @@ def few(size: int, seed: int) -> dict[str, Any]:
     }
 
 
-def one_row(gap: float, seed: int) -> dict[str, Any]:
+def one_row(gap: float, model: str, seed: int) -> dict[str, Any]:
     """Sequences of 80 values, in groups that differ only after the first state."""
     rng, group = np.random.default_rng([seed, 23]), np.repeat([0, 1], SIZE)
     groups = one_row_apart(gap, rng)
     codes = first_order_panel(own_tables("dirichlet", groups[group], rng), 80, rng)
-    fit = homc.fit(codes, 3, covariates={"group": group}, derived=["id"], model="hierarchical")
+    fit = homc.fit(codes, 3, covariates={"group": group}, derived=["id"], model=model)
     table, truth = fit.contrast("group", 1, 0, [1]), groups[1] - groups[0]
     covered = ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
     return {"coverage of the difference": covered[truth != 0].mean(), "coverage": covered.mean()}
@@ -105,12 +105,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=[*studies, *COMMANDS])
     parser.add_argument("--sets", type=int, default=40)
+    parser.add_argument("--model", default="hierarchical", help="for the simulations")
     options = parser.parse_args()
     warnings.simplefilter("ignore", homc.InputWarning)
     for name in options.cases:
         if name in studies:
-            measure = partial(study, studies[name], options.sets)
-            found = measured("groups", f"{name}-{options.sets}", measure)
+            measure = partial(study, partial(studies[name], options.model), options.sets)
+            found = measured("groups", f"{name}-{options.model}-{options.sets}", measure)
             print(name, {key: round(x, 3) for key, x in found.items()}, flush=True)
             continue
         fit = measured("groups", name, partial(real, name))

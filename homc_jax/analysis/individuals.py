@@ -43,7 +43,7 @@ class SmallGroups(NamedTuple):
 def small_groups(setup: Setup, priors: Float[np.ndarray, " predictor"]) -> dict[int, SmallGroups]:
     groups = {}
     for group in setup.of_groups:
-        least = least_p_value(sizes := group_sizes(setup, group))
+        least = least_p_value(sizes := group_sizes(setup, group), group in setup.predictors.smooth)
         if len(sizes) > 1 and greatest_probability(least, 0.5) < SURE:
             most = greatest_probability(least, float(priors[group]))
             groups[group] = SmallGroups(int(sizes.sum()), round(1 / least), most)

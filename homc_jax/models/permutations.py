@@ -35,9 +35,14 @@ def group_sizes(setup: Setup, group: int) -> Int[np.ndarray, " level"]:
     return np.bincount(_labels(setup, group, locate(setup.sequences, setup.index)[0])[1])
 
 
-def least_p_value(sizes: Int[np.ndarray, " level"]) -> float:
-    """One over the number of ways to divide the individuals into groups of these sizes."""
+def least_p_value(sizes: Int[np.ndarray, " level"], is_ordered: bool = False) -> float:
+    """One over the number of ways to divide the individuals into groups of these sizes.
+
+    Groups of one size can change places. If the levels are ordered, they can only be reversed.
+    """
     alike = np.unique(sizes, return_counts=True)[1]
+    if is_ordered:
+        alike = np.array([2 if len(sizes) > 1 and np.array_equal(sizes, sizes[::-1]) else 1])
     return math.exp(gammaln(np.append(sizes, alike) + 1).sum() - gammaln(sizes.sum() + 1))
 
 

@@ -33,10 +33,14 @@ LEVEL_COLUMNS = 2  # a constant, and whether the last value is unknown
 
 
 class Table(NamedTuple):
-    """A look-up by some predictors. It has a column for each of some combinations of levels."""
+    """A look-up by some predictors. It has a column for each of some combinations of levels.
+
+    An unordered one follows the ordered table of the same lags, and belongs to the same term.
+    """
 
     predictors: tuple[int, ...]
     keys: list[int]  # sorted
+    is_ordered: bool = True
 
 
 class Curve(NamedTuple):
@@ -98,7 +102,7 @@ class Design:
 
     @classmethod
     def restored(cls, predictors: Predictors, record: dict[str, Any]) -> "Design":
-        tables = [Table(tuple(which), keys) for which, keys in record["tables"]]
+        tables = [Table(tuple(which), *rest) for which, *rest in record["tables"]]
         curves = [Curve(*curve) for curve in record["curves"]]
         return cls(predictors, **record | {"tables": tables, "curves": curves})
 
@@ -148,7 +152,7 @@ class Design:
         if self.has_time_in_state:
             cells[len(lags)], values[len(lags)] = cells[0], np.log(np.maximum(past.run, 1))
         for slot, (table, own) in enumerate(zip(self.tables, keys, strict=True), self.num_by_state):
-            key = keys_at(self.predictors, table.predictors, levels)
+            key = keys_at(self.predictors, table, levels)
             cells[slot] = own[:-1].searchsorted(key)
             values[slot] = own[cells[slot]] == key
 
@@ -193,21 +197,24 @@ def _habits(past: Past, pooled: np.ndarray) -> list[Float[np.ndarray, "row state
 
 
 def keys_at(
-    predictors: Predictors, which: Sequence[int], levels: Int[np.ndarray, "predictor row"]
+    predictors: Predictors, table: Table, levels: Int[np.ndarray, "predictor row"]
 ) -> Int[np.ndarray, " row"]:
     """A number for each row's combination, or `MISSING` where a lag in it has no value."""
     keys, is_known = np.zeros(levels.shape[1], int), np.ones(levels.shape[1], bool)
-    for number in which:
-        keys = keys * (len(predictors.labels[number]) + 1) + levels[number]
+    own = levels[list(table.predictors)]
+    own = own if table.is_ordered else np.sort(own, axis=0)
+    for number, level in zip(table.predictors, own, strict=True):
+        keys = keys * (len(predictors.labels[number]) + 1) + level
         if number < len(predictors.lags):
-            is_known &= levels[number] < len(predictors.states)
+            is_known &= level < len(predictors.states)
     return np.where(is_known, keys, MISSING)
 
 
-def commonest(setup: Setup, which: tuple[int, ...]) -> Table:
-    keys = keys_at(setup.predictors, which, setup.positions.levels)
+def commonest(setup: Setup, which: tuple[int, ...], is_ordered: bool = True) -> Table:
+    keys = keys_at(setup.predictors, table := Table(which, [], is_ordered), setup.positions.levels)
     keys, counts = np.unique(keys[keys != MISSING], return_counts=True)
-    return Table(which, np.sort(keys[np.argsort(-counts, kind="stable")[:MAX_CELLS]]).tolist())
+    kept = keys[np.argsort(-counts, kind="stable")[:MAX_CELLS]]
+    return table._replace(keys=np.sort(kept).tolist())
 
 
 def _curve(setup: Setup, predictor: int, grid: Grid) -> Curve:

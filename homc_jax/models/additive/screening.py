@@ -129,5 +129,10 @@ def interactions(
         if value < LEAST_LOG_ODDS:
             break
         shortlist.remove(best)
-        chosen.append(commonest(setup, best))
-    return [table for table in chosen if table.keys]
+        chosen.append(best)
+    tables = []
+    for which in chosen:
+        # Which states came may matter more than their order, and so rare orders share strength.
+        orders = (True, False) if which[-1] < len(setup.predictors.lags) else (True,)
+        tables += [commonest(setup, which, is_ordered) for is_ordered in orders]
+    return [table for table in tables if table.keys]

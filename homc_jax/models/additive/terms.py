@@ -58,7 +58,10 @@ class Terms:
         own = [Term(name, (j,), True) for j, name in enumerate(names[: len(predictors.lags)])]
         for term in own + [Term(TIME_IN_STATE_TERM, (0,))] * design.has_time_in_state:
             self._add(term, (FREE, columns := next(slots)), (TIED, columns))
-        for (which, _), columns in zip(design.tables, slots, strict=True):
+        for (which, _, is_ordered), columns in zip(design.tables, slots, strict=True):
+            if not is_ordered:
+                self.blocks.append(Block(len(self.terms) - 1, FREE, columns))
+                continue
             is_covariate = which[:-1] in ((), (0,)) and which[-1] >= len(predictors.lags)
             name = " x ".join(names[j] for j in (which[-1:] if is_covariate else which))
             self._add(Term(name, which, len(which) == 1), (FREE, columns))
