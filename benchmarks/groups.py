@@ -45,7 +45,7 @@ def simulated(kind: str, gap: float, model: str, seed: int) -> dict[str, Any]:
     codes = first_order_panel(own_tables(kind, groups[group], rng), LENGTH, rng)
     fit = partial(homc.fit, codes, ORDER, covariates={"group": group}, model=model)
     with_id, without = fit(derived=["id"]), fit()
-    table, truth = with_id.contrast("group", 1, 0, [1]), groups[1] - groups[0]
+    table, truth = with_id.contrast("group", 1, 0, [1]).iloc[:3], groups[1] - groups[0]
     spare = without.lag_inclusion().loc[2:].max()
     return {
         "group passes 0.9": with_id.covariate_inclusion()["group"] > 0.9,
@@ -65,7 +65,7 @@ def few(size: int, model: str, seed: int) -> dict[str, Any]:
     rng, group = np.random.default_rng([seed, 23]), np.repeat([0, 1], size)
     codes = first_order_panel(own_tables("sticky", group_tables(0, rng)[group], rng), 1000, rng)
     fit = homc.fit(codes, 2, covariates={"group": group}, derived=["id"], model=model)
-    table = fit.contrast("group", 1, 0, [1])
+    table = fit.contrast("group", 1, 0, [1]).iloc[:3]
     covered = ((table["lower"] <= 0) & (table["upper"] >= 0)).to_numpy()
     return {
         "group passes 0.9": fit.covariate_inclusion()["group"] > 0.9,
@@ -80,7 +80,7 @@ def one_row(gap: float, model: str, seed: int) -> dict[str, Any]:
     groups = one_row_apart(gap, rng)
     codes = first_order_panel(own_tables("dirichlet", groups[group], rng), 80, rng)
     fit = homc.fit(codes, 3, covariates={"group": group}, derived=["id"], model=model)
-    table, truth = fit.contrast("group", 1, 0, [1]), groups[1] - groups[0]
+    table, truth = fit.contrast("group", 1, 0, [1]).iloc[:3], groups[1] - groups[0]
     covered = ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
     return {"coverage of the difference": covered[truth != 0].mean(), "coverage": covered.mean()}
 

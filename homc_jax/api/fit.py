@@ -265,9 +265,10 @@ class Fit(FittedModel):
 
         The remaining predictors are held alike, at their values in the positions that have either.
 
-        The hierarchical model estimates the two levels without shrinking them toward each other,
-        whether or not the covariate is likely to matter. The other models do shrink them, so their
-        intervals can miss a difference that they are unsure of.
+        The hierarchical and the additive model estimate two levels without shrinking them toward
+        each other, whether or not the covariate is likely to matter. The tensor model does shrink
+        them, as the additive does two values of a smooth covariate, so those intervals can miss a
+        difference that the fit is unsure of.
 
         Returns:
             Differences in the form of `transition_table`, whose `["count"]` covers both levels.

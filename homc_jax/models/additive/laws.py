@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
+from zlib import crc32
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -11,14 +12,35 @@ from scipy import sparse
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.lagged import Histories
 from homc_jax.data.observations import Cases, systematic_rows
+from homc_jax.machine import one_blas_thread
 from homc_jax.models.laws import AT_ONCE, EFFECT_ROWS, UNUSED, Blocks, EffectGroups, Laws
+from homc_jax.models.permutations import group_sizes
 from homc_jax.models.walks import Process
 from homc_jax.models.windows import WINDOW_VALUES, Window
 
 from .design import NUM_HABITS, Design
+from .gaussian import Gaussian
 from .memory import Paths
+from .prior import SCALES
+from .reference import unshrunk
+from .terms import Terms
 
 BLOCK_ROWS = 2**13
+
+
+class Refits:
+    """Makes `unshrunk` posteriors when they are first wanted, from all of a fit's scales."""
+
+    def __init__(self, places: Int[np.ndarray, "law block"]) -> None:
+        self._scales = np.sqrt(np.square(SCALES[places]).mean(axis=0))
+        self._made: dict[int, Gaussian] = {}
+
+    def of(self, laws: "AdditiveLaws", covariate: int) -> Gaussian:
+        if covariate not in self._made:
+            with one_blas_thread():
+                made = unshrunk(laws.setup, Terms(laws.design), self._scales, covariate)
+            self._made[covariate] = made
+        return self._made[covariate]
 
 
 class Memory(NamedTuple):
@@ -38,6 +60,7 @@ class AdditiveLaws(Laws):
     matters: Bool[np.ndarray, "law predictor"]
     places: Int[np.ndarray, "law block"]  # of the scales
     log_density: Float[np.ndarray, " law"]  # of the coefficients, under those scales
+    refits: Refits | None = None  # draws from the prior have none
 
     @property
     def used(self) -> Int[np.ndarray, "law slot"]:
@@ -47,7 +70,23 @@ class AdditiveLaws(Laws):
     @property
     def of_groups(self) -> Self:
         none = {k: np.broadcast_to(np.float32(0), getattr(self, k).shape) for k in _OWN}
-        return replace(self, **none)
+        is_shared = np.arange(self.matters.shape[1]) != self.setup.predictors.individual
+        return replace(self, **none, matters=self.matters & is_shared)
+
+    def unpooled(self, covariate: int) -> Self:
+        """New draws. Few individuals show their spread poorly, so a group's follow Student's t."""
+        predictors = self.setup.predictors
+        if not self.refits or covariate in (predictors.individual, *predictors.smooth):
+            return self
+        gaussian = self.refits.of(self, covariate)
+        rng, size = np.random.default_rng(crc32(self.log_density.copy())), gaussian.terms.num_shared
+        noise = gaussian.factor.colour(rng.standard_normal((size, len(self))))
+        if predictors.individual is not None and covariate in self.setup.of_groups:
+            freedom = max(int((group_sizes(self.setup, covariate) - 1).sum()), 1)
+            noise /= np.sqrt(rng.chisquare(freedom, len(self)) / freedom)
+        table = gaussian.terms.table(gaussian.mean[:size, None] + noise)
+        matters = self.matters | (np.arange(self.matters.shape[1]) == covariate)
+        return replace(self, coefficients=np.moveaxis(table, -1, 0), matters=matters)
 
     def effect_groups(self) -> EffectGroups:
         """Draws seldom agree on every weak lag, so each is averaged given those mostly in use."""

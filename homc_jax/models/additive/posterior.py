@@ -1,6 +1,6 @@
 """The additive model's posterior: draws of the scales, and at some of them of the coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -14,7 +14,7 @@ from homc_jax.models.stored import Stored, arrays_in, as_group
 
 from .curvature import Columns
 from .design import Design
-from .laws import AdditiveLaws
+from .laws import AdditiveLaws, Refits
 from .model import AdditiveModel
 from .prior import SCALES, TermPrior
 from .terms import Terms
@@ -107,6 +107,7 @@ def posterior_of(
     prior = IndependentPrior(
         np.full(laws.matters.shape[1], np.log(model.predictor_chance(laws.setup)))
     )
+    laws = replace(laws, refits=Refits(laws.places))
     return AdditivePosterior(
         model=model, laws=laws, trace=trace, inclusion_prior=prior, findings=(table,), kept=kept
     )

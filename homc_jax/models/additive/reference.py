@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from homc_jax.data.setup import Setup
@@ -15,9 +16,9 @@ from .likelihood import Likelihood
 from .prior import SCALES, TermPrior
 from .reduction import block_evidence, lone_chances, reduced
 from .screening import interactions
-from .terms import Terms
+from .terms import OWN_LEVELS, OWN_STAY, Terms
 
-FIRST_SCALE, PILOT_CHAINS = 0.25, 4
+FIRST_SCALE, VAGUE_SCALE, PILOT_CHAINS = 0.25, 1.0, 4
 ROUNDS, RESCALINGS = 3, 3  # new modes after the screening, and steps of the scales before each
 
 
@@ -38,20 +39,48 @@ def approximated(
     return likelihood, recentred(likelihood, gaussian.with_scales(np.maximum(scales, LEAST_SCALE)))
 
 
+def unshrunk(setup: Setup, terms: Terms, scales: np.ndarray, covariate: int) -> Gaussian:
+    """With a vague prior on the covariate's effects, in place of the scales that the fit found.
+
+    A sequence's own past reveals its group, and would take most of a group's effect. So for a group
+    only the individuals' random effects are left to say how the sequences differ.
+    """
+    is_own = terms.members @ terms.parents[:, covariate]
+    is_own &= terms.members @ (terms.parents.sum(axis=1) == 1 + terms.parents[:, 0])
+    scales = np.maximum(scales, np.where(is_own, VAGUE_SCALE, LEAST_SCALE))
+    is_random = np.isin(range(len(scales)), terms.of_kind(OWN_LEVELS) + terms.of_kind(OWN_STAY))
+    if covariate in setup.of_groups:
+        scales[[x.half_life > 0 for x in terms.blocks]] = LEAST_SCALE
+        if (individual := setup.predictors.individual) is not None:
+            scales[terms.members @ terms.parents[:, individual]] = LEAST_SCALE
+            scales[is_random] = FIRST_SCALE
+    likelihood, gaussian = _first_mode(setup, terms, scales, jax.devices()[0])
+    for _ in range(ROUNDS):
+        for _ in range(RESCALINGS * is_random.any()):
+            gaussian = gaussian.with_scales(np.where(is_random, gaussian.rescaled().scales, scales))
+        gaussian = recentred(likelihood, gaussian)
+    return gaussian
+
+
+def _first_mode(
+    setup: Setup, terms: Terms, scales: np.ndarray, device: Any
+) -> tuple[Likelihood, Gaussian]:
+    """From the pooled shares of the states."""
+    table, start = np.zeros((terms.num_free, terms.design.num_states)), 0.0 * terms.block_of
+    table[terms.design.offsets[-1]] = np.log(terms.design.pooled[-1])
+    terms.split(start)[0][:] = table @ terms.directions.swapaxes(1, 2)
+    likelihood = Likelihood(setup, terms, device)
+    return likelihood, recentred(likelihood, begun(likelihood, start, scales), is_averaged=False)
+
+
 def _screened(
     setup: Setup, chance: float, device: Any, announce: Callable[[str], None]
 ) -> tuple[Likelihood, Gaussian]:
-    terms = Terms(design := Design.of(setup))
-    likelihood, table = (
-        Likelihood(setup, terms, device),
-        np.zeros((terms.num_columns, design.num_states)),
-    )
-    table[design.offsets[-1]] = np.log(design.pooled[-1])
-    start = np.zeros(len(terms.block_of))
-    terms.split(start)[0][:] = table[: terms.num_free] @ terms.directions.swapaxes(1, 2)
     announce("finding the mode")
-    gaussian = begun(likelihood, start, np.full(len(terms.blocks), FIRST_SCALE))
-    gaussian = _settled(likelihood, recentred(likelihood, gaussian, is_averaged=False), 1)
+    terms = Terms(design := Design.of(setup))
+    scales = np.full(len(terms.blocks), FIRST_SCALE)
+    likelihood, gaussian = _first_mode(setup, terms, scales, device)
+    gaussian = _settled(likelihood, gaussian, 1)
 
     announce("screening interactions")
     chances = np.vstack(gaussian.expansion.slope.chances)[: len(setup.index)]

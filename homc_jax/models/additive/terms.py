@@ -143,12 +143,19 @@ class Terms:
 
     def coefficients(self, values: Float[np.ndarray, " coefficient *draw"]) -> Coefficients:
         """With a last individual who has no effects."""
-        (free, tied, levels, stay), size = self.split(values), self.design.num_states
-        table = np.zeros((self.num_columns, size, *values.shape[1:]), np.float32)
+        levels, stay = self.split(values)[2:]
+        own = (np.insert(x, len(x), 0, 0) for x in (self._by_state(levels), stay))
+        return Coefficients(self.table(values), *(x.astype(np.float32) for x in own))
+
+    def table(self, values: np.ndarray) -> Float[np.ndarray, "column state *draw"]:
+        """From the shared coefficients, which is all that `values` need have."""
+        (num_groups, width, size), rest = self.directions.shape, values.shape[1:]
+        free, tied = np.split(values[: self.num_shared], [-len(self.tied_columns)])
+        free = free.reshape(num_groups, self.num_free, width, *rest)
+        table = np.zeros((self.num_columns, size, *rest), np.float32)
         table[: self.num_free] = self._by_state(free.swapaxes(0, 1))
         table[self.tied_columns, np.arange(size)] += tied[:, None]
-        own = (np.insert(x, len(x), 0, 0) for x in (self._by_state(levels), stay))
-        return Coefficients(table, *(x.astype(np.float32) for x in own))
+        return table
 
     def _by_state(self, values: np.ndarray) -> np.ndarray:
         return np.moveaxis(np.tensordot(values, self.directions, [(1, 2), (0, 1)]), -1, 1)
