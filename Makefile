@@ -55,6 +55,7 @@ benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.every_file
 	$(BIN)/python -m benchmarks.hierarchical_speed
 	$(BIN)/python -m benchmarks.search_parts
+	$(BIN)/python -m benchmarks.additive_speed
 	$(BIN)/python -m benchmarks.many_chains
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
@@ -72,7 +73,11 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.held_out
 	$(BIN)/python -m benchmarks.panels
 	$(BIN)/python -m benchmarks.groups
+	$(BIN)/python -m benchmarks.groups chance sticky weak few-3 row-0.2 --model additive
 	$(BIN)/python -m benchmarks.hierarchical_accuracy
+	$(BIN)/python -m benchmarks.suite
+	$(BIN)/python -m benchmarks.additive_calibration
+	$(BIN)/python -m benchmarks.additive_accuracy
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

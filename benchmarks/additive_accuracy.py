@@ -15,7 +15,6 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS
 from scipy.special import log_softmax, logit, logsumexp, softmax
 
-from benchmarks.additive_calibration import simulated
 from benchmarks.common import measured
 from homc_jax.api.preparing import prepared
 from homc_jax.data.setup import Setup, set_up
@@ -27,6 +26,7 @@ from homc_jax.models.additive.prior import SCALES, TermPrior
 from homc_jax.models.additive.reduction import reduced
 from homc_jax.models.additive.reference import approximated
 from homc_jax.models.additive.terms import Terms
+from tests.panels import by_logits
 
 LAGS, CHANCE = (1, 2, 3, 4), 0.5
 NUTS_DRAWS, BATCHES, PARTICLES = 2000, 10, 200
@@ -133,7 +133,7 @@ def interval_errors(setup: Setup, gaussian: Gaussian, rng: Any) -> dict[str, flo
 
 def approximation(case: Case, rng: Any) -> tuple[Setup, Gaussian]:
     tables = rng.normal(0, [[[case.spread]], [[0.25]]], (2, case.num_states, case.num_states))
-    codes = simulated(lambda x: tables[0, x[:, -1]] + tables[1, x[:, -2]], (1, case.length), rng)
+    codes = by_logits(lambda x: tables[0, x[:, -1]] + tables[1, x[:, -2]], (1, case.length), rng)
     setup = set_up(prepared(codes, LAGS, "level", states=range(case.num_states)), LAGS, "level")
     with mock.patch.object(layout, "MAX_EXACT", layout.MAX_EXACT * case.is_exact):
         return setup, approximated(setup, CHANCE, 0, jax.devices()[0], len)[1]

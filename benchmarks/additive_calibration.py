@@ -12,17 +12,9 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from benchmarks.common import measured
+from tests.panels import by_logits
 
 Figures = dict[str, float]
-
-
-def simulated(logits: Callable[..., np.ndarray], shape: tuple[int, int], rng: Any) -> np.ndarray:
-    """`logits` takes all the sequences so far. Fifty steps of each are discarded."""
-    codes = np.zeros((shape[0], shape[1] + 60), int)
-    for step in range(10, codes.shape[1]):
-        chances = softmax(logits(codes[:, :step]), axis=1)
-        codes[:, step] = (chances.cumsum(axis=1)[:, :-1] < rng.random((shape[0], 1))).sum(axis=1)
-    return codes[:, 60:]
 
 
 def _fit(codes: np.ndarray, order: int, **options: Any) -> homc.Fit:
@@ -48,13 +40,13 @@ def together(num_states: int, lags: list[int], rng: Any) -> Figures:
     def logits(past: np.ndarray) -> np.ndarray:
         return 1.5 * np.eye(num_states)[past[:, np.negative(lags)].sum(axis=1) % num_states]
 
-    return _found(_fit(simulated(logits, (1, 1000), rng), 10), lags)
+    return _found(_fit(by_logits(logits, (1, 1000), rng), 10), lags)
 
 
 def coverage(num_states: int, length: int, spread: float, rng: Any) -> Figures:
     """Of the true probabilities after the pairs of lags 1 and 2 that occur."""
     tables = rng.normal(0, [[[spread]], [[spread / 2]]], (2, num_states, num_states))
-    codes = simulated(lambda x: tables[0, x[:, -1]] + tables[1, x[:, -2]], (1, length), rng)
+    codes = by_logits(lambda x: tables[0, x[:, -1]] + tables[1, x[:, -2]], (1, length), rng)
     table = _fit(codes, 4, states=range(num_states)).transition_table([1, 2])
     table = table.loc[list(itertools.product(range(num_states), repeat=2))]
     truth = softmax(tables[0][:, None] + tables[1], axis=2).reshape(-1, num_states)
@@ -65,13 +57,13 @@ def coverage(num_states: int, length: int, spread: float, rng: Any) -> Figures:
 def own_staying(num_states: int, rng: Any) -> Figures:
     stay = rng.uniform(0.2, 0.95, (1000, 1))
     odds = np.log(stay / (1 - stay) * (num_states - 1))
-    codes = simulated(lambda x: odds * np.eye(num_states)[x[:, -1]], (1000, 20), rng)
+    codes = by_logits(lambda x: odds * np.eye(num_states)[x[:, -1]], (1000, 20), rng)
     return _found(_fit(codes, 5, derived=["id"]), [1])
 
 
 def own_favourite(rng: Any) -> Figures:
     tastes = 2.5 * np.eye(20)[rng.integers(20, size=300)]
-    codes = simulated(lambda x: tastes + 2 * np.eye(20)[(x[:, -1] + 1) % 20], (300, 20), rng)
+    codes = by_logits(lambda x: tastes + 2 * np.eye(20)[(x[:, -1] + 1) % 20], (300, 20), rng)
     return _found(_fit(codes, 5, derived=["id"]), [1])
 
 

@@ -16,9 +16,9 @@ import numpyro.distributions as dist
 from numpyro.infer.util import log_density
 
 import homc_jax as homc
-from benchmarks.additive_calibration import simulated
 from benchmarks.common import measured, reference, run_module
 from benchmarks.suite import ORDERS, labelled, parts_of
+from tests.panels import by_logits
 
 SWEEPS = 300  # the reference's usual number
 TIMED_SWEEPS = 3  # from which those are reckoned, since on many states they would take hours
@@ -57,7 +57,7 @@ def once(num_states: int, length: int) -> None:
     """Lags 1 and 3 of ten act, in a hundred sequences."""
     rng = np.random.default_rng(0)
     tables = rng.normal(0, 1, (2, num_states, num_states))
-    codes = simulated(
+    codes = by_logits(
         lambda x: tables[0, x[:, -1]] + tables[1, x[:, -3]], (100, length // 100), rng
     )
     start = time.perf_counter()

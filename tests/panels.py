@@ -1,6 +1,7 @@
 """Simulated panels whose individuals, groups and times differ in known ways."""
 
 import numpy as np
+from scipy.special import softmax
 
 
 def first_order_panel(tables, length, rng):
@@ -11,6 +12,15 @@ def first_order_panel(tables, length, rng):
         own = ends[np.arange(len(tables)), codes[:, t - 1], :-1]
         codes[:, t] = (rng.random((len(tables), 1)) > own).sum(axis=1)
     return codes
+
+
+def by_logits(logits, shape, rng):
+    """`logits` takes all the sequences so far. The first 60 values of each are discarded."""
+    codes = np.zeros((shape[0], shape[1] + 60), int)
+    for step in range(10, codes.shape[1]):
+        chances = softmax(logits(codes[:, :step]), axis=1)
+        codes[:, step] = (chances.cumsum(axis=1)[:, :-1] < rng.random((shape[0], 1))).sum(axis=1)
+    return codes[:, 60:]
 
 
 def individuals(group_tables, strength, rng):

@@ -22,6 +22,17 @@ BRIEF = Length(warmup=5, draws=19, thinning=1)
 # The arguments, a pattern in the report, and the constants to shrink. Most fit the seizures, or
 # data of their shape, and so share compiled code.
 CASES = {
+    "additive_accuracy": (
+        "two --sets 1",
+        r"log Bayes factor \d.*mean end \d",
+        {"NUTS_DRAWS": 50, "BATCHES": 1, "PARTICLES": 10},
+    ),
+    "additive_calibration": ("independent-3-few coverage-3 --sets 1", r"coverage \d", {}),
+    "additive_speed": (
+        "el_nino states gradient",
+        r"with its sweeps.\n.*'lags'.*\ngradient \{2: \d",
+        {"SIZES": {"states": [(2, 400)]}, "PANEL": (5, 20), "jax.clear_caches": list},
+    ),
     "calibration": (
         "paper",
         r"Above 0.9: \d",
@@ -77,6 +88,7 @@ CASES = {
         {"NUM_DATA_SETS": 2, "NUM_HIERARCHICAL": 2, "NUM_CHECKED": 1},
     ),
     "special_forms": ("", r"plain indexing's time", {"ROWS": 100, "REPEATS": 2, "LENGTH": 200}),
+    "suite": ("el_nino", r"tree +0\.7", {}),
 }
 
 

@@ -36,6 +36,12 @@ def with_covariates(
         fitted_levels = {name: _in_levels(name, sequences, values, known[name]) for name in known}
         return replace(sequences, covariates=fitted_levels)
     covariates, notes = dict(sequences.covariates), []
+    if unknown := [name for name in bins if name not in covariates | values]:
+        option = "smooth" if isinstance(bins[unknown[0]], Smooth) else "bins"
+        raise InputError(
+            f"{option} names {listed(unknown)}, which is not among the covariates "
+            f"({listed(covariates | values) or 'none'}). Give its values, or derive it."
+        )
     measured = {name: x for name, x in sequences.measured.items() if name not in values}
     for name, some in values.items():
         column = at_positions(name, some, sequences)
@@ -46,12 +52,6 @@ def with_covariates(
             name, column, sequences.lengths, _categories(some)
         )
         notes += more
-    if unknown := [name for name in bins if name not in covariates]:
-        option = "smooth" if isinstance(bins[unknown[0]], Smooth) else "bins"
-        raise InputError(
-            f"{option} names {listed(unknown)}, which is not among the covariates "
-            f"({listed(covariates) or 'none'}). Give its values, or derive it."
-        )
     for name in bins.keys() - values.keys():
         covariates[name] = banded(name, as_read(name, sequences), sequences, bins[name])
     for name, covariate in covariates.items():

@@ -33,9 +33,10 @@ def path(tmp_path):
 
 
 LATER = itertools.product(range(2, netcdf.FORMAT + 1), ["tensor", "hierarchical", "point"])
+ADDITIVE = itertools.product(range(5, netcdf.FORMAT + 1), ["additive"])
 
 
-@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER])
+@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER, *ADDITIVE])
 def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
     saved = fixture_path(number, model)
     expected = json.loads(saved.with_suffix(".json").read_text())

@@ -26,7 +26,7 @@ HALF_LIVES, POOLED_WEIGHT = (2, 8, 32, 128, 512), 0.5
 OWN_TRANSITIONS = (16, 2), (128, 2), (128, 16), (1024, 16)
 HABIT_WEIGHTS = 1.0, 8.0
 HABIT_SPAN = 3.0  # logits, from a share of 0 to one of 1, for a coefficient of 1
-NUM_HABITS = 4 * len(HABIT_WEIGHTS)
+NUM_HABITS = 6 * len(HABIT_WEIGHTS)
 MAX_CELLS = 64  # the commonest combinations, which an interaction keeps
 HARMONICS = 6
 LEVEL_COLUMNS = 2  # a constant, and whether the last value is unknown
@@ -181,10 +181,16 @@ def _habits(past: Past, pooled: np.ndarray) -> list[Float[np.ndarray, "row state
 
     Where individuals' effects are not normal, as with one favourite state, the past says more than
     those effects allow, and each lag would take a part of that. But it is these shares that say it.
+    The counts are also set against those that the pooled transitions expect, since a state that its
+    predecessor made likely shows no taste.
     """
     size, columns = len(pooled[-1]), []
     stay, is_last = pooled[-1] @ np.diag(pooled), past.last[:, None] == np.arange(size)
+    counts = past.totals[:, :size]
+    expected = np.maximum(counts - is_last, 0) @ pooled[:-1] + pooled[-1]
     for weight in HABIT_WEIGHTS:
+        ratios = (counts + weight * pooled[-1]) / (expected + weight * pooled[-1])
+        columns += [np.log(ratios), HABIT_SPAN * pooled[-1] * (ratios - 1)]
         parts = zip(
             np.hsplit(past.totals, [size]), (pooled[-1], np.array([1 - stay, stay])), strict=True
         )

@@ -28,6 +28,7 @@ class Problem(NamedTuple):
     block_of: Int[AnyArray, " coordinate"]  # -1 for padding
     first: Int[AnyArray, " block"]  # coordinate
     rest: Float[AnyArray, "block scale"]  # the log evidence of the block's other directions
+    rivalry: Float[AnyArray, "block block"]  # how often each pair is offered a swap
     prior: TermPrior
     num_blocks: Int[AnyArray, ""]
 
@@ -99,9 +100,29 @@ def draw_block(
     return places.at[block].set(place.astype(places.dtype)), matrix
 
 
+def log_swap_ratio(prior: TermPrior, both: Int[Array, "2 block"], values: Array) -> Array:
+    """A swap keeps the set of scales, so only their pattern has another prior probability."""
+    old, new = values + prior.log_pattern(both > 0)
+    return new - old
+
+
+def swap(key: Array, places: Int[Array, " block"], problem: Problem) -> tuple[Array, Array, Array]:
+    """A Metropolis step for blocks that stand in for each other, so that neither moves alone.
+
+    It gives the places, their swept matrix, and the log marginal likelihood of those it began with.
+    """
+    uniforms, ends = jax.random.uniform(key, (2,)), jnp.cumsum(problem.rivalry)
+    pair = jnp.stack(jnp.divmod((ends < uniforms[0] * ends[-1]).sum(), len(places)))
+    both = jnp.stack([places, places.at[pair].set(places[pair[::-1]])])
+    matrices, values = jax.vmap(partial(swept, problem))(both)
+    is_taken = jnp.log(uniforms[1]) < log_swap_ratio(problem.prior, both, values)
+    return *(jnp.where(is_taken, x[1], x[0]) for x in (both, matrices)), values[0]
+
+
 def sweep(key: Array, places: Int[Array, " block"], problem: Problem) -> tuple[Array, Array]:
-    """Each block in turn. Also the log marginal likelihood of the scales that it began with."""
-    matrix, value = swept(problem, places)  # anew, so that rounding cannot build up
+    """A swap, and then each block in turn. Also the log marginal likelihood at the start."""
+    key, other = jax.random.split(key)
+    places, matrix, value = swap(other, places, problem)  # swept anew, so rounding cannot build up
     noise = jax.random.gumbel(key, problem.rest.shape, matrix.dtype)
 
     def step(block: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """`transition_logits`: the additive model's lags with continuous scales, for any NumPyro model."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,13 @@ import numpyro
 import numpyro.distributions as dist
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
+from numpyro.distributions.constraints import ParameterFreeConstraint
+from numpyro.distributions.transforms import (
+    AffineTransform,
+    ComposeTransform,
+    ExpTransform,
+    biject_to,
+)
 from scipy.linalg import helmert
 
 from homc_jax.data.labels import MAX_STATES, MISSING
@@ -20,6 +28,28 @@ from .passes import matmul
 from .terms import LEVEL_SCALE
 
 USUAL_SCALE = 0.1  # the prior median of each scale
+
+
+class _Small(ParameterFreeConstraint):
+    """Positive numbers, which NUTS and SVI start near `USUAL_SCALE / 4` rather than near 1.
+
+    From logits of that size the first gradients are so steep that Adam hardly moves afterwards.
+    """
+
+    def __call__(self, value: Any) -> Any:
+        return value > 0
+
+    def feasible_like(self, prototype: Any) -> Array:
+        return jnp.full_like(prototype, USUAL_SCALE)
+
+
+@biject_to.register(_Small)
+def _to_small(constraint: _Small) -> ComposeTransform:
+    return ComposeTransform([AffineTransform(np.log(USUAL_SCALE / 4), 1.0), ExpTransform()])
+
+
+class _Scale(dist.HalfCauchy):
+    support = _Small()
 
 
 def transition_logits(
@@ -93,7 +123,7 @@ def _normals(name: str, *shape: int) -> Array:
 
 def _tables(name: str, count: int, contrasts: Array) -> Float[Array, "count state state"]:
     """Their rows and columns sum to 0, which keeps them apart from the intercept."""
-    scale = numpyro.sample(f"{name}_scale", dist.HalfCauchy(USUAL_SCALE).expand([count]).to_event())
+    scale = numpyro.sample(f"{name}_scale", _Scale(USUAL_SCALE).expand([count]).to_event())
     free = _normals(f"{name}_table", count, len(contrasts), len(contrasts))
     same = _normals(f"{name}_same", count)[:, None, None] * jnp.eye(len(contrasts))
     return matmul(matmul(contrasts.T, scale[:, None, None] * (free + same)), contrasts)

@@ -94,6 +94,7 @@ def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
         np.pad(block_of, (0, len(system) - len(mean)), constant_values=-1).astype(np.int32),
         _padded(block_of.searchsorted(np.arange(len(joint)))).astype(np.int32),
         _padded(rest - rest.max(axis=1, keepdims=True))[:, : len(SCALES)],
+        _padded(_rivalry(curvature + np.diag(scales[block_of] ** -2), block_of, len(joint))),
         _part(prior, ~is_lone),
         np.asarray(len(joint), np.int32),
     )
@@ -113,6 +114,13 @@ def _directions(gaussian: Gaussian, joint: np.ndarray) -> list[Float[np.ndarray,
         bases.append(np.zeros((size, min(own.sum(), WIDTH))))
         bases[-1][own] = np.linalg.qr(spanned[:, :WIDTH])[0]
     return bases
+
+
+def _rivalry(precision: np.ndarray, block_of: np.ndarray, count: int) -> np.ndarray:
+    """A high power of the posterior correlations between two blocks' coordinates."""
+    covariance, members = np.linalg.inv(precision), block_of[:, None] == np.arange(count)
+    squares = covariance**2 / np.outer(*[np.diag(covariance)] * 2)
+    return np.triu(members.T @ squares @ members, 1) ** 2
 
 
 def _padded(array: np.ndarray) -> np.ndarray:

@@ -42,12 +42,13 @@ def small():
     system, rest = np.zeros((14, 14), np.float32), rng.standard_normal((4, 8)).astype(np.float32)
     system[:10, :10], system[-1, :10], system[:10, -1] = design.T @ design, linear, linear
     logs = [log_marginal(design.T @ design, linear, SCALES[x[BLOCK_OF[:10]]]) for x in EVERY]
-    problem = gibbs.Problem(system, BLOCK_OF, np.array([0, 4, 5, 7]), rest, PRIOR, np.array(4))
+    first, rivalry = np.array([0, 4, 5, 7]), np.triu(np.ones((4, 4), np.float32), 1)
+    problem = gibbs.Problem(system, BLOCK_OF, first, rest, rivalry, PRIOR, np.array(4))
     return problem, logs + rest[np.arange(4), EVERY].sum(axis=1)
 
 
 def departure(small, run):
-    """After three sweeps from the posterior: the largest error of any scale's share."""
+    """After some sweeps from the posterior: the largest error of any scale's share."""
     problem, logs = small
     exact = softmax(logs + PRIOR.log_probability(EVERY))
     picks = np.random.default_rng(1).choice(len(EVERY), CHAINS, p=exact)
@@ -63,6 +64,15 @@ def departure(small, run):
 
 def test_a_sweep_keeps_the_posterior(small):
     assert departure(small, partial(gibbs.run_chains, count=3)) < ERRORS
+
+
+@pytest.mark.parametrize("power", [1, 0.5])
+def test_swaps_keep_the_posterior_only_with_the_right_ratio(small, power, monkeypatch):
+    right = gibbs.log_swap_ratio
+    monkeypatch.setattr(gibbs, "log_swap_ratio", lambda *x: power * right(*x))
+    monkeypatch.setattr(gibbs, "draw_block", lambda *x: x[-2:])
+    found = departure(small, jax.jit(partial(gibbs.run_chains.__wrapped__, count=10)))
+    assert (found < ERRORS) == (power == 1)
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,11 @@ def test_the_ways_to_divide_individuals(sizes, ways):
     assert 1 / least_p_value(np.array(sizes)) == pytest.approx(ways)
 
 
+@pytest.mark.parametrize(("sizes", "ways"), [([3, 3], 10), ([1, 1, 1, 1], 12), ([2, 1, 1], 12)])
+def test_ordered_levels_can_only_be_reversed(sizes, ways):
+    assert 1 / least_p_value(np.array(sizes), is_ordered=True) == pytest.approx(ways)
+
+
 def test_the_bound_of_sellke_bayarri_and_berger():
     """Their table has 0.289 for the null hypothesis at p = 0.05."""
     assert greatest_probability(0.05, 0.5) == pytest.approx(1 - 0.289, abs=5e-4)
