@@ -46,6 +46,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "borrowed derivatives": {"chains.weights.FULL": 10**6},
     "the correction for noise": {"chains.weights.MOST_EXCESS": 0},
     "screened proposals": {"chains.proposals.Proposals.consult_screen": _skipped},
+    "flattened proposals": {"chains.proposals.FLATTENING": 1},
     "hinted drops": {"chains.proposals.LEAST_DROP": 1},
     "hinted additions": {"chains.proposals.BLIND": 1},
     "additions put last": {"chains.proposals.LAST": 0},

@@ -20,6 +20,7 @@ from .search import MOST_ADDED, Search, placings, without
 
 NEIGHBOURS = 0.3  # the share of proposals that are neighbours
 BARE = 0.1  # the share of those that are a base itself
+FLATTENING = 0.7  # the power of the evidence by which bases are chosen, so that light ones are too
 LEAST_DROP = 0.03  # the weight of a base that lacks a predictor which seems sure
 BLIND = 0.15  # the share of additions that take no hint
 # Where candidates are too many to try in turn, this share follows the screen, on so many bases.
@@ -41,7 +42,9 @@ class Proposals:
     def __init__(self, search: Search, modes: Modes) -> None:
         self._screen, self._listed, prior = search.screen, search.shares(), modes.prior
         seen = sorted(self._listed, key=self._listed.__getitem__, reverse=True)
-        shares = softmax([modes[x].value for x in seen])
+        shares = softmax(
+            [FLATTENING * modes[x].value + (1 - FLATTENING) * prior.log_weight(x) for x in seen]
+        )
         self._prior = prior
         members = np.array([x for used in seen for x in used], int)
         inclusion = np.bincount(members, shares.repeat([*map(len, seen)]), prior.num_predictors)
