@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --disable-pip-version-check
 
 .PHONY: demo test test-heavy test-ecosystem test-strict test-lowest test-slow test-install lint docs benchmark study clean
 
@@ -11,27 +12,27 @@ demo: $(VENV)/has-package
 # Each test file stays in one process, where its tests share traced code.
 PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadfile
 
+ECOSYSTEM = -k 'not joint_law and not nuts_and_the_gibbs and not hidden_states.py' \
+	tests/models/tensor/mcmc tests/storage
+
 test: $(VENV)/has-test
 	$(PYTEST)
 
-test-heavy: $(VENV)/has-test
-	$(PYTEST) -m 'heavy and not slow'
+test-heavy: $(VENV)/has-test $(VENV)/has-benchmark
+	$(PYTEST) -m '(heavy or benchmark) and not slow'
 
-test-ecosystem: $(VENV)/has-test $(VENV)/has-benchmark
+test-ecosystem: $(VENV)/has-test
 	$(BIN)/python -c 'import arviz, jax; print("ArviZ", arviz.__version__, "JAX", jax.__version__)'
-	$(PYTEST) -m 'not slow' -k 'not joint_law and not nuts_and_the_gibbs and not hidden_states.py' \
-		tests/models/tensor/mcmc tests/models/test_mixing.py tests/models/hierarchical/test_evidence.py \
-		tests/models/hierarchical/test_fit.py tests/storage tests/report/test_page.py \
-		tests/test_benchmarks.py tests/test_package.py tests/test_examples.py::test_arviz_workflow
+	$(PYTEST) -m 'not slow' $(ECOSYSTEM)
 
 test-strict: $(VENV)/has-test
-	JAX_ENABLE_X64=1 CHECK_SHAPES=1 $(PYTEST)
+	JAX_ENABLE_X64=1 CHECK_SHAPES=1 $(PYTEST) $(TESTS)
 
 # In an environment of its own, with each `>=` of the dependencies made `==`.
 test-lowest:
 	mkdir -p $(VENV)-lowest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(VENV)-lowest/pins.txt
-	PIP_CONSTRAINT=$(abspath $(VENV)-lowest/pins.txt) $(MAKE) test-strict VENV=$(VENV)-lowest
+	$(MAKE) test-strict VENV=$(VENV)-lowest PINS='--constraint $(VENV)-lowest/pins.txt'
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 -m slow -rsP
@@ -86,9 +87,9 @@ $(VENV)/has-package: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
 		"homc-jax needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) --quiet $(PINS) --editable .
 	@touch $@
 
 $(VENV)/has-%: $(VENV)/has-package
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(INSTALL) --quiet $(PINS) --editable '.[$*]'
 	@touch $@

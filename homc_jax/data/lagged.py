@@ -25,7 +25,7 @@ class Histories:
     def __getitem__(self, rows: Any) -> "Histories":
         return Histories(self.codes, self.start[rows], self.end[rows])
 
-    def lagged(self, lag: int) -> Int[np.ndarray, "*row"]:
+    def lagged(self, lag: int | np.ndarray) -> Int[np.ndarray, "..."]:
         """The value so far back from the end, which is missing before the start."""
         return lagged(self.codes, self.end, self.end - self.start, lag)
 
@@ -70,7 +70,9 @@ def positions_in(sequences: Sequences) -> np.ndarray:
     return np.arange(len(sequences.codes)) - starts_of(sequences.lengths).repeat(sequences.lengths)
 
 
-def lagged(codes: np.ndarray, index: np.ndarray, position: np.ndarray, lag: int) -> np.ndarray:
+def lagged(
+    codes: np.ndarray, index: np.ndarray, position: np.ndarray, lag: int | np.ndarray
+) -> np.ndarray:
     """The value `lag` before each index. It is missing before its own sequence began."""
     return np.where(position >= lag, codes.take(index - lag, mode="clip"), np.int16(MISSING))
 

@@ -36,6 +36,5 @@ def draw_curve(ax: Axes, fit: FitTables, name: str, prob: float) -> None:
         ax.fill_between(table.index, lower, upper, color=colours[state], alpha=0.2, linewidth=0)
         lines += ax.plot(table.index, mean, color=colours[state])
     ax.set(xlim=(table.index[0], table.index[-1]), ylim=(0, None))
-    name_axes(ax, *short_labels([name], 40))
-    name_axes(ax, y=f"probability ({100 * prob:g}% interval)")
+    name_axes(ax, short_labels([name], 40)[0], f"probability ({100 * prob:g}% interval)")
     legend_above(ax, lines, [short_labels(fit.states, 12)[state] for state in states])

@@ -126,7 +126,7 @@ def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict
     for number, (name, labels) in enumerate(record.get(kind, {}).items()):
         levels = Bands.of(labels, edges[name]) if name in edges else tuple(map(from_json, labels))
         if name in record.get("periods", {}):
-            levels = Grid.on(levels, record["periods"][name])
+            levels = Grid.on(map(float, levels), record["periods"][name])
         covariates[name] = Covariate(levels, data[kind][number])
     return covariates
 

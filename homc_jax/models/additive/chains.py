@@ -30,7 +30,7 @@ class Chains:
         """Places in `SCALES`, and their log marginal likelihood up to a constant."""
         _, joint, evidence, lone = self._reduction
         words = np.array([rng.integers(2**32, size=2) for rng in self._rngs], np.uint32)
-        keys = jax.random.wrap_key_data(words, impl="threefry2x32")
+        keys = jax.random.wrap_key_data(jax.device_put(words), impl="threefry2x32")
         self._places, (drawn, values) = run_chains(keys, self._places, self._problem, BATCH)
         places, logs = np.zeros((*values.shape, len(evidence)), np.int8), np.array(values, float)
         places[..., joint] = np.asarray(drawn)[..., : len(joint)]

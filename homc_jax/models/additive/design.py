@@ -6,7 +6,7 @@ individual's habits'.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -104,7 +104,7 @@ class Design:
     def restored(cls, predictors: Predictors, record: dict[str, Any]) -> "Design":
         tables = [Table(tuple(which), *rest) for which, *rest in record["tables"]]
         curves = [Curve(*curve) for curve in record["curves"]]
-        return cls(predictors, **record | {"tables": tables, "curves": curves})
+        return replace(cls(predictors, **record), tables=tables, curves=curves)
 
     @property
     def num_states(self) -> int:

@@ -116,7 +116,8 @@ def swap(key: Array, places: Int[Array, " block"], problem: Problem) -> tuple[Ar
     both = jnp.stack([places, places.at[pair].set(places[pair[::-1]])])
     matrices, values = jax.vmap(partial(swept, problem))(both)
     is_taken = jnp.log(uniforms[1]) < log_swap_ratio(problem.prior, both, values)
-    return *(jnp.where(is_taken, x[1], x[0]) for x in (both, matrices)), values[0]
+    places, matrix = (jnp.where(is_taken, x[1], x[0]) for x in (both, matrices))
+    return places, matrix, values[0]
 
 
 def sweep(key: Array, places: Int[Array, " block"], problem: Problem) -> tuple[Array, Array]:
@@ -144,4 +145,4 @@ def run_chains(
     def chain(key: Array, places: Array) -> tuple[Array, tuple[Array, Array]]:
         return jax.lax.scan(step, places, jax.random.split(key, count))
 
-    return jax.vmap(chain)(keys, places)
+    return jax.vmap(chain)(keys, jnp.asarray(places))

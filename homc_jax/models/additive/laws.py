@@ -69,9 +69,11 @@ class AdditiveLaws(Laws):
 
     @property
     def of_groups(self) -> Self:
-        none = {k: np.broadcast_to(np.float32(0), getattr(self, k).shape) for k in _OWN}
+        levels, stay = (
+            np.broadcast_to(np.float32(0), x.shape) for x in (self.own_levels, self.own_stay)
+        )
         is_shared = np.arange(self.matters.shape[1]) != self.setup.predictors.individual
-        return replace(self, **none, matters=self.matters & is_shared)
+        return replace(self, own_levels=levels, own_stay=stay, matters=self.matters & is_shared)
 
     def unpooled(self, covariate: int) -> Self:
         """New draws. Few individuals show their spread poorly, so a group's follow Student's t."""
@@ -79,7 +81,10 @@ class AdditiveLaws(Laws):
         if not self.refits or covariate in (predictors.individual, *predictors.smooth):
             return self
         gaussian = self.refits.of(self, covariate)
-        rng, size = np.random.default_rng(crc32(self.log_density.copy())), gaussian.terms.num_shared
+        rng, size = (
+            np.random.default_rng(crc32(self.log_density.tobytes())),
+            gaussian.terms.num_shared,
+        )
         noise = gaussian.factor.colour(rng.standard_normal((size, len(self))))
         if predictors.individual is not None and covariate in self.setup.of_groups:
             freedom = max(int((group_sizes(self.setup, covariate) - 1).sum()), 1)
@@ -154,9 +159,6 @@ class AdditiveLaws(Laws):
                 logits += self.own_levels[:, who].transpose(1, 2, 0)
                 logits[known, past.last[known]] += self.own_stay[:, who[known]].T
             yield np.arange(len(self)), rows, _softmax(logits).T
-
-
-_OWN = "own_levels", "own_stay"
 
 
 def _sparse(cells: np.ndarray, values: np.ndarray, num_columns: int) -> sparse.csr_array:

@@ -3,6 +3,7 @@
 The chunks' sums are added in float64, since collinear terms leave only their last digits.
 """
 
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -44,7 +45,7 @@ class Likelihood:
             integers = (x.astype(np.int32) for x in (own, past.last))
             arrays = *design.rows(cases.levels, past), data.response[part], weight, *integers
             rows = np.minimum(np.arange(size), len(cases) - 1)
-            chunk = passes.Chunk(*(x[rows] for x in arrays))
+            chunk = jax.tree.map(itemgetter(rows), passes.Chunk._make(arrays))
             chunk.weight[len(cases) :] = 0
             self._chunks.append(jax.device_put(chunk, device))
             self._firsts.append(int(own[0]))

@@ -147,7 +147,7 @@ def _checked(codes: object, size: int) -> Int[Array, "*sequence time"]:
     try:
         values = codes if isinstance(codes, jax.Array) else np.asarray(codes)
     except jax.errors.TracerArrayConversionError:
-        values = jnp.asarray(codes)  # type: ignore[arg-type]
+        values = jnp.asarray(codes)
     except ValueError:
         raise InputError("The sequences differ in length. Pad the shorter ones with -1.") from None
     if values.dtype.kind not in "iub" or values.ndim not in (1, 2) or not values.size:

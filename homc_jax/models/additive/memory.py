@@ -84,8 +84,8 @@ class Fading:
             pairs = np.where((now >= 0) & (before >= 0), before * len(self.states) + now, MISSING)
             starts = np.maximum.accumulate(np.arange(len(now)) * (now != before))
             events = _Events(now, self.rates), _Events(pairs, self.own_rates)
-            unfaded = (_Events(x, np.zeros(1)) for x in (now, _stays(before, now)))
-            series = self._latest = _Series(codes, *events, *unfaded, starts)
+            totals, stays = (_Events(x, np.zeros(1)) for x in (now, _stays(before, now)))
+            series = self._latest = _Series(codes, *events, totals, stays, starts)
         return series
 
     def run(self, histories: Histories) -> Int[np.ndarray, " row"]:

@@ -80,9 +80,7 @@ def slope(
 def skew(rows: Chunk, centre: Coefficients, noise: Coefficients) -> Float[Array, "row state"]:
     """What noise in the coefficients adds to the log of each mean probability, to second order."""
     chances, shifts = jax.nn.softmax(_logits(rows, centre)), _logits(rows, noise)
-    shifts -= sum(chances[:, state, None] * shifts[:, state] for state in range(chances.shape[1]))[
-        :, None
-    ]
+    shifts -= sum(chances[:, x, None, None] * shifts[:, x, None] for x in range(chances.shape[1]))
     return jnp.square(shifts).mean(axis=2) / 2
 
 
@@ -167,7 +165,8 @@ def curvature(
     ]
     rows = rows._replace(individual=rows.individual - rows.individual[0])
     batches = jax.tree.map(lambda x: x.reshape(-1, shape.batch, *x.shape[1:]), (rows, chances))
-    empty = Sums(*(jnp.zeros(size, chances.dtype) for size in sizes))
-    return jax.lax.scan(lambda sums, x: (_added(sums, *x, contrasts, shape), None), empty, batches)[
-        0
-    ]
+
+    def step(sums: Sums, batch: tuple[Chunk, Array]) -> tuple[Sums, None]:
+        return _added(sums, *batch, contrasts, shape), None
+
+    return jax.lax.scan(step, Sums(*(jnp.zeros(x, chances.dtype) for x in sizes)), batches)[0]

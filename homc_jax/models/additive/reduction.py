@@ -65,8 +65,11 @@ class Reduction(NamedTuple):
 
 def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
     terms, evidence = gaussian.terms, block_evidence(gaussian)
-    is_lone = (prior.mains @ ~prior.parents.any(axis=0) > 0) & (prior.members.sum(axis=0) <= 2)
-    chances = {term: lone_chances(evidence, prior, term) for term in np.flatnonzero(is_lone)}
+    is_lone = np.array(prior.mains @ ~prior.parents.any(axis=0) > 0)
+    is_lone &= terms.members.sum(axis=0) <= 2
+    chances = {
+        term: lone_chances(evidence, prior, term) for term in np.flatnonzero(is_lone).tolist()
+    }
     # Of two that stand in for each other, neither seems needed, but both have kept a scale.
     worth = {x: gaussian.scales[terms.members[:, x]].max() - y.flat[0] for x, y in chances.items()}
     is_lone[sorted(worth, key=worth.__getitem__, reverse=True)[:MAX_JOINT_MAINS]] = False
@@ -98,7 +101,7 @@ def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
         _part(prior, ~is_lone),
         np.asarray(len(joint), np.int32),
     )
-    lone = [(np.flatnonzero(terms.members[:, x]), chances[x]) for x in np.flatnonzero(is_lone)]
+    lone = [(np.flatnonzero(terms.members[:, x]), chances[x]) for x in chances if is_lone[x]]
     return Reduction(problem, joint, evidence, lone)
 
 
@@ -129,10 +132,13 @@ def _padded(array: np.ndarray) -> np.ndarray:
 
 
 def _part(prior: TermPrior, is_kept: Bool[np.ndarray, " term"]) -> TermPrior:
-    blocks, predictors = prior.members @ is_kept > 0, is_kept @ prior.mains > 0
+    members, mains, parents, chance, block_chance, predictor_chance = map(np.asarray, prior)
+    by_predictor = np.ix_(is_kept, is_kept @ mains > 0)
     return TermPrior(
-        _padded(prior.members[np.ix_(blocks, is_kept)]),
-        *(_padded(x[np.ix_(is_kept, predictors)]) for x in (prior.mains, prior.parents)),
-        *(_padded(x[is_kept]) for x in (prior.chance, prior.block_chance)),
-        prior.predictor_chance,
+        _padded(members[np.ix_(members @ is_kept > 0, is_kept)]),
+        _padded(mains[by_predictor]),
+        _padded(parents[by_predictor]),
+        _padded(chance[is_kept]),
+        _padded(block_chance[is_kept]),
+        predictor_chance,
     )

@@ -119,7 +119,7 @@ def _carried(gaussian: Gaussian, wider: Terms) -> tuple[np.ndarray, np.ndarray]:
     tied, _, stay = terms.split(gaussian.expansion.point)[1:]
     old.table[terms.tied_columns, np.arange(terms.design.num_states)] -= tied[:, None]
     table = np.insert(old.table, np.full(last - first, first), 0, axis=0)[: wider.num_free]
-    levels = np.tensordot(old.own_levels[:-1], wider.directions, [1, 2])
+    levels = np.tensordot(old.own_levels[:-1], wider.directions, (1, 2))
     parts = table @ wider.directions.swapaxes(1, 2), tied, levels, stay
     for part, values in zip(wider.split(start), parts, strict=True):
         part[:] = values

@@ -123,7 +123,8 @@ def interactions(
         odds, ranked = odds | grown, sorted(grown, key=grown.__getitem__, reverse=True)
     known = {table.predictors for table in design.tables}
     likely = (x for x in odds if odds[x] > LEAST_LOG_ODDS and x not in known)
-    shortlist, chosen = sorted(likely, key=odds.__getitem__, reverse=True)[:SHORTLIST], []
+    shortlist = sorted(likely, key=odds.__getitem__, reverse=True)[:SHORTLIST]
+    chosen: list[Selection] = []
     while shortlist and len(chosen) < MAX_INTERACTIONS:
         best, value = screen.take_best(shortlist)
         if value < LEAST_LOG_ODDS:

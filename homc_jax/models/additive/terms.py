@@ -69,9 +69,9 @@ class Terms:
         self.num_columns = int(design.offsets[-1]) + LEVEL_COLUMNS
         for j, basis, num_trend in design.curves:
             alone, *by_state = self._take(design.curve_contexts, len(basis[0]))
-            for which, columns in ((j,), [alone]), ((0, j), by_state):
-                if len(columns):
-                    parts = ((FREE, x.ravel()) for x in np.hsplit(np.array(columns), [num_trend]))
+            for which, rows in ((j,), [alone]), ((0, j), by_state):
+                if rows:
+                    parts = ((FREE, x.ravel()) for x in np.hsplit(np.array(rows), [num_trend]))
                     self._add(Term(names[j], which, len(which) == 1), *parts)
         kinds = (FREE, TIED) if size <= MAX_FADING_TABLES else (TIED,)
         shares = zip(self._take(len(design.half_lives), size), design.half_lives, strict=True)
@@ -80,10 +80,10 @@ class Terms:
         each = zip(followers, design.own_transitions, strict=True)
         self._add(Term(HETEROGENEITY, (0,)), *((TIED, x, life) for x, (life, _) in each))
         self.num_individuals = 0
-        if (j := predictors.individual) is not None:
-            self.num_individuals, none = len(predictors.labels[j]), np.arange(0)
+        if (who := predictors.individual) is not None:
+            self.num_individuals, none = len(predictors.labels[who]), np.arange(0)
             habits = ((TIED, x) for x in self._take(NUM_HABITS, size))
-            self._add(Term(names[j], (j,), True), *habits, (OWN_LEVELS, none), (OWN_STAY, none))
+            self._add(Term(names[who], (who,), True), *habits, (OWN_LEVELS, none), (OWN_STAY, none))
 
         # The level's columns have a fixed scale, which stands after those of the blocks.
         last = max(x.columns[-1] for x in self.blocks if x.kind == FREE)
@@ -158,12 +158,12 @@ class Terms:
         return table
 
     def _by_state(self, values: np.ndarray) -> np.ndarray:
-        return np.moveaxis(np.tensordot(values, self.directions, [(1, 2), (0, 1)]), -1, 1)
+        return np.moveaxis(np.tensordot(values, self.directions, ((1, 2), (0, 1))), -1, 1)
 
     def pulled_back(self, slope: Coefficients) -> Float[np.ndarray, " coefficient"]:
         """The transpose of `coefficients`."""
         table, levels, stay = slope
         free = table[: self.num_free] @ self.directions.swapaxes(1, 2)
         tied = table[self.tied_columns, np.arange(table.shape[1])].sum(axis=1)
-        own = np.tensordot(levels[:-1], self.directions, [1, 2])
+        own = np.tensordot(levels[:-1], self.directions, (1, 2))
         return np.concatenate([free.ravel(), tied, own.ravel(), stay[:-1]])
