@@ -8,10 +8,10 @@ its transpose. Each takes a matrix whose rows are coefficients.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Shaped
 from scipy.linalg import lapack
 
-Columns = Float[np.ndarray, "coefficient column"]
+Columns = Float[np.ndarray, "_coefficient column"]
 
 
 class Curvature(NamedTuple):
@@ -19,7 +19,9 @@ class Curvature(NamedTuple):
     cross: Float[np.ndarray, "group free tied"]
     tied: Float[np.ndarray, "tied tied"]
 
-    def split(self, values: Columns) -> tuple[np.ndarray, np.ndarray]:
+    def split(
+        self, values: Shaped[np.ndarray, " coefficient *column"]
+    ) -> tuple[np.ndarray, np.ndarray]:
         cut = len(values) - len(self.tied)
         return values[:cut].reshape(*self.free.shape[:2], *values.shape[1:]), values[cut:]
 

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Shaped
 from scipy.linalg import helmert
 
 from homc_jax.models.findings import FADING, HETEROGENEITY, TIME_IN_STATE_TERM
@@ -133,7 +133,7 @@ class Terms:
     def spread(self, scales: Float[np.ndarray, " block"]) -> Float[np.ndarray, " coefficient"]:
         return np.append(scales, LEVEL_SCALE)[self.block_of]
 
-    def split(self, values: Float[np.ndarray, " coefficient *draw"]) -> list[np.ndarray]:
+    def split(self, values: Shaped[np.ndarray, " coefficient *draw"]) -> list[np.ndarray]:
         """As (group, column, direction), tied, (individual, group, direction) and individual."""
         (num_groups, width, _), rest = self.directions.shape, values.shape[1:]
         ends = self.num_shared - len(self.tied_columns), self.num_shared
