@@ -140,7 +140,7 @@ class Fit(FittedModel):
 
         Returns:
             A row for each term, with the `probability` that it is in the model, and its `gain`: the
-                nats for each value that are lost without it, once the others have been refitted.
+                nats for each value that are lost without it, once the likely others are refitted.
 
         Examples:
             >>> additive = homc.fit(songs, 2, covariates={"bird": birds}, model="additive")

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -45,8 +46,10 @@ def workbook_cells(
         sheets = {}
         for title in titles if named is None else [named]:
             _refuse_stray_cell(archive, title)
-            if (found := book.get_sheet_by_name(title)).height:
-                sheets[title] = found
+            with warnings.catch_warnings():  # about an argument that older versions lack
+                warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+                if (found := book.get_sheet_by_name(title)).height:
+                    sheets[title] = found
     except (
         calamine.CalamineError,
         zipfile.BadZipFile,

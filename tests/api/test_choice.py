@@ -41,15 +41,15 @@ def test_auto_does_not_try_the_tensor_on_long_data(monkeypatch):
 @pytest.mark.parametrize("model", ["point", "Tensor", None, 2])
 def test_an_unknown_model_is_refused(model):
     for call in homc.fit, homc.fit_many:
-        with pytest.raises(homc.InputError, match="model must be 'tensor', 'hierarchical' or"):
+        with pytest.raises(homc.InputError, match="model must be 'tensor', 'additive', 'hier"):
             call(["abab"], model=model)
 
 
 def test_compare_scores_the_end_of_one_sequence():
     codes = noisy_xor(2000, 0)
     table = homc.compare(codes, ORDER)
-    assert set(table.index[:2]) == {"hierarchical", "point"}
-    assert set(table.index[2:]) == set(SIMPLE)
+    assert set(table.index[:3]) == {"additive", "hierarchical", "point"}
+    assert set(table.index[3:]) == set(SIMPLE)
     np.testing.assert_allclose(table["difference"], table["log_loss"] - table["log_loss"].iloc[0])
     assert (table.loc[SIMPLE, "difference"] > 5 * table.loc[SIMPLE, "error"]).all()
     alone = homc.fit(codes[:1600], ORDER, model="hierarchical").score(codes, 1600)

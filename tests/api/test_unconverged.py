@@ -66,8 +66,8 @@ def test_every_table_and_score_carries_the_state(stuck):
     fit, history = labelled_fit([0, 1], stuck=stuck), {"covariates": {"dose": "low"}}
     for idata in fit.idata, homc.to_arviz(fit):
         assert idata.posterior.attrs["converged"] == (not stuck)
-    assert len(TABLES) == 17
-    for name in TABLES:
+    assert len(TABLES) == 19
+    for name in set(TABLES) - {"terms", "curve"}:  # which the additive model's tests check
         table = getattr(fit, name)(
             *ARGUMENTS.get(name, []), **history if name == "predict_proba" else {}
         )

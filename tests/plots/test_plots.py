@@ -7,12 +7,14 @@ from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import homc_jax as homc
 from homc_jax import plots
+from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.running_means import follow
 from homc_jax.plots._text import literal, short_labels
 from tests.known_fits import known_fit, labelled_fit, table_law
@@ -36,6 +38,11 @@ def drawn(name, fit, ax):
     if name == "prior":
         return plots.prior(len(fit.states), ax=ax)
     ((covariate, levels),) = fit.covariates.items()
+    if name == "curve":  # of a made-up table, since these fits have no smooth covariate
+        columns = pd.MultiIndex.from_product([["mean", "lower", "upper"], fit.states])
+        table = pd.DataFrame(0.1, [0, 12.5], columns)
+        with mock.patch.multiple(FitTables, smooth_number=len, curve=lambda *_: table):
+            return plots.curve(fit, covariate, ax=ax)
     return getattr(plots, name)(fit, *((covariate, *levels) if name == "contrast" else ()), ax=ax)
 
 

@@ -27,7 +27,7 @@ OWN_TRANSITIONS = (16, 2), (128, 2), (128, 16), (1024, 16)
 HABIT_WEIGHTS = 1.0, 8.0
 HABIT_SPAN = 3.0  # logits, from a share of 0 to one of 1, for a coefficient of 1
 NUM_HABITS = 6 * len(HABIT_WEIGHTS)
-MAX_CELLS = 64  # the commonest combinations, which an interaction keeps
+MAX_COMBINATIONS = 64  # the commonest combinations, which an interaction keeps
 HARMONICS = 6
 LEVEL_COLUMNS = 2  # a constant, and whether the last value is unknown
 
@@ -219,7 +219,7 @@ def keys_at(
 def commonest(setup: Setup, which: tuple[int, ...], is_ordered: bool = True) -> Table:
     keys = keys_at(setup.predictors, table := Table(which, [], is_ordered), setup.positions.levels)
     keys, counts = np.unique(keys[keys != MISSING], return_counts=True)
-    kept = keys[np.argsort(-counts, kind="stable")[:MAX_CELLS]]
+    kept = keys[np.argsort(-counts, kind="stable")[:MAX_COMBINATIONS]]
     return table._replace(keys=np.sort(kept).tolist())
 
 

@@ -18,22 +18,26 @@ def term_table(
     has_scale: Bool[np.ndarray, "draw block"],
     size: float,
 ) -> AdditiveTerms:
-    """A gain is the fall in the penalised log likelihood at the mode, for each of `size` values."""
-    terms, (point, slope) = gaussian.terms, gaussian.expansion[:2]
+    """A gain is what a term adds to the likely ones, for each of `size` values.
+
+    That is a difference of the penalised log likelihood at two modes. An unlikely term keeps a
+    small scale, by which it would stand in for any term that was taken out, so it is left out too.
+    """
+    terms, table = gaussian.terms, AdditiveTerms({}, {}, {})
     names = np.array([terms.terms[block.term].name for block in terms.blocks])
-    whole = slope.value - gaussian.precision @ point**2 / 2
+    chances = {x: float(has_scale[:, names == x].any(axis=1).mean()) for x in names.tolist()}
+    is_likely = np.array([chances[name] >= 0.5 for name in names])
+
+    def best(is_in: np.ndarray) -> float:
+        own = gaussian.with_scales(np.where(is_in, gaussian.scales, ABSENT))
+        return find_mode(likelihood, own, own.mean).value
+
+    whole, point = best(is_likely), gaussian.expansion.point
     rough = np.bincount(terms.block_of, point**2 / gaussian.variances())[:-1] / 2
-    table = AdditiveTerms({}, {}, {})
-    for name in dict.fromkeys(names.tolist()):
+    for name, chance in chances.items():
         own = names == name
-        table.probability[name], gain = (
-            float(has_scale[:, own].any(axis=1).mean()),
-            rough[own].sum(),
-        )
-        if table.probability[name] >= REFITTED:
-            without = gaussian.with_scales(np.where(own, ABSENT, gaussian.scales))
-            gain = whole - find_mode(likelihood, without, without.mean).value
-        table.gain[name] = max(float(gain), 0) / size
+        gain = abs(whole - best(is_likely ^ own)) if chance >= REFITTED else rough[own].sum()
+        table.probability[name], table.gain[name] = chance, float(gain) / size
         if name in (FADING, HETEROGENEITY):
             table.half_life[name] = _leading_half_life(gaussian, own)
     return table

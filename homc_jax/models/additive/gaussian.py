@@ -19,7 +19,7 @@ from .terms import Terms
 
 LEAST_SCALE = 0.003  # a block that is all but out of the model
 NOISE_DRAWS = 32
-MAX_STEPS, TOLERANCE = 30, 0.05  # the second is in posterior standard deviations
+MAX_EVALUATIONS, TOLERANCE = 30, 0.05  # the second is in posterior standard deviations
 
 
 class Expansion(NamedTuple):
@@ -112,7 +112,7 @@ def find_mode(likelihood: Likelihood, gaussian: Gaussian, start: np.ndarray) -> 
         best[:] = [max(*best, mode, key=lambda x: x.value) if best else mode]
         return -mode.value, gaussian.whiten((pull - slope.gradient)[:, None])[:, 0]
 
-    options = {"maxfun": MAX_STEPS, "gtol": TOLERANCE, "ftol": 0, "maxls": 8}
+    options = {"maxfun": MAX_EVALUATIONS, "gtol": TOLERANCE, "ftol": 0, "maxls": 8}
     minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
     return best[0]
 

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from homc_jax.data.grids import Grid
 from homc_jax.data.setup import Setup
 
-from .design import MAX_CELLS, Design, Table, commonest
+from .design import MAX_COMBINATIONS, Design, Table, commonest
 from .prior import SCALE_CHANCES, SCALES, term_chance
 
 MAX_INTERACTIONS, MAX_DEGREE = 6, 5
@@ -57,7 +57,7 @@ class Screen:
         if which not in self._cells_of:
             keys = self._cells(which[:-1]) * self._width[which[-1]] + self._levels[which[-1]]
             ranks = np.argsort(np.argsort(-np.bincount(keys), kind="stable"))
-            self._cells_of[which] = np.minimum(ranks, MAX_CELLS).astype(np.int32)[keys]
+            self._cells_of[which] = np.minimum(ranks, MAX_COMBINATIONS).astype(np.int32)[keys]
         return self._cells_of[which]
 
     def _sums(self, cells: Int[np.ndarray, "row table"], size: int) -> list[np.ndarray]:
@@ -71,7 +71,7 @@ class Screen:
     def _log_factors(self, residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """By table and scale. A row of K states has K - 1 free coefficients."""
         share, squares = 1 - 1 / residuals.shape[2], SCALES[1:, None, None, None] ** 2
-        kept = np.argsort(-variances.sum(axis=2), axis=1)[:, :MAX_CELLS, None]
+        kept = np.argsort(-variances.sum(axis=2), axis=1)[:, :MAX_COMBINATIONS, None]
         residuals, variances = (np.take_along_axis(x, kept, 1) for x in (residuals, variances))
         growth = 1 + squares * variances / share
         return (squares * residuals**2 / growth - share * np.log(growth)).sum(axis=(2, 3)).T / 2
@@ -93,7 +93,9 @@ class Screen:
     def take_best(self, shortlist: list[Selection]) -> tuple[Selection, float]:
         """The best and its log odds. Its estimate is taken out of the residuals."""
         cells = np.column_stack([self._cells(which) for which in shortlist])
-        residuals, variances = (x[:, :MAX_CELLS] for x in self._sums(cells, MAX_CELLS + 1))
+        residuals, variances = (
+            x[:, :MAX_COMBINATIONS] for x in self._sums(cells, MAX_COMBINATIONS + 1)
+        )
         logs = self._log_factors(residuals, variances)
         factors = logsumexp(logs, axis=1, b=SCALE_CHANCES)
         odds = list(map(self._posterior_odds, shortlist, factors))

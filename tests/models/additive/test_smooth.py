@@ -62,6 +62,15 @@ def test_a_curve_is_saved_and_drawn(fit, tmp_path):
     np.testing.assert_allclose(line.get_xydata(), table["mean"][1].reset_index())
 
 
+def test_a_short_run_marks_its_terms_and_curves(fit):
+    with pytest.warns(homc.ConvergenceWarning):
+        short = homc.fit(
+            CODES, 2, covariates=COVARIATES, smooth=SMOOTH, model="additive", num_samples=8
+        )
+    for x, converged in (fit, True), (short, False):
+        assert x.terms().attrs == x.curve("age").attrs == {"converged": converged}
+
+
 def test_the_command_gives_the_same_fit(fit, tmp_path):
     columns = {"who": np.arange(60).repeat(96), "y": CODES.ravel(), "age": AGE.repeat(96)}
     pd.DataFrame(columns | {"hour": HOUR.ravel()}).to_csv(tmp_path / "a.csv", index=False)
