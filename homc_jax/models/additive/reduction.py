@@ -32,6 +32,16 @@ def _evidence(means: np.ndarray, covariances: np.ndarray, scale: float) -> np.nd
     return logs - logs[0]
 
 
+def _unseen(variances: Float[np.ndarray, "state column"], scale: float) -> np.ndarray:
+    """What a curvature by state wrongly charges for a shift of all the states, which none can see.
+
+    It is exact for columns that share no rows, each with one distribution in all of its own.
+    """
+    sparsity = np.maximum(1 / variances - scale**-2, 1e-9)
+    shares = sparsity / sparsity.sum(axis=0) / (1 + SCALES[:, None, None] ** 2 * sparsity)
+    return -np.log(shares.sum(axis=1)).sum(axis=1) / 2
+
+
 def block_evidence(gaussian: Gaussian) -> Float[np.ndarray, "block scale"]:
     terms, (free, tied) = gaussian.terms, gaussian.factor.roots()
     of_column = terms.block_of[: free.shape[1]]
@@ -40,7 +50,10 @@ def block_evidence(gaussian: Gaussian) -> Float[np.ndarray, "block scale"]:
     covariances = [roots[x] @ roots[x].swapaxes(1, 2) for x in sorted(roots)]
     covariances += gaussian.own.covariances() if gaussian.own else ()
     each = enumerate(zip(covariances, gaussian.scales, strict=True))
-    return np.array([_evidence(gaussian.mean[terms.block_of == x], *own) for x, own in each])
+    logs = np.array([_evidence(gaussian.mean[terms.block_of == x], *own) for x, own in each])
+    for x in terms.of_kind(FREE) * (not terms.is_exact):
+        logs[x] += _unseen(np.einsum("sii->si", covariances[x]), gaussian.scales[x])
+    return logs
 
 
 def lone_chances(

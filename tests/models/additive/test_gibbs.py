@@ -118,3 +118,12 @@ def test_the_reduced_problem_is_exact_when_one_block_leaves_the_reference():
         exact = log_marginal(curvature, gaussian.expansion.slope.gradient, scales)
         errors.append(swept(problem, places)[1] - exact)
     assert np.ptp(errors) < 0.01
+
+
+def test_the_curvature_by_state_is_corrected_to_the_multinomial_one():
+    chances, count, scale = np.array([0.9, 0.07, 0.03]), 40, 0.5
+    variances = 1 / (count * chances[:, None] + scale**-2)
+    by_state = reduction._evidence(np.zeros(3), variances[..., None], scale)
+    curvature = count * (np.diag(chances) - np.outer(chances, chances))
+    exact = [log_marginal(curvature, np.zeros(3), np.full(3, x)) for x in SCALES]
+    np.testing.assert_allclose(by_state + reduction._unseen(variances, scale), exact, atol=1e-9)
