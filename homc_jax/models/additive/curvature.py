@@ -5,6 +5,7 @@ factor L has `whiten` for the product with its inverse, and `colour` for that wi
 its transpose. Each takes a matrix whose rows are coefficients.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -79,13 +80,15 @@ class Factor:
         tied = self._border.T @ tied
         return _joined(_solved(self._lowers, free - self._cross @ tied, True), tied)
 
-    def roots(self) -> tuple[Float[np.ndarray, "group free more"], Float[np.ndarray, "tied tied"]]:
-        """Matrices R, for each group and for the border, whose R R' is its covariance."""
-        inverses = np.array([lapack.dtrtri(x, lower=True)[0].T for x in self._lowers])
-        return np.dstack([inverses, inverses @ (self._cross @ self._border.T)]), self._border.T
+    def roots(self) -> Iterator[Float[np.ndarray, "own more"]]:
+        """For each group in turn, and last for the border, an R whose R R' is its covariance."""
+        for lower, cross in zip(self._lowers, self._cross, strict=True):
+            inverse = lapack.dtrtri(lower, lower=True)[0].T
+            yield np.hstack([inverse, inverse @ (cross @ self._border.T)])
+        yield self._border.T
 
     def variances(self) -> Float[np.ndarray, " coefficient"]:
-        return np.concatenate([np.einsum("...ij,...ij->...i", x, x).ravel() for x in self.roots()])
+        return np.concatenate([np.einsum("ij,ij->i", x, x) for x in self.roots()])
 
 
 class OwnCurvature(NamedTuple):

@@ -77,7 +77,7 @@ class Likelihood:
     ) -> None:
         """From now on, each row's distribution is shifted as this noise shifts its mean."""
         given = self.terms.coefficients(centre), self.terms.coefficients(noise)
-        self._offsets = [passes.skew(chunk, *given) for chunk in self._chunks]
+        self._offsets = [passes.skew(chunk, *given, self._shape.batch) for chunk in self._chunks]
 
     def curvature(self, slope: Slope) -> tuple[Curvature, OwnCurvature | None]:
         terms, room = self.terms, self.terms.num_individuals + self._shape.num_individuals

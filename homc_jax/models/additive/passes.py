@@ -1,7 +1,7 @@
 """The passes over the data: the log likelihood's slope and curvature, jitted and in float32."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -76,12 +76,23 @@ def slope(
     return jax.grad(total, has_aux=True)(coefficients)
 
 
-@jax.jit
-def skew(rows: Chunk, centre: Coefficients, noise: Coefficients) -> Float[Array, "row state"]:
+def _in_batches(arrays: Any, batch: int) -> Any:
+    return jax.tree.map(lambda x: x.reshape(-1, batch, *x.shape[1:]), arrays)
+
+
+@partial(jax.jit, static_argnames="batch")
+def skew(
+    rows: Chunk, centre: Coefficients, noise: Coefficients, batch: int
+) -> Float[Array, "row state"]:
     """What noise in the coefficients adds to the log of each mean probability, to second order."""
-    chances, shifts = jax.nn.softmax(_logits(rows, centre)), _logits(rows, noise)
-    shifts -= sum(chances[:, x, None, None] * shifts[:, x, None] for x in range(chances.shape[1]))
-    return jnp.square(shifts).mean(axis=2) / 2
+
+    def of(part: Chunk) -> Array:
+        chances, shifts = jax.nn.softmax(_logits(part, centre)), _logits(part, noise)
+        states = range(chances.shape[1])
+        shifts -= sum(chances[:, x, None, None] * shifts[:, x, None] for x in states)
+        return jnp.square(shifts).mean(axis=2) / 2
+
+    return jax.lax.map(of, _in_batches(rows, batch)).reshape(len(rows.weight), -1)
 
 
 def _weights(chances: Float[Array, "row state"], contrasts: Array | None) -> Array:
@@ -164,7 +175,7 @@ def curvature(
         (shape.num_individuals, num_tied),
     ]
     rows = rows._replace(individual=rows.individual - rows.individual[0])
-    batches = jax.tree.map(lambda x: x.reshape(-1, shape.batch, *x.shape[1:]), (rows, chances))
+    batches = _in_batches((rows, chances), shape.batch)
 
     def step(sums: Sums, batch: tuple[Chunk, Array]) -> tuple[Sums, None]:
         return _added(sums, *batch, contrasts, shape), None

@@ -6,6 +6,7 @@ and adds what its other directions give alone. That is exact for blocks no wider
 any one block that leaves the reference.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +44,16 @@ def _unseen(variances: Float[np.ndarray, "state column"], scale: float) -> np.nd
 
 
 def block_evidence(gaussian: Gaussian) -> Float[np.ndarray, "block scale"]:
-    terms, (free, tied) = gaussian.terms, gaussian.factor.roots()
-    of_column = terms.block_of[: free.shape[1]]
-    roots = {x: free[:, of_column == x] for x in terms.of_kind(FREE)}
-    roots |= {x: row[None, None] for x, row in zip(terms.of_kind(TIED), tied, strict=True)}
-    covariances = [roots[x] @ roots[x].swapaxes(1, 2) for x in sorted(roots)]
+    terms, roots = gaussian.terms, gaussian.factor.roots()
+    num_groups, size, _ = gaussian.shared.free.shape
+    stacks: dict[int, list[np.ndarray]] = {x: [] for x in terms.of_kind(FREE)}
+    for root in islice(roots, num_groups):
+        for block, stack in stacks.items():
+            rows = root[terms.block_of[:size] == block]
+            stack.append(rows @ rows.T)
+    tied = zip(terms.of_kind(TIED), next(roots), strict=True)
+    stacks |= {block: [np.atleast_2d(row @ row)] for block, row in tied}
+    covariances = [np.array(stacks[x]) for x in sorted(stacks)]
     covariances += gaussian.own.covariances() if gaussian.own else ()
     each = enumerate(zip(covariances, gaussian.scales, strict=True))
     logs = np.array([_evidence(gaussian.mean[terms.block_of == x], *own) for x, own in each])

@@ -80,24 +80,25 @@ def _screened(
     terms = Terms(design := Design.of(setup))
     scales = np.full(len(terms.blocks), FIRST_SCALE)
     likelihood, gaussian = _first_mode(setup, terms, scales, device)
-    gaussian = _settled(likelihood, gaussian, 1)
+    gaussian, rounds = recentred(likelihood, _rescaled(gaussian)), ROUNDS - 1
 
     announce("screening interactions")
     chances = np.vstack(gaussian.expansion.slope.chances)[: len(setup.index)]
-    if not (tables := interactions(setup, design, chances, _log_odds(gaussian, chance))):
-        return likelihood, _settled(likelihood, gaussian, ROUNDS - 1)
-    wider = Terms(replace(design, tables=[*design.tables, *tables]))
-    start, scales = _carried(gaussian, wider)
-    del likelihood, gaussian
-    likelihood = Likelihood(setup, wider, device)
-    return likelihood, _settled(likelihood, begun(likelihood, start, scales), ROUNDS)
-
-
-def _settled(likelihood: Likelihood, gaussian: Gaussian, rounds: int) -> Gaussian:
+    if tables := interactions(setup, design, chances, _log_odds(gaussian, chance)):
+        wider = Terms(replace(design, tables=[*design.tables, *tables]))
+        start, scales = _carried(gaussian, wider)
+        del likelihood, gaussian  # with many states, they take most of the memory
+        likelihood = Likelihood(setup, wider, device)
+        gaussian, rounds = begun(likelihood, start, scales), ROUNDS
     for _ in range(rounds):
-        for _ in range(RESCALINGS):
-            gaussian = gaussian.rescaled()
+        gaussian = _rescaled(gaussian)
         gaussian = recentred(likelihood, gaussian)
+    return likelihood, gaussian
+
+
+def _rescaled(gaussian: Gaussian) -> Gaussian:
+    for _ in range(RESCALINGS):
+        gaussian = gaussian.rescaled()
     return gaussian
 
 
