@@ -35,6 +35,11 @@ QUICK_COMPILING = (
 if version("jaxlib") == "0.10.2":
     os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
 
+# XLA passes small operations between its threads, so a worker is quicker on a core of its own.
+if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+    cores, count = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    os.sched_setaffinity(0, cores[int(worker.removeprefix("gw")) :: count] or cores)
+
 ORDER, LENGTH = 6, 500
 
 
