@@ -111,7 +111,7 @@ def reference(parts: Parts) -> dict[str, Any]:
 def boosting(parts: Parts) -> dict[str, Any]:
     """On the lags and the faded shares, stopped early on a tenth of the fitted positions."""
     histories, size = parts.histories, parts.num_states
-    counts = Fading(size, list(HALF_LIVES), []).past(histories).states + 0.5 / size
+    counts = Fading(np.eye(size), list(HALF_LIVES), []).past(histories).states + 0.5 / size
     shares = (counts / counts.sum(axis=2, keepdims=True)).reshape(len(counts), -1)
     lags = [histories.lagged(lag) + 1 for lag in range(1, parts.order + 1)]
     features, seen = np.column_stack([*lags, shares]), histories.codes

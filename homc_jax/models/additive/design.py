@@ -128,7 +128,10 @@ class Design:
 
     @cached_property
     def fading(self) -> Fading:
-        return Fading(self.num_states, self.half_lives, [x for x, _ in self.own_transitions])
+        """A transition's surprise is 1 if the state before it makes no difference."""
+        pooled = self._arrays[0]
+        surprise = np.log2(1 + pooled[-1] / pooled[:-1])
+        return Fading(surprise, self.half_lives, [x for x, _ in self.own_transitions])
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
@@ -181,16 +184,14 @@ def _habits(past: Past, pooled: np.ndarray) -> list[Float[np.ndarray, "row state
 
     Where individuals' effects are not normal, as with one favourite state, the past says more than
     those effects allow, and each lag would take a part of that. But it is these shares that say it.
-    The counts are also set against those that the pooled transitions expect, since a state that its
-    predecessor made likely shows no taste.
+    The states are also counted by their surprise, since one that its predecessor made likely shows
+    no taste.
     """
     size, columns = len(pooled[-1]), []
     stay, is_last = pooled[-1] @ np.diag(pooled), past.last[:, None] == np.arange(size)
-    counts = past.totals[:, :size]
-    expected = np.maximum(counts - is_last, 0) @ pooled[:-1] + pooled[-1]
     for weight in HABIT_WEIGHTS:
-        ratios = (counts + weight * pooled[-1]) / (expected + weight * pooled[-1])
-        columns += [np.log(ratios), HABIT_SPAN * pooled[-1] * (ratios - 1)]
+        logs = _surplus(past.surprises[:, None], pooled[-1], weight)[:, 0]
+        columns += [logs, HABIT_SPAN * pooled[-1] * np.expm1(logs)]
         parts = zip(
             np.hsplit(past.totals, [size]), (pooled[-1], np.array([1 - stay, stay])), strict=True
         )

@@ -4,7 +4,7 @@ With a half-life of h, the value j steps back counts for 2^(-j/h). So does the t
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -21,21 +21,25 @@ class Past(NamedTuple):
     states: Float[np.ndarray, "row half_life state"]
     followers: Float[np.ndarray, "row own_half_life state"]  # of the latest value's state
     totals: Float[np.ndarray, "row kind"]  # unfaded: of each state, and then of moves and of stays
+    surprises: Float[np.ndarray, "row state"]  # summed over the transitions into each state
 
 
 class _Events:
     """Faded counts of each kind of event, over any stretch of one series."""
 
-    def __init__(self, kinds: Int[np.ndarray, " time"], rates: Float[np.ndarray, " rate"]) -> None:
+    def __init__(
+        self, kinds: Int[np.ndarray, " time"], rates: Float[np.ndarray, " rate"], worth: Any = 1.0
+    ) -> None:
         self._stride, self._rates, times = len(kinds) + 1, rates, np.flatnonzero(kinds >= 0)
         self._keys = np.sort(np.append(-1, kinds[times] * self._stride + times))
         is_alike = np.diff(self._keys // self._stride) == 0
-        # Just after each event, its kind's count is 1 more than what is left of the one before.
+        # Just after each event, its kind's count is its worth plus what is left of the one before.
+        added = np.append(np.broadcast_to(worth, kinds.shape), 0)[self._keys % self._stride]
         self._counts = np.zeros((len(self._keys), len(rates)))
         for number, rate in enumerate(rates):
             left = np.append(np.exp(-rate * np.diff(self._keys)) * is_alike, 0)
-            ones = np.ones_like(left)
-            self._counts[:, number] = dtbtrs([ones, -left], ones[:, None], uplo="L")[0][:, 0]
+            bands = [np.ones_like(left), -left]
+            self._counts[:, number] = dtbtrs(bands, added[:, None], uplo="L")[0][:, 0]
 
     def between(
         self, kinds: Int[np.ndarray, "#row kind"], start: np.ndarray, end: np.ndarray
@@ -57,6 +61,7 @@ class _Series(NamedTuple):
     transitions: _Events
     totals: _Events
     stays: _Events
+    surprises: _Events
     run_start: Int[np.ndarray, " time"]
 
 
@@ -73,9 +78,15 @@ def _stays(before: np.ndarray, now: np.ndarray) -> np.ndarray:
 class Fading:
     """Works out the `Past` of any histories, at some half-lives for states and for transitions."""
 
-    def __init__(self, num_states: int, half_lives: list[int], own_half_lives: list[int]) -> None:
+    def __init__(
+        self,
+        surprise: Float[np.ndarray, "state state"],
+        half_lives: list[int],
+        own_half_lives: list[int],
+    ) -> None:
         self.rates, self.own_rates = (np.log(2) / np.array(x) for x in (half_lives, own_half_lives))
-        self.states = np.arange(num_states)
+        self.states = np.arange(len(surprise))
+        self._surprise = np.pad(surprise, (0, 1))  # a missing value brings none
         self._latest: _Series | None = None  # most calls are about the data of the call before
 
     def _series(self, codes: np.ndarray) -> _Series:
@@ -85,8 +96,12 @@ class Fading:
             starts = np.maximum.accumulate(np.arange(len(now)) * (now != before))
             events = _Events(now, self.rates), _Events(pairs, self.own_rates)
             totals, stays = (_Events(x, np.zeros(1)) for x in (now, _stays(before, now)))
-            series = self._latest = _Series(codes, *events, totals, stays, starts)
+            surprises = _Events(now, np.zeros(1), self._surprise[before, now])
+            series = self._latest = _Series(codes, *events, totals, stays, surprises, starts)
         return series
+
+    def surprise(self, before: np.ndarray, now: np.ndarray) -> Float[np.ndarray, "row state"]:
+        return self._surprise[before, now, None] * (now[:, None] == self.states)
 
     def run(self, histories: Histories) -> Int[np.ndarray, " row"]:
         began = self._series(histories.codes).run_start[histories.end - 1]
@@ -115,6 +130,7 @@ class Fading:
         states = series.states.between(self.states[None], *whole).swapaxes(1, 2)
         totals = series.totals.between(self.states[None], *whole)[..., 0]
         stays = series.stays.between(np.arange(2)[None], *_steps(histories))[..., 0]
+        surprises = series.surprises.between(self.states[None], *_steps(histories))[..., 0]
         followers = self.followers(histories, last)
         for sign, read in (1, value), (-1, histories.lagged):
             for lag in changed:
@@ -122,6 +138,7 @@ class Fading:
                 totals += sign * (read(lag)[:, None] == self.states)
             for lag in {*changed, *(x - 1 for x in changed)} - {0}:
                 stays += sign * (_stays(read(lag + 1), read(lag))[:, None] == np.arange(2))
+                surprises += sign * self.surprise(read(lag + 1), read(lag))
                 follows = (read(lag + 1) == last) & (last != MISSING)
                 followers += sign * faded(
                     self.own_rates, lag, np.where(follows, read(lag), MISSING)
@@ -134,9 +151,8 @@ class Fading:
             if not goes_on.any():
                 break
         run += self.run(earlier) * (goes_on & (earlier.lagged(1) == last))
-        return Past(
-            last, run, np.maximum(states, 0), np.maximum(followers, 0), np.hstack([totals, stays])
-        )
+        sums = states, followers, np.hstack([totals, stays]), surprises
+        return Past(last, run, *(np.maximum(x, 0) for x in sums))
 
 
 @dataclass(eq=False)
@@ -160,7 +176,7 @@ class Paths:
         return cls(fading, past, table, np.zeros(table.shape[:2], int))
 
     def advance(self, values: Int[np.ndarray, " row"]) -> None:
-        (last, run, states, followers, totals), fading = self.past, self.fading
+        (last, run, states, followers, totals, surprises), fading = self.past, self.fading
         is_new, rows = values[:, None, None] == fading.states, np.flatnonzero(last != MISSING)
         self.followers[rows, last[rows]] = (followers + is_new)[rows]
         self.updated[rows, last[rows]] = self.clock
@@ -174,4 +190,5 @@ class Paths:
             (states + is_new) * np.exp(-fading.rates).astype(np.float32)[:, None],
             self.followers[rows, values] * left[..., None],
             totals + np.hstack([is_new[:, 0], _stays(last, values)[:, None] == np.arange(2)]),
+            surprises + fading.surprise(last, values),
         )

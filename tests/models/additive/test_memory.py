@@ -11,6 +11,7 @@ from homc_jax.models.additive.memory import Fading, Paths
 CODES = np.random.default_rng(0).choice([-1, 0, 1, 2], 90, p=[0.1, 0.6, 0.2, 0.1]).astype(np.int16)
 EVERY = Histories(CODES, np.arange(90) // 30 * 30, np.arange(90))
 LIVES, OWN_LIVES = np.array([2, 32]), np.array([16])
+SURPRISE = np.arange(1, 10).reshape(3, 3) / 8
 
 
 def by_definition(values):
@@ -23,7 +24,10 @@ def by_definition(values):
     run = np.cumprod(np.equal(recent, recent[0])).sum() * (recent[0] >= 0)
     stays = [x == y for x, y in pairwise(values) if min(x, y) >= 0]
     totals = [*(recent.count(x) for x in range(3)), stays.count(False), stays.count(True)]
-    return recent[0], run, states, followers, totals
+    surprises = [
+        sum(SURPRISE[x, y] for x, y in pairwise(values) if x >= 0 and y == own) for own in range(3)
+    ]
+    return recent[0], run, states, followers, totals, surprises
 
 
 def assert_is_past_of(past, histories):
@@ -38,11 +42,11 @@ def test_the_past_with_some_lags_changed(lags):
     for lag, values in changed.items():
         for history, value in zip(histories, values, strict=True):
             history[-lag] = value
-    assert_is_past_of(Fading(3, LIVES, OWN_LIVES).past(EVERY, changed), histories)
+    assert_is_past_of(Fading(SURPRISE, LIVES, OWN_LIVES).past(EVERY, changed), histories)
 
 
 def test_paths_keep_their_past_as_they_advance():
-    paths = Paths.after(EVERY, Fading(3, LIVES, OWN_LIVES))
+    paths = Paths.after(EVERY, Fading(SURPRISE, LIVES, OWN_LIVES))
     more = np.random.default_rng(1).integers(-1, 3, (90, 12))
     for values in more.T:
         paths.advance(values)
