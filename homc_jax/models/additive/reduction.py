@@ -84,7 +84,7 @@ class Reduction(NamedTuple):
 
 def reduced(gaussian: Gaussian, prior: TermPrior) -> Reduction:
     terms, evidence = gaussian.terms, block_evidence(gaussian)
-    is_lone = np.array(prior.mains @ ~prior.parents.any(axis=0) > 0)
+    is_lone = np.asarray(prior.mains > 0) @ ~np.asarray(prior.parents).any(axis=0)
     is_lone &= terms.members.sum(axis=0) <= 2
     chances = {
         term: lone_chances(evidence, prior, term) for term in np.flatnonzero(is_lone).tolist()
