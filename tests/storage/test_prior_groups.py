@@ -19,11 +19,11 @@ CODES = homc.random_chain(3, [1, 3], 300).sequence
 IS_OLD = az.__version__.startswith("0.")
 
 
-@pytest.fixture(scope="module", params=["tensor", "hierarchical"])
+@pytest.fixture(scope="module", params=["tensor", "hierarchical", "additive"])
 def fit(request):
     if request.param == "tensor":
         return request.getfixturevalue("xor_fit")
-    return homc.fit(CODES, 5, model="hierarchical", expected_lags=1.5)
+    return homc.fit(CODES, 5, model=request.param, expected_lags=1.5, incomplete="drop")
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,9 @@ def assert_share(values, expected):
 
 
 def test_the_prior_has_the_inclusion_that_the_summary_states(fit, idata):
-    assert set(idata.prior.data_vars) == set(idata.posterior.data_vars)
+    # The Gaussian approximation to the likelihood does not hold as far out as the prior's draws.
+    absent = {"log_likelihood_total"} if fit.model == "additive" else set()
+    assert set(idata.prior.data_vars) == set(idata.posterior.data_vars) - absent
     stated = np.exp(fit._posterior.inclusion_prior.log_inclusion)
     assert_share(idata.prior["lag_included"].values[0], stated)
     assert fit.model == "tensor" or stated == pytest.approx(1.5 / 5)
@@ -96,7 +98,10 @@ def test_the_manuals_randomised_pit_is_uniform(idata):
 @pytest.mark.parametrize("options", [None, {}, {"num_draws": 400}])
 def test_loo_sets_the_effective_size_against_as_many_draws(fit, options):
     found = fit.idata if options is None else homc.to_arviz(fit, **options)
-    assert found.posterior["draw"].equals(found.log_likelihood["draw"])
+    if fit.model == "additive" and options is None:  # only some of its sweeps draw coefficients
+        assert "homc.to_arviz(fit)" in found.log_likelihood.attrs["description"]
+    else:
+        assert found.posterior["draw"].equals(found.log_likelihood["draw"])
     if fit.model == "hierarchical" and not options:
         assert found.posterior.sizes["draw"] == 1000
         assert "cannot show what every search has missed" in found.posterior.attrs["description"]
@@ -165,7 +170,10 @@ def test_a_learned_prior_with_covariates_and_gaps():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"model": "tensor", "expected_lags": 2}, r"\(--expected-lags\).*use the hierarchical"),
+        (
+            {"model": "tensor", "expected_lags": 2},
+            r"\(--expected-lags\).*use the additive or hierarchical",
+        ),
         ({"expected_lags": 0}, "expected_lags must be a number from"),
         ({"expected_lags": math.nan}, "expected_lags must be a number from"),
         ({"expected_lags": "2"}, "expected_lags must be a number from"),
