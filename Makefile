@@ -10,10 +10,11 @@ demo: $(VENV)/has-package
 	$(BIN)/homc demo
 
 # Each test file stays in one process, where its tests share traced code.
-PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadfile
+WORKERS ?= 2
+PYTEST = $(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
-ECOSYSTEM = -k 'not joint_law and not nuts_and_the_gibbs and not hidden_states.py' \
-	tests/models/tensor/mcmc tests/storage
+ECOSYSTEM = tests/models/tensor/mcmc/test_arviz.py tests/storage tests/models/additive/test_smooth.py \
+	-k 'not a_learned_prior and not resumes'
 
 test: $(VENV)/has-test
 	$(PYTEST)

@@ -1,5 +1,6 @@
 """Fits are shared, and alike in shape, because compilation takes most of a test's time."""
 
+import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -21,16 +22,18 @@ SETTINGS = {
     "jax_num_cpu_devices": 2,
     "jax_compilation_cache_dir": str(Path(__file__).parents[1] / ".pytest_cache" / "jax"),
     "jax_persistent_cache_min_compile_time_secs": 0,
+    "jax_traceback_in_locations_limit": 0,
 }
 for name, value in SETTINGS.items():
     jax.config.update(name, value)
     os.environ[name.upper()] = str(value)
 
 # These halve the time of compiling, and slow compiled code by a third. XLA aborts on a flag that
-# it does not know, so other versions go without, and thereby test the code that users get.
+# it does not know, so other versions go without, and thereby test the code that users get. The last
+# is the default. Once it is named, the command keeps it, and so shares the tests' compiled code.
 QUICK_COMPILING = (
     "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true "
-    "--xla_backend_optimization_level=1"
+    "--xla_backend_optimization_level=1 --xla_cpu_experimental_ynn_fusion_type=+reduce"
 )
 if version("jaxlib") == "0.10.2":
     os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
@@ -39,6 +42,8 @@ if version("jaxlib") == "0.10.2":
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
     cores, count = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
     os.sched_setaffinity(0, cores[int(worker.removeprefix("gw")) :: count] or cores)
+
+gc.set_threshold(50_000)  # tracing makes many objects
 
 ORDER, LENGTH = 6, 500
 

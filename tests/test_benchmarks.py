@@ -31,7 +31,7 @@ CASES = {
     "additive_speed": (
         "el_nino states gradient",
         r"with its sweeps.\n.*'lags'.*\ngradient \{2: \d",
-        {"SIZES": {"states": [(2, 400)]}, "PANEL": (5, 20), "jax.clear_caches": list},
+        {"SIZES": {"states": [(2, 400)]}, "PANEL": (5, 20)},
     ),
     "calibration": (
         "paper",
@@ -127,6 +127,7 @@ def test_it_runs(name, monkeypatch, tmp_path):
     shared_file("data"), [*map(pytest.importorskip, RIVALS)]
     (arguments, pattern, constants), module = CASES[name], import_module(f"benchmarks.{name}")
     monkeypatch.setattr(common, "RESULTS", tmp_path)
+    monkeypatch.setattr("jax.clear_caches", list)
     usual = {"run_module": run_here, "use_all_cores": list, "spare_the_collector": list}
     for key, value in (usual | {"FOLDER": tmp_path}).items():
         monkeypatch.setattr(module, key, value, raising=False)

@@ -58,12 +58,14 @@ def test_arviz_workflow(run, tmp_path, capsys):
     )
 
 
+@pytest.mark.slow  # a page of the manual runs a like model in CI
 def test_learned_prior(run):
     posterior = run("--length", 250, "--samples", 300)["idata"].posterior
     assert likely_lags(posterior["lag_included"]) == [1, 2]
     assert 0.1 < np.log(posterior["kernel_shape"]).std() < 0.9  # it moves, and has learned
 
 
+@pytest.mark.slow  # a page of the manual runs a like model in CI
 def test_hidden_markov(run):
     found = run("--length", 600, "--samples", 400)
     means = found["posterior"]["means"]

@@ -35,7 +35,6 @@ from tests.oracles import random_law
 pytestmark = pytest.mark.heavy
 
 BATCH, LENGTH, ROUNDS = 2500, 10, 3
-BATCHES = {"no fault": 4, "a prior that stays fixed": 1}
 LEARNED = "kernel_shape", "concentration", "class_shape", "lag_decay"
 
 
@@ -81,7 +80,7 @@ def statistics(sites, x):
 
 @cache
 def departures():
-    """Geweke's test: the change in each mean, in standard errors, without a fault and with."""
+    """Geweke's test, as a function that gives the change in each mean, in standard errors."""
     nuts = NUTS(model, step_size=0.3, adapt_step_size=False, max_tree_depth=3)
     blocks = [(kind(model), kind.sites) for kind in (homc.TensorGibbs, homc.HiddenStates)]
     kernel = Gibbs([*blocks, (nuts, None)])
@@ -89,7 +88,7 @@ def departures():
     @jax.jit
     def run(fault, key, sites, x):
         def faulty(key, chain, data, prior, *options):
-            prior = select(fault == 1, paper_prior(2, 3), prior)
+            prior = select(fault, paper_prior(2, 3), prior)
             return warm_sweep(key, chain, data, prior, *options)
 
         def one(arguments):
@@ -109,24 +108,24 @@ def departures():
             statistics(sites, x)
         )
 
-    from_prior, scores = jax.jit(Predictive(model, num_samples=BATCH)), {}
-    for fault, (name, batches) in enumerate(BATCHES.items()):
+    def scores(fault, batches):
         found = pd.concat([changes(fault, seed) for seed in range(batches)])
         assert ((found != 0).mean() > 0.1).all()
-        scores[name] = found.mean(skipna=False).abs() / found.sem()
+        return found.mean(skipna=False).abs() / found.sem()
+
+    from_prior = jax.jit(Predictive(model, num_samples=BATCH))
     return scores
 
 
-def test_the_composed_sampler_keeps_the_joint_law():
-    scores = departures()["no fault"]
+@pytest.mark.parametrize("batches", [1, pytest.param(4, marks=pytest.mark.slow)])
+def test_the_composed_sampler_keeps_the_joint_law(batches):
+    scores = departures()(False, batches)
     print(f"{len(scores)} statistics; {scores.idxmax()}: {scores.max():.1f} standard errors")
     assert (scores < THRESHOLD).all()
 
 
-@pytest.mark.parametrize("fault", list(BATCHES)[1:])
-def test_a_fault_in_the_coupling_is_caught(fault):
-    print(departures()[fault].max())
-    assert departures()[fault].max() > THRESHOLD
+def test_a_prior_that_stays_fixed_is_caught():
+    assert departures()(True, 1).max() > THRESHOLD
 
 
 def test_allocations_are_drawn_afresh_for_the_new_sequence():
@@ -214,6 +213,7 @@ def gibbs_draws(codes, num_chains=4, num_sweeps=10_000):
     return jax.jit(jax.vmap(lambda keys: jax.lax.scan(sweep, start, keys)[1]))(keys)[:, 500:]
 
 
+@pytest.mark.slow
 def test_with_fixed_classes_nuts_and_the_gibbs_steps_agree():
     table = np.array([[[0.6, 0.4], [0.95, 0.05]], [[0.05, 0.95], [0.3, 0.7]]])
     codes = np.asarray(homc.HigherOrderMarkov([np.eye(2)] * 2, table, 80).sample(KEY))
