@@ -67,6 +67,14 @@ def own_favourite(rng: Any) -> Figures:
     return _found(_fit(codes, 5, derived=["id"]), [1])
 
 
+def mixed_favourite(rng: Any) -> Figures:
+    """The favourite and lag 1 add as probabilities, which is not how the model adds them."""
+    chances = 0.45 * np.eye(20)[rng.integers(20, size=300)] + 0.25 / 20
+    following = 0.3 * np.roll(np.eye(20), 1, axis=1)
+    codes = by_logits(lambda x: np.log(chances + following[x[:, -1]]), (300, 20), rng)
+    return _found(_fit(codes, 5, derived=["id"]), [1])
+
+
 CASES: dict[str, Callable[[Any], Figures]] = {
     "independent-2": partial(independent, 2, 500, 10),
     "independent-4": partial(independent, 4, 1000, 10),
@@ -79,6 +87,7 @@ CASES: dict[str, Callable[[Any], Figures]] = {
     "staying-2": partial(own_staying, 2),
     "staying-4": partial(own_staying, 4),
     "favourite": own_favourite,
+    "favourite-mixed": mixed_favourite,
 }
 
 
