@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from benchmarks.common import measured
-from tests.panels import by_logits
+from tests.panels import by_logits, favourite_tables
 
 Figures = dict[str, float]
 
@@ -69,9 +69,8 @@ def own_favourite(rng: Any) -> Figures:
 
 def mixed_favourite(rng: Any) -> Figures:
     """The favourite and lag 1 add as probabilities, which is not how the model adds them."""
-    chances = 0.45 * np.eye(20)[rng.integers(20, size=300)] + 0.25 / 20
-    following = 0.3 * np.roll(np.eye(20), 1, axis=1)
-    codes = by_logits(lambda x: np.log(chances + following[x[:, -1]]), (300, 20), rng)
+    logits = np.log(favourite_tables(rng))
+    codes = by_logits(lambda x: logits[np.arange(300), x[:, -1]], (300, 20), rng)
     return _found(_fit(codes, 5, derived=["id"]), [1])
 
 

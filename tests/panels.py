@@ -28,6 +28,12 @@ def individuals(group_tables, strength, rng):
     return np.array([[rng.dirichlet(strength * row) for row in table] for table in group_tables])
 
 
+def favourite_tables(rng):
+    """300 tables of 20 states, in which a favourite and the next state add as probabilities."""
+    favourite = np.eye(20)[rng.integers(20, size=300), None]
+    return 0.45 * favourite + 0.3 * np.roll(np.eye(20), 1, axis=1) + 0.25 / 20
+
+
 def ageing(leaving, shape, rng):
     """Two states. A run of length k ends with the chance `leaving[k - 1]`, or else the last."""
     codes, run = np.zeros(shape, int), np.ones(shape[0], int)

@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 import homc_jax as homc
 from homc_jax.models.additive import model
-from tests.panels import by_logits, first_order_panel, individuals, one_row_apart
+from tests.panels import by_logits, favourite_tables, first_order_panel, individuals, one_row_apart
 
 SHAPE, SAME = (10, 400), np.eye(3)
 
@@ -92,8 +92,7 @@ def test_short_panels_get_their_true_lag_with_the_id(kind):
     if kind == "staying":
         tables = softmax(rng.normal(1, 1, (1000, 1, 1)) * SAME, axis=2)
     else:
-        favourite = np.eye(20)[rng.integers(20, size=300), None]
-        tables = 0.45 * favourite + 0.3 * np.roll(np.eye(20), 1, axis=1) + 0.25 / 20
+        tables = favourite_tables(rng)
     fit = fitted(first_order_panel(tables, 20, rng), 3, derived=["id"])
     assert likely(fit.lag_inclusion()) == [1]
     assert fit.covariate_inclusion()["id"] > 0.9

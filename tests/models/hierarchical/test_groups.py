@@ -10,7 +10,7 @@ import homc_jax as homc
 from homc_jax.api.preparing import prepared
 from homc_jax.data.setup import set_up
 from homc_jax.models.permutations import greatest_probability, least_p_value, p_value
-from tests.panels import first_order_panel, individuals, one_row_apart
+from tests.panels import favourite_tables, first_order_panel, individuals, one_row_apart
 
 STAY = np.full((3, 3), 0.2) + 0.4 * np.eye(3)
 THREE_EACH = np.repeat([0, 1], 3)
@@ -107,9 +107,7 @@ def test_sequences_too_short_for_the_id_are_flagged(kind):
     if kind == "sticky":
         codes = by_one_trait(rng.normal(0, 1, 300), 20)
     else:
-        favourite = np.eye(20)[rng.integers(20, size=300), None]
-        tables = 0.45 * favourite + 0.3 * np.roll(np.eye(20), 1, axis=1) + 0.25 / 20
-        codes = first_order_panel(tables, 20, rng)
+        codes = first_order_panel(favourite_tables(rng), 20, rng)
     with pytest.warns(homc.ConvergenceWarning, match="too short for the id.*17 fitted positions"):
         fit = homc.fit(codes, 3, derived=["id"], model="hierarchical")
     assert text(fit).startswith("WARNING")
