@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     )
     from homc_jax.api.comparing import compare
     from homc_jax.api.conversion import to_arviz
+    from homc_jax.api.explaining import Explanation, explain
     from homc_jax.api.fit import Fit
-    from homc_jax.api.fitting import fit
+    from homc_jax.api.fitting import cluster, fit, segment
     from homc_jax.api.loading import load
     from homc_jax.api.many import fit_many
     from homc_jax.api.point_estimate import fit_map
@@ -41,6 +42,7 @@ __all__ = [
     "ConvergenceWarning",
     "CovariateMatters",
     "ExactLags",
+    "Explanation",
     "Fit",
     "FullOrder",
     "HiddenStates",
@@ -52,7 +54,9 @@ __all__ = [
     "Prior",
     "Sequences",
     "TensorGibbs",
+    "cluster",
     "compare",
+    "explain",
     "fit",
     "fit_many",
     "fit_map",
@@ -61,6 +65,7 @@ __all__ = [
     "plots",
     "random_chain",
     "read",
+    "segment",
     "state_probabilities",
     "to_arviz",
     "transition_logits",
@@ -69,8 +74,9 @@ __all__ = [
 _NAMES_IN = {
     "api.comparing": ["compare"],
     "api.conversion": ["to_arviz"],
+    "api.explaining": ["Explanation", "explain"],
     "api.fit": ["Fit"],
-    "api.fitting": ["fit"],
+    "api.fitting": ["cluster", "fit", "segment"],
     "api.loading": ["load"],
     "api.many": ["fit_many"],
     "api.point_estimate": ["fit_map"],

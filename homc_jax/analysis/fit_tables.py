@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property, singledispatch
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -46,7 +47,11 @@ class FitTables:
         self.sequences, predictors = self.setup.sequences, self.setup.predictors
         self.states, self.lags = self.sequences.states, predictors.lags
         self.covariates, self.num_positions = list(predictors.covariates), posterior.num_positions
-        self.of_lags, self.of_covariates = slice(len(self.lags)), slice(len(self.lags), None)
+        # A covariate with no prior chance only describes the data, so it is given no effect.
+        logs = posterior.inclusion_prior.log_inclusion[len(self.lags) :]
+        self.candidates = list(compress(self.covariates, logs > -np.inf))
+        self.of_lags = slice(len(self.lags))
+        self.of_covariates = len(self.lags) + np.flatnonzero(logs > -np.inf)
         self.included = posterior.trace["lag_included"]
         self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
         self.share = 1.0  # of the usual work
@@ -124,6 +129,11 @@ class FitTables:
         self, name: Any, level: Any, other: Any, chosen: list[int], most: int | None = None
     ) -> Contrast:
         (number,) = self.chosen([], [name])
+        if number not in (*self.of_covariates, self.setup.predictors.latent):
+            raise InputError(
+                f"The {self.posterior.model.name} model does not predict from {name!r}, so it has "
+                'no contrast for it. Fit model="additive" or "hierarchical" to compare its levels.'
+            )
         contrast = Contrast(self.laws, chosen, number, (level, other), most)
         if self.ignores_individuals(number):
             warn(
@@ -151,8 +161,7 @@ class FitTables:
                 f"The {self.posterior.model.name} model is no sum of terms. Fit the additive "
                 'model, with model="additive" (--model additive).'
             )
-        table = pd.DataFrame({"probability": terms.probability, "gain": terms.gain})
-        return table.rename_axis("term")
+        return term_table(terms)
 
     def smooth_number(self, name: Any) -> int:
         smooth = {self.covariates[j - len(self.lags)]: j for j in self.setup.predictors.smooth}
@@ -231,10 +240,10 @@ class FitTables:
                 held[len(self.lags) + self.covariates.index(name)] = codes
         return held
 
-    def _axis(self, kind: Kind) -> tuple[slice, pd.Index]:
+    def _axis(self, kind: Kind) -> tuple[slice | np.ndarray, pd.Index]:
         if kind == "lag":
             return self.of_lags, pd.Index(self.lags, name=kind)
-        return self.of_covariates, pd.Index(self.covariates, name=kind)
+        return self.of_covariates, pd.Index(self.candidates, name=kind)
 
 
 @singledispatch
@@ -243,6 +252,10 @@ def tables_of(fit: Any) -> FitTables:
     raise InputError(
         f"This plot needs a Fit, from homc.fit or homc.load, not {type(fit).__name__}."
     )
+
+
+def term_table(terms: AdditiveTerms) -> pd.DataFrame:
+    return pd.DataFrame({"probability": terms.probability, "gain": terms.gain}).rename_axis("term")
 
 
 def _labels_in(given: Any, levels: tuple[Any, ...]) -> list[Any]:

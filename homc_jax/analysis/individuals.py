@@ -42,7 +42,7 @@ class SmallGroups(NamedTuple):
 
 def small_groups(setup: Setup, priors: Float[np.ndarray, " predictor"]) -> dict[int, SmallGroups]:
     groups = {}
-    for group in setup.of_groups:
+    for group in filter(priors.__getitem__, setup.of_groups):
         least = least_p_value(sizes := group_sizes(setup, group), group in setup.predictors.smooth)
         if len(sizes) > 1 and greatest_probability(least, 0.5) < SURE:
             most = greatest_probability(least, float(priors[group]))

@@ -150,7 +150,7 @@ def level_labels(predictors: Predictors, number: int) -> list[Hashable]:
     labels, unknown = list(predictors.labels[number]), "unknown"
     while unknown in labels:
         unknown = f"({unknown})"
-    return [*labels, unknown] if predictors.has_unknown[number] else labels
+    return [*labels, unknown] if predictors.num_levels[number] > len(labels) else labels
 
 
 def combinations(predictors: Predictors, chosen: list[int]) -> pd.Index:

@@ -1,17 +1,22 @@
 """What the command needs beyond the public functions."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from homc_jax.analysis.held_out import held_out_at
+from homc_jax.api.explaining import Explanation, with_doubts
 from homc_jax.api.fit import Fit, with_warnings
 from homc_jax.api.loading import load
+from homc_jax.api.rivalry import ALONE
 from homc_jax.data.sequences import Sequences, first_values
 from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError
 from homc_jax.models.choice import Choice
 from homc_jax.models.run import Run
+from homc_jax.report.explanation import explanation_record
+from homc_jax.report.sequences import sequences_record
 from homc_jax.storage.checkpoints import fit_to_file
 
 
@@ -45,7 +50,20 @@ def run_job(
     return with_warnings(Fit(fit_to_file(setup, choice, out, resume)))
 
 
-def opened(path: str) -> tuple[Any, Sequences]:
-    """What `homc.load` gives, after any warnings, and the data that it was fitted to."""
-    result = load(path)
+def opened(path: str, to_predict: bool) -> tuple[Any, Sequences]:
+    """What `homc.load` gives, after any warnings, and the data that it was fitted to.
+
+    An explanation predicts by whichever of its fits did that best.
+    """
+    if isinstance(result := load(path), Explanation):
+        if not to_predict:
+            return with_doubts(result), result._result.setup.sequences
+        ranked = [] if (scores := result._result.scores) is None else scores.index
+        result = next(result.fits[name] for name in (*ranked, ALONE) if name in result.fits)
+        print(f"This comes from the explanation's {result.model} fit.", file=sys.stderr)
     return with_warnings(result) if isinstance(result, Fit) else result, result._setup.sequences
+
+
+def record_of(explanation: Explanation) -> dict[str, Any]:
+    result = explanation._result
+    return sequences_record(result.setup.sequences) | explanation_record(result)

@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from homc_jax.analysis.rivals.ranking import predicted, ranked, split
 from homc_jax.analysis.scores import log_losses
 from homc_jax.api.preparing import prepared
 from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
-from homc_jax.data.amounts import weights_at
 from homc_jax.data.first_order import first_order, frequencies, previous_values
 from homc_jax.data.labels import listed
-from homc_jax.data.lagged import candidate_lags, locate
+from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.predictors import choose_predictors
 from homc_jax.data.setup import Setup, set_up
-from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, is_iterable, warn
 from homc_jax.models.choice import configured, refuse_unsuited, refuse_unused, suits
 from homc_jax.models.model import SEED
@@ -66,8 +64,8 @@ def compare(
 
     Args:
         models: Any of `"independent"`, `"first order"`, `"point"` (`fit_map`), `"hierarchical"`,
-            `"additive"` and `"tensor"`. By default all that can take the data, but the tensor only
-            where `model="auto"` would try it.
+            `"additive"`, `"tensor"`, `"clusters"` and `"segments"`. By default all but the last two
+            that can take the data, and the tensor only where `model="auto"` would try it.
         incomplete: By default each model is fitted as `homc.fit` would fit it, and all are scored
             on the positions that have a full history.
         holdout: The share to score: the end of one sequence, or that share of several sequences,
@@ -97,7 +95,8 @@ def compare(
         "thinning": thinning,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    names = [*SIMPLE, *reversed(MODELS)] if models is None else _named(models)
+    usual = (name for name in reversed(MODELS) if MODELS[name].latent is None)
+    names = [*SIMPLE, *usual] if models is None else _named(models)
     refuse_unused(options, names)
     options["seed"] = seed = SEED.check("seed", seed)
     chosen = {name: configured(MODELS[name], options) for name in names if name in MODELS}
@@ -120,7 +119,7 @@ def compare(
         held_out=share,
         models=certain,
     )
-    setup, scored, is_held_out = _split(set_up(sequences, candidates, scoring), share, seed)
+    setup, scored, is_held_out = split(set_up(sequences, candidates, scoring), share, seed)
     setups = dict.fromkeys(chosen, setup)
     for name, model in chosen.items():
         if incomplete is None and model.usual_incomplete != scoring:
@@ -137,7 +136,7 @@ def compare(
     for name in names:
         if name in chosen:
             result = chosen[name].fit(setups[name], Run(progress_bar, devices))
-            predictions = result.laws.mean(setups[name].predictors.cases(sequences, scored))
+            predictions = predicted(result.laws, scored)
             if isinstance(result, Posterior):
                 converged[name] = result.diagnostics.converged
                 for message in doubts(result):
@@ -149,17 +148,8 @@ def compare(
             predictions = np.tile(frequencies(*fitted), (len(scored), 1))
         losses[name] = log_losses(predictions, response)
 
-    weights, stretch = weights_at(sequences, scored), stretches(sequences, scored)
-    means = {name: weighted_mean(losses[name], weights) for name in names}
-    ranked = sorted(names, key=means.__getitem__)
-    gaps = {name: losses[name] - losses[ranked[0]] for name in ranked}
-    columns = {
-        "log_loss": [means[name] for name in ranked],
-        "difference": [weighted_mean(gap, weights) for gap in gaps.values()],
-        "error": [error_between(gap, stretch, weights) for gap in gaps.values()],
-        "converged": [converged.get(name, True) for name in ranked],
-    }
-    return pd.DataFrame(columns, pd.Index(ranked, name="model"))
+    table = ranked(losses, sequences, scored)
+    return table.assign(converged=[converged.get(name, True) for name in table.index])
 
 
 def _named(models: Any) -> list[str]:
@@ -168,24 +158,3 @@ def _named(models: Any) -> list[str]:
     if not names or any(not isinstance(name, str) or name not in known for name in names):
         raise InputError(f"models must list some of {listed(known)}, not {names!r}.")
     return list(dict.fromkeys(names))
-
-
-def _split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray, np.ndarray]:
-    """The part to fit, the indices to score, and whether each value of the data is held out."""
-    sequences, index = setup.sequences, setup.index
-    sequence, position = locate(sequences, np.arange(len(sequences.codes)))
-    present = np.unique(sequence[index])
-    if len(present) == 1:
-        length = int(sequences.lengths[present[0]])
-        is_held_out = position >= length - round(share * length)
-    else:
-        ordered = present[np.argsort(sequence_ranks(sequences)[present])]
-        count = int(np.clip(round(share * len(present)), 1, len(present) - 1))
-        is_held_out = np.isin(sequence, np.random.default_rng(seed).permutation(ordered)[:count])
-    is_scored = is_held_out[index]
-    if min(num_scored := int(is_scored.sum()), len(index) - num_scored) < 2:
-        raise InputError(
-            f"holdout={share} leaves {len(index) - num_scored:,} positions to fit and "
-            f"{num_scored:,} to score, and each needs at least two. Change it, or use fewer lags."
-        )
-    return replace(setup, index=index[~is_scored]), index[is_scored], is_held_out

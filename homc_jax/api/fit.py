@@ -18,9 +18,11 @@ from homc_jax.analysis.hypotheses import Evidence, Hypothesis, Names, weigh
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
-from homc_jax.api.result import FittedModel, marked
+from homc_jax.api.latent import LatentMembers
+from homc_jax.api.result import marked
 from homc_jax.data.aliases import Covariates, SequenceData
 from homc_jax.data.amounts import repeated
+from homc_jax.data.derived.latent import without_latent
 from homc_jax.errors import ConvergenceWarning, InputError, check_probability, warn, whole_number
 from homc_jax.files import check_page, write_whole
 from homc_jax.models.diagnostics import Diagnostics
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 
-class Fit(FittedModel):
+class Fit(LatentMembers):
     """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary.
 
     The other examples use the names that this one makes. In its songs, a tit repeats the note two
@@ -210,9 +212,11 @@ class Fit(FittedModel):
             (0.25, 1.0)
         """
         tables, log_prior = self._tables, self._posterior.inclusion_prior.log_probability
-        names: Names = (*tables.lags, *tables.covariates)
+        names: Names = (*tables.lags, *tables.candidates)
         size = tables.diagnostics.min_ess
-        evidence = weigh(hypothesis, against, tables.included, names, log_prior, size)
+        evidence = weigh(
+            hypothesis, against, tables.included[..., : len(names)], names, log_prior, size
+        )
         if not tables.diagnostics.converged:
             warn(doubts(self._posterior)[0], ConvergenceWarning)
         return replace(evidence, converged=tables.diagnostics.converged)
@@ -446,7 +450,8 @@ class Fit(FittedModel):
         """
         earlier, more = self._posterior, whole_number("num_samples", num_samples, 1)
         model = replace(earlier.model, num_samples=earlier.num_samples + more)
-        return with_warnings(Fit(model.fit(self._setup, Run(progress_bar, earlier=earlier))))
+        run = Run(progress_bar, earlier=earlier)
+        return with_warnings(Fit(model.fit(without_latent(self._setup), run)))
 
     def report(
         self,

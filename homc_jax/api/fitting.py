@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 import jax
 
@@ -11,6 +12,7 @@ from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, Sequen
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
+from homc_jax.models.findings import CLUSTERS, SEGMENTS
 from homc_jax.models.run import Run
 from homc_jax.models.tensor.prior.options import Prior
 
@@ -72,7 +74,7 @@ def fit(
         model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data;
             `"additive"`, for many weak lags, a fading memory and numeric covariates; or `"auto"`,
             which takes the tensor on up to 1,200 positions if it converges there, and otherwise
-            the hierarchical model.
+            the hierarchical model. `homc.cluster` and `homc.segment` fit two more.
         prior: For the tensor. `"paper"`, the default, has the settings of Sarkar and Dunson;
             `"adaptive"` learns them and lets distant lags in; or give a `Prior`.
         sampler: For the tensor. `"mixing"`, the default, or `"paper"` for the paper's six steps
@@ -140,3 +142,57 @@ def fit(
     setup = set_up(sequences, candidates, incomplete)
     run = Run(progress_bar, devices)
     return with_warnings(Fit(choice.fitted(setup, lambda chosen: chosen.fit(setup, run))))
+
+
+def cluster(
+    data: SequenceData, max_order: int = 5, *, num_clusters: int | None = None, **options: object
+) -> Fit:
+    """Sort sequences into clusters, each with its own transitions over the lags that matter.
+
+    In the fit's tables, contrasts and forecasts, `"cluster"` is a covariate. Any other covariates
+    describe the clusters, and are not used to find them.
+
+    Args:
+        num_clusters: By default cross-validation chooses it, from 1 to 12.
+        **options: Those of `homc.fit`, such as `lags`, `covariates`, `incomplete` and `seed`.
+
+    Returns:
+        A `Fit`, with `num_clusters` and `memberships`. Print it for a summary.
+
+    Raises:
+        InputError: There is only one sequence, or there are fewer sequences than clusters.
+
+    Warns:
+        ConvergenceWarning: The chains disagree on the partition, or have not converged.
+
+    Examples:
+        >>> homc.cluster(songs[:-4], max_order=1).num_clusters
+        2
+    """
+    return fit(data, max_order, model=CLUSTERS, num_clusters=num_clusters, **cast(Any, options))
+
+
+def segment(
+    data: SequenceData, max_order: int = 5, *, max_changes: int = 10, **options: object
+) -> Fit:
+    """Find where the transitions change, and over which lags they do.
+
+    The sequences of a panel share their changes, by position. In the fit's tables and contrasts,
+    `"segment"` is a covariate, numbered from 0.
+
+    Args:
+        max_changes: The most changes to consider.
+        **options: Those of `homc.fit`, such as `lags`, `covariates`, `incomplete` and `seed`.
+
+    Returns:
+        A `Fit`, with `num_changes` and `change_points`. Print it for a summary.
+
+    Warns:
+        ConvergenceWarning: A gradual change describes the data as well, or there may be more
+            changes than `max_changes`.
+
+    Examples:
+        >>> homc.segment("ab" * 50 + "cd" * 50, max_order=1).covariates
+        {'segment': [0, 1]}
+    """
+    return fit(data, max_order, model=SEGMENTS, max_changes=max_changes, **cast(Any, options))

@@ -12,7 +12,7 @@ from homc_jax.data.derived.making import derived_names, lags_by_series, with_der
 from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
-from homc_jax.data.predictors import check_table
+from homc_jax.data.predictors import check_table, choose_predictors
 from homc_jax.data.sequences import Sequences
 from homc_jax.models.model import Model
 from homc_jax.readers.objects import as_sequences
@@ -86,3 +86,9 @@ def _fewest_positions(
         lost = sum((gaps(x.codes) for x in sequences.covariates.values()), lost * (1 + len(lags)))
     total = times_fitted(sequences) @ np.maximum(sequences.lengths - first - lost, 0)
     return max(int(total - held_out if held_out >= 1 else total * (1 - held_out)), 0)
+
+
+def usual_incomplete(sequences: Sequences, lags: tuple[int, ...]) -> str:
+    """A lag's unknown level also marks a sequence's start, so it is used only to save much data."""
+    kept = len(choose_predictors(sequences, lags).observed(sequences))
+    return "drop" if kept >= 0.75 * (len(sequences.codes) - sequences.num_missing) else "level"

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import homc_jax as homc
-from homc_jax.cli import from_data, from_fit, runtime
+from homc_jax.cli import from_data, from_fit, rivals, runtime
 from homc_jax.cli.options import fits_models
 
 
@@ -37,7 +37,10 @@ def new_app() -> typer.Typer:
     )
     app.command()(from_data.demo)
     app.command()(from_data.inspect)
+    app.command()(fits_models(rivals.explain, "hierarchical", "additive", "clusters", "segments"))
     app.command()(fits_models(from_data.fit))
+    app.command()(fits_models(rivals.cluster, "clusters"))
+    app.command()(fits_models(rivals.segment, "segments"))
     app.command()(fits_models(from_data.compare))
     app.command()(from_fit.predict)
     app.command()(from_fit.forecast)

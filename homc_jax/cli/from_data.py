@@ -46,7 +46,7 @@ def inspect(
         data, made = read_to_fit(file, layout, derived, covariate_lags)
         require_two_states(data)
         sequences = with_derived(repeated(data), **made)
-        print(_dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
+        print(dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
 
 
 def fit(
@@ -71,21 +71,15 @@ def fit(
         Path | None,
         typer.Option(metavar="FIT.nc", help="Save the fit, with checkpoints on the way."),
     ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Carry on from the checkpoint of --out.")
-    ] = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="REPORT.html", help="Write the result as one page.")
-    ] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if the fit has not converged.")
-    ] = False,
+    resume: option.Resume = False,
+    report: option.Report = None,
+    strict: option.Strict = False,
     as_json: option.Json = False,
     **layout: Any,
 ) -> None:
     """Find which lags matter in a file, and what comes next."""
     with plain_messages():
-        candidates, choice = _lags(max_order, lags), Choice(model, **option.model_options(layout))
+        candidates, choice = lags_of(max_order, lags), Choice(model, **option.model_options(layout))
         incomplete = choice.incomplete(incomplete)
         if out is None and resume:
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
@@ -105,7 +99,7 @@ def fit(
             print(stop, file=sys.stderr)
             raise typer.Exit(128 + stop.signal_number) from None
         if as_json:
-            print(_dump(sequences_record(sequences) | fit_record(tables_of(result))))
+            print(dump(sequences_record(sequences) | fit_record(tables_of(result))))
         else:
             print(result)
         if report is not None:
@@ -123,7 +117,8 @@ def compare(
     models: Annotated[
         str | None,
         typer.Option(
-            help="Some of independent, first order, point, hierarchical, additive and tensor.",
+            help="Some of independent, first order, point, hierarchical, additive, tensor, "
+            "clusters and segments.",
             show_default="all that suit the data",
         ),
     ] = None,
@@ -136,7 +131,7 @@ def compare(
 ) -> None:
     """Find which model predicts a held-out part of a file best."""
     with plain_messages():
-        candidates, options = _lags(max_order, lags), option.model_options(layout)
+        candidates, options = lags_of(max_order, lags), option.model_options(layout)
         sequences, made = read_to_fit(file, layout, derived, covariate_lags)
         table = homc.compare(
             sequences,
@@ -148,12 +143,12 @@ def compare(
             **options,
         )
         if as_json:
-            print(_dump(table.astype(object).where(table.notna(), None).to_dict("index")))
+            print(dump(table.astype(object).where(table.notna(), None).to_dict("index")))
         else:
             print(f"{describe_sequences(sequences)}\n\n{describe_comparison(table)}")
 
 
-def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:
+def lags_of(max_order: int | None, lags: str | None) -> tuple[int, ...]:
     if lags is None:
         return candidate_lags(10 if max_order is None else max_order, None)
     if max_order is not None:
@@ -165,5 +160,5 @@ def _lags(max_order: int | None, lags: str | None) -> tuple[int, ...]:
     return candidate_lags(None, numbers)
 
 
-def _dump(record: dict[str, Any]) -> str:
+def dump(record: dict[str, Any]) -> str:
     return json.dumps(record, indent=2, allow_nan=False)

@@ -107,19 +107,26 @@ def report(
             )
         out = out or Path(saved).parent / f"{Path(saved).stem}.html"
         check_output("--out", out, {"the fit": saved, "the data": score}, is_page=True)
-        fit, fitted = _open(saved)
-        if not isinstance(fit, homc.Fit):
+        fit, fitted = _open(saved, to_predict=False)
+        if not isinstance(fit, homc.Fit | homc.Explanation):
             raise homc.InputError(f"{saved} is a point estimate, which has no page. Use homc fit.")
-        data = None if score is None else _read_like(fitted, score, layout)
+        if isinstance(fit, homc.Explanation) and score is not None:
+            raise homc.InputError(
+                f"{saved} is an explanation, which has its own scores. Leave --score out."
+            )
+        scored: dict[str, Any] = {}
+        if score is not None:
+            data = _read_like(fitted, score, layout)
+            scored = {"holdout": data, "start": start, "covariates": given or None}
         title = Path(saved).stem if title is None else title
-        fit.report(out, title=title, holdout=data, start=start, covariates=given or None)
+        fit.report(out, title=title, **scored)
         print(f"Wrote {out}", file=sys.stderr)
 
 
-def _open(path: str) -> tuple[Any, Sequences]:
+def _open(path: str, to_predict: bool = True) -> tuple[Any, Sequences]:
     from homc_jax.api.command import opened
 
-    return opened(path)
+    return opened(path, to_predict)
 
 
 def _read_like(fitted: Sequences, file: str, layout: dict[str, Any]) -> Sequences:

@@ -92,13 +92,23 @@ CovariateLags = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help=SEED.help)]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FIT.nc", help="Save the result, for homc.load and the other commands."),
+]
+Report = Annotated[
+    Path | None, typer.Option(metavar="REPORT.html", help="Write the result as one page.")
+]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if the fit has not converged.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the checkpoint of --out.")]
+ShortOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="5")]
 MaxOrder = Annotated[int | None, typer.Option(help="Consider lags 1 to this.", show_default="10")]
 Lags = Annotated[str | None, typer.Option(help="Consider these lags, as in 1,2,7,364.")]
 Incomplete = Annotated[
     str | None,
     typer.Option(
         help="drop positions without a full history, or give it a level.",
-        show_default="drop, but level for the additive model",
+        show_default="drop, but level for the additive model, and in explain for short sequences",
     ),
 ]
 
@@ -108,12 +118,13 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     return _with_options(command, _READING)
 
 
-def fits_models(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the models' options too, which `model_options` takes out of `**layout`."""
-    added = {}
+def fits_models(command: Callable[..., None], *names: str) -> Callable[..., None]:
+    """Show Typer these models' options, or all, which `model_options` takes from `layout`."""
+    added, offered = {}, names or tuple(bayesian_models())
     for name, option in all_options().items():
-        models = [x for x in takers(name) if x in bayesian_models()]
-        only = f" For the {' or '.join(models)} model." * (len(models) < len(bayesian_models()))
+        if not (models := [x for x in takers(name) if x in offered]):
+            continue
+        only = f" For the {' or '.join(models)} model." * (len(models) < len(offered))
         default, *others = {getattr(bayesian_models()[x], name) for x in models}
         shown = False if others or default is None else str(default)
         flag = typer.Option(

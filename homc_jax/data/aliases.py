@@ -32,6 +32,13 @@ Periods: TypeAlias = ByLabel[float | None] | Iterable[str]
 PerSequence: TypeAlias = Iterable[float] | ByLabel[float] | str
 
 
+class ExplanationLike(Protocol):
+    """A `homc.Explanation`, for the plots."""
+
+    @property
+    def terms(self) -> pd.DataFrame: ...
+
+
 class FitLike(Protocol):
     """A `homc.Fit`, for the plots, whose layer is below it."""
 

@@ -65,6 +65,10 @@ def histories_at(sequences: Sequences, index: np.ndarray) -> Histories:
     return Histories(sequences.codes, index - locate(sequences, index)[1], index)
 
 
+def whole_sequences(sequences: Sequences) -> Histories:
+    return Histories(sequences.codes, starts_of(sequences.lengths), sequences.lengths.cumsum())
+
+
 def positions_in(sequences: Sequences) -> np.ndarray:
     """Each value's position in its own sequence."""
     return np.arange(len(sequences.codes)) - starts_of(sequences.lengths).repeat(sequences.lengths)

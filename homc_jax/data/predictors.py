@@ -11,7 +11,7 @@ from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import histories_at, lagged, locate
 from homc_jax.data.observations import Cases, Observations, tabulate
-from homc_jax.data.sequences import ID, TIME_IN_STATE, Sequences, require_two_states
+from homc_jax.data.sequences import ID, TIME_IN_STATE, Recipe, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
 
 MAX_TABLE = 500_000_000  # positions x predictors
@@ -39,6 +39,11 @@ class Predictors:
         return self.number_of(ID) if ID in self.derived else None
 
     @property
+    def latent(self) -> int | None:
+        """A cluster or a segment, which is the last predictor. No table has its unknown level."""
+        return self.number_of(name) if (name := Recipe(self.derived).latent) else None
+
+    @property
     def time_in_state(self) -> int | None:
         """The time in the current state, which a simulation must work out as it goes."""
         return self.number_of(TIME_IN_STATE) if TIME_IN_STATE in self.derived else None
@@ -58,7 +63,8 @@ class Predictors:
 
     @property
     def num_levels(self) -> Int[np.ndarray, " predictor"]:
-        return np.array([len(labels) for labels in self.labels]) + self.has_unknown
+        has_more = self.has_unknown & (np.arange(len(self.has_unknown)) != self.latent)
+        return np.array([len(labels) for labels in self.labels]) + has_more
 
     def covered(self, sequences: Sequences, start: int = 0) -> np.ndarray:
         """Indices of the values, from position `start` on, at which every predictor has a level."""
@@ -122,7 +128,7 @@ def choose_predictors(
     observed = sequences.codes != MISSING
     gaps = [(x.codes[observed] == MISSING).any() for x in sequences.covariates.values()]
     has_unknown = np.array([True] * len(lags) + gaps) & (incomplete == "level")
-    has_unknown[-1] |= ID in sequences.recipe.derived
+    has_unknown[-1] |= ID in sequences.recipe.derived or bool(sequences.recipe.latent)
     return Predictors(
         lags,
         sequences.states,

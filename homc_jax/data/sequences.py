@@ -19,6 +19,7 @@ from homc_jax.data.labels import (
 from homc_jax.errors import InputError
 
 ID, POSITION, TIME_IN_STATE = "id", "position", "time_in_state"  # the derived covariates
+CLUSTER, SEGMENT = "cluster", "segment"  # the latent ones, which a fit adds to those
 LAST_FIELD = "last"  # as the column of counts, where no column has that name
 
 
@@ -78,6 +79,10 @@ class Recipe(NamedTuple):
     derived: tuple[str, ...] = ()
     lagged: Mapping[str, tuple[str, int]] = {}  # by name: another series, and a lag
     column_names: tuple[str, ...] = ()  # of a wide table, where they name the positions
+
+    @property
+    def latent(self) -> str | None:
+        return next((name for name in self.derived if name in (CLUSTER, SEGMENT)), None)
 
 
 class Provenance(NamedTuple):

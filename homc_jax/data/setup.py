@@ -58,9 +58,10 @@ class Setup:
 
     @cached_property
     def of_groups(self) -> tuple[int, ...]:
-        """The predictors that never change within a sequence, other than the derived id."""
+        """The predictors that never change within a sequence, but for an id, cluster or segment."""
         fixed = map(self.predictors.number_of, fixed_covariates(self.sequences))
-        return tuple(number for number in fixed if number != self.predictors.individual)
+        made = self.predictors.individual, self.predictors.latent
+        return tuple(number for number in fixed if number not in made)
 
     @cached_property
     def usual_length(self) -> int:

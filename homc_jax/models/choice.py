@@ -78,8 +78,13 @@ def suits(model: Model, setup: Setup) -> bool:
 
 
 def refuse_unsuited(model: Model, setup: Setup) -> None:
+    if model.latent in {*setup.sequences.covariates, *setup.sequences.series}:
+        raise InputError(
+            f"The {model.name} model makes a covariate {model.latent!r} of its own, and the data "
+            "has one of that name already. Rename it, or leave it out."
+        )
     if options := _beyond(type(model), setup):
-        *others, last = (name for name, kind in MODELS.items() if not _beyond(kind, setup))
+        *others, last = (name for name, kind in MODELS.items() if _serves(kind, setup))
         raise InputError(
             f"The {model.name} model cannot take {' or '.join(options)}. "
             f'Use homc.fit with model="{last}" (--model {last})'
@@ -87,6 +92,11 @@ def refuse_unsuited(model: Model, setup: Setup) -> None:
             + "."
         )
     model.check_setup(setup)
+
+
+def _serves(model: type[Model], setup: Setup) -> bool:
+    """One with a latent covariate answers another question."""
+    return model.latent is None and not _beyond(model, setup)
 
 
 def _beyond(model: type[Model], setup: Setup) -> list[str]:

@@ -31,6 +31,14 @@ def check_devices(devices: Any) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(listed))
 
 
+def one_device(devices: Any, model: str) -> Any:
+    """The first, for a model whose chains all run on one."""
+    chosen = check_devices(devices)
+    if len({device.process_index for device in chosen}) > 1:
+        raise InputError(f"The {model} model runs in one process. Leave devices out.")
+    return chosen[0]
+
+
 def cpu_device() -> Any:
     """For loops of small steps, which are many times slower on an accelerator."""
     try:

@@ -20,6 +20,7 @@ STUCK_DRAWS, STUCK_HEADROOM = 2, 16
 UNCERTAIN = (0.02, 0.98)
 # For a search: the numerical error of an inclusion probability, and the mass that is left out.
 MAX_ERROR, MAX_LOST = 0.03, 0.15
+MIN_AGREEMENT = 0.9  # between the partitions of two chains
 
 Trace = dict[str, np.ndarray]  # arrays whose leading axes are (chain, draw)
 # For each watched quantity that varies: R-hat, effective sample size, and whether it is frozen.
@@ -138,6 +139,22 @@ def assess_search(trace: Trace, diagnostics: Diagnostics, lost_mass: float) -> D
             f"the draws leave out about {lost_mass:.0%} of the posterior, above {MAX_LOST:.0%}"
         )
     return replace(diagnostics, reasons=(*diagnostics.reasons, *reasons))
+
+
+def assess_exact(trace: Trace, diagnostics: Diagnostics) -> Diagnostics:
+    """Independent draws from an exact posterior may all be alike, and need only be enough."""
+    if (size := trace["log_likelihood_total"].size) < MIN_ESS:
+        return replace(diagnostics, reasons=(f"there are only {size} draws, below {MIN_ESS}",))
+    return Diagnostics(float(np.fmax(diagnostics.max_r_hat, 1)), float(size), ())
+
+
+def assess_partition(diagnostics: Diagnostics, agreement: float) -> Diagnostics:
+    """`agreement` is the least adjusted Rand index between two chains' likeliest clusters."""
+    if agreement >= MIN_AGREEMENT:
+        return diagnostics
+    index = f"adjusted Rand index {math.floor(100 * agreement) / 100:.2f}, below {MIN_AGREEMENT}"
+    reason = f"the chains disagree on the partition into clusters ({index})"
+    return replace(diagnostics, reasons=(reason, *diagnostics.reasons))
 
 
 def is_enough(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] = ()) -> bool:

@@ -7,6 +7,8 @@ CLEAR, MATERIAL = 2.0, 0.002
 BY_ROTE = 0.25  # its lead is owed to repeats if it clearly keeps less than this share on new ground
 SHORT_CYCLE = 100  # data with no new ground and fewer repeats than this is a cycle
 TIME_IN_STATE_TERM, FADING, HETEROGENEITY = "time in state", "fading memory", "heterogeneity"
+CLUSTERS, SEGMENTS = "clusters", "segments"  # as models, and as terms among their rivals
+RIVALS = TIME_IN_STATE_TERM, FADING, HETEROGENEITY, CLUSTERS, SEGMENTS
 
 
 class TensorPrior(NamedTuple):
@@ -42,6 +44,42 @@ class AdditiveTerms(NamedTuple):
     probability: dict[str, float]
     gain: dict[str, float]  # nats for each value
     half_life: dict[str, int]  # the one that counts most, in a term that has several
+
+
+class Partition(NamedTuple):
+    """`losses` has the cross-validated log loss of 1, 2, ... clusters, if none was asked for."""
+
+    agreement: float  # the least adjusted Rand index between two chains
+    losses: list[float]
+    strength: float  # with which each cluster's table is shrunk to the shared one
+
+
+class Changes(NamedTuple):
+    """A span is some positions that were weighed as one. Near a likely change it is just one."""
+
+    by_number: list[float]
+    positions: list[int]  # the first after each change of the likeliest number
+    edges: list[int]  # each span's first position, and then the end of the last
+    of_each: list[list[float]]  # by change of the likeliest number, its probability in each span
+    of_any: list[float]  # the probability of a change in each span
+    used: list[int]  # the likeliest predictors and strength, if there is a change
+    strength: float
+
+    @property
+    def is_at_limit(self) -> bool:
+        return len(self.by_number) - 1 == len(self.positions) < len(self.of_any)
+
+
+class Gradual(NamedTuple):
+    """Abrupt changes against the additive model's gradual ones."""
+
+    probability: float  # that the segments are still needed
+    gain: float  # that they add to all the other terms, in nats for each value
+    rival: str  # the gradual term that adds most
+
+    @property
+    def is_better(self) -> bool:
+        return self.probability < 0.5
 
 
 class ShortIndividuals(NamedTuple):
@@ -115,13 +153,30 @@ class SelfCheck(NamedTuple):
         }
 
 
+class Contest(NamedTuple):
+    """The additive model with other models' predictions among its terms."""
+
+    terms: AdditiveTerms
+    inclusion: list[float]  # by predictor
+    restorers: list[str | None]  # by lag: the rival whose removal most restores it
+    gradual: Gradual | None  # where the segments competed
+    reasons: list[str]  # why the chains have not converged
+
+
 Truncation = FullCore | DepthLimit
 Fault = Truncation | Unmoved | ShortIndividuals
-Finding = TensorPrior | PitmanYorPrior | AdditiveTerms | Sweeps | Search | SelfCheck | Fault
+Latent = Partition | Changes | Gradual
+Finding = (
+    TensorPrior | PitmanYorPrior | AdditiveTerms | Sweeps | Search | SelfCheck | Latent | Fault
+)
 
 
 def is_fault(finding: Finding) -> bool:
     """Whether it puts the fit in doubt, even if the chains have converged."""
     if isinstance(finding, SelfCheck):
         return finding.has_failed
+    if isinstance(finding, Changes):
+        return finding.is_at_limit
+    if isinstance(finding, Gradual):
+        return finding.is_better
     return isinstance(finding, Fault)

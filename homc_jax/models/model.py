@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, get_args
 
 from homc_jax.data.setup import Setup
-from homc_jax.errors import number_between, whole_number
+from homc_jax.errors import InputError, number_between, whole_number
 
 if TYPE_CHECKING:
     from homc_jax.models.posterior import Posterior, Result
@@ -62,6 +62,7 @@ class Model(ABC):
     name: ClassVar[str]
     limits: ClassVar[Limits] = Limits()
     usual_incomplete: ClassVar[str] = "drop"
+    latent: ClassVar[str | None] = None  # the name of a covariate that its fit adds to the data
 
     seed: Annotated[int, SEED] = 0
 
@@ -98,3 +99,14 @@ class BayesianModel(Model):
 
     @abstractmethod
     def fit(self, setup: Setup, run: "Run") -> "Posterior": ...
+
+    def unchecked(self, setup: Setup, run: "Run") -> "Posterior":
+        """`fit`, without any comparison with other models."""
+        return self.fit(setup, run)
+
+    def can_fit(self, setup: Setup) -> bool:
+        try:
+            self.check_setup(setup)
+        except InputError:
+            return False
+        return True

@@ -10,13 +10,31 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
-from homc_jax.models.diagnostics import Diagnostics, Measures, Trace, assess, assess_search
-from homc_jax.models.findings import Finding, Search, Sweeps, Truncation, is_fault
+from homc_jax.models.diagnostics import (
+    Diagnostics,
+    Measures,
+    Trace,
+    assess,
+    assess_exact,
+    assess_partition,
+    assess_search,
+)
+from homc_jax.models.findings import (
+    Changes,
+    Finding,
+    Partition,
+    Search,
+    Sweeps,
+    Truncation,
+    is_fault,
+)
 from homc_jax.models.laws import Laws
 from homc_jax.models.model import BayesianModel, Model
+from homc_jax.models.run import Run
 from homc_jax.models.stored import Stored
 
 Kind = TypeVar("Kind")
+REFITTED_DRAWS = 10  # of each chain, where only their mean prediction is wanted
 
 
 class InclusionPrior(Protocol):
@@ -41,6 +59,17 @@ class IndependentPrior(NamedTuple):
     ) -> float:
         logs = self.log_inclusion[: len(on)]
         return float(logs[on].sum() + np.log1p(-np.exp(logs[off])).sum())
+
+
+class Rival(NamedTuple):
+    """Logits for each fitted value from the data before it, to compete as one additive term.
+
+    One with no name is a plain table of its predictors.
+    """
+
+    name: str | None
+    predictors: tuple[int, ...]
+    logits: Float[np.ndarray, "position state"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -93,6 +122,14 @@ class Posterior(Result):
         """
         raise InputError(f"The {self.model.name} model cannot draw from its prior.")
 
+    def rivals(self) -> list[Rival]:
+        """What it has found that may make a lag seem to matter."""
+        return []
+
+    def refitted(self, setup: Setup) -> Laws:
+        """Laws from a part of its positions. A model may keep the predictors that it has chosen."""
+        return self.model.unchecked(setup, Run(progress_bar=False)).laws
+
     def finding(self, kind: type[Kind]) -> Kind | None:
         return next((x for x in self.findings if isinstance(x, kind)), None)
 
@@ -109,6 +146,11 @@ class Posterior(Result):
         diagnostics, measures = assess(self.trace, *names, is_truncated)
         if search := self.finding(Search):
             diagnostics = assess_search(self.trace, diagnostics, search.lost_mass)
+        partition = self.finding(Partition)
+        if self.finding(Changes) or (partition and not self.trace["lag_included"][..., -1].any()):
+            diagnostics = assess_exact(self.trace, diagnostics)
+        if partition:
+            diagnostics = assess_partition(diagnostics, partition.agreement)
         return diagnostics, measures
 
     @property

@@ -32,6 +32,7 @@ class Run:
             It decides whether to write one, and may end the run by raising.
         checkpoint: One that an earlier attempt made, to carry on from.
         earlier: A posterior whose draws are the first of the model's `num_samples`.
+        is_hurried: Whether a run of no set length should give up early on converging.
     """
 
     progress_bar: bool | None = None
@@ -39,6 +40,7 @@ class Run:
     keep: Callable[[Callable[[], Stored]], None] = lambda checkpoint: None
     checkpoint: Stored | None = None
     earlier: "Posterior | None" = None
+    is_hurried: bool = False
 
     def bar(self, **options: Any) -> tqdm:
         return new_bar(self.progress_bar, **options)

@@ -11,8 +11,11 @@ from homc_jax.plots._groups import contrast
 from homc_jax.plots._lags import inclusion, prior
 from homc_jax.plots._pathways import graph
 from homc_jax.plots._predictions import forecast, similar_states, transitions
+from homc_jax.plots._rivals import changes, clusters, terms
 
 __all__ = [
+    "changes",
+    "clusters",
     "contrast",
     "curve",
     "distribution",
@@ -24,5 +27,6 @@ __all__ = [
     "sequences",
     "similar_states",
     "summary",
+    "terms",
     "transitions",
 ]

@@ -15,7 +15,7 @@ from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.errors import InputError
 from homc_jax.plots._text import letters_across, literal, short_labels, width_of
 
-ALARM = "#b3261e"
+ALARM, UNCONVERGED = "#b3261e", "Not converged"
 COLUMN = 85 / 25.4  # inches
 PANEL = 2.4  # the least width of a panel beside another, in inches
 # Okabe and Ito's colours, which the colour-blind can tell apart
@@ -134,7 +134,10 @@ def flag(ax: Axes, fit: FitTables, is_too_sure: bool = False) -> None:
     if not (fit.posterior.is_in_doubt or fit.confounded or is_too_sure):
         return
     cause = "Unreliable" if fit.posterior.is_in_doubt else "The sequences differ"
-    note = cause if fit.diagnostics.converged else "Not converged"
+    alarm(ax, cause if fit.diagnostics.converged else UNCONVERGED)
+
+
+def alarm(ax: Axes, note: str) -> None:
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}
     if (legend := ax.get_legend()) is not None:
         legend.set_title(note)

@@ -175,10 +175,12 @@ def distribution(
     return ax
 
 
-def draw_distribution(ax: Axes, data: Sequences, groups: Covariate | None = None) -> None:
+def draw_distribution(
+    ax: Axes, data: Sequences, groups: Covariate | None = None, windows: int = WINDOWS
+) -> None:
     is_one, size = data.num_sequences == 1, len(data.states)
     reach, position = len(data.codes) if is_one else _reach(data), positions_in(data)
-    step = -(-reach // (WINDOWS if is_one else MAX_STEPS_SHOWN))
+    step = -(-reach // (windows if is_one else MAX_STEPS_SHOWN))
     edges = np.append(np.arange(0, reach, step), reach) - 0.5
     group = np.zeros_like(position) if groups is None else groups.codes
     levels = np.setdiff1d(group, MISSING)

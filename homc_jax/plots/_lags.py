@@ -39,16 +39,16 @@ def lag_bars(
     spans = list(pairwise(sorted({0, len(lags), *alone.tolist(), *(alone + 1).tolist()})))
     shown = [first + int(shares[first:end].argmax()) for first, end in spans]
     labels = [f"{lags[a]}" if b - a == 1 else f"{lags[a]}\u2013{lags[b - 1]}" for a, b in spans]
-    shown += range(len(lags), len(shares))
+    shown += fit.of_covariates.tolist()
 
     bars = ax.bar(range(len(shown)), shares[shown], 0.75, color=colour, alpha=0.55)
     ax.set(xlim=(-0.6, len(shown) - 0.4), ylim=PROBABILITY_LIMITS)
-    label_columns(below or ax, labels, short_labels(fit.covariates, 13))
-    name = "lag or covariate" if fit.covariates else "lag"
+    label_columns(below or ax, labels, short_labels(fit.candidates, 13))
+    name = "lag or covariate" if fit.candidates else "lag"
     name_axes(
         below or ax, name + " (a range shows its most probable lag)" * (len(spans) < len(lags))
     )
-    if fit.covariates:
+    if fit.candidates:
         ax.axvline(len(spans) - 0.5, color="0.6", linewidth=0.8, linestyle=":")
     return shown, bars
 
@@ -69,7 +69,7 @@ def inclusion(fit: FitLike, ax: Axes | None = None, *, prob: float = 0.9) -> Axe
         [0, 1, 1]
     """
     prob, tables = check_probability("prob", prob), tables_of(fit)
-    draw_inclusion(ax := axes(ax, 3.9 if tables.covariates else 3.2), tables, prob)
+    draw_inclusion(ax := axes(ax, 3.9 if tables.candidates else 3.2), tables, prob)
     flag(ax, tables)
     return ax
 

@@ -12,10 +12,14 @@ from homc_jax.models.diagnostics import (
     numerical_error,
 )
 from homc_jax.models.findings import (
+    FADING,
     AdditiveTerms,
+    Changes,
     Comparison,
     DepthLimit,
     FullCore,
+    Gradual,
+    Partition,
     PitmanYorPrior,
     Search,
     SelfCheck,
@@ -63,6 +67,8 @@ def wording(posterior: Posterior) -> Wording:
                     model=f"{words.model}, with a Gaussian approximation to its likelihood",
                     length=plural(size, "sweep"),
                 )
+            case Changes():
+                words = words._replace(chain="set of independent draws from the exact posterior")
             case Sweeps(num_warmup=warmup):
                 words = words._replace(
                     length=f"{plural(size, 'sweep')} after {warmup:,} of warm-up"
@@ -120,6 +126,16 @@ def doubts(posterior: Posterior, lead: str = "The chains have not converged:") -
                 )
             case SelfCheck(has_failed=True):
                 messages.append(_failure(finding, setup))
+            case Changes(is_at_limit=True):
+                messages.append(
+                    f"The likeliest number of changes, {len(finding.positions)}, is the most that "
+                    "is allowed, so there may be more. Raise max_changes (--max-changes)."
+                )
+            case Gradual(is_better=True):
+                messages.append(
+                    f"{against_gradual(finding)} Do not report them as change points. Use "
+                    'model="additive" (--model additive).'
+                )
             case ShortIndividuals(usual_length, num_transitions):
                 messages.append(
                     "The sequences are too short for the id to allow for their differences: a "
@@ -131,11 +147,31 @@ def doubts(posterior: Posterior, lead: str = "The chains have not converged:") -
     return messages
 
 
+def against_gradual(finding: Gradual | None) -> str:
+    if finding is None:
+        return "A gradual process can show as changes too, and this data is too large to test that."
+    if not finding.is_better:
+        return (
+            "The changes hold against a smooth drift and a fading memory: beside those, the "
+            f"probability that they are needed is {finding.probability:.2f}."
+        )
+    rival = "fading memory" if finding.rival == FADING else "heterogeneity, a gradual drift,"
+    return (
+        f"The additive model's {rival} describes the data better than abrupt changes do: beside "
+        f"it, the probability that they are needed is {finding.probability:.2f}."
+    )
+
+
 def _cure(posterior: Posterior) -> str:
     if sweeps := posterior.finding(Sweeps):
         return f"{_cure_of_sweeps(posterior, sweeps)} {OTHER_MODEL}"
     if posterior.model.num_chains == 1:
         return "Run four chains or more."
+    if posterior.finding(Partition) and posterior.trace["lag_included"][..., -1].any():
+        return (
+            "The data may allow several partitions. Ask for fewer clusters with num_clusters "
+            "(--num-clusters), or for a longer run with num_samples (--samples)."
+        )
     if (usual := type(posterior.model).num_samples) and posterior.num_samples < usual:
         return f"Leave num_samples (--samples) out: it takes more than {MIN_ESS} draws."
     if usual is None and posterior.model.num_samples:

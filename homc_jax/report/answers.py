@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.fit_tables import FitTables
@@ -89,9 +90,13 @@ def lags(fit: FitTables) -> list[Block]:
 
 
 def terms(fit: FitTables) -> list[Block]:
+    return list(term_table(memory.leading_terms(fit)))
+
+
+def term_table(table: pd.DataFrame) -> list[Table]:
     rows = [
         [label(name), Cell(chance(probability), bar=probability), Cell(f"{gain:.4f}")]
-        for name, probability, gain in memory.leading_terms(fit).itertuples()
+        for name, probability, gain in table.itertuples()
     ]
     header = [label("Term"), Cell("Probability", "that it is in the model"), Cell("Gain")]
     return [Table(header, rows, memory.GAIN)] if rows else []
@@ -118,7 +123,7 @@ def pathways(fit: FitTables) -> list[Block]:
 
 
 def groups(fit: FitTables) -> list[Block]:
-    if not fit.covariates:
+    if not fit.candidates:
         return []
     pictures: list[Picture | Table] = []
     smooth = fit.setup.predictors.smooth

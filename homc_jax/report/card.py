@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.report import advice, findings, memory
+from homc_jax.report import advice, classes, findings, memory
 from homc_jax.report.findings import CONFOUNDED, DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
@@ -70,7 +70,7 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
         f"lags 1 to {candidates[-1]:,}" if is_range and len(lags) > 2 else _named(candidates, [])
     )
     lines.append(f"A distance back is called a lag, and the fit considered {tried}.")
-    lines += findings.farthest_line(fit)
+    lines += findings.farthest_line(fit) + findings.rivals_line(fit)
     for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
         if names := _having(covariates, verdict):
             lines.append(f"The next value {words} depends on {_named([], names)}.")
@@ -103,9 +103,10 @@ def opening(fit: FitTables) -> Opening:
         status = "Not converged: treat every figure as provisional."
         meaning = f"A chain is one {words.chain}, and several must agree before it is believed."
         reasons = [meaning, *advice.doubts(fit.posterior, "Here")]
+    headline, *others = *classes.headline(fit), _headline(fit, lags, not doubts)
     return Opening(
-        _headline(fit, lags, not doubts),
-        findings.sizes(lags),
+        headline,
+        others + findings.sizes(lags),
         _details(fit, lags, covariates),
         status,
         reasons,

@@ -22,7 +22,12 @@ from homc_jax.report.markup import (
     without_code,
 )
 from homc_jax.report.pictures import picture
-from homc_jax.report.sequences import describe_covariate, describe_size, describe_weights
+from homc_jax.report.sequences import (
+    describe_covariate,
+    describe_size,
+    describe_weights,
+    observed_covariates,
+)
 from homc_jax.words import joined, plural
 
 MAX_ALIKE = 2
@@ -50,7 +55,7 @@ def reading(fit: FitTables) -> list[Block]:
     return [
         f"{describe_size(sequences)} {fitted}",
         f"{plural(len(fit.states), 'state')}, with counts: {counts}.",
-        *(describe_covariate(name, sequences) for name in sequences.covariates),
+        *(describe_covariate(name, sequences) for name in observed_covariates(sequences)),
         *describe_weights(sequences),
         *without_code(sequences.notes),
     ]

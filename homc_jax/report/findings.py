@@ -9,7 +9,7 @@ import pandas as pd
 
 from homc_jax.analysis.fit_tables import LIKELY, FitTables, Kind
 from homc_jax.analysis.stand_ins import StandIns, stand_ins
-from homc_jax.models.findings import ShortIndividuals
+from homc_jax.models.findings import AdditiveTerms, Changes, Partition, ShortIndividuals
 from homc_jax.report import advice
 from homc_jax.words import joined, lag_set, plural, shown
 
@@ -49,7 +49,7 @@ def predictor_tables(fit: FitTables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """
     prior = np.exp(fit.posterior.inclusion_prior.log_inclusion)
 
-    def table(kind: Kind, part: slice) -> pd.DataFrame:
+    def table(kind: Kind, part: slice | np.ndarray) -> pd.DataFrame:
         inclusion, effects = fit.probabilities(kind), fit.effect_intervals(kind)
         verdict = verdicts(inclusion, effects["mean"], fit.uncertainty)
         verdict = verdict.mask(np.isin(range(len(prior)), fit.confounded)[part], CONFOUNDED)
@@ -122,6 +122,22 @@ def farthest_line(fit: FitTables) -> list[str]:
     last = fit.lags[-1]
     line = f"The largest candidate, lag {last:,}, is still in use, so farther ones may matter too."
     return [line] * bool(fit.probabilities("lag")[last] >= 0.5)
+
+
+def rivals_line(fit: FitTables) -> list[str]:
+    """Where several lags are found, what the model had no way to tell them from."""
+    rivals = {
+        "clusters of sequences": fit.sequences.num_sequences > 1
+        and not fit.posterior.finding(Partition),
+        "changes over time": not fit.posterior.finding(Changes),
+        "a fading memory": not fit.posterior.finding(AdditiveTerms),
+    }
+    *others, last = (name for name, is_open in rivals.items() if is_open)
+    line = (
+        f"This fit has not ruled out {' or '.join(filter(None, [', '.join(others), last]))}, which "
+        "can make lags seem to matter. To let them compete, use homc.explain (homc explain)."
+    )
+    return [line] * bool((fit.inclusion[fit.of_lags] >= 0.5).sum() > 1)
 
 
 def differences_lines(fit: FitTables) -> list[str]:

@@ -3,7 +3,14 @@
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import LIKELY, FitTables
-from homc_jax.models.findings import FADING, HETEROGENEITY, TIME_IN_STATE_TERM, AdditiveTerms
+from homc_jax.data.setup import Setup
+from homc_jax.models.findings import (
+    FADING,
+    HETEROGENEITY,
+    SEGMENTS,
+    TIME_IN_STATE_TERM,
+    AdditiveTerms,
+)
 from homc_jax.report.findings import UNSURE
 from homc_jax.words import joined, plural, shown
 
@@ -15,7 +22,11 @@ def leading_terms(fit: FitTables) -> pd.DataFrame:
     """Those that may be in the model, the largest gain first. Other models have none."""
     if not fit.posterior.finding(AdditiveTerms):
         return pd.DataFrame()
-    table = fit.terms().sort_values("gain", ascending=False, kind="stable")
+    return leading(fit.terms())
+
+
+def leading(terms: pd.DataFrame) -> pd.DataFrame:
+    table = terms.sort_values("gain", ascending=False, kind="stable")
     return table[table["probability"] >= UNSURE].head(MAX_TERM_ROWS)
 
 
@@ -29,11 +40,6 @@ def memory_lines(fit: FitTables) -> list[str]:
         return []
     likely = {name: chance for name, chance in terms.probability.items() if chance >= 0.5}
 
-    def how(name: str) -> str:
-        if not fit.diagnostics.converged:
-            return "perhaps"
-        return "very likely" if likely[name] >= LIKELY else "probably"
-
     lags = [str(lag) for lag in fit.lags if f"lag {lag}" in likely]
     lines = [f"No lag {'has' if fit.diagnostics.converged else 'shows'} a clear effect of its own."]
     if lags:
@@ -41,6 +47,18 @@ def memory_lines(fit: FitTables) -> list[str]:
         lines = [f"{subject} an effect of {'their' if len(lags) > 1 else 'its'} own."]
     if together := [shown(name) for name in likely if " x " in name and name not in fit.covariates]:
         lines.append(f"Some act together: {'; '.join(together)}.")
+    return lines + gradual_lines(terms, fit.setup, fit.diagnostics.converged)
+
+
+def gradual_lines(terms: AdditiveTerms, setup: Setup, converged: bool) -> list[str]:
+    """On the terms that are no table."""
+    likely, lines = {name: x for name, x in terms.probability.items() if x >= 0.5}, []
+
+    def how(name: str) -> str:
+        if not converged:
+            return "perhaps"
+        return "very likely" if likely[name] >= LIKELY else "probably"
+
     if TIME_IN_STATE_TERM in likely:
         lines.append(f"It {how(TIME_IN_STATE_TERM)} matters how long the last state has lasted.")
     if FADING in likely:
@@ -49,19 +67,21 @@ def memory_lines(fit: FitTables) -> list[str]:
             f"There is {how(FADING)} a fading memory: the recent shares of the states matter, and "
             f"a value's weight in them halves in about {plural(life, 'step')}."
         )
-        if _spans_a_sequence(fit, life):
+        if _spans_a_sequence(setup, life):
             lines.append("That spans much of a sequence, so it may be each one's own taste.")
     elif FADING in terms.probability:
         lines.append(f"The probability of a fading memory is {terms.probability[FADING]:.2f}.")
-    where = "between sequences or over time" if fit.sequences.num_sequences > 1 else "over time"
-    if HETEROGENEITY in likely:
+    where = "between sequences or over time" if setup.sequences.num_sequences > 1 else "over time"
+    if HETEROGENEITY in likely and SEGMENTS in terms.probability:  # it may then be a smooth drift
+        lines.append(f"The transitions {how(HETEROGENEITY)} differ by degrees, {where}.")
+    elif HETEROGENEITY in likely:
         life = terms.half_life[HETEROGENEITY]
         lines.append(
             f"The transitions {how(HETEROGENEITY)} differ {where}: it helps to know what followed "
             f"the last state earlier in the sequence, with a half-life of about {life:,} steps."
         )
     elif HETEROGENEITY in terms.probability:
-        beyond = ", beyond what the id explains," * (fit.setup.predictors.individual is not None)
+        beyond = ", beyond what the id explains," * (setup.predictors.individual is not None)
         lines.append(
             f"The probability that the transitions differ {where}{beyond} is "
             f"{terms.probability[HETEROGENEITY]:.2f}."
@@ -69,6 +89,6 @@ def memory_lines(fit: FitTables) -> list[str]:
     return lines
 
 
-def _spans_a_sequence(fit: FitTables, half_life: int) -> bool:
-    has_no_id = fit.sequences.num_sequences > 1 and fit.setup.predictors.individual is None
-    return has_no_id and 4 * half_life >= fit.setup.usual_length
+def _spans_a_sequence(setup: Setup, half_life: int) -> bool:
+    has_no_id = setup.sequences.num_sequences > 1 and setup.predictors.individual is None
+    return has_no_id and 4 * half_life >= setup.usual_length

@@ -9,6 +9,10 @@ from homc_jax.data.sequences import Sequences
 from homc_jax.words import joined, paragraph, plural, shown
 
 
+def observed_covariates(sequences: Sequences) -> list[str]:
+    return [name for name in sequences.covariates if name != sequences.recipe.latent]
+
+
 def describe_covariate(name: str, sequences: Sequences) -> str:
     levels, codes = sequences.covariates[name]
     _, fixed = sequence_codes(codes, sequences.lengths)
@@ -48,7 +52,7 @@ def describe_sequences(sequences: Sequences) -> str:
     lines = [
         describe_size(sequences),
         f"{plural(len(sequences.states), 'state')}, with counts: {counts}.",
-        *(describe_covariate(name, sequences) for name in sequences.covariates),
+        *(describe_covariate(name, sequences) for name in observed_covariates(sequences)),
         *describe_weights(sequences),
         *sequences.notes,
     ]

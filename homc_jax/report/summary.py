@@ -10,11 +10,12 @@ from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.diagnostics import numerical_error
 from homc_jax.models.findings import AdditiveTerms, Search, SelfCheck, ShortIndividuals, Sweeps
 from homc_jax.models.posterior import Posterior
-from homc_jax.report import advice, findings, memory
+from homc_jax.report import advice, classes, findings, memory
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import paragraph, plural, shown
 
 MAX_TABLE_ROWS = 15
+WARNING = "WARNING: some of these figures are unreliable. The last section says why."
 
 
 def summarise_fit(fit: FitTables) -> str:
@@ -22,18 +23,17 @@ def summarise_fit(fit: FitTables) -> str:
     lags, covariates = findings.predictor_tables(fit)
     sections = [
         describe_sequences(fit.sequences),
+        _classes_section(fit),
         _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
-        _inclusion_section(fit, covariates) if fit.covariates else "",
+        _inclusion_section(fit, covariates) if fit.candidates else "",
         _memory_section(fit),
         _differences_section(fit),
         _next_section(fit),
         _trust_section(fit),
     ]
     if fit.posterior.is_in_doubt:
-        sections.insert(
-            0, "WARNING: some of these figures are unreliable. The last section says why."
-        )
+        sections.insert(0, WARNING)
     return "\n\n".join(filter(None, sections))
 
 
@@ -43,7 +43,9 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     width = max(5, len(kind), *(len(shown(name)) for name in listed.index))
     sentences = [findings.finding(table["verdict"], kind, fit.diagnostics.converged)]
     if kind == "lag":
-        sentences += findings.group_lines(fit) + findings.farthest_line(fit)
+        sentences += (
+            findings.group_lines(fit) + findings.farthest_line(fit) + findings.rivals_line(fit)
+        )
     lines = [
         f"Which {kind}s matter",
         *map(paragraph, [*findings.sizes(table), " ".join(sentences)]),
@@ -58,20 +60,26 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     return "\n".join(lines + [f"  {rest}"] * bool(rest))
 
 
+def _classes_section(fit: FitTables) -> str:
+    lines = classes.headline(fit) + classes.details(fit)
+    return "\n".join([classes.title(fit), *map(paragraph, lines)]) if lines else ""
+
+
 def _memory_section(fit: FitTables) -> str:
     if not (words := memory.memory_lines(fit)):
         return ""
-    lines, table = (
-        ["What carries the memory", paragraph(" ".join(words))],
-        memory.leading_terms(fit),
-    )
-    if len(table):
-        width = max(len(shown(name)) for name in ["term", *table.index])
-        lines += ["", f"  {'term':<{width}}  P(in model)    gain"]
-        for name, chance, gain in table.itertuples():
-            lines.append(f"  {shown(name):<{width}}  {chance:11.3f}  {gain:6.4f}")
-        lines.append(paragraph(memory.GAIN))
-    return "\n".join(lines)
+    table = term_lines(memory.leading_terms(fit))
+    return "\n".join(["What carries the memory", paragraph(" ".join(words)), *table])
+
+
+def term_lines(table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        return []
+    width = max(len(shown(name)) for name in ["term", *table.index])
+    lines = ["", f"  {'term':<{width}}  P(in model)    gain"]
+    for name, chance, gain in table.itertuples():
+        lines.append(f"  {shown(name):<{width}}  {chance:11.3f}  {gain:6.4f}")
+    return [*lines, paragraph(memory.GAIN)]
 
 
 def _differences_section(fit: FitTables) -> str:
@@ -164,6 +172,7 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
             "reasons": diagnostics.reasons,
             "truncated": diagnostics.truncated,
         },
+        **classes.record(fit),
         **_run_record(fit.posterior),
         "holdout": _held_out(fit),
     }

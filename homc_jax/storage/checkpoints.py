@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from homc_jax.data.derived.latent import without_latent
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, Stopped
 from homc_jax.models.choice import Choice
@@ -61,9 +62,10 @@ def fit_to_file(setup: Setup, choice: Choice, out: Path, resume: bool) -> Poster
 def _require_same(path: Path, earlier: Result | Checkpoint, model: Model, setup: Setup) -> None:
     changes = [f"the model was {earlier.model.name}, not {model.name}"]
     if earlier.model.name == model.name:
-        then, now = _options(earlier.model, earlier.setup), _options(model, setup)
+        before = without_latent(earlier.setup)
+        then, now = _options(earlier.model, before), _options(model, setup)
         changes = [f"{k} was {then[k]}, not {now[k]}" for k in now if then[k] != now[k]]
-        then, now = _data(earlier.setup), _data(setup)
+        then, now = _data(before), _data(setup)
         if not changes and (parts := [name for name in now if then[name] != now[name]]):
             changes = [f"it was made from other data, with other {', '.join(parts)}"]
     if changes:

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.analysis.checks import replicates
 from homc_jax.data.arrays import TINY
+from homc_jax.data.derived.latent import unlabelled
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 from homc_jax.models.laws import Laws
@@ -58,7 +59,8 @@ def next_values(laws: Laws, index: np.ndarray, seed: int) -> Int[np.ndarray, "la
 
 def _blocks(laws: Laws, index: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """Some laws, some of the positions, each one's column, and the laws' distributions."""
-    distinct, column = laws.distinct(laws.setup.predictors.cases(laws.setup.sequences, index))
+    sequences = unlabelled(laws.setup.sequences, laws.setup.sequences)
+    distinct, column = laws.distinct(laws.setup.predictors.cases(sequences, index))
     for members, block, values in laws.blocks(distinct):
         here = np.flatnonzero((column >= block.start) & (column < block.stop))
         yield members, here, column[here] - block.start, values

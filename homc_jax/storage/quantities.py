@@ -73,7 +73,7 @@ class Quantities:
             values = laws.effects(of_all=True)
             variables["lag_effect"] = variable(values[:, fit.of_lags], {"lag": fit.lags})
             if fit.covariates:
-                own = values[:, fit.of_covariates]
+                own = values[:, len(fit.lags) :]
                 variables["covariate_effect"] = variable(own, {"covariate": fit.covariates})
         return xr.Dataset(variables)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from homc_jax.data.bands import Bands
 from homc_jax.data.columns import Column, objects
@@ -22,6 +23,7 @@ from homc_jax.storage.inference_data import arviz_groups, trace_groups, trace_in
 from homc_jax.storage.labels import from_json, to_json
 from homc_jax.storage.netcdf import read_file, write_file
 
+EXPLANATION = "explanation"  # in place of the name of a model
 _ROLES = ("id", "time", "column", "wide", "repeats", "weight")
 _SHAPING = ReadOptions._fields[ReadOptions._fields.index("split") :]
 _AXES = {
@@ -40,6 +42,10 @@ _HISTORY_AXES = {"codes": ("value",), "start": ("position",), "end": ("position"
 
 
 def write_result(path: Any, result: Result | Checkpoint) -> None:
+    write_file(path, *contents(result))
+
+
+def contents(result: Result | Checkpoint) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     model, setup, sequences = result.model, result.setup, result.setup.sequences
     stored = result.stored if isinstance(result, Checkpoint) else result.stored()
     kinds = {"covariates": sequences.covariates, "series": sequences.series}
@@ -84,11 +90,18 @@ def write_result(path: Any, result: Result | Checkpoint) -> None:
         groups |= arviz_groups(result)
     elif stored.trace:
         groups |= trace_groups(setup, stored.trace, {})
-    write_file(path, {**groups, **stored.groups}, {**record, **stored.record})
+    return {**groups, **stored.groups}, {**record, **stored.record}
 
 
 def read_result(path: Any) -> Result | Checkpoint:
-    groups, record = read_file(path)
+    return result_in(path, *read_file(path))
+
+
+def result_in(
+    path: Any, groups: Mapping[str, xr.Dataset], record: dict[str, Any]
+) -> Result | Checkpoint:
+    if record.get("model") == EXPLANATION:
+        raise InputError(f"{path} holds an explanation, and not one fit. Give another name.")
     sequences = _sequences(arrays_in(groups["homc_data"]), record)
     predictors = choose_predictors(sequences, tuple(record["lags"]), record["incomplete"])
     held_out = HeldOut(**arrays_in(groups["homc_held_out"])) if "homc_held_out" in groups else None

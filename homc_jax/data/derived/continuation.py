@@ -17,6 +17,7 @@ from homc_jax.data.sequences import ID, POSITION, TIME_IN_STATE, Covariate, Sequ
 from homc_jax.errors import InputError, warn
 
 from .individuals import individuals_like
+from .latent import latent_like
 from .making import given_codes, given_values, lagged_series
 from .positions import positions_like
 from .runs import band_of_run
@@ -184,6 +185,11 @@ def _made_covariates(
     if predictors.individual is not None:
         own = future[ID][:, 0] if ID in future else individuals_like(fitted, history)
         made[ID] = predictors.with_unknown(predictors.individual, own).repeat(longer.lengths)
+    if recipe.latent:
+        own = (
+            future[recipe.latent][:, 0] if recipe.latent in future else latent_like(fitted, history)
+        )
+        made[recipe.latent] = predictors.with_unknown(-1, own).repeat(longer.lengths)
     return made
 
 

@@ -34,6 +34,7 @@ from homc_jax.data.sequences import (
 from homc_jax.errors import InputError, is_iterable, whole_number
 
 from .individuals import id_codes, id_levels, individuals_like
+from .latent import latent_like
 from .positions import bands_of, position_bands, positions_like, start_notes
 from .runs import known_bands, run_bands
 
@@ -128,6 +129,8 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
         codes[TIME_IN_STATE] = known_bands(bands_of(fitted, TIME_IN_STATE), data)
     if ID in recipe.derived:
         codes[ID] = individuals_like(fitted, data).repeat(data.lengths)
+    if recipe.latent:
+        codes[recipe.latent] = latent_like(fitted, data).repeat(data.lengths)
     for name in values.keys() - own.keys():
         codes[name] = given_codes(fitted, name, at_positions(name, values[name], data))
     covariates = {k: Covariate(x.levels, codes[k]) for k, x in fitted.covariates.items()}

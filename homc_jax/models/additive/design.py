@@ -1,8 +1,8 @@
 """The columns of the additive model. Its logits are a row of them times a table of coefficients.
 
 First come the columns that are looked up: each lag's, the time in state's, and each other table's.
-The numeric ones follow: the level's, the curves', the fading shares', heterogeneity's, and an
-individual's habits'.
+The numeric ones follow: the level's, the curves', any drift's, the fading shares', heterogeneity's,
+any rivals', and an individual's habits'.
 """
 
 from collections.abc import Sequence
@@ -15,9 +15,12 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
+from homc_jax.data.lagged import locate
 from homc_jax.data.observations import Cases
 from homc_jax.data.predictors import Predictors
 from homc_jax.data.setup import Setup
+from homc_jax.models.findings import SEGMENTS
+from homc_jax.models.posterior import Rival
 
 from .memory import Fading, Past
 
@@ -59,7 +62,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """All but the predictors is plain data, which is saved as it stands."""
+    """All but the predictors, the rivals and the drift is plain data, and is saved as it stands."""
 
     predictors: Predictors
     tables: Sequence[Table]
@@ -68,6 +71,9 @@ class Design:
     own_transitions: list[tuple[int, int]]
     pooled: list[list[float]]  # the shares of the states after each state, and then overall
     has_time_in_state: bool
+    # These have columns only at the fitted positions, and serve only in a contest.
+    rivals: Sequence[Rival] = ()
+    drift: Sequence[Float[np.ndarray, "position wave"]] = ()
 
     @classmethod
     def of(cls, setup: Setup) -> "Design":
@@ -96,9 +102,18 @@ class Design:
         has_runs = has_first and predictors.time_in_state is None
         return cls(predictors, tables, curves, half_lives, own, pooled.tolist(), has_runs)
 
+    def against(self, rivals: Sequence[Rival], setup: Setup) -> "Design":
+        """Changes must also beat a smooth drift: a line and two waves in the positions' ranks."""
+        if SEGMENTS not in {rival.name for rival in rivals}:
+            return replace(self, rivals=rivals)
+        position = locate(setup.sequences, setup.index)[1]
+        place = np.sort(position).searchsorted(position) / len(position)
+        waves = 2 * place - 1, np.cos(2 * np.pi * place) / 2, np.cos(3 * np.pi * place) / 3
+        return replace(self, rivals=rivals, drift=[np.column_stack(waves)])
+
     @property
     def record(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:-2]}
 
     @classmethod
     def restored(cls, predictors: Predictors, record: dict[str, Any]) -> "Design":
@@ -146,7 +161,10 @@ class Design:
         is_changed = (given != histories.lagged(np.array(lags)[:, None])).any(axis=1)
         return self.fading.past(histories, {lags[j]: given[j] for j in np.flatnonzero(is_changed)})
 
-    def rows(self, levels: Int[np.ndarray, "predictor row"], past: Past) -> Rows:
+    def rows(
+        self, levels: Int[np.ndarray, "predictor row"], past: Past, fitted: slice = slice(0)
+    ) -> Rows:
+        """With rivals, `fitted` says which of the fitted positions these are."""
         (pooled, bases, keys), size = self._arrays, len(past.last)
         lags = levels[: len(self.predictors.lags)]
         cells = np.zeros((len(self.offsets) - 1, size), np.int32)
@@ -160,13 +178,15 @@ class Design:
             values[slot] = own[cells[slot]] == key
 
         numeric = [np.ones((size, 1), bool), past.last[:, None] == MISSING]
-        for curve, basis in zip(self.curves, bases, strict=True):
+        curves = [x[levels[curve.predictor]] for curve, x in zip(self.curves, bases, strict=True)]
+        for basis in curves + [x[fitted] for x in self.drift]:
             contexts = np.arange(-1, self.curve_contexts - 1)
             is_in = (past.last[:, None] == contexts) | (contexts < 0)
-            numeric.append(is_in[..., None] * basis[levels[curve.predictor]][:, None])
+            numeric.append(is_in[..., None] * basis[:, None])
         weights = np.array([x for _, x in self.own_transitions], np.float32)[:, None]
         numeric.append(_surplus(past.states, pooled[-1], POOLED_WEIGHT))
         numeric.append(_surplus(past.followers, pooled[past.last][:, None], weights))
+        numeric += [rival.logits[fitted] for rival in self.rivals]
         if self.predictors.individual is not None:
             numeric += _habits(past, pooled)
         flat = np.hstack([x.reshape(size, x.size // size) for x in numeric], dtype=np.float32)
@@ -229,10 +249,8 @@ def _curve(setup: Setup, predictor: int, grid: Grid) -> Curve:
 
     Those waves run along the mean of the value's place in the range and of its rank.
     """
-    has_unknown, levels = (
-        bool(setup.predictors.has_unknown[predictor]),
-        setup.data.levels[predictor],
-    )
+    has_unknown = bool(setup.predictors.has_unknown[predictor])
+    levels = setup.data.levels[predictor]
     nodes, turns = grid.nodes, np.arange(1, HARMONICS + 1)
     if grid.period is None:
         trend = (2 * (nodes - nodes[0]) / (nodes[-1] - nodes[0]) - 1)[:, None]

@@ -1,15 +1,24 @@
 """What each term is worth, and how long the memories are that fade."""
 
+from itertools import compress
+
 import numpy as np
 from jaxtyping import Bool
 
-from homc_jax.models.findings import FADING, HETEROGENEITY, AdditiveTerms
+from homc_jax.models.findings import AdditiveTerms
 
-from .gaussian import Gaussian, find_mode
+from .gaussian import Gaussian, Mode, find_mode
 from .likelihood import Likelihood
 
 ABSENT = 1e-4  # the scale that takes a block out
 REFITTED = 0.1  # from this probability on. Below it, the Gaussian approximation serves.
+
+
+def mode_with(
+    likelihood: Likelihood, gaussian: Gaussian, is_in: Bool[np.ndarray, " block"]
+) -> Mode:
+    own = gaussian.with_scales(np.where(is_in, gaussian.scales, ABSENT))
+    return find_mode(likelihood, own, own.mean)
 
 
 def term_table(
@@ -29,8 +38,7 @@ def term_table(
     is_likely = np.array([chances[name] >= 0.5 for name in names])
 
     def best(is_in: np.ndarray) -> float:
-        own = gaussian.with_scales(np.where(is_in, gaussian.scales, ABSENT))
-        return find_mode(likelihood, own, own.mean).value
+        return mode_with(likelihood, gaussian, is_in).value
 
     whole, point = best(is_likely), gaussian.expansion.point
     rough = np.bincount(terms.block_of, point**2 / gaussian.variances())[:-1] / 2
@@ -38,7 +46,7 @@ def term_table(
         own = names == name
         gain = abs(whole - best(is_likely ^ own)) if chance >= REFITTED else rough[own].sum()
         table.probability[name], table.gain[name] = chance, float(gain) / size
-        if name in (FADING, HETEROGENEITY):
+        if any(block.half_life for block in compress(terms.blocks, own)):
             table.half_life[name] = _leading_half_life(gaussian, own)
     return table
 

@@ -3,14 +3,15 @@
 The chunks' sums are added in float64, since collinear terms leave only their last digits.
 """
 
+import copy
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from homc_jax.data.arrays import padded_size, power_of_two
+from homc_jax.data.arrays import pad_last_axis, padded_size, power_of_two
 from homc_jax.data.setup import Setup
 
 from . import passes
@@ -43,7 +44,7 @@ class Likelihood:
             own = np.zeros(len(cases), np.int32) if who is None else cases.levels[who]
             weight = data.mass[part].astype(np.float32)
             integers = (x.astype(np.int32) for x in (own, past.last))
-            arrays = *design.rows(cases.levels, past), data.response[part], weight, *integers
+            arrays = *design.rows(cases.levels, past, part), data.response[part], weight, *integers
             rows = np.minimum(np.arange(size), len(cases) - 1)
             chunk = jax.tree.map(itemgetter(rows), passes.Chunk._make(arrays))
             chunk.weight[len(cases) :] = 0
@@ -63,6 +64,15 @@ class Likelihood:
         self._shape = passes.Shape(
             num_cells, terms.num_free, design.num_by_state, num_shares, num_individuals, batch
         )
+
+    def of_part(self, is_kept: Bool[np.ndarray, " position"]) -> "Likelihood":
+        """The other positions have no weight, and are still predicted."""
+        part, size = copy.copy(self), len(self._chunks[0].weight)
+        masks = pad_last_axis(is_kept, size * len(self._chunks)).reshape(-1, size)
+        part._chunks = [
+            x._replace(weight=x.weight * y) for x, y in zip(self._chunks, masks, strict=True)
+        ]
+        return part
 
     def slope(self, values: Float[np.ndarray, " coefficient"]) -> Slope:
         coefficients = self.terms.coefficients(values)

@@ -1,15 +1,19 @@
 """The additive model's options and limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
 
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 from homc_jax.machine import available_bytes
+from homc_jax.models.findings import Contest
 from homc_jax.models.model import EXPECTED_LAGS, NUM_SAMPLES, BayesianModel, Limits
 
 if TYPE_CHECKING:
-    from homc_jax.models.posterior import Posterior
+    from homc_jax.models.posterior import Posterior, Rival
     from homc_jax.models.run import Checkpoint, Run
     from homc_jax.models.stored import Stored
 
@@ -20,6 +24,9 @@ MAX_LOGITS = 40_000_000  # positions x states
 # entry of the curvature, and individual's entry beside it.
 BASE_BYTES, POSITION_BYTES, LOGIT_BYTES, SLOT_BYTES = 1.0e9, 500, 100, 30
 CURVATURE_BYTES, INDIVIDUAL_BYTES = 50, 80
+
+# From which fitted positions are kept, the prediction at all of them.
+Refit = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +79,14 @@ class AdditiveModel(BayesianModel):
         from .fitting import fitted
 
         return fitted(self, setup, run)
+
+    def contest(
+        self, setup: Setup, rivals: "list[Rival]", context: tuple[int, ...], run: "Run"
+    ) -> tuple[Contest, Refit]:
+        """Its terms against the `rivals`, and against the tables of the predictors in `context`."""
+        from .contest import contested
+
+        return contested(self, setup, rivals, context, run)
 
     def restored(self, setup: Setup, stored: "Stored") -> "Posterior | Checkpoint":
         from .posterior import restored

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import Trace
-from homc_jax.models.findings import FADING, HETEROGENEITY, TIME_IN_STATE_TERM, AdditiveTerms
+from homc_jax.models.findings import RIVALS, AdditiveTerms
 from homc_jax.models.posterior import IndependentPrior, Posterior
 from homc_jax.models.run import Checkpoint
 from homc_jax.models.stored import Stored, arrays_in, as_group
@@ -74,9 +74,9 @@ def trace_of(
     is_in = (places > 0).astype(np.float32) @ terms.members > 0
     included = (is_in.astype(np.float32) @ terms.parents > 0).astype(np.int8)
     trace = {"lag_included": included, "log_likelihood_total": logs, "num_terms": is_in.sum(axis=2)}
-    for number, (name, _, is_main) in enumerate(terms.terms):
-        if name in (TIME_IN_STATE_TERM, FADING, HETEROGENEITY) and not is_main:
-            trace[f"{name.replace(' ', '_')}_included"] = is_in[..., number].astype(np.int8)
+    for name in RIVALS:
+        if own := [n for n, x in enumerate(terms.terms) if x.name == name and not x.is_main]:
+            trace[f"{name.replace(' ', '_')}_included"] = is_in[..., own].max(axis=2).astype("i1")
     return trace
 
 

@@ -1,21 +1,24 @@
 """The Gaussian approximation that the sampler works from, with the interactions that it needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Bool, Float
 
 from homc_jax.data.setup import Setup
+from homc_jax.models.posterior import Rival
 
 from .chains import Chains
 from .design import Design
-from .gaussian import LEAST_SCALE, Gaussian, begun, recentred
+from .gains import ABSENT
+from .gaussian import LEAST_SCALE, Gaussian, begun, find_mode, recentred
 from .likelihood import Likelihood
 from .prior import SCALES, TermPrior
 from .reduction import block_evidence, lone_chances, reduced
-from .screening import interactions
+from .screening import Selection, interactions
 from .terms import OWN_LEVELS, OWN_STAY, Terms
 
 FIRST_SCALE, VAGUE_SCALE, PILOT_CHAINS = 0.25, 1.0, 4
@@ -23,13 +26,20 @@ ROUNDS, RESCALINGS = 3, 3  # new modes after the screening, and steps of the sca
 
 
 def approximated(
-    setup: Setup, chance: float, seed: int, device: Any, announce: Callable[[str], None]
+    setup: Setup,
+    chance: float,
+    seed: int,
+    device: Any,
+    announce: Callable[[str], None],
+    rivals: Sequence[Rival] = (),
+    leads: Sequence[Selection] = (),
 ) -> tuple[Likelihood, Gaussian]:
-    """`chance` is the prior probability that a predictor matters.
+    """`chance` is the prior probability that a predictor matters, and `leads` may be interactions.
 
     The reference scales are the root mean squares of a short run, which heeds that prior.
     """
-    likelihood, gaussian = _screened(setup, chance, device, announce)
+    design = Design.of(setup).against(rivals, setup)
+    likelihood, gaussian = _screened(setup, design, leads, chance, device, announce)
     reduction = reduced(gaussian, TermPrior.of(gaussian.terms, chance))
     places = Chains(reduction, PILOT_CHAINS, [seed, 0], device).advance()[0]
     scales = np.sqrt(np.square(SCALES[places]).mean(axis=(0, 1)))
@@ -62,6 +72,22 @@ def unshrunk(setup: Setup, terms: Terms, scales: np.ndarray, covariate: int) -> 
     return gaussian
 
 
+def without_rivals(
+    likelihood: Likelihood, gaussian: Gaussian, is_kept: Bool[np.ndarray, " position"]
+) -> Float[np.ndarray, "position state"]:
+    """The predictions of the additive model's own terms, refitted to the kept positions."""
+    terms, likelihood = gaussian.terms, likelihood.of_part(is_kept)
+    is_rival = np.isin([x.term for x in terms.blocks], terms.rivals)
+    scales = np.where(is_rival, ABSENT, np.maximum(gaussian.scales, FIRST_SCALE))
+    gaussian = begun(likelihood, gaussian.with_scales(scales).mean, scales)
+    for is_averaged in False, True:
+        gaussian = recentred(likelihood, gaussian, is_averaged)
+        for _ in range(RESCALINGS):
+            gaussian = gaussian.with_scales(np.where(is_rival, ABSENT, gaussian.rescaled().scales))
+    mode = find_mode(likelihood, gaussian, gaussian.expansion.point)
+    return np.vstack(mode.slope.chances)[: len(is_kept)]
+
+
 def _first_mode(
     setup: Setup, terms: Terms, scales: np.ndarray, device: Any
 ) -> tuple[Likelihood, Gaussian]:
@@ -74,17 +100,22 @@ def _first_mode(
 
 
 def _screened(
-    setup: Setup, chance: float, device: Any, announce: Callable[[str], None]
+    setup: Setup,
+    design: Design,
+    leads: Sequence[Selection],
+    chance: float,
+    device: Any,
+    announce: Callable[[str], None],
 ) -> tuple[Likelihood, Gaussian]:
     announce("finding the mode")
-    terms = Terms(design := Design.of(setup))
+    terms = Terms(design)
     scales = np.full(len(terms.blocks), FIRST_SCALE)
     likelihood, gaussian = _first_mode(setup, terms, scales, device)
     gaussian, rounds = recentred(likelihood, _rescaled(gaussian)), ROUNDS - 1
 
     announce("screening interactions")
     chances = np.vstack(gaussian.expansion.slope.chances)[: len(setup.index)]
-    if tables := interactions(setup, design, chances, _log_odds(gaussian, chance)):
+    if tables := interactions(setup, design, chances, _log_odds(gaussian, chance), leads):
         wider = Terms(replace(design, tables=[*design.tables, *tables]))
         start, scales = _carried(gaussian, wider)
         del likelihood, gaussian  # with many states, they take most of the memory

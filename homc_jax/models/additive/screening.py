@@ -5,7 +5,7 @@ against the residuals that the ones before it leave.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -90,6 +90,12 @@ class Screen:
                 if j not in base:
                     yield (which := tuple(sorted((*base, j)))), self._posterior_odds(which, factor)
 
+    def log_factors(self, tuples: list[Selection]) -> Float[np.ndarray, " tuple"]:
+        """For each one's table, against none."""
+        sums = self._sums(np.column_stack(list(map(self._cells, tuples))), MAX_COMBINATIONS + 1)
+        logs = self._log_factors(*(x[:, :MAX_COMBINATIONS] for x in sums))
+        return logsumexp(logs, axis=1, b=SCALE_CHANCES)
+
     def take_best(self, shortlist: list[Selection]) -> tuple[Selection, float]:
         """The best and its log odds. Its estimate is taken out of the residuals."""
         cells = np.column_stack([self._cells(which) for which in shortlist])
@@ -115,9 +121,16 @@ class Screen:
 
 
 def interactions(
-    setup: Setup, design: Design, chances: Float[np.ndarray, "row state"], log_odds: np.ndarray
+    setup: Setup,
+    design: Design,
+    chances: Float[np.ndarray, "row state"],
+    log_odds: np.ndarray,
+    leads: Sequence[Selection] = (),
 ) -> list[Table]:
-    """`log_odds` is that each predictor matters, in the fit that gave the `chances`."""
+    """`log_odds` is that each predictor matters, in the fit that gave the `chances`.
+
+    The `leads` are on the shortlist whatever their score.
+    """
     screen, odds = Screen(setup, chances, log_odds), dict[Selection, float]()
     ranked: list[Selection] = [(j,) for j in sorted(screen.candidates, key=lambda j: -log_odds[j])]
     for degree in range(2, MAX_DEGREE + 1):
@@ -126,6 +139,11 @@ def interactions(
     known = {table.predictors for table in design.tables}
     likely = (x for x in odds if odds[x] > LEAST_LOG_ODDS and x not in known)
     shortlist = sorted(likely, key=odds.__getitem__, reverse=True)[:SHORTLIST]
+    shortlist += [
+        x
+        for x in leads
+        if len(x) > 1 and x not in {*known, *shortlist} and {*x} <= {*screen.candidates}
+    ]
     chosen: list[Selection] = []
     while shortlist and len(chosen) < MAX_INTERACTIONS:
         best, value = screen.take_best(shortlist)

@@ -68,17 +68,20 @@ class Terms:
 
         self.num_columns = int(design.offsets[-1]) + LEVEL_COLUMNS
         for j, basis, num_trend in design.curves:
-            alone, *by_state = self._take(design.curve_contexts, len(basis[0]))
-            for which, rows in ((j,), [alone]), ((0, j), by_state):
-                if rows:
-                    parts = ((FREE, x.ravel()) for x in np.hsplit(np.array(rows), [num_trend]))
-                    self._add(Term(names[j], which, len(which) == 1), *parts)
+            self._add_curve(Term(names[j], (j,), True), len(basis[0]), num_trend)
+        self.rivals = list[int]()  # the terms that the additive model lacks by itself
+        for waves in design.drift:
+            self.rivals += self._add_curve(Term(HETEROGENEITY, ()), waves.shape[1], 1)
         kinds = (FREE, TIED) if size <= MAX_FADING_TABLES else (TIED,)
         shares = zip(self._take(len(design.half_lives), size), design.half_lives, strict=True)
         self._add(Term(FADING, ()), *((kind, *x) for x in shares for kind in kinds))
         followers = self._take(len(design.own_transitions), size)
         each = zip(followers, design.own_transitions, strict=True)
         self._add(Term(HETEROGENEITY, (0,)), *((TIED, x, life) for x, (life, _) in each))
+        self.rivals += range(len(self.terms), len(self.terms) + len(design.rivals))
+        for rival, which, _ in design.rivals:
+            term = Term(rival or " x ".join(names[j] for j in which), which)
+            self._add(term, (TIED, *self._take(1, size)))
         self.num_individuals = 0
         if (who := predictors.individual) is not None:
             self.num_individuals, none = len(predictors.labels[who]), np.arange(0)
@@ -98,6 +101,15 @@ class Terms:
     def _add(self, term: Term, *parts: tuple) -> None:
         self.blocks += [Block(len(self.terms), *part) for part in parts]
         self.terms += [term] * bool(parts)
+
+    def _add_curve(self, alone: Term, width: int, num_trend: int) -> range:
+        """And the same after each state. It gives the numbers of those terms."""
+        first, columns = len(self.terms), self._take(self.design.curve_contexts, width)
+        by_state = Term(alone.name, (0, *alone.predictors))
+        for term, rows in (alone, columns[:1]), (by_state, columns[1:]):
+            if len(rows):
+                self._add(term, *((FREE, x.ravel()) for x in np.hsplit(rows, [num_trend])))
+        return range(first, len(self.terms))
 
     def _take(self, count: int, width: int) -> Int[np.ndarray, "count width"]:
         first, self.num_columns = self.num_columns, self.num_columns + count * width

@@ -45,7 +45,9 @@ def search(model: HierarchicalModel, setup: Setup, run: Run) -> HierarchicalPost
         ThreadPoolExecutor(num_threads) as threads,
     ):
         workers = Workers(passes, threads, num_threads, journal, after_batch)
-        draws, effort = run_chains(setup, passes.forest, own, workers, bar.set_description_str)
+        draws, effort = run_chains(
+            setup, passes.forest, own, workers, bar.set_description_str, run.is_hurried
+        )
         counts = Counts(setup, model.seed)
         if isinstance(earlier, HierarchicalPosterior) and (first := earlier.finding(Search)):
             draws = Draws(*map(np.hstack, zip(earlier.draws, draws, strict=True)))

@@ -16,7 +16,7 @@ from homc_jax.models.findings import (
     SelfCheck,
     ShortIndividuals,
 )
-from homc_jax.models.posterior import Posterior
+from homc_jax.models.posterior import REFITTED_DRAWS, Posterior
 from homc_jax.models.run import Checkpoint
 from homc_jax.models.stored import Stored
 
@@ -54,6 +54,10 @@ class HierarchicalPosterior(Posterior):
 
     def laws_of(self, kept: Int[np.ndarray, " draw"]) -> HierarchicalLaws:
         return _laws_of(self.laws.counts, self.draws, kept)
+
+    def refitted(self, setup: Setup) -> HierarchicalLaws:
+        kept = np.unique(np.linspace(0, self.num_samples - 1, REFITTED_DRAWS).astype(int))
+        return _laws_of(Counts(setup, self.model.seed), self.draws, kept)
 
     def from_prior(
         self, kept: Int[np.ndarray, " draw"], seed: int

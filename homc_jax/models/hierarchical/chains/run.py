@@ -34,6 +34,7 @@ LISTING_SHUFFLES, SAMPLING_SHUFFLES, MOST_SHUFFLES = 4, 16, 256
 MOST_STEPS = 128  # proposals for each draw
 LOOKS = 3  # stages in which chains that must sample first extend their lists
 MOST_WORK, WORK_PER_POSITION = 3 * 10**11, 10**6  # no round starts after this much, for 4 chains
+HURRIED_WORK = 10**9
 RESTARTS, BEHIND = 6, 3.0  # a search starts again while its mass is so many nats short
 # The aims for the numerical error of an inclusion probability, and for the mass that is left out.
 TARGET_ERROR, TARGET_LOST = 0.02, 0.1
@@ -81,6 +82,7 @@ def run_chains(
     model: HierarchicalModel,
     workers: Workers,
     announce: Callable[[str], None],
+    is_hurried: bool = False,
 ) -> tuple[Draws, findings.Search]:
     num_predictors, num_lags = len(forest.levels), len(setup.predictors.lags)
     num_positions = len(setup.index)
@@ -98,6 +100,7 @@ def run_chains(
 
     size = max(model.num_samples, DRAWS, JUDGED_DRAWS // len(chains))
     budget = (MOST_WORK + WORK_PER_POSITION * num_positions) * max(len(chains) / 4, 1)
+    budget = HURRIED_WORK if is_hurried else budget
     num_steps = int(not all(chain.search.is_whole for chain in chains))
     num_shuffles = SAMPLING_SHUFFLES if num_steps else LISTING_SHUFFLES
     names = tuple(range(num_lags)), tuple(map(str, range(num_lags, num_predictors)))

@@ -1,0 +1,1 @@
+"""Clusters: each sequence follows one of a few tables."""

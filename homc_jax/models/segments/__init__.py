@@ -1,0 +1,1 @@
+"""Change points: each segment of the positions has a table of its own."""
