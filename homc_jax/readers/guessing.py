@@ -127,6 +127,8 @@ class _Guess:
             times = [number for number in times if number not in lengths]
             times += self.covariate_times(times, roles.id)
             times = self.with_calendar(times, roles.id)
+            if len(times) == 1 and roles.id is not None and self.is_cycle(times[0], roles.id):
+                self.free, times = [number for number in self.free if number != times[0]], []
         if not given.spells:
             roles = roles._replace(time=self.time(times, roles.id))
         states = self.states(roles, times) if given.column is None else [given.column]
@@ -205,6 +207,13 @@ class _Guess:
         whole = np.rint(np.clip(self.instants(number), -1e18, 1e18)).astype(np.int64)
         is_grid = ids * (span(whole) + 1) <= 1.25 * rows
         return not (self.is_monotonic(number, id) or is_shuffled or is_grid)
+
+    def is_cycle(self, number: int, id: int) -> bool:
+        """Whether it is the hour of rows that are in order already, and go on for days."""
+        if part_of(self.table.names[number]) != "hour" or not self.repeats(number, id):
+            return False
+        steps = self.steps(number, id)
+        return bool(steps.all() and (steps < 0).mean() < 1 / 3 and np.ptp(self.instants(number)) < 24)
 
     def row_id(self, wide: range) -> int | None:
         if self.given.id is not None:

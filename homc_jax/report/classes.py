@@ -11,6 +11,7 @@ from homc_jax.analysis.rivals.clusters import Clusters, Trait
 from homc_jax.models.diagnostics import MIN_AGREEMENT
 from homc_jax.models.findings import Changes, Gradual, Partition
 from homc_jax.report import advice, findings
+from homc_jax.report.markup import in_words
 from homc_jax.words import joined, plural, shown
 
 MAX_SPREADS, MAX_DESCRIBED = 12, 12  # covariates, and clusters
@@ -27,7 +28,7 @@ def headline(fit: FitTables) -> list[str]:
         clusters = Clusters(fit)
         if clusters.count == 1:
             return ["The sequences form one cluster."]
-        sizes = joined(f"{x:,}" for x in clusters.sizes()["sequences"])
+        sizes = in_words(list(map(str, clusters.sizes()["sequences"])))
         dispute = " The chains disagree on this partition, so do not rely on it."
         is_disputed = clusters.partition.agreement < MIN_AGREEMENT
         return [

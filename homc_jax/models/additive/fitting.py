@@ -27,7 +27,6 @@ from .reference import approximated
 from .screening import Selection
 
 FIRST_SWEEPS, GROWTH, MOST_SWEEPS = 250, 1.4, 6000  # of each chain, in a run of no set length
-HURRIED_SWEEPS = 1500
 MOST_LAWS, FEWEST_LAWS = 1000, 200
 # Between those, there are as many laws as are quick to draw, and to evaluate on the data.
 FACTOR_WORK, LOGIT_WORK = 1e10, 2e7
@@ -63,7 +62,6 @@ def sampled(
         terms, prior = gaussian.terms, prior_of(model, setup, gaussian.terms)
         chains = Chains(reduced(gaussian, prior), model.num_chains, [model.seed, 1], device)
         batches, size = list[tuple[np.ndarray, np.ndarray]](), model.num_samples or FIRST_SWEEPS
-        most = HURRIED_SWEEPS if run.is_hurried else MOST_SWEEPS
         while True:
             while BATCH * len(batches) < size:
                 batches.append(chains.advance())
@@ -72,9 +70,9 @@ def sampled(
             places, logs = (np.concatenate(x, axis=1)[:, :size] for x in zip(*batches, strict=True))
             trace = trace_of(terms, places, logs)
             names = setup.predictors.lags, tuple(setup.predictors.covariates)
-            if model.num_samples or size == most or is_enough(trace, *names):
+            if model.num_samples or size == MOST_SWEEPS or is_enough(trace, *names):
                 break
-            size = min(BATCH * round(GROWTH * size / BATCH), most)
+            size = min(BATCH * round(GROWTH * size / BATCH), MOST_SWEEPS)
 
         announce("weighing the terms")
         total = float(setup.positions.mass.sum())

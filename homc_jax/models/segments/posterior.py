@@ -81,11 +81,15 @@ def posterior_of(
 ) -> SegmentPosterior:
     _, count, chance = candidates_of(model, without_latent(laws.setup))
     most = min(model.max_changes, len(changes.of_any))
-    findings = changes, *others
     with np.errstate(divide="ignore"):
         prior = IndependentPrior(np.log([*[chance] * count, 1 - prior_of_numbers(most)[0]]))
     return SegmentPosterior(
-        model=model, laws=laws, trace=trace, inclusion_prior=prior, findings=findings, kept=kept
+        model=model,
+        laws=laws,
+        trace=trace,
+        inclusion_prior=prior,
+        findings=(changes, *others),
+        kept=kept,
     )
 
 
