@@ -31,7 +31,7 @@ def measure(kind: str, seed: int) -> dict[str, Any]:
         "true lags": is_true.sum(),
         "true, sure alone": (is_found & is_true).sum(),
         "true, kept": (is_found & is_true & matters).sum(),
-        **{f"needs {name}": terms.get(name, 0) >= 0.5 for name in RIVALS},
+        **{f"{name} from {x}": terms.get(name, 0) >= x for name in RIVALS for x in (0.5, 0.9)},
         **Counter(f"explained by {x}" for x in lags["explained_by"].dropna()),
     }
     return {key: int(x) for key, x in counts.items()}

@@ -79,6 +79,10 @@ def with_sequences(fit, **changes):
     return homc.Fit(replace(fit._posterior, laws=replace(fit._laws, setup=setup)))
 
 
+def setup_from(data, lags):
+    return set_up(as_sequences(data), lags)
+
+
 def setup_of(levels, num_states):
     """Rows of (lag, row) levels as data, each in a sequence of its own that ends in the state 0."""
     panel = [[*row[::-1].tolist(), 0] for row in levels.T]

@@ -1,6 +1,7 @@
 """The model written out slowly in NumPy, sharing no code with the package."""
 
 import itertools
+from collections import Counter
 
 import jax
 import numpy as np
@@ -122,3 +123,12 @@ def assert_same_draws(one, other):
     if one.model == "tensor":
         for mine, theirs in zip(one._laws.arrays, other._laws.arrays, strict=True):
             np.testing.assert_array_equal(mine, theirs)
+
+
+def log_urn(urns, balls, shapes, strength):
+    """Of balls drawn in turn from Pólya urns, in each of which all the shapes sum to `strength`."""
+    seen, total = Counter(), 0.0
+    for urn, ball in zip(urns, balls, strict=True):
+        total += np.log((shapes[ball] + seen["ball", urn, ball]) / (strength + seen["urn", urn]))
+        seen.update([("ball", urn, ball), ("urn", urn)])
+    return total

@@ -205,6 +205,8 @@ class Laws(ABC):
                 wanted, averaging.weights(given, rows, wanted), strict=True
             ):
                 row, level = np.nonzero(weights)
+                if not len(row):  # the predictor never varies
+                    continue
                 cases = data.cases[rows[row]].setting({predictor: level})
                 where = np.arange(len(row)), row
                 mixing = sparse.csr_array((weights[row, level], where), (len(row), len(rows)))

@@ -213,7 +213,9 @@ class _Guess:
         if part_of(self.table.names[number]) != "hour" or not self.repeats(number, id):
             return False
         steps = self.steps(number, id)
-        return bool(steps.all() and (steps < 0).mean() < 1 / 3 and np.ptp(self.instants(number)) < 24)
+        return bool(
+            steps.all() and (steps < 0).mean() < 1 / 3 and np.ptp(self.instants(number)) < 24
+        )
 
     def row_id(self, wide: range) -> int | None:
         if self.given.id is not None:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from homc_jax.data.setup import Setup
+from homc_jax.analysis.fit_tables import LIKELY
 from homc_jax.models.diagnostics import (
     MIN_ESS,
     STUCK_HEADROOM,
@@ -151,8 +152,9 @@ def against_gradual(finding: Gradual | None) -> str:
     if finding is None:
         return "A gradual process can show as changes too, and this data is too large to test that."
     if not finding.is_better:
+        how = "hold" if finding.probability >= LIKELY else "do not clearly hold"
         return (
-            "The changes hold against a smooth drift and a fading memory: beside those, the "
+            f"The changes {how} against a smooth drift and a fading memory: beside those, the "
             f"probability that they are needed is {finding.probability:.2f}."
         )
     rival = "fading memory" if finding.rival == FADING else "heterogeneity, a gradual drift,"

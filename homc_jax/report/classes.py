@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from homc_jax.analysis.fit_tables import FitTables
+from homc_jax.analysis.fit_tables import LIKELY, FitTables
 from homc_jax.analysis.rivals.changes import number_table, place_table
 from homc_jax.analysis.rivals.clusters import Clusters, Trait
 from homc_jax.models.diagnostics import MIN_AGREEMENT
@@ -44,10 +44,8 @@ def headline(fit: FitTables) -> list[str]:
     places = table["time"].map(shown) if "time" in table else table["position"].map("{:,}".format)
     noun = "" if "time" in table else "positions " if count > 1 else "position "
     where = f"at {noun}{'; '.join(places)}"
-    if gradual and gradual.is_better:
-        return [
-            f"The transitions seem to shift {where}, but a gradual process describes that as well."
-        ]
+    if gradual and gradual.probability < LIKELY:
+        return [f"The transitions seem to shift {where}, but a gradual process may explain that."]
     number = f"{plural(count, 'change')} ({changes.by_number[count]:.2f})"
     return [f"There {'are' if count > 1 else 'is'} most probably {number}, {where}."]
 

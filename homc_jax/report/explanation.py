@@ -58,7 +58,7 @@ def rival_lines(result: Explained) -> list[str]:
     """What each rival found. Clusters and changes count only if the contest has a use for them."""
     lines, chances = [], result.contest.terms.probability
     for name in filter(result.tables.__contains__, (CLUSTERS, SEGMENTS)):
-        if chances.get(name, 1) >= 0.5:
+        if chances.get(name, 1) >= LIKELY:
             lines += classes.headline(result.tables[name])
         else:
             what = "Clusters" if name == CLUSTERS else "Abrupt changes"

@@ -13,6 +13,7 @@ from tests.oracles import simulated_panel
 PANEL, COVARIATES = simulated_panel(50, seed=0)
 OPTIONS = {"max_order": 2, "covariates": COVARIATES, "incomplete": "level"}
 LENGTH = {"num_samples": 250}
+OWN = {"clusters": {"num_clusters": 2}}  # too many, so one is all but empty
 HELD = {"dose": "low", "noise": 1, "group": "a"}
 COMPILED = "tensor", "point"
 
@@ -29,7 +30,7 @@ def fitted(name):
     if name not in bayesian_models():
         return homc.fit_map(PANEL, **OPTIONS)
     with warnings.catch_warnings(action="ignore", category=homc.ConvergenceWarning):
-        return homc.fit(PANEL, **OPTIONS, **LENGTH, model=name)
+        return homc.fit(PANEL, **OPTIONS, **LENGTH, **OWN.get(name, {}), model=name)
 
 
 @pytest.fixture(autouse=True)

@@ -1,18 +1,25 @@
 """A model's three methods agree with one another, and its quicker ways agree with them."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pytest
 
+import homc_jax as homc
 from homc_jax.analysis.forecasts import NUM_PATHS, forecast_draws
 from homc_jax.analysis.long_run.draws import long_run_draws
 from homc_jax.data.derived.continuation import Continuation
+from homc_jax.data.derived.latent import unlabelled
 from homc_jax.data.lagged import histories_at, locate
 from homc_jax.models.laws import Laws
 from homc_jax.models.model import BayesianModel
 from homc_jax.models.posterior import Posterior
+from homc_jax.models.registry import MODELS
+from tests.contract.conftest import LENGTH, OPTIONS, PANEL, fitted, models
 from tests.known_fits import known_fit, table_law
+
+pytestmark = pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
 
 AHEAD = Continuation(np.array([1, 2, 2], np.int16), np.array([[0, 1, 0], [1, 2, 0]] * 2), 0)
 ERRORS = 5  # standard errors, since each test looks at up to some thousands of means
@@ -47,6 +54,26 @@ class Plain(Laws):
         return self.laws.effect_groups()
 
 
+@pytest.fixture(params=[*models(MODELS), "two kinds", "a change"])
+def result(request):
+    return fitted(request.param) if request.param in MODELS else with_classes(request.param)
+
+
+@cache
+def with_classes(which):
+    """The panel has neither clusters nor changes, until some of its states are renamed."""
+    renamed = {"rest": "walk", "walk": "rest"}
+    if which == "two kinds":
+        panel = [*PANEL[:30], *(list(map(renamed.get, x, x)) for x in PANEL[30:])]
+        fit = homc.cluster(panel, **OPTIONS, **LENGTH, num_clusters=2)
+        assert fit.memberships().idxmax(axis=1).nunique() == 2
+        return fit
+    panel = [[*x[:9], *map(renamed.get, x[9:], x[9:])] for x in PANEL]
+    fit = homc.segment(panel, **OPTIONS, **LENGTH)
+    assert 9 in fit.change_points()["position"].tolist()
+    return fit
+
+
 @pytest.fixture
 def laws(result):
     return result._laws.evenly(12)
@@ -54,6 +81,12 @@ def laws(result):
 
 def plain(laws):
     return Plain(laws.setup, laws)
+
+
+def as_new(laws):
+    """The fitted positions, with no cluster or segment given."""
+    sequences = unlabelled(laws.setup.sequences, laws.setup.sequences)
+    return laws.setup.predictors.cases(sequences, laws.setup.index)
 
 
 def test_a_model_is_asked_for_ten_members():
@@ -66,7 +99,7 @@ def test_advancing_gives_the_memory_of_the_longer_history(laws):
     """From before each sequence's start, and through the gap."""
     setup = laws.setup
     histories = histories_at(setup.sequences, setup.index)[None]
-    covariates = setup.positions.levels[2:].T[None]
+    covariates = as_new(laws).levels[2:].T[None]
     memory = laws.start(histories.earlier(30))
     for lag in range(30, 0, -1):
         memory = laws.advance(memory, histories.lagged(lag))

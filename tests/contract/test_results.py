@@ -24,7 +24,7 @@ HISTORY = ["rest", "walk", "walk"]
 # Each table's arguments, and what holds of it under any model.
 TABLES = {
     "lag_inclusion": ({}, lambda x: x.between(0, 1).all() and x.index.tolist() == [1, 2]),
-    "covariate_inclusion": ({}, lambda x: x.between(0, 1).all() and len(x) == 3),
+    "covariate_inclusion": ({}, lambda x: x.between(0, 1).all()),
     "lag_effects": ({}, lambda x: 0 < x["mean"].max() < 1),
     "covariate_effects": ({}, lambda x: (x["upper"] < 1).all()),
     "order_probabilities": ({}, lambda x: np.isclose(x.sum(), 1)),
@@ -50,6 +50,11 @@ TABLES = {
         lambda x: np.allclose(x["mean"].sum(axis=1), 1),
     ),
 }
+# The tables and plots that one model has, and the words by which every other points to it.
+OWN_TABLES = {"terms": "additive", "memberships": "clusters"}
+OWN_TABLES |= {"num_changes": "segments", "change_points": "segments"}
+OWN_PLOTS = {"terms": "additive", "clusters": "clusters", "changes": "segments"}
+POINTERS = {"additive": "additive", "clusters": "homc.cluster", "segments": "homc.segment"}
 PLOTS = {name: {} for name in homc.plots.__all__ if name not in ("prior", "curve")} | {
     "contrast": {"name": "dose", "level": "low", "other": "high"},
     "forecast": {"covariates": HELD},
@@ -60,25 +65,41 @@ def test_no_table_is_left_out():
     methods = inspect.getmembers(homc.Fit, inspect.isfunction)
     tables = pd.DataFrame, pd.Series
     found = {k for k, x in methods if inspect.signature(x).return_annotation in tables}
-    assert found == {*TABLES, "terms", "curve"}
+    assert found == {*TABLES, *OWN_TABLES, "curve"}
+
+
+def refused_unless(owner, fit):
+    if owner in (None, fit.model):
+        return nullcontext()
+    return pytest.raises(homc.InputError, match=POINTERS[owner])
+
+
+def for_model(cases, fit):
+    """A model has no contrast for a covariate that it does not predict from."""
+    has_contrast = "dose" in fit.covariate_inclusion()
+    return [(name, x) for name, x in cases.items() if name != "contrast" or has_contrast]
 
 
 def test_a_table_that_a_model_lacks_names_the_model_that_has_it(fit):
     with pytest.raises(homc.InputError, match="additive"):
         fit.curve("dose")
-    with (
-        nullcontext()
-        if fit.model == "additive"
-        else pytest.raises(homc.InputError, match="additive")
-    ):
-        assert "lag 1" in fit.terms().index
+    for name, owner in OWN_TABLES.items():
+        with refused_unless(owner, fit):
+            assert getattr(fit, name)().attrs["converged"] == fit.diagnostics.converged
+
+
+def test_each_covariate_that_may_predict_has_a_probability(fit):
+    expected = {"clusters": [], "shares": [], "segments": [*COVARIATES, "segment"]}
+    assert fit.covariate_inclusion().index.tolist() == expected.get(fit.model, [*COVARIATES])
 
 
 def test_each_table_makes_sense_and_survives_saving(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = homc.load(tmp_path / "fit.nc")
-    for name, (arguments, holds) in TABLES.items():
-        table = getattr(fit, name)(**arguments)
+    own = {name: ({}, lambda x: True) for name, owner in OWN_TABLES.items() if owner == fit.model}
+    cases = TABLES | own
+    for name, arguments in for_model({name: x for name, (x, _) in cases.items()}, fit):
+        table, holds = getattr(fit, name)(**arguments), cases[name][1]
         assert holds(table), name
         assert table.notna().all(axis=None), name
         assert table.attrs["converged"] == fit.diagnostics.converged
@@ -113,10 +134,11 @@ def test_a_hypothesis_has_the_probability_of_its_lag(fit):
 
 
 def test_each_plot_is_drawn(fit):
-    for name, arguments in PLOTS.items():
+    for name, arguments in for_model(PLOTS, fit):
         figure = Figure(layout="constrained")
-        getattr(homc.plots, name)(fit, ax=figure.add_subplot(), **arguments)
-        assert any(ax.has_data() or ax.texts for ax in figure.axes), name
+        with refused_unless(OWN_PLOTS.get(name), fit):
+            getattr(homc.plots, name)(fit, ax=figure.add_subplot(), **arguments)
+            assert any(ax.has_data() or ax.texts for ax in figure.axes), name
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
@@ -132,7 +154,7 @@ def test_arviz_has_its_draws(fit):
     assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
     more = homc.to_arviz(fit, num_draws=8, transitions=True, lags=[1], effects=True).posterior
     assert more["transition"].shape == (4, 2, 4, 3)
-    assert more["covariate_effect"].shape == (4, 2, 3)
+    assert more["covariate_effect"].shape == (4, 2, len(fit.covariates))
 
 
 def test_extending_keeps_the_draws(fit):

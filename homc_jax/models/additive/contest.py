@@ -28,6 +28,8 @@ from .model import AdditiveModel, Refit
 from .reference import without_rivals
 from .screening import Screen, Selection
 
+RESTORED = 3.0  # the log Bayes factor from which a lag counts as restored
+
 
 def contested(
     model: AdditiveModel, setup: Setup, rivals: list[Rival], context: Selection, run: Run
@@ -61,13 +63,18 @@ class Removals:
         return mode_with(self._result.likelihood, self._result.gaussian, is_in)
 
     def restorers(self, context: Selection) -> list[str | None]:
-        """A rival is a likely term that is no table of lags. A covariate is one too."""
+        """A rival is a likely term that is no table of lags. A covariate is one too.
+
+        Rivals may stand in for one another, so that no single removal restores a lag. The one that
+        adds most is then named.
+        """
         predictors = self._setup.predictors
         rivals = [x for x in (*RIVALS, *predictors.covariates) if self._chances.get(x, 0) >= 0.5]
+        rivals.sort(key=self._result.table.gain.__getitem__, reverse=True)
         if len(rivals) < 2:
             return [rivals[0] if rivals else None] * len(predictors.lags)
         signs = np.array([self._signs(self._without(name), context) for name in rivals])
-        return [rivals[number] for number in signs.argmax(axis=0)]
+        return [rivals[number] for number in signs.clip(RESTORED).argmax(axis=0)]
 
     def _signs(self, mode: Mode, context: Selection) -> Float[np.ndarray, " lag"]:
         """The log Bayes factor for each lag in the residuals: alone, or added to nearer ones."""
@@ -85,5 +92,5 @@ class Removals:
 def _gradual(terms: AdditiveTerms) -> Gradual | None:
     if SEGMENTS not in terms.gain:
         return None
-    rival = max(terms.gain.keys() & {HETEROGENEITY, FADING}, key=terms.gain.__getitem__)
+    rival = max(HETEROGENEITY, FADING, key=lambda name: terms.gain.get(name, -1))
     return Gradual(terms.probability[SEGMENTS], terms.gain[SEGMENTS], rival)

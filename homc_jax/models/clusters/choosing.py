@@ -22,6 +22,7 @@ FEWEST_TRIED, MOST_TRIED, TRIAL_CLUSTERS, FOLDS = 6, 12, 3, 5
 TRIAL_SEQUENCES, TRIAL_POSITIONS, SCORED_SEQUENCES = 1000, 30_000, 4000
 ROUNDS, MOST_SETS, LEFT_OUT = 3, 64, 0.002
 STABLE = 0.8  # the adjusted Rand index between folds, from which they agree
+AS_SHARED = 1e6  # a strength that leaves a table as the shared one is
 RESTARTS, BEHIND = 2, 3.0  # a search starts again while it is so many nats short of the best
 
 
@@ -145,7 +146,9 @@ def _cross_validated(mixtures: Mixtures, count: int, rng: np.random.Generator) -
     memberships = mixtures.started((count, each.shape[1]), 30, rng, each)
     fits = (each * logsumexp(mixtures.log_joint(memberships, each), axis=1)).sum(axis=0)
     memberships = memberships[..., num_starts * folds + fits.reshape(-1, num_starts).argmax(axis=1)]
-    joints = (mixtures.log_joint(memberships, kept, strength) for strength in STRENGTHS)
+    # One cluster may take any smoothing that several may, or they would win by that alone.
+    strengths = [*STRENGTHS, *[AS_SHARED] * (count == 1)]
+    joints = (mixtures.log_joint(memberships, kept, strength) for strength in strengths)
     logs = (logsumexp(x[np.arange(len(fold)), :, fold].astype(float), axis=1) for x in joints)
     indices = [rand_index(*pair) for pair in combinations(memberships.argmax(axis=1).T, 2)]
     return Score(max(logs, key=weight.__matmul__), float(np.mean(indices)))

@@ -79,10 +79,7 @@ class Mixtures:
         totals, strength = pool.totals(counts), float(strength * pool.num_states)
         shared = counts.sum(axis=1) + prior[pool.state, None]
         shared /= (totals.sum(axis=1) + prior.sum())[pool.context]
-        if counts.shape[1] > 1:
-            tables = (counts + strength * shared[:, None]) / (totals + strength)[pool.context]
-        else:
-            tables = shared[:, None]
+        tables = (counts + strength * shared[:, None]) / (totals + strength)[pool.context]
         sizes = weighted.sum(axis=0) + SHARE_PRIOR
         logs = (self.counts @ np.log(tables).reshape(len(tables), -1)).reshape(weighted.shape)
         return logs + np.log(sizes / sizes.sum(axis=0))

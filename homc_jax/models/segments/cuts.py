@@ -2,6 +2,7 @@
 
 The prior probability halves with each change. Given their number, that of their places is
 proportional to the product of the segments' sizes, which makes very short ones rare (Green, 1995).
+Both sizes and places are counted in fitted values, of which a step of a panel has many.
 """
 
 from functools import cached_property
@@ -58,7 +59,7 @@ class Grid:
         passed = timeline.passed[cuts]
         widths = np.append(np.diff(timeline.passed[self.edges[:-1]]), 1)
         sizes = passed - passed[:, None]
-        self.log_shape = np.where(sizes > 0, np.log(np.maximum(sizes, 1) * widths), NEVER)
+        self.log_shape = np.where(sizes > 0, np.log(np.maximum(sizes * widths, 1)), NEVER)
         self.first, self.second = np.triu_indices(len(cuts), 1)
 
     @cached_property

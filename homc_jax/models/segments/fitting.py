@@ -40,7 +40,10 @@ def fitted(model: SegmentModel, setup: Setup, run: Run) -> SegmentPosterior:
         *rngs, rng = np.random.default_rng(model.seed).spawn(model.num_chains + 1)
         size = model.num_samples, 1 + 2 * found.grid.most
         draws = drawn(found, np.concatenate([x.random(size) for x in rngs]))
-        which, number, _, logs = (x.reshape(model.num_chains, -1, *x.shape[1:]) for x in draws)
+        which, number, logs = (
+            x.reshape(model.num_chains, -1)
+            for x in (draws.choice, draws.number, draws.log_evidence)
+        )
         sets = [x.pool.used for x in found.choices]
         trace = trace_of(sets, which, number > 0, logs, len(setup.predictors.num_levels))
 
