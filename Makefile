@@ -58,6 +58,7 @@ benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.hierarchical_speed
 	$(BIN)/python -m benchmarks.search_parts
 	$(BIN)/python -m benchmarks.additive_speed
+	$(BIN)/python -m benchmarks.explain_speed
 	$(BIN)/python -m benchmarks.many_chains
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
@@ -80,6 +81,9 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.suite
 	$(BIN)/python -m benchmarks.additive_calibration
 	$(BIN)/python -m benchmarks.additive_accuracy
+	$(BIN)/python -m benchmarks.explanations
+	$(BIN)/python -m benchmarks.clusters
+	$(BIN)/python -m benchmarks.changes
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

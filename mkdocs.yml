@@ -18,6 +18,7 @@ validation:
 nav:
   - Home: index.md
   - Guides:
+      - explain.md
       - one-sequence.md
       - groups.md
       - numpyro.md
@@ -25,7 +26,7 @@ nav:
   - Prepare a fit: [input.md, choosing.md, priors.md]
   - Interpret it: [reading-results.md, convergence.md, summaries.md, plots.md, gallery.md]
   - Go further: [arviz.md, hidden-states.md, saving.md, scaling-up.md, point-estimate.md]
-  - Methods and evidence: [model.md, sampler.md, hierarchical.md, additive.md, study.md, measurements.md]
+  - Methods and evidence: [model.md, sampler.md, hierarchical.md, additive.md, rivals.md, study.md, measurements.md]
   - Look up: [command.md, reference.md, glossary.md, limits.md, changelog.md, development.md]
 
 markdown_extensions:

@@ -95,6 +95,11 @@ def simulated_panel(num_sequences, seed):
     return panel, covariates
 
 
+def renamed(values):
+    """A sequence of `simulated_panel` with two states swapped, which then has other transitions."""
+    return [{"rest": "walk", "walk": "rest"}.get(x, x) for x in values]
+
+
 def assert_draws_follow(distribution, outcomes, size=40_000):
     probabilities = np.exp(np.asarray(distribution.log_prob(outcomes), float))
     assert probabilities.sum() == pytest.approx(1, abs=1e-5)

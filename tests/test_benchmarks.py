@@ -16,7 +16,7 @@ from benchmarks.short_runs import Length
 from homc_jax.cli import app
 from tests.shared import shared_file
 
-HELPERS = {"__init__", "cases", "common", "quoted", "rivals", "short_runs"}
+HELPERS = {"__init__", "cases", "common", "quoted", "rival_data", "rivals", "short_runs"}
 RIVALS = "bayesml", "numba", "sklearn", "vlmc"
 BRIEF = Length(warmup=5, draws=19, thinning=1)
 # The arguments, a pattern in the report, and the constants to shrink. Most fit the seizures, or
@@ -39,6 +39,8 @@ CASES = {
         {"REPLICATES": 10, "NULL_REPLICATES": 2, "NULL_ORDER": 3, "NULL_LENGTH": 60}
         | {"THINNED": {"paper": BRIEF}, "short_runs.SHORT": BRIEF},
     ),
+    "changes": ("el_nino breaks-600 --sets 2", r"\[\[278, .*\n.*any change \d", {}),
+    "clusters": ("lag-3-two --sets 1", r"right number \d.*\n.*first order", {}),
     "compilation": ("seizure", r"s in XLA", {}),
     "consistency": ("", r"oracle: 500: \d", {"LENGTHS": (500,), "NUM_DATA_SETS": 2}),
     "default_fit": ("seizure", r"most probable lags: \{'lags'", {}),
@@ -49,6 +51,12 @@ CASES = {
         {"SAMPLERS": ("mixing", "reference")},
     ),
     "every_file": ("seizure", r"seeds differ by at most 0\.", {}),
+    "explain_speed": (
+        "length",
+        r"ratio \d",
+        {"GROWTHS": {"length": ("none", (1, 300), (1, 320))}},
+    ),
+    "explanations": ("none --sets 1", r"all: .*'true, kept': \d", {}),
     "fuzz": ("--seconds 0.5", r"\d files, and", {"sys.exit": bool}),
     "groups": ("weak few-3 row-0.2 --sets 1", r"coverage of the difference", {}),
     "held_out": ("alofi --only hierarchical", r"hierarchical 0\.9", {}),

@@ -15,7 +15,6 @@ from homc_jax.report.markup import in_words
 from homc_jax.words import joined, plural, shown
 
 MAX_SPREADS, MAX_DESCRIBED = 12, 12  # covariates, and clusters
-UNSURE_MEMBER = 0.9
 
 
 def title(fit: FitTables) -> str:
@@ -63,10 +62,10 @@ def _cluster_lines(clusters: Clusters, fit: FitTables) -> list[str]:
         lines.append(f"Cross-validation chose the number. Its log loss for each number is: {each}.")
     if clusters.count == 1:
         return lines
-    unsure = int((clusters.memberships().max(axis=1) < UNSURE_MEMBER).sum())
+    sure = int((clusters.memberships().max(axis=1) >= LIKELY).sum())
     lines.append(
-        f"Of {plural(fit.sequences.num_sequences, 'sequence')}, {unsure:,} "
-        f"{'has' if unsure == 1 else 'have'} no cluster with a probability of {UNSURE_MEMBER}."
+        f"The likeliest cluster has a probability of at least {LIKELY} for {sure:,} of the "
+        f"{fit.sequences.num_sequences:,} sequences."
     )
     if fit.posterior.model.num_chains > 1:
         least = math.floor(100 * clusters.partition.agreement) / 100

@@ -18,6 +18,7 @@ from homc_jax.models.posterior import Posterior
 from homc_jax.models.registry import MODELS
 from tests.contract.conftest import LENGTH, OPTIONS, PANEL, fitted, models
 from tests.known_fits import known_fit, table_law
+from tests.oracles import renamed
 
 pytestmark = pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
 
@@ -62,13 +63,12 @@ def result(request):
 @cache
 def with_classes(which):
     """The panel has neither clusters nor changes, until some of its states are renamed."""
-    renamed = {"rest": "walk", "walk": "rest"}
     if which == "two kinds":
-        panel = [*PANEL[:30], *(list(map(renamed.get, x, x)) for x in PANEL[30:])]
+        panel = [*PANEL[:30], *map(renamed, PANEL[30:])]
         fit = homc.cluster(panel, **OPTIONS, **LENGTH, num_clusters=2)
         assert fit.memberships().idxmax(axis=1).nunique() == 2
         return fit
-    panel = [[*x[:9], *map(renamed.get, x[9:], x[9:])] for x in PANEL]
+    panel = [[*x[:9], *renamed(x[9:])] for x in PANEL]
     fit = homc.segment(panel, **OPTIONS, **LENGTH)
     assert 9 in fit.change_points()["position"].tolist()
     return fit

@@ -142,3 +142,12 @@ def test_an_undecodable_byte_in_a_frames_times_is_named(load):
     frame = pd.DataFrame({"when": ["1", "2", "\udc80"], "x": list("aba")}, dtype=object)
     with pytest.raises(homc.InputError, match="udc80', which cannot be read as a time"):
         load(frame, time="when", column="x")
+
+
+def test_an_hour_that_goes_round_the_clock_is_no_time(load):
+    states = list("aab" * 20)
+    frame = pd.DataFrame({"id": 0, "state": states, "hour": [x % 24 for x in range(60)]})
+    assert labels_of(data := load(frame)) == [states]
+    assert "Not used: 'hour'." in data.notes
+    with pytest.raises(homc.InputError, match="is repeated"):
+        load(frame.sample(frac=1, random_state=0))

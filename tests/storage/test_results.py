@@ -22,7 +22,7 @@ from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.storage import netcdf
 from homc_jax.storage.checkpoints import fit_to_file
 from homc_jax.storage.labels import from_json, to_json
-from tests.fixtures.write_fixture import FOLDER, answers, fixture_path
+from tests.fixtures.write_fixture import FOLDER, answers, fixture_path, verdicts
 from tests.known_fits import with_sequences
 from tests.oracles import simulated_panel
 
@@ -33,10 +33,10 @@ def path(tmp_path):
 
 
 LATER = itertools.product(range(2, netcdf.FORMAT + 1), ["tensor", "hierarchical", "point"])
-ADDITIVE = itertools.product(range(5, netcdf.FORMAT + 1), ["additive"])
+NEWER = itertools.product(range(5, netcdf.FORMAT + 1), ["additive", "clusters", "segments"])
 
 
-@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER, *ADDITIVE])
+@pytest.mark.parametrize(("number", "model"), [(1, "tensor"), *LATER, *NEWER])
 def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
     saved = fixture_path(number, model)
     expected = json.loads(saved.with_suffix(".json").read_text())
@@ -48,6 +48,12 @@ def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
         for name, values in numbers.items():
             np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-5, err_msg=name)
         assert found == expected | {"numbers": found["numbers"]}
+
+
+@pytest.mark.parametrize("number", range(5, netcdf.FORMAT + 1))
+def test_every_saved_explanation_opens_with_the_verdicts_it_gave(number):
+    saved = fixture_path(number, "explanation")
+    assert verdicts(homc.load(saved)) == json.loads(saved.with_suffix(".json").read_text())
 
 
 @pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")

@@ -25,18 +25,17 @@ def number_table(fit: FitTables) -> pd.Series:
 
 
 def place_table(fit: FitTables, prob: float) -> pd.DataFrame:
-    """An interval is central, but is widened to hold the likeliest position."""
+    """Each tail is as near its share as whole positions allow, but the likeliest is inside."""
     changes, tail = changes_of(fit), (1 - check_probability("prob", prob)) / 2
     position, ends = np.array(changes.positions, int), np.zeros((2, len(changes.positions)), int)
     for number, chances in enumerate(changes.of_each):
         passed = np.append(0, np.cumsum(chances))
-        ends[:, number] = np.interp(np.array([tail, 1 - tail]) * passed[-1], passed, changes.edges)
+        edges = np.interp(np.array([tail, 1 - tail]) * passed[-1], passed, changes.edges)
+        ends[:, number] = np.rint(edges) - [0, 1]
     places = position, np.minimum(ends[0], position), np.maximum(ends[1], position)
     table = pd.DataFrame(dict(zip(["position", "lower", "upper"], places, strict=True)))
-    if (
-        None not in (times := times_at(fit.sequences, np.concatenate(places)))
-        and fit.sequences.times
-    ):
+    times = times_at(fit.sequences, np.concatenate(places))
+    if fit.sequences.times and None not in times:
         table[["time", "lower_time", "upper_time"]] = np.array(times, object).reshape(3, -1).T
     return table.rename_axis("change")
 
