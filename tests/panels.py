@@ -53,8 +53,34 @@ def panel_of(table, openings, length, rng):
     return codes
 
 
+def until_stopped(table, count, stops, rng, limit=1000):
+    """Sequences up to their first stop. The table's axes are the oldest first, and the last level
+    of each but the last axis is for the time before the start."""
+    order = table.ndim - 1
+    past, lengths, steps = np.full((order, count), -1), np.full(count, limit), []
+    while len(steps) < lengths.max():
+        ends = table[*past].cumsum(axis=1)[:, :-1]
+        steps.append((rng.random((count, 1)) >= ends).sum(axis=1))
+        lengths = np.where(np.isin(steps[-1], stops), np.minimum(lengths, len(steps)), lengths)
+        past = np.vstack([past[1:], steps[-1]])
+    return [x[:length] for x, length in zip(np.array(steps, np.int16).T, lengths, strict=True)]
+
+
 def one_row_apart(gap, rng):
     """Two tables of three states. In the first row, the commonest state gives `gap` to the next."""
     tables = np.array([rng.dirichlet(np.full(3, 8), 3)] * 2)
     tables[1, 0] += gap * np.roll([-1, 1, 0], tables[0, 0].argmax())
     return tables
+
+
+def passage_figures(paths, target, num_others):
+    """The chance of a target, the time to it, and each other state's visits and removal effect.
+
+    Then come their standard errors.
+    """
+    lengths, values = np.array(list(map(len, paths))), np.concatenate(paths)
+    visits = np.zeros((len(paths), max(values.max(), num_others) + 1))
+    np.add.at(visits, (np.arange(len(paths)).repeat(lengths), values), 1)
+    arrives, visits = values[lengths.cumsum() - 1] == target, visits[:, :num_others]
+    samples = arrives, lengths[arrives], visits, visits[arrives] > 0
+    return [x.mean(axis=0) for x in samples], [x.std(axis=0) / np.sqrt(len(x)) for x in samples]

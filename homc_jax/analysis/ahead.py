@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from homc_jax.analysis.forecasts import forecast_draws
 from homc_jax.analysis.frames import row_index, side_by_side
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.data.derived.continuation import Continuation, Obstacle, continuations, excerpt
-from homc_jax.data.labels import listed
+from homc_jax.data.endings import dead_end_warning
+from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import locate
 from homc_jax.data.random_chain import MAX_LENGTH
 from homc_jax.data.sequences import Sequences
@@ -20,6 +22,7 @@ from homc_jax.errors import InputError, check_probability, warn, whole_number
 from homc_jax.models.laws import Laws
 
 MAX_STEPS = 10_000
+PASSED = 1e-3  # the probability from which a forecast counts as going through a state
 
 
 def forecast_table(
@@ -27,8 +30,8 @@ def forecast_table(
 ) -> pd.DataFrame:
     steps, setup = whole_number("steps", steps, 1, MAX_STEPS), laws.setup
     level = 0.9 if prob is None else check_probability("prob", prob)
-    history = excerpt(setup.sequences, -1) if history is None else history
-    futures, blocks = _continuations(setup, history, history, steps, covariates), defaultdict(list)
+    history = usual_history(setup) if history is None else history
+    futures, blocks = continued(setup, history, history, steps, covariates), defaultdict(list)
     for ahead in futures.values():
         if len(ahead.covariates) > 2 * MAX_STEPS:
             raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
@@ -39,7 +42,22 @@ def forecast_table(
     numbers, step = np.repeat(list(futures), steps), np.tile(np.arange(steps) + 1, len(futures))
     columns = {name: np.concatenate(x) for name, x in blocks.items()}
     table = side_by_side(columns, row_index(history, numbers, step, "step"), setup)
+    is_passed = columns["mean"][step < steps - 1].max(axis=0, initial=0) > PASSED
+    is_passed[[x for ahead in futures.values() for x in ahead.codes[-1:] if x != MISSING]] = True
+    warn_of_dead_ends(setup.sequences, is_passed)
     return table["mean"] if prob is None else table
+
+
+def usual_history(setup: Setup) -> Sequences:
+    """The last fitted sequence; or where starts are modelled, a new one with no covariates yet."""
+    if not setup.has_starts:
+        return excerpt(setup.sequences, -1)
+    return replace(excerpt(setup.sequences, -1, 0), ids=None, covariates={})
+
+
+def warn_of_dead_ends(fitted: Sequences, is_passed: Any = slice(None)) -> None:
+    if message := dead_end_warning(fitted, is_passed):
+        warn(message)
 
 
 def simulated_labels(
@@ -50,12 +68,13 @@ def simulated_labels(
     whole, history = _opening(setup, rng) if history is None else (history, history)
     if history.num_sequences > 1:
         raise InputError(f"simulate follows one history, not {history.num_sequences:,}.")
-    (ahead,) = _continuations(setup, history, whole, length, covariates).values()
+    (ahead,) = continued(setup, history, whole, length, covariates).values()
     path = laws[rng.integers(len(laws), size=1)].path(ahead, rng)
+    warn_of_dead_ends(setup.sequences, path[:-1])
     return [setup.sequences.states[code] for code in path[ahead.gap :].tolist()]
 
 
-def _continuations(
+def continued(
     setup: Setup, history: Sequences, carrier: Sequences, steps: int, covariates: Any
 ) -> dict[int, Continuation]:
     """By sequence, for those that can be continued. `carrier` has their fixed covariates."""

@@ -91,6 +91,11 @@ class Groups(NamedTuple):
 
 def runs(sequences: Sequences, by: Any = None) -> Check:
     """By state. A gap or a sequence's end ends a run. Its start gives its group."""
+    if sequences.rules.stops:
+        raise InputError(
+            "Where sequences end, a copy of the data could end elsewhere, so runs are not checked. "
+            "Use check_patterns."
+        )
     breaks, num_states = ~follows_another(sequences), len(sequences.states)
     groups = Groups.by(sequences, by)
 
@@ -114,7 +119,10 @@ def runs(sequences: Sequences, by: Any = None) -> Check:
 
 
 def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
-    """How often each pattern occurs, overlaps included. Its last value has its group."""
+    """How often each pattern occurs, overlaps included. Its last value has its group.
+
+    Where sequences end, each value of a copy follows the data's own past.
+    """
     follows, num_states = follows_another(sequences), len(sequences.states)
     groups = Groups.by(sequences, by)
     longest = max(
@@ -134,7 +142,8 @@ def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
     def statistic(codes: np.ndarray) -> np.ndarray:
         pattern = np.zeros(len(ends), np.int32)
         for back in reversed(range(size)):
-            pattern = pattern * num_states + codes[ends - back]
+            source = sequences.codes if back and sequences.rules.stops else codes
+            pattern = pattern * num_states + source[ends - back]
         return groups.totals(ends, pattern, num_states**size).ravel()
 
     rows = pd.Index([*product(sequences.states, repeat=size)], name="pattern", tupleize_cols=False)

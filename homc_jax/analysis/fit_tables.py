@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.ahead import forecast_table
+from homc_jax.analysis.ahead import forecast_table, usual_history, warn_of_dead_ends
 from homc_jax.analysis.contrasts import Contrast
 from homc_jax.analysis.curves import curve_draws
 from homc_jax.analysis.frames import side_by_side, state_index
@@ -19,11 +19,13 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import PAGE_LAWS, PAGE_SHARE
 from homc_jax.analysis.long_run.draws import LongRun, long_run_draws
 from homc_jax.analysis.long_run.population import held_levels
+from homc_jax.analysis.passage.tables import Passages
 from homc_jax.analysis.transitions import Held, laws_for
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import recoded
+from homc_jax.data.endings import dead_ends
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import systematic_rows
@@ -33,6 +35,7 @@ from homc_jax.models.draws import maximal_order
 from homc_jax.models.findings import AdditiveTerms
 from homc_jax.models.laws import Laws
 from homc_jax.models.posterior import Posterior
+from homc_jax.models.rules import ruled
 
 Kind = Literal["lag", "covariate"]
 LIKELY = 0.9
@@ -43,7 +46,7 @@ class FitTables:
     """An axis of predictors holds the lags and then the covariates."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.setup, self.laws = posterior, posterior.setup, posterior.laws
+        self.posterior, self.setup, self.laws = posterior, posterior.setup, ruled(posterior.laws)
         self.sequences, predictors = self.setup.sequences, self.setup.predictors
         self.states, self.lags = self.sequences.states, predictors.lags
         self.covariates, self.num_positions = list(predictors.covariates), posterior.num_positions
@@ -55,13 +58,14 @@ class FitTables:
         self.included = posterior.trace["lag_included"]
         self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
         self.share = 1.0  # of the usual work
+        self.passages = Passages(self.laws)
 
     def for_page(self) -> "FitTables":
         """The same tables, from fewer laws where each is costly. What is known already is kept."""
         brief = copy.copy(self)
         count = int(PAGE_SHARE * self.laws.num_affordable(UNCERTAINTY_ROWS))
         brief.laws, brief.share = self.laws.evenly(max(count, PAGE_LAWS)), PAGE_SHARE
-        brief._long_runs = dict(self._long_runs)
+        brief._long_runs, brief.passages = dict(self._long_runs), Passages(self.laws, PAGE_SHARE)
         return brief
 
     @property
@@ -192,15 +196,24 @@ class FitTables:
 
     def next_value(self) -> np.ndarray | None:
         """The prediction for the value after the last sequence, if its predictors are known."""
+        last = usual_history(self.setup).codes
+        if np.isin(last[last != MISSING][-1:], dead_ends(self.sequences)).any():
+            return None
         try:
-            return forecast_table(self.posterior.laws, 1, None, None, None).to_numpy()[0]
+            return forecast_table(ruled(self.posterior.laws), 1, None, None, None).to_numpy()[0]
         except InputError:
             return None
 
     def long_run(self, covariates: Any, prob: float) -> tuple[pd.DataFrame, pd.Series]:
         """The state frequencies and the entropy rate."""
         check_probability("prob", prob)
+        if stops := [self.states[code] for code in self.sequences.rules.stops]:
+            raise InputError(
+                f"These sequences end, in {listed(stops)}, so they have no long run. Use reach, "
+                "time_to, expected_visits or removal_effects."
+            )
         held = held_levels(self.setup, covariates)
+        warn_of_dead_ends(self.sequences)
         if (key := frozenset(held.items())) not in self._long_runs:
             self._long_runs[key] = long_run_draws(self.laws, held, self.share)
         values, variances, is_settled = self._long_runs[key]

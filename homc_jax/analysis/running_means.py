@@ -21,6 +21,7 @@ from homc_jax.data.labels import identity, listed
 from homc_jax.errors import InputError, is_iterable
 from homc_jax.models.draws import spaced_draws
 from homc_jax.models.posterior import Posterior
+from homc_jax.models.rules import ruled
 
 USUAL_PANELS, MOST_PANELS = 4, 12
 
@@ -48,11 +49,11 @@ def follow(
         wanted, states = codes[:-1], codes[-1]
 
     distinct, row_of, _ = distinct_columns(wanted)
-    laws = laws_for(posterior.laws, chosen)
+    laws = laws_for(ruled(posterior.laws), chosen)
     rows = Mixtures(laws, data, chosen, distinct)
     num_chains, num_laws = posterior.model.num_chains, len(rows.affordable(laws, RUNNING_LAWS))
     kept = spaced_draws(num_chains, len(posterior.law_draws), 1, num_laws)
-    tables = rows.tables(laws_for(posterior.laws_of(kept), chosen))
+    tables = rows.tables(laws_for(ruled(posterior.laws_of(kept)), chosen))
     states = rows.counts[row_of].argmax(axis=1) if states is None else states
     return [
         TransitionDraws(

@@ -10,8 +10,17 @@ import pandas as pd
 
 from homc_jax.analysis.rivals.ranking import predicted, ranked, split
 from homc_jax.analysis.scores import log_losses
-from homc_jax.api.preparing import prepared
-from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
+from homc_jax.api.preparing import incomplete_for, prepared
+from homc_jax.data.aliases import (
+    Bins,
+    Covariates,
+    Outcomes,
+    Periods,
+    PerSequence,
+    SequenceData,
+    States,
+    Steps,
+)
 from homc_jax.data.first_order import first_order, frequencies, previous_values
 from homc_jax.data.labels import listed
 from homc_jax.data.lagged import candidate_lags
@@ -44,6 +53,10 @@ def compare(
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
+    end: bool = False,
+    outcome: Outcomes | None = None,
+    absorbing: States | None = None,
+    forbidden: Steps | None = None,
     incomplete: str | None = None,
     prior: str | Prior | None = None,
     sampler: str | None = None,
@@ -107,7 +120,7 @@ def compare(
     sequences = prepared(
         data,
         candidates,
-        scoring := "drop" if incomplete is None else incomplete,
+        incomplete,
         states=states,
         covariates=covariates,
         derived=derived,
@@ -116,13 +129,18 @@ def compare(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
+        end=end,
+        outcome=outcome,
+        absorbing=absorbing,
+        forbidden=forbidden,
         held_out=share,
         models=certain,
     )
+    scoring = incomplete_for(sequences, incomplete, "drop")
     setup, scored, is_held_out = split(set_up(sequences, candidates, scoring), share, seed)
     setups = dict.fromkeys(chosen, setup)
     for name, model in chosen.items():
-        if incomplete is None and model.usual_incomplete != scoring:
+        if incomplete_for(sequences, incomplete, model.usual_incomplete) != scoring:
             predictors = choose_predictors(sequences, candidates, model.usual_incomplete)
             index = predictors.observed(sequences)
             setups[name] = Setup(sequences, predictors, index[~is_held_out[index]])

@@ -9,9 +9,18 @@ import pandas as pd
 
 from homc_jax.analysis.rivals.explanation import Explained
 from homc_jax.api.fit import Fit
-from homc_jax.api.preparing import prepared, usual_incomplete
+from homc_jax.api.preparing import incomplete_for, prepared, usual_incomplete
 from homc_jax.api.rivalry import ALONE, explained
-from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
+from homc_jax.data.aliases import (
+    Bins,
+    Covariates,
+    Outcomes,
+    Periods,
+    PerSequence,
+    SequenceData,
+    States,
+    Steps,
+)
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.errors import ConvergenceWarning, warn
@@ -126,6 +135,10 @@ def explain(
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
+    end: bool = False,
+    outcome: Outcomes | None = None,
+    absorbing: States | None = None,
+    forbidden: Steps | None = None,
     incomplete: str | None = None,
     expected_lags: float | None = None,
     num_clusters: int | None = None,
@@ -172,18 +185,23 @@ def explain(
     sequences = prepared(
         data,
         candidates,
-        "level" if incomplete is None else incomplete,
+        incomplete,
         states=states,
         covariates=covariates,
         counts=counts,
         weights=weights,
+        end=end,
+        outcome=outcome,
+        absorbing=absorbing,
+        forbidden=forbidden,
+        usual="level",
         models=models.values(),
         derived=derived,
         bins=bins,
         smooth=smooth,
         covariate_lags=covariate_lags,
     )
-    incomplete = usual_incomplete(sequences, candidates) if incomplete is None else incomplete
+    incomplete = incomplete_for(sequences, incomplete, usual_incomplete(sequences, candidates))
     setup, run = set_up(sequences, candidates, incomplete), Run(progress_bar, devices)
     if num_clusters is None and not models[CLUSTERS].can_fit(setup):  # there is one sequence
         del models[CLUSTERS]

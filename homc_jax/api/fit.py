@@ -19,6 +19,7 @@ from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.analysis.transitions import all_combinations, combinations, is_held, transition_draws
 from homc_jax.api.latent import LatentMembers
+from homc_jax.api.passage import PassageMembers
 from homc_jax.api.result import marked
 from homc_jax.data.aliases import Covariates, SequenceData
 from homc_jax.data.amounts import repeated
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 
-class Fit(LatentMembers):
+class Fit(PassageMembers, LatentMembers):
     """The posterior of a higher-order Markov chain, from `homc.fit`. Print it for a summary.
 
     The other examples use the names that this one makes. In its songs, a tit repeats the note two

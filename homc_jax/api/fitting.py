@@ -7,8 +7,17 @@ from typing import Any, cast
 import jax
 
 from homc_jax.api.fit import Fit, with_warnings
-from homc_jax.api.preparing import prepared
-from homc_jax.data.aliases import Bins, Covariates, Periods, PerSequence, SequenceData
+from homc_jax.api.preparing import incomplete_for, prepared
+from homc_jax.data.aliases import (
+    Bins,
+    Covariates,
+    Outcomes,
+    Periods,
+    PerSequence,
+    SequenceData,
+    States,
+    Steps,
+)
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.models.choice import Choice
@@ -30,6 +39,10 @@ def fit(
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
+    end: bool = False,
+    outcome: Outcomes | None = None,
+    absorbing: States | None = None,
+    forbidden: Steps | None = None,
     incomplete: str | None = None,
     model: str = "tensor",
     prior: str | Prior | None = None,
@@ -68,9 +81,15 @@ def fit(
             keeps `mother` itself.
         counts: How many times each sequence occurred, which is the same as repeating it.
         weights: For any model but the tensor: each sequence's survey weight, on any scale.
+        end: Each sequence is complete. The state `"end"` follows its last value, and its first
+            values are modelled too.
+        outcome: The same with an end state for each sequence, such as `"bought"` or `"left"`. A
+            missing one means that the sequence was cut short. In a DataFrame, it may name a column.
+        absorbing: States that are never left. What follows the first of them is not fitted.
+        forbidden: Pairs of states, as in `[("a", "b")]`, whose step has probability exactly 0.
         incomplete: For a position whose history is cut by the start or by a missing value:
             `"drop"` it, as the paper does, or give each lag an extra `"level"`, unknown. The
-            default is `"level"` for the additive model, and `"drop"` for the others.
+            default is `"level"` for the additive model and where sequences end, and else `"drop"`.
         model: `"tensor"`, the model of Sarkar and Dunson; `"hierarchical"`, for longer data;
             `"additive"`, for many weak lags, a fading memory and numeric covariates; or `"auto"`,
             which takes the tensor on up to 1,200 positions if it converges there, and otherwise
@@ -122,7 +141,6 @@ def fit(
         seed=seed,
         **options,
     )
-    incomplete = choice.incomplete(incomplete)
     # Each of several processes holds only its share of the chains.
     share = max(choice.last.num_chains // jax.process_count(), 1)
     sequences = prepared(
@@ -137,8 +155,14 @@ def fit(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
+        end=end,
+        outcome=outcome,
+        absorbing=absorbing,
+        forbidden=forbidden,
+        usual=choice.last.usual_incomplete,
         models=[replace(choice.last, num_chains=share)],
     )
+    incomplete = incomplete_for(sequences, incomplete, choice.last.usual_incomplete)
     setup = set_up(sequences, candidates, incomplete)
     run = Run(progress_bar, devices)
     return with_warnings(Fit(choice.fitted(setup, lambda chosen: chosen.fit(setup, run))))

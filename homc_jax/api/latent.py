@@ -9,6 +9,7 @@ from homc_jax.analysis.rivals.changes import number_table, place_table
 from homc_jax.analysis.rivals.clusters import Clusters
 from homc_jax.api.result import FittedModel, marked
 from homc_jax.data.aliases import SequenceData
+from homc_jax.data.endings import like_ruled
 from homc_jax.models.findings import CLUSTERS
 
 
@@ -36,7 +37,8 @@ class LatentMembers(FittedModel):
             >>> clusters.memberships([list("abababab")]).idxmax(axis=1).tolist()
             [1]
         """
-        return Clusters(self._tables).memberships(None if data is None else self._sequences(data))
+        new = None if data is None else like_ruled(self._setup.sequences, self._sequences(data))[0]
+        return Clusters(self._tables).memberships(new)
 
     @marked
     def num_changes(self) -> pd.Series:

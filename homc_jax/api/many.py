@@ -124,8 +124,9 @@ def _checked_options(max_order: int, options: dict[str, Any]) -> dict[str, Any]:
         - (set(inspect.signature(fit).parameters) - {"data", "options"})
     ):
         raise InputError(f"homc.fit has no option {', '.join(sorted(unknown))}.")
-    choice = Choice(**{name: value for name, value in options.items() if name in of_models})
-    check_incomplete(choice.incomplete(options.get("incomplete")))
+    Choice(**{name: value for name, value in options.items() if name in of_models})
+    if options.get("incomplete") is not None:
+        check_incomplete(options["incomplete"])
     options = options | {"lags": candidate_lags(max_order, options.get("lags"))}
     options["derived"] = derived_names(options.get("derived"))
     options["covariate_lags"] = lags_by_series(options.get("covariate_lags"))

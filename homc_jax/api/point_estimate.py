@@ -4,9 +4,17 @@ from collections.abc import Hashable, Iterable, Mapping
 
 import pandas as pd
 
-from homc_jax.api.preparing import prepared
+from homc_jax.api.preparing import incomplete_for, prepared
 from homc_jax.api.result import FittedModel
-from homc_jax.data.aliases import Bins, Covariates, PerSequence, SequenceData
+from homc_jax.data.aliases import (
+    Bins,
+    Covariates,
+    Outcomes,
+    PerSequence,
+    SequenceData,
+    States,
+    Steps,
+)
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.setup import set_up
 from homc_jax.errors import InputError
@@ -82,7 +90,11 @@ def fit_map(
     covariate_lags: Mapping[str, Iterable[int]] | None = None,
     counts: PerSequence | None = None,
     weights: PerSequence | None = None,
-    incomplete: str = "drop",
+    end: bool = False,
+    outcome: Outcomes | None = None,
+    absorbing: States | None = None,
+    forbidden: Steps | None = None,
+    incomplete: str | None = None,
     seed: int = 0,
     progress_bar: bool | None = None,
 ) -> PointEstimate:
@@ -121,7 +133,11 @@ def fit_map(
         covariate_lags=covariate_lags,
         counts=counts,
         weights=weights,
+        end=end,
+        outcome=outcome,
+        absorbing=absorbing,
+        forbidden=forbidden,
     )
-    setup = set_up(sequences, candidates, incomplete)
+    setup = set_up(sequences, candidates, incomplete_for(sequences, incomplete, "drop"))
     refuse_unsuited(model, setup)
     return PointEstimate(model.fit(setup, Run(progress_bar)))

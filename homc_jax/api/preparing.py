@@ -9,6 +9,7 @@ import numpy as np
 from homc_jax.data.amounts import repeated, times_fitted, with_amounts
 from homc_jax.data.covariates import by_name, with_covariates
 from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
+from homc_jax.data.endings import with_outcomes, with_rules
 from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
@@ -22,7 +23,7 @@ from homc_jax.readers.reading import is_frame, read
 def prepared(
     data: Any,
     lags: tuple[int, ...],
-    incomplete: str,
+    incomplete: str | None,
     *,
     states: Any = None,
     covariates: Any = None,
@@ -32,11 +33,17 @@ def prepared(
     covariate_lags: Any = None,
     counts: Any = None,
     weights: Any = None,
+    end: Any = None,
+    outcome: Any = None,
+    absorbing: Any = None,
+    forbidden: Any = None,
+    usual: str = "drop",
     held_out: float = 0,
     models: Iterable[Model] = (),
 ) -> Sequences:
     """The arguments are those of `homc.fit`. In a DataFrame, those that are names name columns.
 
+    `usual` is the default of `incomplete`, as in `incomplete_for`.
     `held_out` counts the last values that will not be fitted, or is a share of one sequence.
     Data that is past the limits of the `models` is refused before its counts are written out.
     """
@@ -45,8 +52,11 @@ def prepared(
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
     if is_frame(data):
         given = by_name(covariates, None)
-        count, weight = (x if isinstance(x, str) else None for x in (counts, weights))
+        count, weight, column = (
+            x if isinstance(x, str) else None for x in (counts, weights, outcome)
+        )
         counts, weights = None if count else counts, None if weight else weights
+        outcome = None if column else outcome
         data = read(
             data,
             states=states,
@@ -54,11 +64,13 @@ def prepared(
             bins={name: rule for name, rule in of_given.items() if name not in given},
             count=count,
             weight=weight,
+            outcome=column,
         )
         states = None
     sequences = with_amounts(as_sequences(data, states), counts, weights)
     sequences = with_covariates(sequences, covariates, bins=of_given)
-    first = lags[-1] * (incomplete == "drop")
+    sequences = with_rules(with_outcomes(sequences, end, outcome), absorbing, forbidden)
+    first = lags[-1] * (incomplete_for(sequences, incomplete, usual) == "drop")
     size = (
         _fewest_positions(sequences, lags, first, held_out),
         len(lags) + len(sequences.covariates),
@@ -70,6 +82,13 @@ def prepared(
     if held_out < 1:
         held_out *= len(sequences.codes) * (sequences.num_sequences == 1)
     return with_derived(sequences, derived, bins, series, first, round(held_out))
+
+
+def incomplete_for(sequences: Sequences, given: str | None, usual: str) -> str:
+    """Where sequences end, their starts are by default modelled too."""
+    if given is not None:
+        return given
+    return "level" if sequences.rules.stops else usual
 
 
 def _fewest_positions(
@@ -90,5 +109,7 @@ def _fewest_positions(
 
 def usual_incomplete(sequences: Sequences, lags: tuple[int, ...]) -> str:
     """A lag's unknown level also marks a sequence's start, so it is used only to save much data."""
+    if sequences.rules.stops:
+        return "level"
     kept = len(choose_predictors(sequences, lags).observed(sequences))
     return "drop" if kept >= 0.75 * (len(sequences.codes) - sequences.num_missing) else "level"

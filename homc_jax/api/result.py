@@ -19,8 +19,8 @@ from homc_jax.data.lagged import locate
 from homc_jax.data.sequences import Sequences
 from homc_jax.errors import InputError, whole_number
 from homc_jax.models.posterior import Posterior, Result
-from homc_jax.readers.objects import as_sequences
-from homc_jax.readers.reading import is_frame, read_like
+from homc_jax.models.rules import ruled
+from homc_jax.readers.objects import as_new, history_in
 from homc_jax.storage.results import write_result
 
 Method = TypeVar("Method", bound=Callable[..., pd.DataFrame | pd.Series])
@@ -43,7 +43,7 @@ class FittedModel:
     """The members that a `Fit` and a point estimate share."""
 
     def __init__(self, result: Result) -> None:
-        self._result, self._setup, self._laws = result, result.setup, result.laws
+        self._result, self._setup, self._laws = result, result.setup, ruled(result.laws)
 
     @property
     def model(self) -> str:
@@ -130,7 +130,8 @@ class FittedModel:
 
         Args:
             steps: How far to look ahead.
-            history: What came before. By default the fitted data, or its last sequence.
+            history: What came before. By default the fitted data, or its last sequence. Where
+                sequences end, it is by default the start of a new one.
             covariates: For the steps ahead: by name, one value, or one for each step. Values that
                 differ by sequence take a dict by id or a nested list. A covariate that is fixed
                 within each sequence keeps the history's own value by default.
@@ -146,8 +147,9 @@ class FittedModel:
             >>> table["b"].round(1).to_dict()
             {1: 1.0, 2: 1.0, 3: 0.0}
         """
-        history = None if history is None else self._sequences(history)
-        return forecast_table(self._laws, steps, history, covariates, prob)
+        return forecast_table(
+            self._laws, steps, history_in(self._setup.sequences, history), covariates, prob
+        )
 
     def simulate(
         self,
@@ -170,8 +172,9 @@ class FittedModel:
             >>> len(song), sorted(set(song))
             (50, ['a', 'b'])
         """
-        history = None if history is None else self._sequences(history)
-        return simulated_labels(self._laws, length, seed, history, covariates)
+        return simulated_labels(
+            self._laws, length, seed, history_in(self._setup.sequences, history), covariates
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `homc.load` and ArviZ open. It holds the data too.
@@ -191,8 +194,7 @@ class FittedModel:
         return self._result.diagnostics.converged if isinstance(self._result, Posterior) else None
 
     def _sequences(self, data: Any) -> Sequences:
-        fitted = self._setup.sequences
-        return read_like(fitted, data) if is_frame(data) else as_sequences(data, fitted.states)
+        return as_new(self._setup.sequences, data)
 
     def _positions(
         self, data: Any, start: int | None, covariates: Any

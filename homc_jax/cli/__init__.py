@@ -44,6 +44,7 @@ def new_app() -> typer.Typer:
     app.command()(fits_models(from_data.compare))
     app.command()(from_fit.predict)
     app.command()(from_fit.forecast)
+    app.command()(from_fit.reach)
     app.command()(from_fit.simulate)
     app.command()(from_fit.report)
     return app

@@ -8,12 +8,13 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
-from homc_jax.api.preparing import prepared
+from homc_jax.api.preparing import incomplete_for, prepared
 from homc_jax.cli import options as option
 from homc_jax.cli.options import check_output, items, plain_messages, read_to_fit
 from homc_jax.data.amounts import repeated
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
 from homc_jax.data.derived.making import with_derived
+from homc_jax.data.endings import with_rules
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped
@@ -33,7 +34,7 @@ def demo(seed: option.Seed = 0) -> None:
         print(f"Lags found: {lag_set(inclusion.index[inclusion > 0.5])}")
 
 
-@option.reads_a_file
+@option.prepares_data
 def inspect(
     file: option.File,
     derived: option.Derived = None,
@@ -44,6 +45,7 @@ def inspect(
     """Say how a file is read."""
     with plain_messages():
         data, made = read_to_fit(file, layout, derived, covariate_lags)
+        data = with_rules(data, made.pop("absorbing"), made.pop("forbidden"))
         require_two_states(data)
         sequences = with_derived(repeated(data), **made)
         print(dump(sequences_record(sequences)) if as_json else describe_sequences(sequences))
@@ -80,15 +82,14 @@ def fit(
     """Find which lags matter in a file, and what comes next."""
     with plain_messages():
         candidates, choice = lags_of(max_order, lags), Choice(model, **option.model_options(layout))
-        incomplete = choice.incomplete(incomplete)
         if out is None and resume:
             raise homc.InputError("--resume needs the --out of the run that was stopped.")
         check_output("--out", out, {"the data": file})
         check_output("--report", report, {"the data": file, "the fit": out}, is_page=True)
         data, made = read_to_fit(file, layout, derived, covariate_lags)
-        sequences = prepared(
-            data, candidates, incomplete, **made, held_out=holdout or 0, models=[choice.last]
-        )
+        made |= {"usual": choice.last.usual_incomplete, "held_out": holdout or 0}
+        sequences = prepared(data, candidates, incomplete, **made, models=[choice.last])
+        incomplete = incomplete_for(sequences, incomplete, made["usual"])
         from homc_jax.analysis.fit_tables import tables_of
         from homc_jax.api.command import run_job
         from homc_jax.report.summary import fit_record

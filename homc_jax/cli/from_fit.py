@@ -1,4 +1,4 @@
-"""The commands that start from a saved fit: `predict`, `forecast`, `simulate` and `report`."""
+"""The commands that start from a saved fit."""
 
 import sys
 from pathlib import Path
@@ -10,6 +10,7 @@ import homc_jax as homc
 from homc_jax.cli import options as option
 from homc_jax.cli.options import check_output, items, plain_messages, read_file
 from homc_jax.data.sequences import Sequences
+from homc_jax.data.setup import Setup
 from homc_jax.report.tables import write_labels, write_table
 
 Saved = Annotated[str, typer.Argument(metavar="FIT.nc", help="A fit, from homc fit --out.")]
@@ -53,18 +54,52 @@ def forecast(
     """Print the distribution of each of the next values, as CSV."""
     with plain_messages():
         given, (fit, fitted) = _covariates(values), _open(saved)
-        data = None
-        if history is not None:
-            data = _read_like(fitted, history, layout)
-        elif any(layout.values()):
-            raise homc.InputError(
-                "The options for reading a file need --history FILE. "
-                "To give a covariate's value, use --set NAME=VALUE."
-            )
-        elif fitted.num_sequences > 1:
-            note = "This follows the last fitted sequence. For others, give --history."
-            print(note, file=sys.stderr)
+        data = _history(fitted, history, layout)
         write_table(fit.forecast(steps, data, covariates=given or None, prob=prob), sys.stdout)
+
+
+@option.reads_a_file
+def reach(
+    saved: Saved,
+    target: Annotated[str, typer.Argument(help="A state, or several comma-separated.")],
+    within: Annotated[int | None, typer.Option(min=1, help="At most so many steps.")] = None,
+    avoid: Annotated[
+        str | None, typer.Option(metavar="LABELS", help="States that must not come first.")
+    ] = None,
+    prob: Annotated[float, typer.Option(help="The probability of the intervals.")] = 0.9,
+    values: Values = None,
+    history: History = None,
+    **layout: Any,
+) -> None:
+    """Print the probability of reaching a state, the time, and the states on the way, as CSV."""
+    with plain_messages():
+        given, (fit, fitted) = _covariates(values), _open(saved)
+        if not isinstance(fit, homc.Fit):
+            raise homc.InputError(
+                f"{saved} is a point estimate, which has no intervals. Use homc fit."
+            )
+        from homc_jax.api.command import passage_table
+
+        options = {
+            "history": _history(fitted, history, layout),
+            "covariates": given or None,
+            "prob": prob,
+        }
+        write_table(passage_table(fit, items(target), within, items(avoid), **options), sys.stdout)
+
+
+def _history(setup: Setup, path: str | None, layout: dict[str, Any]) -> Sequences | None:
+    if path is not None:
+        return _read_like(setup, path, layout)
+    if any(layout.values()):
+        raise homc.InputError(
+            "The options for reading a file need --history FILE. "
+            "To give a covariate's value, use --set NAME=VALUE."
+        )
+    if setup.sequences.num_sequences > 1:
+        origin = "starts a new sequence" if setup.has_starts else "follows the last fitted sequence"
+        print(f"This {origin}. For others, give --history.", file=sys.stderr)
+    return None
 
 
 def simulate(
@@ -123,14 +158,14 @@ def report(
         print(f"Wrote {out}", file=sys.stderr)
 
 
-def _open(path: str, to_predict: bool = True) -> tuple[Any, Sequences]:
+def _open(path: str, to_predict: bool = True) -> tuple[Any, Setup]:
     from homc_jax.api.command import opened
 
     return opened(path, to_predict)
 
 
-def _read_like(fitted: Sequences, file: str, layout: dict[str, Any]) -> Sequences:
-    data = read_file(file, layout, fitted)
+def _read_like(fitted: Setup, file: str, layout: dict[str, Any]) -> Sequences:
+    data = read_file(file, layout, fitted.sequences)
     # These commands print no summary, so the guesses made in reading go to standard error.
     for note in data.notes:
         print(note, file=sys.stderr)

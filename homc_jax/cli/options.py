@@ -18,7 +18,7 @@ import homc_jax as homc
 from homc_jax.cli.runtime import mend_cache
 from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.grids import cutting_rules
-from homc_jax.data.labels import number_in
+from homc_jax.data.labels import number_in, outside
 from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_fit, check_page
 from homc_jax.models.model import SEED
@@ -81,6 +81,20 @@ _READING = {
     "sheet": Annotated[str | None, _reading("A sheet's name, or its number from 1.", "SHEET")],
     "encoding": Annotated[str | None, _reading("The text's encoding, such as gbk.", "NAME")],
     "rename": Annotated[str | None, _reading("New names for states: 0=dry,1=wet.", "OLD=NEW")],
+    "end": Annotated[bool | None, _reading("Each sequence is complete, and ends.", "", "--end")],
+    "outcome": Annotated[str | None, _reading("The column of each sequence's end.", "NAME")],
+    "outcome_counts": Annotated[
+        str | None, _reading("The columns that count each end: bought=A,left=B.", "END=NAME")
+    ],
+}
+# Every command that prepares data for a fit has these too.
+_RULES = {
+    "absorbing": Annotated[
+        list[str] | None, _reading("States that are never left, comma-separated.", "LABELS")
+    ],
+    "forbidden": Annotated[
+        list[str] | None, _reading("Steps that have probability 0, as in 'a>b,c>d'.", "A>B")
+    ],
 }
 Derived = Annotated[
     list[str] | None,
@@ -118,6 +132,10 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     return _with_options(command, _READING)
 
 
+def prepares_data(command: Callable[..., None]) -> Callable[..., None]:
+    return _with_options(command, _READING | _RULES)
+
+
 def fits_models(command: Callable[..., None], *names: str) -> Callable[..., None]:
     """Show Typer these models' options, or all, which `model_options` takes from `layout`."""
     added, offered = {}, names or tuple(bayesian_models())
@@ -131,7 +149,7 @@ def fits_models(command: Callable[..., None], *names: str) -> Callable[..., None
             option.flag, help=option.help + only, show_default=shown, rich_help_panel="The model"
         )
         added[name] = Annotated[option.kind | None, flag]
-    return _with_options(command, added | _READING)
+    return _with_options(command, added | _READING | _RULES)
 
 
 def model_options(layout: dict[str, Any]) -> dict[str, Any]:
@@ -205,8 +223,9 @@ def _periods(given: list[str] | None) -> dict[str, Any]:
 def read_to_fit(
     file: str, layout: dict[str, Any], derived: list[str] | None, covariate_lags: list[str] | None
 ) -> tuple[Sequences, dict[str, Any]]:
-    """The data, and the arguments of `homc.fit` that make covariates from it."""
-    names = derived_names([name for option in derived or [] for name in items(option) or []])
+    """The data, and the arguments of `homc.fit` that make covariates from it or set rules."""
+    absorbing, forbidden = (_all_items(layout.pop(name)) for name in _RULES)
+    names = derived_names(_all_items(derived))
     lags = settings("--covariate-lags", covariate_lags).items()
     series = lags_by_series({name: list(map(_number, items(x) or [])) for name, x in lags})
     bins = cutting_rules(_bins(layout["bins"]), _periods(layout["smooth"]))
@@ -216,7 +235,20 @@ def read_to_fit(
     data = homc.read(file, **options)
     spelling = {folded(name): name for name in data.covariates}
     series = {x if x in data.covariates else spelling[folded(x)]: own for x, own in series.items()}
-    return data, {"derived": names, "bins": of_derived, "covariate_lags": series}
+    rules = {"absorbing": absorbing, "forbidden": [_step(text, data) for text in forbidden]}
+    return data, {"derived": names, "bins": of_derived, "covariate_lags": series} | rules
+
+
+def _all_items(options: list[str] | None) -> list[str]:
+    return [item for option in options or [] for item in items(option) or []]
+
+
+def _step(text: str, data: Sequences) -> tuple[str, str]:
+    """A label may hold a > too, so the text is cut where the first part is a state."""
+    cuts = [(text[: x.start()].strip(), text[x.end() :].strip()) for x in re.finditer(">", text)]
+    if not cuts:
+        raise homc.InputError(f"--forbidden takes two states, as in 'a>b', not {text!r}.")
+    return next((pair for pair in cuts if not outside(data.states, pair[:1])), cuts[0])
 
 
 def _reading_options(layout: dict[str, Any]) -> dict[str, Any]:

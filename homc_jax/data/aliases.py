@@ -30,6 +30,9 @@ Periods: TypeAlias = ByLabel[float | None] | Iterable[str]
 
 # A number for each sequence, in their order or by id; or the name of a DataFrame's column.
 PerSequence: TypeAlias = Iterable[float] | ByLabel[float] | str
+Outcomes: TypeAlias = Iterable[Hashable] | ByLabel[Hashable] | str
+States: TypeAlias = Hashable | Iterable[Hashable]
+Steps: TypeAlias = Iterable[tuple[Hashable, Hashable]]
 
 
 class ExplanationLike(Protocol):

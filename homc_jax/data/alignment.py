@@ -41,21 +41,23 @@ def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = Fal
         ) from None
 
 
-def for_each_sequence(option: str, values: Any, sequences: Sequences) -> Column:
+def for_each_sequence(
+    option: str, values: Any, sequences: Sequences, noun: str = "number"
+) -> Column:
     """An argument that has one value for each sequence: in their order, or by id."""
     subject, count = f"The argument {option}", sequences.num_sequences
     if isinstance(values, Mapping) or _indexed_by_id(subject, values, sequences, False):
         values = _in_order_of_ids(subject, values, sequences)
     elif isinstance(values, str | bytes | set | frozenset) or not is_iterable(values):
         raise InputError(
-            f"{option} must list a number for each sequence, not be {values!r:.60}. "
-            f"A table's column is named in homc.read(..., {option[:-1]}=...)."
+            f"{option} must list a {noun} for each sequence, not be {values!r:.60}. "
+            f"A table's column is named in homc.read(..., {option.removesuffix('s')}=...)."
         )
     else:
         values = list(values)
         if len(values) != count or any(map(is_sequence, kinds_in(values))):
             raise InputError(
-                f"{option} has {len(values):,} entries. Give one number for each of the "
+                f"{option} has {len(values):,} entries. Give one {noun} for each of the "
                 f"{count:,} sequences."
             )
         _require_plain_order(subject, count, False, sequences)

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import histories_at, lagged, locate
+from homc_jax.data.lagged import follows_a_gap, histories_at, lagged, locate
 from homc_jax.data.observations import Cases, Observations, tabulate
 from homc_jax.data.sequences import ID, TIME_IN_STATE, Recipe, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
@@ -74,6 +74,8 @@ class Predictors:
         index = np.arange(len(sequences.codes))
         index = index[locate(sequences, index)[1] >= first]
         known = np.ones(len(index), bool)
+        if sequences.rules.stops:  # so that an unknown lag 1 means the start, and nothing else
+            known = ~follows_a_gap(sequences)[index]
         for levels in self._each(sequences, index):
             known &= levels != MISSING
         return index[known]
@@ -125,6 +127,15 @@ def choose_predictors(
 ) -> Predictors:
     """The lags, and the covariates that the sequences carry."""
     check_incomplete(incomplete)
+    if any(sequences.rules) and lags[0] != 1:
+        raise InputError(
+            "Ends, absorbing states and forbidden steps depend on the last value. Add 1 to lags."
+        )
+    if sequences.rules.ends and incomplete == "drop":
+        raise InputError(
+            "Where sequences end, their first values are modelled too, so no position is dropped. "
+            "Leave out incomplete (--incomplete)."
+        )
     observed = sequences.codes != MISSING
     gaps = [(x.codes[observed] == MISSING).any() for x in sequences.covariates.values()]
     has_unknown = np.array([True] * len(lags) + gaps) & (incomplete == "level")

@@ -46,6 +46,8 @@ class ReadOptions(NamedTuple):
     sheet: Any = None
     encoding: str | None = None
     rename: tuple[tuple[Any, Any], ...] = ()
+    outcome: Any = None
+    outcome_counts: tuple[tuple[Any, Any], ...] = ()  # outcomes, each with its column
 
     @property
     def names_columns(self) -> bool:
@@ -57,10 +59,11 @@ class ReadOptions(NamedTuple):
             self.weight,
             self.spells,
             self.duration,
+            self.outcome,
         )
         is_named = self.repeats not in (None, LAST_FIELD)
         return (
-            bool(self.covariates or self.where)
+            bool(self.covariates or self.where or self.outcome_counts)
             or is_named
             or any(name is not None for name in single)
         )
@@ -83,6 +86,23 @@ class Recipe(NamedTuple):
     @property
     def latent(self) -> str | None:
         return next((name for name in self.derived if name in (CLUSTER, SEGMENT)), None)
+
+
+class Rules(NamedTuple):
+    """Which steps cannot be taken, by the codes of their states."""
+
+    ends: tuple[int, ...] = ()  # the last states, which were added after the data's own values
+    stops: tuple[int, ...] = ()  # those, and any others that are never left
+    forbidden: tuple[tuple[int, ...], ...] = ()
+    is_complete: bool = False  # whether new data ends too, with no outcome given
+
+    def allowed(self, num_states: int) -> np.ndarray:
+        """By state and next state. One more row is for the start, which no end follows."""
+        table, stops = np.ones((num_states + 1, num_states), bool), list(self.stops)
+        table[stops], table[-1, list(self.ends)] = np.eye(num_states, dtype=bool)[stops], False
+        for pair in self.forbidden:
+            table[pair] = False
+        return table
 
 
 class Provenance(NamedTuple):
@@ -131,6 +151,8 @@ class Sequences:
     measured: Mapping[str, Column] = field(default_factory=dict)  # covariates before they were cut
     repeats: np.ndarray | None = None  # how many times each sequence occurred
     weights: np.ndarray | None = None  # each sequence's survey weight
+    outcomes: Covariate | None = None  # with a code for each sequence, until it is fitted
+    rules: Rules = field(default_factory=Rules)
     provenance: Provenance = field(default_factory=Provenance)
 
     @property
@@ -213,7 +235,7 @@ def values_at(
     sequences: Sequences, index: np.ndarray, numbers: np.ndarray, lengths: np.ndarray
 ) -> Sequences:
     """The values at some indices, which are so many from each of these sequences."""
-    ids = sequences.ids
+    ids, outcomes = sequences.ids, sequences.outcomes
 
     def cut(covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
         return {name: x._replace(codes=x.codes[index]) for name, x in covariates.items()}
@@ -229,6 +251,7 @@ def values_at(
         repeats=None if sequences.repeats is None else sequences.repeats[numbers],
         weights=None if sequences.weights is None else sequences.weights[numbers],
         times=sequences.times and sequences.times[index],
+        outcomes=outcomes and outcomes._replace(codes=outcomes.codes[numbers]),
     )
 
 

@@ -63,6 +63,11 @@ class Setup:
         made = self.predictors.individual, self.predictors.latent
         return tuple(number for number in fixed if number not in made)
 
+    @property
+    def has_starts(self) -> bool:
+        """Whether sequences end, and their first values are modelled too."""
+        return bool(self.sequences.rules.stops) and self.predictors.incomplete == "level"
+
     @cached_property
     def usual_length(self) -> int:
         """How many positions are fitted in the sequence of the median position."""

@@ -28,9 +28,6 @@ class Choice:
         refuse_unused(options := given(options), turns)
         *self._tries, self.last = (configured(known[name], options) for name in turns)
 
-    def incomplete(self, given: str | None) -> str:
-        return self.last.usual_incomplete if given is None else given
-
     def fitted(
         self, setup: Setup, fit: Callable[[BayesianModel], "Posterior"], first: str | None = None
     ) -> "Posterior":

@@ -17,11 +17,12 @@ from scipy import sparse
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.derived.continuation import Continuation
+from homc_jax.data.derived.latent import unlabelled
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import Histories
 from homc_jax.data.observations import Cases, Observations, systematic_rows
 from homc_jax.data.setup import Setup
-from homc_jax.models.walks import Process, walk_ahead, walk_data
+from homc_jax.models.walks import Process, draw_states, walk_ahead, walk_data
 
 LEAST_LAWS = 200  # however costly they are, a summary rests on this many
 AT_ONCE = 2**22  # laws x rows x states, which are also quick to evaluate
@@ -173,6 +174,25 @@ class Laws(ABC):
         for numbers, laws in self.parts(8 * AT_ONCE // int(lengths.sum())):
             for members, process in laws.processes(len(lengths), int(lengths.max())):
                 yield numbers[members], walk_data(process, len(members), self.setup, rng)
+
+    def at_positions(self, index: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Some laws, some of these indices of the data, each one's column, and the values."""
+        sequences = unlabelled(self.setup.sequences, self.setup.sequences)
+        distinct, column = self.distinct(self.setup.predictors.cases(sequences, index))
+        for members, block, values in self.blocks(distinct):
+            here = np.flatnonzero((column >= block.start) & (column < block.stop))
+            yield members, here, column[here] - block.start, values
+
+    def next_values(self, rng: np.random.Generator) -> Copies:
+        """As `copies`, but each value is drawn given the observed values before it."""
+        codes, index = self.setup.sequences.codes, self.setup.index
+        for numbers, laws in self.parts(8 * AT_ONCE // len(codes)):
+            drawn = np.tile(codes, (len(laws), 1))
+            for members, here, column, values in laws.at_positions(index):
+                for member, own in zip(members, values, strict=True):
+                    uniform = rng.random((1, len(here)))
+                    drawn[member, index[here]] = draw_states(own[None, :, column], uniform)[0]
+            yield numbers, drawn
 
     def effects(self, of_all: bool = False) -> Float[np.ndarray, "law predictor"]:
         """The effects that `Fit.lag_effects` defines, of all the laws or of evenly spaced ones.

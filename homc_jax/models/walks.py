@@ -32,7 +32,7 @@ class Step(NamedTuple):
     covariates: Int[np.ndarray, "law path covariate"]  # `MISSING` for the time in the current state
     uniform: Float[np.ndarray, "law path"]
     run: Any = MISSING  # how long the last state has lasted, where the paths cannot tell
-    kept: Int[np.ndarray, " path"] | None = None
+    kept: Int[np.ndarray, "*law path"] | None = None
 
 
 class Template(NamedTuple):
@@ -49,9 +49,13 @@ def draw_states(
     distributions: Float[np.ndarray, "law state path"], uniform: Float[np.ndarray, "law path"]
 ) -> Int[np.ndarray, "law path"]:
     """The state that each uniform picks."""
-    left, states = uniform * distributions.sum(axis=1), np.zeros(uniform.shape, np.int16)
+    # In float32, rounding would now and then pick a last state whose probability is 0.
+    left, states = (
+        uniform * distributions.sum(axis=1, dtype=float),
+        np.zeros(uniform.shape, np.int16),
+    )
     if distributions.shape[1] > left.size:  # a loop over the longer axis is the slower way
-        passed = distributions[:, :-1].cumsum(axis=1) <= left[:, None]
+        passed = distributions[:, :-1].cumsum(axis=1, dtype=float) <= left[:, None]
         return passed.sum(axis=1, dtype=np.int16)
     for state in range(distributions.shape[1] - 1):
         left -= distributions[:, state]
@@ -71,8 +75,11 @@ def walk(
             covariates = np.where(covariates == MISSING, level, covariates)
         covariates = np.broadcast_to(covariates, (*uniform.shape, covariates.shape[-1]))
         distributions = process.probabilities(memory, covariates).swapaxes(1, 2)
-        values = draw_states(distributions, uniform)
-        values = values if kept is None else np.where(kept == DRAWN, values, kept)
+        if kept is None or (kept == DRAWN).any():
+            values = draw_states(distributions, uniform)
+            values = values if kept is None else np.where(kept == DRAWN, values, kept)
+        else:
+            values = np.broadcast_to(kept, uniform.shape)
         if sojourn:
             run, last = 1 + run * (values == last), values
         memory = process.advance(memory, values)

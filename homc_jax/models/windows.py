@@ -90,8 +90,8 @@ class WindowLaws(Laws):
         """Each batch's tables are made once for all the steps."""
 
         def probabilities(batch: Batch, memory: Window, covariates: np.ndarray) -> np.ndarray:
-            levels = memory.levels(batch.predictor, np.arange(len(batch.members)), covariates)
-            return batch.at(levels).swapaxes(1, 2)
+            paths = np.arange(len(batch.members)) % len(covariates)
+            return batch.at(memory.levels(batch.predictor, paths, covariates)).swapaxes(1, 2)
 
         for numbers, laws in self.parts(WINDOW_VALUES // (self._reach * num_paths)):
             for batch in laws.batches(num_paths, num_paths * num_steps):

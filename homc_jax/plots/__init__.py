@@ -9,6 +9,7 @@ from homc_jax.plots._curves import curve
 from homc_jax.plots._data import distribution, sequences
 from homc_jax.plots._groups import contrast
 from homc_jax.plots._lags import inclusion, prior
+from homc_jax.plots._passage import reach
 from homc_jax.plots._pathways import graph
 from homc_jax.plots._predictions import forecast, similar_states, transitions
 from homc_jax.plots._rivals import changes, clusters, terms
@@ -23,6 +24,7 @@ __all__ = [
     "graph",
     "inclusion",
     "prior",
+    "reach",
     "running_means",
     "sequences",
     "similar_states",

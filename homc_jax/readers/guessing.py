@@ -50,6 +50,7 @@ def complete(
 def free_columns(table: Table, roles: Roles) -> list[int]:
     taken = {roles.id, roles.time, roles.column, *(roles.wide or ()), *roles.covariates}
     taken |= {roles.repeats, roles.weight, roles.duration, *roles.spells}
+    taken |= {roles.outcome, *roles.outcome_counts}
     return [n for n in range(len(table.names)) if n not in taken and n not in table.ignored]
 
 

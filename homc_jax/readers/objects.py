@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data.columns import MAX_VALUES, check_length
+from homc_jax.data.endings import as_history
 from homc_jax.data.labels import characters, decoded, encode, identity, listed
 from homc_jax.data.sequences import (
     Sequences,
@@ -19,7 +20,7 @@ from homc_jax.data.sequences import (
     kinds_in,
 )
 from homc_jax.errors import InputError, warn
-from homc_jax.readers.reading import is_frame, read
+from homc_jax.readers.reading import is_frame, read, read_like
 from homc_jax.readers.signs import inner_separator
 
 _JUDGED = 1000  # values or rows
@@ -59,6 +60,15 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
     if doubt and states is None:
         warn(f"{doubt} If not, list the states in `states`.")
     return sequences
+
+
+def as_new(fitted: Sequences, data: Any) -> Sequences:
+    """Data for a fit's methods, read as the fitted data was."""
+    return read_like(fitted, data) if is_frame(data) else as_sequences(data, fitted.states)
+
+
+def history_in(fitted: Sequences, data: Any) -> Sequences | None:
+    return None if data is None else as_history(fitted, as_new(fitted, data))
 
 
 def _other_reading(parts: Sequence[Any]) -> str | None:

@@ -18,6 +18,7 @@ from homc_jax.data.covariates import (
     recoded,
     sequence_codes,
 )
+from homc_jax.data.endings import by_outcome, outcomes_in
 from homc_jax.data.labels import (
     MISSING,
     categories_of,
@@ -90,6 +91,11 @@ def from_table(table: Table, request: Request) -> Sequences:
     sequences = _with_covariates(
         table, roles, options, replace(sequences, **amounts), rows, missing
     )
+    if roles.outcome is not None:
+        sequences = replace(sequences, outcomes=_outcomes(table, roles, sequences, missing))
+    if roles.outcome_counts:
+        counts = [_amounts(table, roles, x, "count", sequences) for x in roles.outcome_counts]
+        sequences = by_outcome(sequences, [x for x, _ in options.outcome_counts], np.array(counts))
     notes = (*table.notes, *sequences.notes, *guesses)
     return with_provenance(sequences, notes=notes, layout=options._replace(**table.layout(roles)))
 
@@ -151,6 +157,24 @@ def _amounts(table: Table, roles: Roles, number: int, kind: Kind, sequences: Seq
             f"{name_of(sequences, int(groups[differs.argmax()]))}. Give all its rows the same one."
         )
     return amounts_in(kind, column[firsts], sequences)
+
+
+def _outcomes(
+    table: Table, roles: Roles, sequences: Sequences, missing: Collection[Any]
+) -> Covariate:
+    """Each sequence's outcome, which any of its rows may give."""
+    assert roles.outcome is not None
+    levels, codes = outcomes_in(table.column(roles.outcome), missing)
+    if roles.wide or roles.has_whole_sequences:
+        return Covariate(levels, codes)
+    groups, own = _ids(table, roles.id)[1], np.full(sequences.num_sequences, MISSING, np.int16)
+    np.maximum.at(own, groups, codes)
+    if (differs := (codes != MISSING) & (codes != own[groups])).any():
+        raise InputError(
+            f"The outcome in {table.named([roles.outcome])} changes within "
+            f"{name_of(sequences, int(groups[differs.argmax()]))}. Give it only one."
+        )
+    return Covariate(levels, own)
 
 
 def _long(

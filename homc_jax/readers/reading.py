@@ -11,6 +11,7 @@ import numpy as np
 
 from homc_jax.data.amounts import amounts_in
 from homc_jax.data.columns import Column, column_of
+from homc_jax.data.endings import with_outcomes
 from homc_jax.data.labels import characters, is_missing, number_in, outside
 from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences, with_provenance
 from homc_jax.errors import InputError, warn
@@ -69,6 +70,9 @@ def read(
     sheet: str | int | None = None,
     encoding: str | None = None,
     rename: "ByLabel[Hashable] | str | Iterable[str] | None" = None,
+    end: bool = False,
+    outcome: Hashable | None = None,
+    outcome_counts: "ByLabel[Hashable] | str | None" = None,
 ) -> Sequences:
     """Read sequences from a file or a DataFrame, for `fit` and the methods that predict.
 
@@ -106,6 +110,11 @@ def read(
         sheet: A workbook's sheet, by name or by number from 1.
         encoding: The text's encoding, such as `"gbk"`, where it should not be guessed.
         rename: New names for states. States that get one name are merged.
+        end: Each sequence is complete, as in `homc.fit`.
+        outcome: The column of each sequence's outcome, as in `homc.fit`. In a long table, one of
+            a sequence's rows is enough.
+        outcome_counts: For each outcome, the column that says how many times each sequence ended
+            in that way, as in `{"bought": "conversions", "left": "others"}`.
 
     Returns:
         The `Sequences`, which `homc.fit` takes as data.
@@ -133,7 +142,7 @@ def read_like(fitted: Sequences, path: Any, **options: Any) -> Sequences:
     states = list(fitted.states) if request.states is None else request.states
     usual = fitted.provenance.layout._replace(covariates=tuple(levels), levels=levels, bins={})
     missing = (*request.missing, *outside(states, fitted.provenance.missing))
-    sequences = _read(path, Request(request.options, states, missing, usual))
+    sequences = _read(path, request._replace(states=states, missing=missing, usual=usual))
     spelling = {folded(name): name for name in levels if name not in sequences.covariates}
     covariates = {spelling.get(folded(k), k): x for k, x in sequences.covariates.items()}
     measured = {spelling.get(folded(k), k): x for k, x in sequences.measured.items()}
@@ -165,6 +174,7 @@ def _read(path: Any, request: Request) -> Sequences:
             **{k: getattr(request.options, k) for k in kept}
         ),
     )
+    sequences = with_outcomes(sequences, request.end)
     return collapsed(sequences) if request.setting("collapse") else sequences
 
 

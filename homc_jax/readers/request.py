@@ -22,6 +22,7 @@ class Request(NamedTuple):
     states: list[Any] | None = None
     missing: tuple[Any, ...] = ()
     usual: ReadOptions | None = None  # a fit's, which hold where the data has a use for them
+    end: Any = None
 
     @property
     def declared(self) -> set[Any]:
@@ -56,6 +57,8 @@ def request_for(
     collapse: Any = False,
     where: Any = None,
     rename: Any = None,
+    end: Any = None,
+    outcome_counts: Any = None,
     **others: Any,
 ) -> Request:
     """The arguments are those of `homc.read`."""
@@ -69,7 +72,8 @@ def request_for(
         repeats=count,
         collapse=bool(collapse),
         where=tuple((str(k), _several(x)) for k, x in _pairs("where", where)),
-        rename=tuple(_pairs("rename", _items(rename) if isinstance(rename, str) else rename)),
+        rename=_listed_pairs("rename", rename),
+        outcome_counts=_listed_pairs("outcome_counts", outcome_counts),
         **others,
     )
     missing = [missing] if isinstance(missing, str) else missing
@@ -77,6 +81,7 @@ def request_for(
         _checked(options),
         None if states is None else label_list("states", states),
         () if missing is None else tuple(label_list("missing", missing)),
+        end=end,
     )
 
 
@@ -93,6 +98,10 @@ def _checked(options: ReadOptions) -> ReadOptions:
         raise InputError(f"With {ways[0]}, the values have their order already. Leave out time.")
     if options.step is not None and options.spells is None and options.duration is None:
         raise InputError("step is the size of a step within a spell. Give spells or duration too.")
+    if options.outcome_counts and (options.outcome, options.repeats) != (None, None):
+        raise InputError(
+            "outcome_counts gives both outcomes and counts. Leave out outcome and count."
+        )
     for old, new in options.rename:
         if not isinstance(new, Hashable) or new is None or new == "":
             raise InputError(f"rename gives {old!r} the name {new!r}. Give it a label.")
@@ -117,6 +126,10 @@ def _several(names: Any) -> tuple[Any, ...]:
 
 def _items(text: str) -> list[str]:
     return next(csv.reader([re.sub(r"[\r\n]", " ", text)], skipinitialspace=True), [])
+
+
+def _listed_pairs(option: str, given: Any) -> tuple[tuple[Any, Any], ...]:
+    return tuple(_pairs(option, _items(given) if isinstance(given, str) else given))
 
 
 def _pairs(option: str, given: Any) -> Iterable[tuple[Any, Any]]:
@@ -146,6 +159,10 @@ def with_defaults(table: Table, given: ReadOptions, usual: ReadOptions) -> ReadO
     named = set(map(folded, given.covariates))
     found = [x for x in usual.covariates if table.has(x) and folded(x) not in states]
     amounts = {role: getattr(usual, role) for role in ("repeats", "weight")}
+    if given.outcome is None and not given.outcome_counts:
+        amounts["outcome"] = usual.outcome
+        if given.repeats is None and all(table.has(name) for _, name in usual.outcome_counts):
+            options = options._replace(outcome_counts=usual.outcome_counts)
     if (given.wide, given.split, given.spells, given.duration) == (None,) * 4:
         spells = names_in(ReadOptions(spells=usual.spells))
         has_spells = options.time is None and sum(map(table.has, spells)) >= max(

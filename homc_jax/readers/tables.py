@@ -27,6 +27,7 @@ def names_in(options: ReadOptions) -> set[str]:
     named = [options.id, options.time, options.column, *ends, *options.covariates]
     named += [options.repeats, options.weight, options.duration, *(k for k, _ in options.where)]
     named += [end for pair in _ends(options.spells) for end in pair if end]
+    named += [options.outcome, *(name for _, name in options.outcome_counts)]
     named += options.time.split(",") if isinstance(options.time, str) else []
     return {folded(name) for name in named if name is not None}
 
@@ -44,6 +45,8 @@ class Roles(NamedTuple):
     spells: tuple[int | None, ...] = ()  # the columns of their beginnings and their ends
     duration: int | None = None
     has_whole_sequences: bool = False  # in each cell of the column of states
+    outcome: int | None = None
+    outcome_counts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -195,8 +198,13 @@ class Table:
             roles = roles._replace(duration=self.find(options.duration, "duration"))
         if options.spells is not None:
             roles = roles._replace(spells=self.spell_ends(options.spells))
-        roles = roles._replace(has_whole_sequences=options.split is not None)
+        roles = roles._replace(
+            has_whole_sequences=options.split is not None,
+            outcome=None if options.outcome is None else self.find(options.outcome, "outcome"),
+            outcome_counts=tuple(self.find(x, "outcome_counts") for _, x in options.outcome_counts),
+        )
         others = roles.repeats, roles.weight, roles.duration, *roles.spells
+        others += roles.outcome, *roles.outcome_counts
         for number in (roles.id, roles.time, *covariates, *others):
             if number is not None and number in (wide or [roles.column]):
                 raise InputError(

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from homc_jax.data.setup import Setup
 from homc_jax.analysis.fit_tables import LIKELY
+from homc_jax.data.setup import Setup
 from homc_jax.models.diagnostics import (
     MIN_ESS,
     STUCK_HEADROOM,

@@ -11,18 +11,21 @@ import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.analysis.long_run.population import varying_covariates
-from homc_jax.analysis.transitions import CommonRows, common_rows, commonest
+from homc_jax.analysis.passage.tables import MOST_CURVE_STEPS, Question
+from homc_jax.analysis.transitions import CommonRows, common_rows
 from homc_jax.errors import InputError, collected_warnings
+from homc_jax.plots._canvas import state_colours
 from homc_jax.plots._curves import draw_curve
 from homc_jax.plots._data import MAX_GROUPS, draw_distribution, draw_sequences
 from homc_jax.plots._groups import CONTRAST_ROWS, draw_contrast, largest_differences
 from homc_jax.plots._lags import draw_inclusion
+from homc_jax.plots._passage import draw_arrivals
 from homc_jax.plots._pathways import draw_graph, pathways_of
 from homc_jax.plots._predictions import commonest_states, draw_forecast, leading_lags
 from homc_jax.plots._text import width_of
-from homc_jax.report import findings, memory
+from homc_jax.report import ends, findings, memory
 from homc_jax.report.card import inclusion_table
+from homc_jax.report.holding import held_covariates
 from homc_jax.report.markup import (
     PROB,
     Block,
@@ -38,7 +41,7 @@ from homc_jax.report.markup import (
 )
 from homc_jax.report.pictures import picture
 from homc_jax.report.sequences import describe_size
-from homc_jax.words import joined, lag_set, plural, shown
+from homc_jax.words import lag_set, plural, shown
 
 MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATE_COLUMNS, MAX_CONTRASTS = 12, 8, 20, 2
 MAX_INTERVAL_COLUMNS = 8
@@ -153,23 +156,6 @@ def groups(fit: FitTables) -> list[Block]:
     return [[inclusion_table(findings.predictor_tables(fit)[1], MAX_LAG_ROWS), *pictures]]
 
 
-def held_covariates(fit: FitTables) -> tuple[dict[str, Any], str]:
-    """The commonest values of the covariates that vary in time, and words that say so."""
-    names, predictors, data = varying_covariates(fit.setup), fit.setup.predictors, fit.setup.data
-    if not names:
-        return {}, ""
-    chosen = fit.chosen([], names)
-    cases = commonest(data, chosen, len(data.count), {})[0].T
-    sizes = [len(predictors.labels[number]) for number in chosen]
-    # A level that is unknown cannot be held.
-    case = np.minimum(cases[(cases < sizes).all(axis=1).argmax()], np.subtract(sizes, 1))
-    sources = {name: source for name, (source, _) in fit.sequences.recipe.lagged.items()}
-    pairs = zip(names, case, strict=True)
-    held = {sources.get(name, name): predictors.covariates[name][code] for name, code in pairs}
-    values = [f"{inline(name)} at {inline(level)}" for name, level in held.items()]
-    return held, f" This holds {joined(values, 8)}, the commonest case."
-
-
 def _histories(table: CommonRows) -> list[Cell]:
     """The heading and then each row's history, with the labels in line."""
     columns = [
@@ -209,6 +195,34 @@ def _transition_table(fit: FitTables) -> Table:
     header = [heading, Cell("Seen"), *(Cell(shown(fit.states[state])) for state in states)]
     rows = [[history, *row] for history, row in zip(histories, rows, strict=True)]
     return Table(header, rows, words, [("History", 2), ("Next state", len(states))])
+
+
+def endings(fit: FitTables) -> list[Block]:
+    if (ending := ends.ending_of(fit)) is None:
+        return []
+    within = int(np.clip(np.nan_to_num(3 * ending.steps["mean"]), 10, MOST_CURVE_STEPS))
+    question, labels = Question((), None, held_covariates(fit)[0], within), list(ending.ends)
+    with collected_warnings():  # the remarks have them
+        curves = {str(x): fit.passages.curve(question._replace(target=[x])) for x in labels}
+    colours = [state_colours(len(fit.states))[fit.states.index(x)] for x in labels]
+    draw = partial(draw_arrivals, tables=curves, colours=colours, prob=PROB)
+    rows = [
+        [
+            label(name),
+            Cell(f"{x.observed:.3f}"),
+            interval(x.chance, ".3f", bar=x.chance["mean"]),
+            interval(x.steps, ".1f"),
+        ]
+        for name, x in ending.ends.items()
+    ]
+    table = Table(
+        [label("End"), Cell("Observed"), Cell("Probability"), Cell("Mean steps")],
+        rows,
+        ends.length_line(ending),
+    )
+    words = *ends.removal_lines(ending), ends.REMOVAL, *ending.remarks
+    caption = "The probability of having reached each end, from the start of a sequence."
+    return [[picture(fit, draw, caption, 2.8), table], " ".join(without_code(words))]
 
 
 def forecast(fit: FitTables) -> list[Block]:

@@ -9,7 +9,8 @@ from homc_jax.data.covariates import fixed_covariates
 from homc_jax.data.sequences import POSITION, time_span
 from homc_jax.errors import collected_warnings
 from homc_jax.plots._predictions import commonest_states, draw_distances, leading_lags
-from homc_jax.report.answers import MAX_STATE_COLUMNS, held_covariates
+from homc_jax.report.answers import MAX_STATE_COLUMNS
+from homc_jax.report.holding import held_covariates
 from homc_jax.report.markup import (
     PROB,
     Alert,
@@ -73,6 +74,8 @@ def likeness(fit: FitTables) -> list[Block]:
 
 
 def long_run(fit: FitTables) -> list[Block]:
+    if fit.sequences.rules.stops:
+        return []
     held, holding = held_covariates(fit)
     with collected_warnings() as doubts:
         shares, rate = fit.long_run(held, PROB)

@@ -34,6 +34,7 @@ from homc_jax.report.pictures import picture
 from homc_jax.words import plural
 
 MAX_ROWS, MAX_MEASURES = 6, 12
+RUNS, PATTERNS = "run lengths", "short patterns"
 MISFIT = 0.025  # for each of the two checks
 CLEAR = 2  # standard errors
 RULES = {"fit": "This fit", "first order": "Previous value alone", "frequencies": "No history"}
@@ -83,14 +84,16 @@ def _check_table(table: pd.DataFrame, heading: str, name: Callable[[Any], Cell])
 
 
 def checks(fit: FitTables) -> list[Block]:
-    wanted = [runs(fit.sequences), patterns(fit.sequences, None)]
+    wanted = {} if fit.sequences.rules.stops else {RUNS: runs(fit.sequences)}
+    wanted[PATTERNS] = patterns(fit.sequences, None)
     most = max(4 * USUAL_VALUES // (len(fit.sequences.codes) * len(fit.states)), PAGE_COPIES)
     laws = fit.laws.evenly(most)
     if len(laws) < PAGE_COPIES <= len(fit.posterior.laws):
         laws = laws[np.resize(np.arange(len(laws)), PAGE_COPIES)]
-    of_runs, of_patterns = map(worst_first, check_tables(laws, wanted, PROB, 0))
-    named = {"run lengths": of_runs, "short patterns": of_patterns}
-    verdict: Block = "No misfit was found, in run lengths or in short patterns."
+    found = map(worst_first, check_tables(laws, list(wanted.values()), PROB, 0))
+    named = dict(zip(wanted, found, strict=True))
+    of_runs, of_patterns = named.get(RUNS, named[PATTERNS][:0]), named[PATTERNS]
+    verdict: Block = f"No misfit was found, in {' or in '.join(named)}."
     if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
         verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
     elif not fit.diagnostics.converged:
@@ -103,10 +106,11 @@ def checks(fit: FitTables) -> list[Block]:
             of_patterns, "Pattern", lambda x: Cell(" → ".join(map(inline, x)), is_label=True)
         ),
     ]
+    run, figures = "A run is a stretch of one state. ", f"{len(of_runs):,} figures on runs and "
     return [
         verdict,
-        "The data is set beside data that was simulated from the model. A run is a stretch of "
-        f"one state. These are the worst matches among {len(of_runs):,} figures on runs and "
+        f"The data is set beside data that was simulated from the model. {run * (RUNS in named)}"
+        f"These are the worst matches among {figures * (RUNS in named)}"
         f"{len(of_patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
         f"below {MISFIT} counts as a misfit.",
         [table for table in tables if table.rows],

@@ -5,7 +5,7 @@ import pandas as pd
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.rivals.explanation import Explained
 from homc_jax.errors import InputError
-from homc_jax.report import advice, answers, classes, details, evidence, rival_blocks
+from homc_jax.report import advice, answers, classes, details, ends, evidence, rival_blocks
 from homc_jax.report.card import opening
 from homc_jax.report.markup import Alert, render, without_code
 from homc_jax.version import __version__
@@ -15,6 +15,7 @@ def render_page(fit: FitTables, title: str | None, scores: pd.DataFrame | None) 
     title, fit = _checked(title, "Higher-order Markov chain"), fit.for_page()
     sections = {
         classes.title(fit): rival_blocks.of_classes(fit),
+        ends.TITLE: answers.endings(fit),
         "Which earlier values matter": answers.lags(fit),
         "What carries the memory": answers.terms(fit),
         "The commonest pathways": answers.pathways(fit),

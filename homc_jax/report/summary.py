@@ -10,7 +10,7 @@ from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.diagnostics import numerical_error
 from homc_jax.models.findings import AdditiveTerms, Search, SelfCheck, ShortIndividuals, Sweeps
 from homc_jax.models.posterior import Posterior
-from homc_jax.report import advice, classes, findings, memory
+from homc_jax.report import advice, classes, ends, findings, memory
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import paragraph, plural, shown
 
@@ -29,6 +29,7 @@ def summarise_fit(fit: FitTables) -> str:
         _inclusion_section(fit, covariates) if fit.candidates else "",
         _memory_section(fit),
         _differences_section(fit),
+        ends.section(fit),
         _next_section(fit),
         _trust_section(fit),
     ]
@@ -98,7 +99,12 @@ def _next_section(fit: FitTables) -> str:
     if (probabilities := fit.next_value()) is not None:
         ranked = findings.leading(pd.Series(probabilities), 5)
         states = ", ".join(f"{shown(fit.states[code])} ({p:.3f})" for code, p in ranked)
-        lines.append(f"After {findings.end_of_data(fit)}: {states}.")
+        where = (
+            "At a sequence's start"
+            if fit.setup.has_starts
+            else f"After {findings.end_of_data(fit)}"
+        )
+        lines.append(f"{where}: {states}.")
     if (score := _held_out(fit)) is not None:
         lines.append(
             f"On {plural(score['count'], 'held-out position')}: log loss {score['log_loss']:.4f} "
@@ -173,6 +179,7 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
             "truncated": diagnostics.truncated,
         },
         **classes.record(fit),
+        **ends.record(fit),
         **_run_record(fit.posterior),
         "holdout": _held_out(fit),
     }

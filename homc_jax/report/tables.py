@@ -1,6 +1,7 @@
 """Tables for the command: as CSV that is safe to open in a spreadsheet, or as text."""
 
 import csv
+import math
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
@@ -27,7 +28,7 @@ def write_table(table: "pd.DataFrame", file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(cell, [*table.index.names, *header]))
     for *keys, values in zip(*index, table.to_numpy(), strict=True):
-        writer.writerow([*map(cell, keys), *(f"{value:.8g}" for value in values)])
+        writer.writerow([*map(cell, keys), *("" if math.isnan(x) else f"{x:.8g}" for x in values)])
 
 
 def write_labels(labels: Sequence[Hashable], file: TextIO) -> None:

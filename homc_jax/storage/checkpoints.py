@@ -83,6 +83,7 @@ def _options(model: Model, setup: Setup) -> dict[str, Any]:
         "lags": list(setup.predictors.lags),
         "states": list(setup.predictors.states),
         "covariates": list(setup.predictors.covariates),
+        "ends, absorbing or forbidden": list(setup.sequences.rules),
         "incomplete": setup.predictors.incomplete,
     }
 

@@ -10,6 +10,7 @@ import xarray as xr
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.draws import LEAST_DRAWS, USUAL_VALUES, spaced_draws
 from homc_jax.models.laws import Laws
+from homc_jax.models.rules import ruled
 from homc_jax.storage import pointwise
 from homc_jax.storage.inference_data import arviz_groups, draws_of
 from homc_jax.storage.pointwise import Coords, by_position
@@ -47,7 +48,7 @@ def fit_groups(
     num_draws = LEAST_DRAWS if added and num_draws is None else num_draws
     size = max(len(codes), added.size if added else 0)
     kept = spaced_draws(posterior.model.num_chains, len(posterior.law_draws), size, num_draws)
-    laws = posterior.laws_of(kept)
+    laws = ruled(posterior.laws_of(kept))
     draws = {"chain": np.arange(posterior.model.num_chains), "draw": posterior.law_draws[kept]}
 
     def completed(group: xr.Dataset, laws: Laws, draws: Coords) -> xr.Dataset:
@@ -66,6 +67,7 @@ def fit_groups(
         return groups | {"posterior_predictive": by_position(copies, draws, np.arange(len(codes)))}
 
     trace, unfitted, terms = posterior.from_prior(kept, seed)
+    unfitted = ruled(unfitted)
     own = {"chain": np.arange(1), "draw": np.arange(len(laws))}
     shape = posterior.model.num_chains, len(kept)
     densities = {k: (list(draws), x.reshape(shape)) for k, x in terms.items()}

@@ -12,7 +12,7 @@ from homc_jax.data.columns import Column, objects
 from homc_jax.data.grids import Grid
 from homc_jax.data.lagged import Histories
 from homc_jax.data.predictors import choose_predictors
-from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Sequences
+from homc_jax.data.sequences import Covariate, Provenance, ReadOptions, Recipe, Rules, Sequences
 from homc_jax.data.setup import HeldOut, Setup
 from homc_jax.errors import InputError
 from homc_jax.models.posterior import Posterior, Result
@@ -74,6 +74,7 @@ def contents(result: Result | Checkpoint) -> tuple[dict[str, xr.Dataset], dict[s
         },
         "periods": {k: x.levels.period for k, x in every.items() if isinstance(x.levels, Grid)},
         "recipe": sequences.recipe._asdict(),
+        "rules": sequences.rules._asdict(),
         "times": stamps and stamps.labels.tolist(),
         "notes": sequences.notes,
         "layout": {role: getattr(sequences.provenance.layout, role) for role in _ROLES},
@@ -123,6 +124,7 @@ def _sequences(data: dict[str, Any], record: dict[str, Any]) -> Sequences:
         covariates=_covariates("covariates", data, record),
         series=_covariates("series", data, record),
         recipe=_recipe(**record.get("recipe", {})),
+        rules=_rules(**record.get("rules", {})),
         weights=data.get("weights"),
         ids=None if record["ids"] is None else tuple(map(from_json, record["ids"])),
         provenance=Provenance(
@@ -142,6 +144,12 @@ def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict
             levels = Grid.on(map(float, levels), record["periods"][name])
         covariates[name] = Covariate(levels, data[kind][number])
     return covariates
+
+
+def _rules(
+    ends: Any = (), stops: Any = (), forbidden: Any = (), is_complete: bool = False
+) -> Rules:
+    return Rules(tuple(ends), tuple(stops), tuple(map(tuple, forbidden)), is_complete)
 
 
 def _recipe(derived: Any = (), lagged: Mapping[str, Any] = {}, column_names: Any = ()) -> Recipe:

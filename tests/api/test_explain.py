@@ -120,7 +120,17 @@ def test_each_command_prints_saves_and_reports(name, key, tmp_path):
     frame = pd.DataFrame({"who": np.arange(60).repeat(100), "state": codes.ravel()})
     frame.assign(group=frame["who"] % 2).to_csv(file, index=False)
     saved, page = tmp_path / "out.nc", tmp_path / "page.html"
-    flags = "--id who --column state --covariate group --max-order 3 --json".split()
+    flags = [
+        "--id",
+        "who",
+        "--column",
+        "state",
+        "--covariate",
+        "group",
+        "--max-order",
+        "3",
+        "--json",
+    ]
     record = json.loads(command(name, file, *flags, "--out", saved, "--report", page).stdout)
     assert record[key]
     assert isinstance(homc.load(saved), homc.Explanation if name == "explain" else homc.Fit)

@@ -45,6 +45,19 @@ TABLES = {
         {"data": PANEL, "covariates": COVARIATES},
         lambda x: np.allclose(x.sum(axis=1), 1),
     ),
+    "reach": (
+        {"target": "rest", "avoid": "walk", "covariates": HELD},
+        lambda x: 0 < x["lower"] < x["upper"] < 1,
+    ),
+    "time_to": ({"target": "=run", "covariates": HELD}, lambda x: 1 <= x["median"] < 2 * x["mean"]),
+    "expected_visits": (
+        {"within": 5, "covariates": HELD},
+        lambda x: np.isclose(x["mean"].sum(), 5),
+    ),
+    "removal_effects": (
+        {"target": "=run", "within": 4, "covariates": HELD},
+        lambda x: np.isclose(x["share"].sum(), 1),
+    ),
     "forecast": (
         {"steps": 12, "covariates": HELD, "prob": 0.8},
         lambda x: np.allclose(x["mean"].sum(axis=1), 1),
@@ -58,6 +71,7 @@ POINTERS = {"additive": "additive", "clusters": "homc.cluster", "segments": "hom
 PLOTS = {name: {} for name in homc.plots.__all__ if name not in ("prior", "curve")} | {
     "contrast": {"name": "dose", "level": "low", "other": "high"},
     "forecast": {"covariates": HELD},
+    "reach": {"target": "rest", "within": 6, "covariates": HELD},
 }
 
 

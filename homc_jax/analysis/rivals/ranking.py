@@ -13,6 +13,7 @@ from homc_jax.data.setup import Setup
 from homc_jax.data.stretches import error_between, sequence_ranks, stretches, weighted_mean
 from homc_jax.errors import InputError
 from homc_jax.models.laws import Laws
+from homc_jax.models.rules import ruled
 
 
 def split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray, np.ndarray]:
@@ -39,7 +40,7 @@ def split(setup: Setup, share: float, seed: int) -> tuple[Setup, np.ndarray, np.
 def predicted(laws: Laws, scored: np.ndarray) -> np.ndarray:
     """At some indices of the laws' own data, whose clusters or segments are not given away."""
     sequences = unlabelled(laws.setup.sequences, laws.setup.sequences)
-    return laws.mean(laws.setup.predictors.cases(sequences, scored))
+    return ruled(laws).mean(laws.setup.predictors.cases(sequences, scored))
 
 
 def ranked(losses: dict[str, np.ndarray], sequences: Sequences, scored: np.ndarray) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def continuations(
     for number, start in enumerate(starts_of(history.lengths).tolist()):
         end = start + int(history.lengths[number])
         present = np.flatnonzero(history.codes[start:end] != MISSING)
-        passes = predictors.incomplete == "drop" and len(present)
+        passes = (predictors.incomplete == "drop" or fitted.rules.stops) and len(present)
         gap = slice(start + int(present[-1]) + 1 if passes else end, end)
         ahead, during = {}, {}
         for name, levels in predictors.covariates.items():

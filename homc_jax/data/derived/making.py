@@ -19,6 +19,7 @@ from homc_jax.data.covariates import (
     sequence_codes,
     with_covariates,
 )
+from homc_jax.data.endings import like_ruled
 from homc_jax.data.grids import Smooth
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import MAX_LAGS, lagged, positions_in
@@ -121,6 +122,8 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
     alike = with_covariates(
         replace(data, covariates={**data.covariates, **data.series}), own, inputs
     )
+    whole, (alike, index) = data, like_ruled(fitted, alike)
+    data = alike if any(fitted.rules) else data
     alike = replace(alike, series={name: alike.covariates[name] for name in fitted.series})
     codes = {k: x.codes for k, x in {**alike.covariates, **lagged_series(alike, recipe)}.items()}
     if POSITION in recipe.derived:
@@ -132,7 +135,7 @@ def like_fitted(fitted: Sequences, data: Sequences, given: Any) -> Sequences:
     if recipe.latent:
         codes[recipe.latent] = latent_like(fitted, data).repeat(data.lengths)
     for name in values.keys() - own.keys():
-        codes[name] = given_codes(fitted, name, at_positions(name, values[name], data))
+        codes[name] = given_codes(fitted, name, at_positions(name, values[name], whole))[index]
     covariates = {k: Covariate(x.levels, codes[k]) for k, x in fitted.covariates.items()}
     return replace(alike, covariates=covariates, recipe=recipe)
 

@@ -1,0 +1,1 @@
+"""Where paths go, how soon, and through what: solved for, or else simulated."""
