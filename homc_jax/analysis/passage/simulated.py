@@ -22,7 +22,8 @@ from homc_jax.data.labels import MISSING
 from homc_jax.models.laws import Laws
 from homc_jax.models.walks import Process, Step, walk
 
-DRAWN_STEPS, WEIGHED_STEPS = 2e6, 1.2e7  # over all the laws
+# Over all the laws: so many steps for each fitted position, within limits. Weighing one is cheaper.
+STEPS_PER_POSITION, FEWEST_DRAWN, MOST_DRAWN, WEIGHED_PER_DRAWN = 200, 3e5, 2e6, 6
 FEWEST_EACH, MOST_EACH = 8, 20_000  # paths of each law
 PILOT_LAWS = 4
 
@@ -41,8 +42,9 @@ class Simulation:
     def __init__(self, laws: Laws, course: Course, share: float) -> None:
         self._laws, self._course, self._rng = laws, course, np.random.default_rng(0)
         usual = self._drawn(laws.evenly(PILOT_LAWS), FEWEST_EACH).length.mean()
-        each = share**0.5 * DRAWN_STEPS / (len(laws) * usual)
-        shared = share * WEIGHED_STEPS / (len(laws) ** 2 * usual)
+        steps = np.clip(STEPS_PER_POSITION * len(laws.setup.index), FEWEST_DRAWN, MOST_DRAWN)
+        each = share**0.5 * steps / (len(laws) * usual)
+        shared = share**0.5 * each * WEIGHED_PER_DRAWN / len(laws)
         self._each = 2 * int(np.clip(each, FEWEST_EACH, MOST_EACH) / 2)
         self._shared = 2 * int(np.clip(shared, 2, self._each) / 2)
         self._paths = self._drawn(laws, self._each)
