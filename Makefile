@@ -59,6 +59,7 @@ benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.search_parts
 	$(BIN)/python -m benchmarks.additive_speed
 	$(BIN)/python -m benchmarks.explain_speed
+	$(BIN)/python -m benchmarks.passage journeys sepsis many
 	$(BIN)/python -m benchmarks.many_chains
 	$(BIN)/python -m benchmarks.mcmc_overhead
 	$(BIN)/python -m benchmarks.scaling
@@ -84,6 +85,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.explanations
 	$(BIN)/python -m benchmarks.clusters
 	$(BIN)/python -m benchmarks.changes
+	$(BIN)/python -m benchmarks.passage
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

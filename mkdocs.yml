@@ -21,6 +21,7 @@ nav:
       - explain.md
       - one-sequence.md
       - groups.md
+      - ends.md
       - numpyro.md
       - A notebook: tour.ipynb
   - Prepare a fit: [input.md, choosing.md, priors.md]

@@ -76,6 +76,11 @@ CASES = {
         },
     ),
     "panels": ("sleep", r"first order +\d", {}),
+    "passage": (
+        "hierarchical-1-cut many --sets 2",
+        r"removal_effects \d.*\n.*\nmany order-2 .*'seconds to fit'",
+        {"NUM_TRUE": 1000, "MANY": (300, 4)},
+    ),
     "point_estimate": ("alofi", r"vlmc bic +log loss \d", {}),
     "reading": ("", r"series: \d", {"SIZES": (1000, 2000)}),
     "refusals": ("", r"stray cell.* GB\n +error: ", {}),

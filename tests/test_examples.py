@@ -107,3 +107,8 @@ def test_make_mice(run, capsys):
 def test_make_commute(run, capsys):
     run()
     assert capsys.readouterr().out == (FOLDER / "commute.csv").read_text()
+
+
+def test_make_journeys(run, capsys):
+    run()
+    assert capsys.readouterr().out == (FOLDER / "journeys.csv").read_text()

@@ -22,7 +22,7 @@ from homc_jax.readers.times.stamps import stamps_of
 from homc_jax.storage import netcdf
 from homc_jax.storage.checkpoints import fit_to_file
 from homc_jax.storage.labels import from_json, to_json
-from tests.fixtures.write_fixture import FOLDER, answers, fixture_path, verdicts
+from tests.fixtures.write_fixture import FOLDER, answers, arrivals, fixture_path, verdicts
 from tests.known_fits import with_sequences
 from tests.oracles import simulated_panel
 
@@ -48,6 +48,14 @@ def test_every_format_opens_with_the_answers_it_gave(number, model, tmp_path):
         for name, values in numbers.items():
             np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-5, err_msg=name)
         assert found == expected | {"numbers": found["numbers"]}
+
+
+@pytest.mark.parametrize("number", range(5, netcdf.FORMAT + 1))
+def test_every_saved_fit_with_ends_opens_with_its_rules(number):
+    saved = fixture_path(number, "ends")
+    found = arrivals(homc.load(saved))
+    for name, values in json.loads(saved.with_suffix(".json").read_text()).items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("number", range(5, netcdf.FORMAT + 1))
