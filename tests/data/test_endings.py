@@ -1,4 +1,4 @@
-"""Ends, outcomes, absorbing states and forbidden steps: in fitted data, in new data and in files."""
+"""Ends, outcomes, absorbing states and forbidden steps, in fitted data and in new data."""
 
 import io
 import json
@@ -158,7 +158,17 @@ def test_each_option_is_saved_and_applied_again_by_predict(text, flags, rows, ze
 
 def test_a_resumed_run_must_have_the_same_rules(tmp_path):
     (file := tmp_path / "data.csv").write_text(LONG)
-    flags = "--id who --column state --max-order 1 --model hierarchical --out".split()
+    flags = [
+        "--id",
+        "who",
+        "--column",
+        "state",
+        "--max-order",
+        "1",
+        "--model",
+        "hierarchical",
+        "--out",
+    ]
     command("fit", file, *flags, tmp_path / "fit.nc")
     again = "fit", file, *flags, tmp_path / "fit.nc", "--resume", "--forbidden", "b>b"
     assert "forbidden" in command(*again, code=2)
