@@ -12,7 +12,7 @@ from homc_jax.analysis.forecasts import forecast_draws
 from homc_jax.analysis.frames import row_index, side_by_side
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.data.derived.continuation import Continuation, Obstacle, continuations, excerpt
-from homc_jax.data.endings import dead_end_warning
+from homc_jax.data.ends.dead_ends import dead_end_warning
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import locate
 from homc_jax.data.random_chain import MAX_LENGTH

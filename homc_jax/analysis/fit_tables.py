@@ -25,7 +25,7 @@ from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import recoded
-from homc_jax.data.endings import dead_ends
+from homc_jax.data.ends.dead_ends import dead_ends
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import distinct_lags
 from homc_jax.data.observations import systematic_rows

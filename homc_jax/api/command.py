@@ -70,10 +70,8 @@ def passage_table(
     fit: Fit, target: Any, within: int | None, avoid: Any, **options: Any
 ) -> pd.DataFrame:
     """By quantity and state: those of `reach` and its kin that take these arguments."""
-    name, rows = (
-        " or ".join(target),
-        {"reach": fit.reach(target, within=within, avoid=avoid, **options)},
-    )
+    name = " or ".join(target)
+    rows = {"reach": fit.reach(target, within=within, avoid=avoid, **options)}
     if avoid is None and within is None:
         rows["time_to"] = time = fit.time_to(target, **options)
         rows["median_time"] = pd.Series({"mean": time.pop("median")})

@@ -9,7 +9,7 @@ from homc_jax.analysis.rivals.changes import number_table, place_table
 from homc_jax.analysis.rivals.clusters import Clusters
 from homc_jax.api.result import FittedModel, marked
 from homc_jax.data.aliases import SequenceData
-from homc_jax.data.endings import like_ruled
+from homc_jax.data.ends.ruling import like_ruled
 from homc_jax.models.findings import CLUSTERS
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from homc_jax.data.amounts import repeated, times_fitted, with_amounts
 from homc_jax.data.covariates import by_name, with_covariates
 from homc_jax.data.derived.making import derived_names, lags_by_series, with_derived
-from homc_jax.data.endings import with_outcomes, with_rules
+from homc_jax.data.ends.outcomes import with_outcomes
+from homc_jax.data.ends.ruling import with_rules
 from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate

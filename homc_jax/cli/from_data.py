@@ -14,7 +14,7 @@ from homc_jax.cli.options import check_output, items, plain_messages, read_to_fi
 from homc_jax.data.amounts import repeated
 from homc_jax.data.demo import TRUE_LAGS, demo_sequence
 from homc_jax.data.derived.making import with_derived
-from homc_jax.data.endings import with_rules
+from homc_jax.data.ends.ruling import with_rules
 from homc_jax.data.lagged import candidate_lags
 from homc_jax.data.sequences import require_two_states
 from homc_jax.errors import Stopped

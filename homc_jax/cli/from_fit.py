@@ -69,6 +69,7 @@ def reach(
     prob: Annotated[float, typer.Option(help="The probability of the intervals.")] = 0.9,
     values: Values = None,
     history: History = None,
+    as_json: option.Json = False,
     **layout: Any,
 ) -> None:
     """Print the probability of reaching a state, the time, and the states on the way, as CSV."""
@@ -85,7 +86,11 @@ def reach(
             "covariates": given or None,
             "prob": prob,
         }
-        write_table(passage_table(fit, items(target), within, items(avoid), **options), sys.stdout)
+        table = passage_table(fit, items(target), within, items(avoid), **options)
+        if as_json:
+            print(table.rename(index=str).reset_index().to_json(orient="records", indent=2))
+        else:
+            write_table(table, sys.stdout)
 
 
 def _history(setup: Setup, path: str | None, layout: dict[str, Any]) -> Sequences | None:

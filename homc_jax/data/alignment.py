@@ -55,7 +55,8 @@ def for_each_sequence(
         )
     else:
         values = list(values)
-        if len(values) != count or any(map(is_sequence, kinds_in(values))):
+        nests = (x for x in kinds_in(values) if noun == "number" or not isinstance(x, tuple))
+        if len(values) != count or any(map(is_sequence, nests)):
             raise InputError(
                 f"{option} has {len(values):,} entries. Give one {noun} for each of the "
                 f"{count:,} sequences."

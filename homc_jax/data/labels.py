@@ -293,3 +293,17 @@ def refuse_non_categories(labels: list[Any], total: int) -> None:
         return
     override = ", or list the values in `states` if they really are categories"
     raise InputError(problem + (override if len(labels) <= MAX_STATES else "") + ".")
+
+
+def codes_of(option: str, labels: Any, states: Sequence[Hashable]) -> tuple[int, ...]:
+    """Of an argument that names a state or several."""
+    known = {identity(state): code for code, state in enumerate(states)}
+    is_one = isinstance(labels, str | bytes) or not is_iterable(labels)
+    if is_one or (isinstance(labels, tuple) and labels in states):
+        labels = [labels]
+    labels = list(map(plain, labels))
+    if unknown := [x for x in labels if not isinstance(x, Hashable) or identity(x) not in known]:
+        raise InputError(
+            f"{option} has {listed(unknown)}, which is not among the states ({listed(states, 20)})."
+        )
+    return tuple(sorted({known[identity(label)] for label in labels}))

@@ -81,14 +81,6 @@ def lagged(
     return np.where(position >= lag, codes.take(index - lag, mode="clip"), np.int16(MISSING))
 
 
-def follows_a_gap(sequences: Sequences) -> np.ndarray:
-    """Whether the value before each is missing, though its sequence has begun."""
-    present = sequences.codes != MISSING
-    before = np.append(0, present.cumsum())
-    has_begun = before[:-1] > before[starts_of(sequences.lengths)].repeat(sequences.lengths)
-    return has_begun & ~np.roll(present, 1)
-
-
 def follows_another(sequences: Sequences) -> np.ndarray:
     """Whether each value is present, and so is the one before it in the same sequence."""
     present = sequences.codes != MISSING

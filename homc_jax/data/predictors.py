@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.grids import Grid
 from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import follows_a_gap, histories_at, lagged, locate
+from homc_jax.data.lagged import histories_at, lagged, locate
 from homc_jax.data.observations import Cases, Observations, tabulate
 from homc_jax.data.sequences import ID, TIME_IN_STATE, Recipe, Sequences, require_two_states
 from homc_jax.errors import InputError, warn
@@ -75,7 +75,7 @@ class Predictors:
         index = index[locate(sequences, index)[1] >= first]
         known = np.ones(len(index), bool)
         if sequences.rules.stops:  # so that an unknown lag 1 means the start, and nothing else
-            known = ~follows_a_gap(sequences)[index]
+            known = (locate(sequences, index)[1] == 0) | (sequences.codes[index - 1] != MISSING)
         for levels in self._each(sequences, index):
             known &= levels != MISSING
         return index[known]

@@ -95,11 +95,15 @@ class Rules(NamedTuple):
     stops: tuple[int, ...] = ()  # those, and any others that are never left
     forbidden: tuple[tuple[int, ...], ...] = ()
     is_complete: bool = False  # whether new data ends too, with no outcome given
+    can_be_empty: bool = False  # whether an end may come first
 
     def allowed(self, num_states: int) -> np.ndarray:
-        """By state and next state. One more row is for the start, which no end follows."""
+        """By state and next state. One more row is for the start."""
         table, stops = np.ones((num_states + 1, num_states), bool), list(self.stops)
-        table[stops], table[-1, list(self.ends)] = np.eye(num_states, dtype=bool)[stops], False
+        table[stops], table[-1, list(self.ends)] = (
+            np.eye(num_states, dtype=bool)[stops],
+            self.can_be_empty,
+        )
         for pair in self.forbidden:
             table[pair] = False
         return table

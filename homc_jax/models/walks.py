@@ -50,10 +50,8 @@ def draw_states(
 ) -> Int[np.ndarray, "law path"]:
     """The state that each uniform picks."""
     # In float32, rounding would now and then pick a last state whose probability is 0.
-    left, states = (
-        uniform * distributions.sum(axis=1, dtype=float),
-        np.zeros(uniform.shape, np.int16),
-    )
+    left = uniform * distributions.sum(axis=1, dtype=float)
+    states = np.zeros(uniform.shape, np.int16)
     if distributions.shape[1] > left.size:  # a loop over the longer axis is the slower way
         passed = distributions[:, :-1].cumsum(axis=1, dtype=float) <= left[:, None]
         return passed.sum(axis=1, dtype=np.int16)

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from homc_jax.analysis.fit_tables import tables_of
 from homc_jax.analysis.passage.tables import Question
 from homc_jax.data.aliases import Covariates, FitLike, SequenceData, States
-from homc_jax.data.endings import codes_of
+from homc_jax.data.labels import codes_of
 from homc_jax.plots._canvas import axes, flag, legend_above, state_colours
 from homc_jax.plots._text import name_axes, short_labels
 

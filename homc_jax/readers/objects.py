@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from homc_jax.data.columns import MAX_VALUES, check_length
-from homc_jax.data.endings import as_history
+from homc_jax.data.ends.ruling import as_history
 from homc_jax.data.labels import characters, decoded, encode, identity, listed
 from homc_jax.data.sequences import (
     Sequences,

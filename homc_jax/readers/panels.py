@@ -18,7 +18,7 @@ from homc_jax.data.covariates import (
     recoded,
     sequence_codes,
 )
-from homc_jax.data.endings import by_outcome, outcomes_in
+from homc_jax.data.ends.outcomes import by_outcome, outcomes_in
 from homc_jax.data.labels import (
     MISSING,
     categories_of,
@@ -94,7 +94,7 @@ def from_table(table: Table, request: Request) -> Sequences:
     if roles.outcome is not None:
         sequences = replace(sequences, outcomes=_outcomes(table, roles, sequences, missing))
     if roles.outcome_counts:
-        counts = [_amounts(table, roles, x, "count", sequences) for x in roles.outcome_counts]
+        counts = [_outcome_count(table, roles, x, sequences) for x in roles.outcome_counts]
         sequences = by_outcome(sequences, [x for x, _ in options.outcome_counts], np.array(counts))
     notes = (*table.notes, *sequences.notes, *guesses)
     return with_provenance(sequences, notes=notes, layout=options._replace(**table.layout(roles)))
@@ -159,6 +159,13 @@ def _amounts(table: Table, roles: Roles, number: int, kind: Kind, sequences: Seq
     return amounts_in(kind, column[firsts], sequences)
 
 
+def _outcome_count(table: Table, roles: Roles, number: int, sequences: Sequences) -> np.ndarray:
+    try:
+        return _amounts(table, roles, number, "count", sequences)
+    except InputError as error:
+        raise InputError(f"In the column {table.named([number])}: {error}") from None
+
+
 def _outcomes(
     table: Table, roles: Roles, sequences: Sequences, missing: Collection[Any]
 ) -> Covariate:
@@ -170,9 +177,11 @@ def _outcomes(
     groups, own = _ids(table, roles.id)[1], np.full(sequences.num_sequences, MISSING, np.int16)
     np.maximum.at(own, groups, codes)
     if (differs := (codes != MISSING) & (codes != own[groups])).any():
+        number = int(groups[row := differs.argmax()])
+        both = listed(levels[x] for x in (codes[row], own[number]))
         raise InputError(
             f"The outcome in {table.named([roles.outcome])} changes within "
-            f"{name_of(sequences, int(groups[differs.argmax()]))}. Give it only one."
+            f"{name_of(sequences, number)}: {both}. Give it only one."
         )
     return Covariate(levels, own)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from homc_jax.data.amounts import amounts_in
 from homc_jax.data.columns import Column, column_of
-from homc_jax.data.endings import with_outcomes
+from homc_jax.data.ends.outcomes import with_outcomes
 from homc_jax.data.labels import characters, is_missing, number_in, outside
 from homc_jax.data.sequences import LAST_FIELD, ReadOptions, Sequences, with_provenance
 from homc_jax.errors import InputError, warn

@@ -34,6 +34,7 @@ class Ending(NamedTuple):
 
     ends: dict[Hashable, End]
     steps: pd.Series  # to any end
+    holding: str  # where the covariates are held
     remarks: list[str]
 
 
@@ -61,12 +62,13 @@ def _ending(fit: FitTables) -> Ending:
             chance, steps = passages.reach(question), passages.mean_time(question)
             ends[label] = End(chance, steps, removal, observed)
         steps = passages.mean_time(Question(labels, covariates=held))
-    remarks = [holding.strip(), *dict.fromkeys(text for text, _ in doubts)]
+    remarks = list(dict.fromkeys(text for text, _ in doubts))
     if len(labels) > MAX_ENDS:
         remarks.append(f"These are the {MAX_ENDS} commonest of {len(labels)} ends.")
     if error := round(max(end.chance["simulation_error"] for end in ends.values()), 3):
         remarks.append(f"Simulation leaves a standard error of {error} in the probabilities.")
-    return Ending(ends, steps, list(filter(None, remarks)))
+    holding += " The observed shares are of all cases." * bool(holding)
+    return Ending(ends, steps, holding, remarks)
 
 
 def _figures(row: pd.Series, digits: int) -> str:
@@ -76,7 +78,7 @@ def _figures(row: pd.Series, digits: int) -> str:
 def length_line(ending: Ending) -> str:
     return (
         f"From its start, a sequence takes a mean of {_figures(ending.steps, 1)} steps, of which "
-        "its end is the last. The intervals are of 90%."
+        f"its end is the last. The intervals are of 90%.{ending.holding}"
     )
 
 

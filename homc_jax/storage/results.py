@@ -146,10 +146,8 @@ def _covariates(kind: str, data: dict[str, Any], record: dict[str, Any]) -> dict
     return covariates
 
 
-def _rules(
-    ends: Any = (), stops: Any = (), forbidden: Any = (), is_complete: bool = False
-) -> Rules:
-    return Rules(tuple(ends), tuple(stops), tuple(map(tuple, forbidden)), is_complete)
+def _rules(ends: Any = (), stops: Any = (), forbidden: Any = (), **flags: bool) -> Rules:
+    return Rules(tuple(ends), tuple(stops), tuple(map(tuple, forbidden)), **flags)
 
 
 def _recipe(derived: Any = (), lagged: Mapping[str, Any] = {}, column_names: Any = ()) -> Recipe:

@@ -24,11 +24,59 @@ def ready(data=PANEL, **options):
     return prepared(data, (1, 2), None, **options)
 
 
-def test_an_end_follows_the_last_observed_value_and_has_its_covariates():
-    panel, doses = [["a", "b", None], [None, "b"], [None]], [[1, 2, 3], [3, 1], [2]]
-    data = ready(panel, end=True, covariates={"dose": doses})
-    assert labels_of(data) == [["a", "b", "end"], [None, "b", "end"], [None]]
-    assert data.covariates["dose"].codes.tolist() == [0, 1, 1, 2, 0, 0, 1]
+def test_missing_last_values_are_padding_only_where_all_are_equally_long():
+    assert labels_of(ready([["a", None], ["a", "b"]], end=True))[0] == ["a", "end"]
+    assert labels_of(ready([["a", None], ["b"]], end=True))[0] == ["a", None, "end"]
+
+
+def noise(rng, lengths, labels):
+    return [rng.choice(labels, length).tolist() for length in lengths]
+
+
+@pytest.mark.parametrize("kind", ["independent", "alternating", "month"])
+def test_a_covariate_that_varies_does_not_give_the_ends_away(kind):
+    rng = np.random.default_rng(0)
+    lengths = rng.geometric(0.25, 1500)
+    values = {
+        "independent": noise(rng, lengths, 3),
+        "alternating": [np.arange(x) % 2 for x in lengths],
+        "month": [np.minimum(np.arange(x), 5) for x in lengths],
+    }[kind]
+    options = {"covariates": {"x": values}, "covariate_lags": {"x": [0, 1]}, "end": True}
+    fit = homc.fit(panel := noise(rng, lengths, ["a", "b"]), 2, model="hierarchical", **options)
+    table = fit.predict_proba(panel, 1, covariates={"x": values})
+    assert table["end"].between(0.2, 0.3).mean() > 0.99
+
+
+def test_gaps_do_not_make_sequences_end_sooner():
+    rng = np.random.default_rng(0)
+    panel = noise(rng, rng.geometric(0.25, 3000), ["a", "a", "b", "b", None])
+    fit = homc.fit(panel, 1, end=True, model="hierarchical")
+    assert fit.time_to("end")["mean"] == pytest.approx(5, abs=4 * 3.5 / np.sqrt(3000 * 0.64))
+    assert "same share of the ends was left out" in " ".join(str(fit).split())
+
+
+def test_an_outcome_may_come_first_if_it_ever_has():
+    ends = ["left"] * 50 + ["buy"] * 50
+    fit = homc.fit([["a", "b"]] * 50 + [[]] * 50, 1, outcome=ends, model="hierarchical")
+    assert fit.reach("buy", within=1)["mean"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("ends", [[True, False], [("won", 1), ("lost", 1)]])
+def test_any_label_may_be_an_outcome(ends):
+    fit = homc.fit([[0, 1, 2], [2, 1]] * 20, 1, outcome=ends * 20, model="hierarchical")
+    assert fit.reach(ends[0])["mean"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_an_outcome_that_is_spelt_as_a_missing_value_is_warned_of():
+    with pytest.warns(homc.InputWarning, match="'null' was read as missing"):
+        ready(outcome=["won", "null", None])
+
+
+def test_a_state_that_pads_is_warned_of_where_it_is_passed():
+    fit = homc.fit([list("abxxx"), list("aayyy"), list("babxx")] * 3, 1, model="hierarchical")
+    with pytest.warns(homc.InputWarning, match=r"never leaves 'y'.*absorbing=\['y'\]"):
+        fit.reach("x", ["a"])
 
 
 def test_a_sequence_with_no_outcome_is_cut_short():
@@ -41,11 +89,12 @@ def test_a_sequence_with_no_outcome_is_cut_short():
 def test_nothing_follows_an_absorbing_state_and_not_even_an_end():
     data = ready([list("abxab"), list("ab"), list("xx")], absorbing="x", end=True)
     assert labels_of(data) == [list("abx"), [*"ab", "end"], ["x"]]
+    assert data.notes[-1] == "Values that came later were left out: 3."
 
 
 def test_only_a_start_is_fitted_with_no_last_value():
-    data = ready([[None, "a", None, "b", "a"], ["b"]], end=True)
-    assert set_up(data, (1, 2), "level").index.tolist() == [1, 4, 5, 6, 7]
+    data = ready([[None, "a", None, "b", "a"], ["b", "c"]], absorbing="c")
+    assert set_up(data, (1, 2), "level").index.tolist() == [4, 5, 6]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from homc_jax.data.columns import column_of
 from homc_jax.data.covariates import fixed_covariates, recoded
 from homc_jax.data.derived.making import given_values
 from homc_jax.data.labels import MISSING, listed
-from homc_jax.data.sequences import POSITION, TIME_IN_STATE
+from homc_jax.data.sequences import POSITION, SEGMENT, TIME_IN_STATE
 from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError
 
@@ -39,13 +39,13 @@ def varying_covariates(setup: Setup) -> list[str]:
 def held_levels(setup: Setup, covariates: Any) -> dict[str, int]:
     """Check the values at which some covariates are to be held.
 
-    Another series is held at all its lags, and the position by default in its last band.
+    Another series is held at all its lags, and a position or a segment by default at its last.
     """
     known, recipe = setup.predictors.covariates, setup.sequences.recipe
     given = given_values(setup.sequences, covariates)
     of_series = {k: given[source] for k, (source, _) in recipe.lagged.items() if source in given}
     given = {name: value for name, value in (of_series | given).items() if name in known}
-    held = {POSITION: len(known[POSITION]) - 1} if POSITION in recipe.derived else {}
+    held = {name: len(known[name]) - 1 for name in (POSITION, SEGMENT) if name in recipe.derived}
     for name, value in given.items():
         several = hasattr(value, "__len__") and not isinstance(value, str | bytes | tuple)
         held[name] = MISSING if several else recoded(name, column_of([value]), known[name]).codes[0]

@@ -58,10 +58,8 @@ def course_of(laws: Laws, history: Sequences | None, given: Any, within: int | N
         carrier = parts_of(fitted, numbers, np.ones_like(numbers))
         history = replace(parts_of(fitted, numbers, 0 * numbers), ids=None)
     futures = continued(setup, history, carrier, steps, given)
-    ahead, covariates = (
-        next(iter(futures.values())),
-        np.array([x.covariates for x in futures.values()]),
-    )
+    ahead = next(iter(futures.values()))
+    covariates = np.array([x.covariates for x in futures.values()])
     if ahead.gap > MAX_STEPS:
         raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
     if setup.predictors.time_in_state not in laws.in_use:
@@ -80,7 +78,7 @@ def _num_steps(fitted: Sequences, given: Any, within: int | None) -> int:
     values = given.values() if isinstance(given, Mapping) else ()
     lists = [len(x) for x in values if is_iterable(x) and not isinstance(x, str | Mapping | tuple)]
     if lists:
-        return within or max(lists)
+        return max(lists)
     lags = [lag for _, lag in fitted.recipe.lagged.values()]
     longest = int(fitted.lengths.max()) * (POSITION in fitted.recipe.derived)
     return min(1 + max([longest, *lags]), within or MAX_STEPS)

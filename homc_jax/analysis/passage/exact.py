@@ -106,11 +106,9 @@ class Chains:
         self._flows = table * (graph.clock >= course.ahead.gap)[:, None]
         node, state = np.nonzero(graph.successor >= 0)
         order = np.argsort(into := graph.successor[node, state], kind="stable")
-        self._into, self._from, self._chances = (
-            into[order],
-            node[order],
-            table[:, node[order], state[order]],
-        )
+        self._into = into[order]
+        self._from = node[order]
+        self._chances = table[:, node[order], state[order]]
         self._start = np.zeros((len(table), self._size, 1))
         self._start[:, : len(course.shares), 0] = course.shares
         self._every = np.ones((self._size, 1), bool)
@@ -143,10 +141,8 @@ class Chains:
 
     def steps(self, target: States) -> Float[np.ndarray, "law quantity"]:
         assert self._course.within
-        chances, result = (
-            self._flows[..., target].sum(axis=2),
-            np.zeros((self._course.within, len(self._start))),
-        )
+        chances = self._flows[..., target].sum(axis=2)
+        result = np.zeros((self._course.within, len(self._start)))
         for row, now in zip(result, self._walk(self._every), strict=False):
             row[:] = (now[..., 0] * chances).sum(axis=1)
         return result.T.cumsum(axis=1)

@@ -11,8 +11,8 @@ from homc_jax.analysis.frames import state_index
 from homc_jax.analysis.limits import PAGE_SHARE
 from homc_jax.analysis.passage.course import Course, States, course_of, leading_to
 from homc_jax.analysis.passage.draws import Draws, Passage
-from homc_jax.data.endings import codes_of
-from homc_jax.data.labels import listed
+from homc_jax.data.ends.dead_ends import never_left
+from homc_jax.data.labels import codes_of, listed
 from homc_jax.errors import InputError, check_probability, warn, whole_number
 from homc_jax.models.laws import Laws
 from homc_jax.readers.objects import history_in
@@ -89,7 +89,7 @@ class Passages:
         course, size = self._course(question)._replace(stops=self._ends), self._size
         within = course.within
         self._require_an_end("expected_visits", course, self._ends)
-        warn_of_dead_ends(self._fitted)
+        self._doubt_passing(~self._ends)
 
         def visits(totals: np.ndarray) -> tuple[np.ndarray, float]:
             once, timed = totals[:, :size], totals[:, size:]
@@ -137,11 +137,22 @@ class Passages:
         for _ in range(min(course.ahead.gap, self._size)):
             first = first | self._allowed[:-1][first].any(axis=0)
         if not (is_reachable := bool((first & leads).any())):
+            has_ended = course.last in self._fitted.rules.stops
             warn(
                 f"{listed(states[target])} cannot be reached, so it has probability 0 and no time."
+                + f" The history has ended, in {states[course.last]!r}. Give another." * has_ended
             )
-        warn_of_dead_ends(self._fitted, leads & ~target)
+        self._doubt_passing(leads & ~target)
         return Aim(course._replace(stops=target | ~leads), target, is_reachable)
+
+    def _doubt_passing(self, states: States) -> None:
+        warn_of_dead_ends(self._fitted, states)
+        if labels := [self._states[x] for x in never_left(self._fitted) if states[x]]:
+            warn(
+                f"The data never leaves {listed(labels)}, but the fit gives that a small chance at "
+                "each step, which adds up. If it cannot happen, fit with "
+                f"absorbing=[{listed(labels)}] (--absorbing)."
+            )
 
     def _require_an_end(self, name: str, course: Course, stops: States) -> None:
         if course.within:

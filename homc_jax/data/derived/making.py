@@ -19,7 +19,7 @@ from homc_jax.data.covariates import (
     sequence_codes,
     with_covariates,
 )
-from homc_jax.data.endings import like_ruled
+from homc_jax.data.ends.ruling import like_ruled
 from homc_jax.data.grids import Smooth
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import MAX_LAGS, lagged, positions_in

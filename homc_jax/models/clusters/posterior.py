@@ -63,13 +63,21 @@ def log_gains(
 ) -> Float[np.ndarray, "position state"]:
     """The log of what the clusters predict, over what the pooled table does.
 
-    A sequence's tables are counted from the sequences before it, and its cluster is judged from its
-    own past. Tables from all the others would give its values away beside any pooled table.
+    A sequence's cluster is judged from its own past, and its tables are counted from the sequences
+    before it. Tables from all the others give a little of it away beside a pooled table, which
+    would make lags seem needed. So only those of one lag, which are small, are counted so.
     """
     (_, _, owner, weight), pool = mixtures.panel, mixtures.pool
-    pooled = shrunk(pool.counted_before(owner, weight[owner]), pool.prior)
+
+    def counted(mass: np.ndarray) -> np.ndarray:
+        counts = pool.counted_before(owner, mass)
+        if len(pool.used) < 2:
+            counts += pool.counted_before(owner.max() - owner, mass)
+        return counts
+
+    pooled = shrunk(counted(weight[owner]), pool.prior)
     masses = (weight[:, None] * memberships)[owner].T
-    tables = np.array([shrunk(pool.counted_before(owner, x), strength * pooled) for x in masses])
+    tables = np.array([shrunk(counted(x), strength * pooled) for x in masses])
     steps = np.log(tables[:, np.arange(len(owner)), pool.state[pool.cell]])
     before, firsts = steps.cumsum(axis=1) - steps, np.unique(owner, return_index=True)[1]
     logs = before - before[:, firsts[owner]] + np.log(weight @ memberships + SHARE_PRIOR)[:, None]

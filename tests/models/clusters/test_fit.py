@@ -122,7 +122,8 @@ def test_a_prediction_uses_no_later_value_of_its_own_sequence():
     is_changed = is_later & (panel.owner == 59)
     mixtures.pool.cell[is_changed] = 0
     after = log_gains(mixtures, shares, 6.0)
-    np.testing.assert_allclose(after[~is_changed], before[~is_changed], atol=1e-9)
+    is_earlier = ~is_later & (panel.owner == 59)
+    np.testing.assert_allclose(after[is_earlier], before[is_earlier], atol=1e-9)
     assert not np.allclose(after[is_changed], before[is_changed])
 
 

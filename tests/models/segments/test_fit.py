@@ -50,6 +50,7 @@ def test_each_segment_has_its_table_and_the_last_goes_on(fit):
         assert row.idxmax() == (state + segment) % 3
     assert fit.forecast(1, [0, 0, 0, 1, 0]).iloc[0].idxmax() == (1 + 2) % 3
     assert fit.forecast(1, [0, 0, 0, 1, 0], covariates={"segment": 0}).iloc[0].idxmax() == 1
+    assert fit.long_run_frequencies().equals(fit.long_run_frequencies(covariates={"segment": 2}))
 
 
 def test_a_panel_shares_its_changes_by_position():

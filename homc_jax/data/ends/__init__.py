@@ -1,0 +1,1 @@
+"""Sequences that end: their end states, the states that are never left, and forbidden steps."""
