@@ -20,11 +20,11 @@ from homc_jax.api.preparing import prepared
 from homc_jax.data.setup import Setup, set_up
 from homc_jax.machine import one_blas_thread
 from homc_jax.models.additive import terms as layout
-from homc_jax.models.additive.chains import Chains
 from homc_jax.models.additive.gaussian import Gaussian
 from homc_jax.models.additive.prior import SCALES, TermPrior
-from homc_jax.models.additive.reduction import reduced
 from homc_jax.models.additive.reference import approximated
+from homc_jax.models.additive.sampler.chains import Chains
+from homc_jax.models.additive.sampler.reduction import reduced
 from homc_jax.models.additive.terms import Terms
 from tests.panels import by_logits
 

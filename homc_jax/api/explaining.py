@@ -63,6 +63,10 @@ class Explanation:
     """Why each lag seems to matter, from `homc.explain`. Print it for a summary.
 
     It says what suffices to predict the data, and not what caused it.
+
+    Examples:
+        >>> homc.explain("aabb" * 100, max_order=2).lags.columns.tolist()
+        ['alone', 'among_rivals', 'verdict', 'explained_by']
     """
 
     def __init__(self, result: Explained) -> None:

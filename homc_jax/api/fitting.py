@@ -216,7 +216,7 @@ def segment(
             changes than `max_changes`.
 
     Examples:
-        >>> homc.segment("ab" * 50 + "cd" * 50, max_order=1).covariates
+        >>> homc.segment("abc" * 40 + "acb" * 40, max_order=1).covariates
         {'segment': [0, 1]}
     """
     return fit(data, max_order, model=SEGMENTS, max_changes=max_changes, **cast(Any, options))

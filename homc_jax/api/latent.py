@@ -63,8 +63,8 @@ class LatentMembers(FittedModel):
                 the data has times, `time`, `lower_time` and `upper_time` give the same as text.
 
         Examples:
-            >>> table = homc.segment("ab" * 50 + "cd" * 50, max_order=1).change_points()
+            >>> table = homc.segment("abc" * 40 + "acb" * 40, max_order=1).change_points()
             >>> table["position"].tolist()
-            [100]
+            [121]
         """
         return place_table(self._tables, prob)

@@ -15,7 +15,7 @@ from homc_jax.plots._data import draw_distribution, draw_sequences
 from homc_jax.plots._lags import NEUTRAL, PROBABILITY_LIMITS
 from homc_jax.plots._text import label_rows, literal, name_axes, short_labels
 
-CHANGE_WINDOWS, MAX_TERMS = 100, 12
+CHANGE_WINDOWS, MAX_TERM_BARS = 100, 12
 PALE = "#c3cad4"
 
 
@@ -50,9 +50,9 @@ def changes(fit: FitLike, ax: Axes | None = None) -> Axes:
         The axes of the data. The probabilities have a panel of their own.
 
     Examples:
-        >>> ax = homc.plots.changes(homc.segment("ab" * 50 + "cd" * 50, max_order=1))
-        >>> [line.get_xdata()[0] for line in ax.lines]  # between positions 99 and 100
-        [99.5]
+        >>> ax = homc.plots.changes(homc.segment("abc" * 40 + "acb" * 40, max_order=1))
+        >>> [line.get_xdata()[0] for line in ax.lines]  # between positions 120 and 121
+        [120.5]
     """
     changes_of(tables := tables_of(fit))
     draw_changes(ax := axes(ax, 3.4), tables)
@@ -102,7 +102,7 @@ def terms(result: FitLike | ExplanationLike, ax: Axes | None = None) -> Axes:
 
 
 def draw_terms(ax: Axes, table: pd.DataFrame) -> None:
-    table = table.nlargest(MAX_TERMS, "gain")
+    table = table.nlargest(MAX_TERM_BARS, "gain")
     bars = ax.barh(
         range(len(table)), table["gain"], color=np.where(table["probability"] >= 0.5, NEUTRAL, PALE)
     )

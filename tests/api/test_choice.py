@@ -41,7 +41,7 @@ def test_auto_does_not_try_the_tensor_on_long_data(monkeypatch):
 @pytest.mark.parametrize("model", ["point", "Tensor", None, 2])
 def test_an_unknown_model_is_refused(model):
     for call in homc.fit, homc.fit_many:
-        with pytest.raises(homc.InputError, match="model must be 'tensor', 'additive', 'hier"):
+        with pytest.raises(homc.InputError, match="model must be 'tensor', 'additive', 'clus"):
             call(["abab"], model=model)
 
 

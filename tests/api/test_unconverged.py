@@ -17,7 +17,9 @@ ARGUMENTS = {
     "predict_proba": [DATA],
     "forecast": [2],
     "state_distances": [1],
+    **dict.fromkeys(["reach", "time_to", "removal_effects"], (1,)),
 }
+OF_ONE_MODEL = {"terms", "curve", "memberships", "num_changes", "change_points"}  # tested with it
 TABLES = [
     name
     for name, member in inspect.getmembers(homc.Fit, inspect.isfunction)
@@ -66,11 +68,11 @@ def test_every_table_and_score_carries_the_state(stuck):
     fit, history = labelled_fit([0, 1], stuck=stuck), {"covariates": {"dose": "low"}}
     for idata in fit.idata, homc.to_arviz(fit):
         assert idata.posterior.attrs["converged"] == (not stuck)
-    assert len(TABLES) == 19
-    for name in set(TABLES) - {"terms", "curve"}:  # which the additive model's tests check
-        table = getattr(fit, name)(
-            *ARGUMENTS.get(name, []), **history if name == "predict_proba" else {}
-        )
-        assert table.attrs == {"converged": not stuck}, name
+    assert len(TABLES) == 26
+    within = {"within": 3}
+    options = {"predict_proba": history, "expected_visits": within, "removal_effects": within}
+    for name in set(TABLES) - OF_ONE_MODEL:
+        table = getattr(fit, name)(*ARGUMENTS.get(name, []), **options.get(name, {}))
+        assert table.attrs["converged"] == (not stuck), name
     score = fit.score(DATA, **history)
     assert (score.converged, "Unconverged" in str(score)) == (not stuck, stuck)

@@ -21,7 +21,8 @@ from tests.known_fits import known_fit, labelled_fit, table_law
 
 STATES = [r"$\nocommand$", "_under", "<b>", "Ωμέγα"]
 CAREERS = ["employment", "further education", "joblessness", "school", "training", "home", "army"]
-OF_FITS = [x for x in plots.__all__ if x not in ("prior", "sequences", "distribution")]
+OF_CLASSES = "changes", "clusters"
+OF_FITS = [x for x in plots.__all__ if x not in ("prior", "sequences", "distribution", *OF_CLASSES)]
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,24 @@ def drawn(name, fit, ax):
         table = pd.DataFrame(0.1, [0, 12.5], columns)
         with mock.patch.multiple(FitTables, smooth_number=len, curve=lambda *_: table):
             return plots.curve(fit, covariate, ax=ax)
-    return getattr(plots, name)(fit, *((covariate, *levels) if name == "contrast" else ()), ax=ax)
+    if name == "terms":
+        table = pd.DataFrame({"probability": 0.7, "gain": 0.1}, fit.states)
+        with mock.patch.object(FitTables, "terms", return_value=table):
+            return plots.terms(fit, ax=ax)
+    if name in OF_CLASSES:
+        return getattr(plots, name)(with_classes(name, tuple(fit.states)), ax=ax)
+    arguments = {"contrast": (covariate, *levels), "reach": (fit.states[:2],)}
+    return getattr(plots, name)(fit, *arguments.get(name, ()), ax=ax)
+
+
+def with_classes(name, states):
+    """Two kinds of sequence, or two segments, from a run that is too short to converge."""
+    panel = [list(states * 9)] * 6 + [list(states[::-1] * 9)] * 4
+    model, data = (
+        (homc.cluster, panel) if name == "clusters" else (homc.segment, panel[0] + panel[-1])
+    )
+    with pytest.warns(homc.ConvergenceWarning):
+        return model(data, 1, num_chains=1, num_samples=5)
 
 
 def texts(ax):
@@ -65,7 +83,7 @@ def test_it_returns_its_axes_and_labels_are_not_mathematics(fit, ax, name):
     assert not any("converged" in text for text in texts(ax))
 
 
-@pytest.mark.parametrize("name", OF_FITS)
+@pytest.mark.parametrize("name", [*OF_FITS, *OF_CLASSES])
 def test_it_says_when_the_chains_have_not_converged(ax, name):
     assert "Not converged" in texts(drawn(name, labelled_fit("abc", stuck=True), ax))
 

@@ -15,15 +15,15 @@ from homc_jax.models.posterior import Rival
 from homc_jax.models.run import Run
 from homc_jax.models.stored import Stored
 
-from .chains import BATCH, Chains
 from .gains import term_table
 from .gaussian import Gaussian, draw_coefficients
 from .likelihood import Likelihood
 from .model import AdditiveModel
 from .posterior import AdditivePosterior, laws_of, posterior_of, prior_of, trace_of
 from .prior import SCALES
-from .reduction import reduced
 from .reference import approximated
+from .sampler.chains import BATCH, Chains
+from .sampler.reduction import reduced
 from .screening import Selection
 
 FIRST_SWEEPS, GROWTH, MOST_SWEEPS = 250, 1.4, 6000  # of each chain, in a run of no set length

@@ -11,13 +11,13 @@ from jaxtyping import Bool, Float
 from homc_jax.data.setup import Setup
 from homc_jax.models.posterior import Rival
 
-from .chains import Chains
 from .design import Design
 from .gains import ABSENT
 from .gaussian import LEAST_SCALE, Gaussian, begun, find_mode, recentred
 from .likelihood import Likelihood
 from .prior import SCALES, TermPrior
-from .reduction import block_evidence, lone_chances, reduced
+from .sampler.chains import Chains
+from .sampler.reduction import block_evidence, lone_chances, reduced
 from .screening import Selection, interactions
 from .terms import OWN_LEVELS, OWN_STAY, Terms
 

@@ -3,8 +3,9 @@
 import jax
 import pytest
 
-from homc_jax.models.additive import chains, passes
+from homc_jax.models.additive import passes
 from homc_jax.models.additive.reference import approximated
+from homc_jax.models.additive.sampler import chains
 
 
 @pytest.mark.heavy

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from homc_jax.models.additive import gibbs, reduction
 from homc_jax.models.additive.gaussian import begun
 from homc_jax.models.additive.prior import SCALES, TermPrior
+from homc_jax.models.additive.sampler import gibbs, reduction
 from tests.models.additive.conftest import likelihood_of, setup_of
 
 CHAINS, ERRORS = 4000, 4.5  # standard errors, for the largest of 32 shares

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from ..prior import SCALES
 from .gibbs import run_chains
-from .prior import SCALES
 from .reduction import Reduction
 
 BATCH = 50  # sweeps in one compiled call. The first batch is the warm-up.

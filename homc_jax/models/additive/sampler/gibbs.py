@@ -15,8 +15,8 @@ from jaxtyping import Array, Float, Int
 
 from homc_jax.models.devices import AnyArray
 
-from .passes import matmul
-from .prior import LOG_SCALE_CHANCES, SCALES, TermPrior
+from ..passes import matmul
+from ..prior import LOG_SCALE_CHANCES, SCALES, TermPrior
 
 WIDTH = 4  # the most coordinates that a block has here
 

@@ -13,10 +13,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.special import logsumexp
 
-from .gaussian import Gaussian
+from ..gaussian import Gaussian
+from ..prior import SCALE_CHANCES, SCALES, TermPrior
+from ..terms import FREE, TIED
 from .gibbs import WIDTH, Problem
-from .prior import SCALE_CHANCES, SCALES, TermPrior
-from .terms import FREE, TIED
 
 MAX_JOINT_MAINS = 32  # besides those that other terms depend on. The rest are drawn one by one.
 PADDING = 16

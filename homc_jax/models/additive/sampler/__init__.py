@@ -1,0 +1,1 @@
+"""The Gibbs sampler of the scales, on a reduced form of the Gaussian problem."""
