@@ -172,7 +172,7 @@ def test_a_learned_prior_with_covariates_and_gaps():
     [
         (
             {"model": "tensor", "expected_lags": 2},
-            r"\(--expected-lags\).*use the additive or hierarchical",
+            r"\(--expected-lags\).*use the additive or clusters or hierarchical",
         ),
         ({"expected_lags": 0}, "expected_lags must be a number from"),
         ({"expected_lags": math.nan}, "expected_lags must be a number from"),
