@@ -57,7 +57,8 @@ def problem_of(
         log_prior,
         _padded(softmax(logs) + 1 / len(pools), size[0]),
     )
-    return jax.tree.map(lambda x: x.astype("i4" if x.dtype.kind == "i" else "f4"), problem)
+    real = jax.dtypes.canonicalize_dtype(float)
+    return jax.tree.map(lambda x: x.astype("i4" if x.dtype.kind == "i" else real), problem)
 
 
 def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
