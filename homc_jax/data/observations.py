@@ -35,6 +35,14 @@ class Cases:
             levels[predictor] = level
         return Cases(levels, self.histories)
 
+    def distinct_in(self, predictors: list[int]) -> tuple["Cases", Int[np.ndarray, " row"]]:
+        """Those that differ in these predictors, with the others at 0, and each row's place."""
+        used = np.unique(predictors)
+        columns, inverse, _ = distinct_columns(self.levels[used].astype(np.int16))
+        levels = np.zeros((len(self.levels), columns.shape[1]), np.int16)
+        levels[used] = columns
+        return Cases(levels), inverse
+
 
 class Observations(NamedTuple):
     """Responses with their predictors. Observations that agree on all of them share a row.

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.lagged import Histories
 from homc_jax.data.observations import Cases, Observations
 from homc_jax.models.diagnostics import Trace
@@ -122,11 +121,7 @@ class LatentLaws(Laws):
     def distinct(self, cases: Cases) -> tuple[Cases, Int[np.ndarray, " row"]]:
         if not self._is_labelled(cases):
             return super().distinct(cases)
-        kept = np.isin(range(len(cases.levels)), [*self.tabled, len(cases.levels) - 1])
-        columns, inverse, _ = distinct_columns(cases.levels[kept])
-        levels = np.zeros((len(kept), columns.shape[1]), np.int16)
-        levels[kept] = columns
-        return Cases(levels), inverse
+        return cases.distinct_in([*self.tabled, len(cases.levels) - 1])
 
     def mean(self, cases: Cases) -> Float[np.ndarray, "row state"]:
         return Laws.mean(self.evenly(PREDICTING_LAWS), cases)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.arrays import distinct_columns, pad_last_axis, padded_size
+from homc_jax.data.arrays import pad_last_axis, padded_size
 from homc_jax.data.derived.continuation import Continuation, Sojourn, recent_levels
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import Histories
@@ -113,11 +113,7 @@ class WindowLaws(Laws):
         return self.setup.data
 
     def distinct(self, cases: Cases) -> tuple[Cases, Int[np.ndarray, " row"]]:
-        used = np.union1d(self.in_use, [0])
-        columns, inverse, _ = distinct_columns(cases.levels[used].astype(np.int16))
-        levels = np.zeros((len(cases.levels), columns.shape[1]), np.int16)
-        levels[used] = columns
-        return Cases(levels), inverse
+        return cases.distinct_in([0, *self.in_use])
 
 
 def template_after(ahead: Continuation, predictors: Predictors, used: Sequence[int]) -> Template:

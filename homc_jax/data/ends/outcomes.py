@@ -11,7 +11,6 @@ from homc_jax.data.alignment import for_each_sequence
 from homc_jax.data.columns import Column, column_of
 from homc_jax.data.labels import (
     MAX_STATES,
-    MISSING,
     codes_in,
     identity,
     is_missing,
@@ -35,8 +34,7 @@ def outcomes_in(column: Column, missing: Collection[Any] = ()) -> Covariate:
             f"The outcome {listed(doubtful)} was read as missing, so those sequences count as cut "
             "short. If it is an end, give it another name."
         )
-    if not (levels := sorted({identity(x): x for x in labels}.values(), key=sort_key)):
-        return Covariate((), np.full(len(column), MISSING, np.int16))
+    levels = sorted({identity(x): x for x in labels}.values(), key=sort_key)
     if len(levels) >= MAX_STATES:
         raise InputError(
             f"There are {len(levels):,} different outcomes, such as {listed(levels, 3)}, and each "
