@@ -16,7 +16,6 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from homc_jax.machine import count_cores
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RESULTS = Path(__file__).parent / "results"
@@ -84,11 +83,6 @@ def standard_error(values: np.ndarray) -> float:
     """Of the mean, from the means of long stretches, because neighbours are correlated."""
     means = [x.mean() for x in np.array_split(values, min(len(values) // 25, NUM_STRETCHES))]
     return float(np.std(means, ddof=1) / np.sqrt(len(means)))
-
-
-def use_all_cores() -> None:
-    """Call this before JAX runs. With an accelerator present, JAX takes that instead."""
-    jax.config.update("jax_num_cpu_devices", count_cores())
 
 
 def gigabytes(usage: Any) -> float:

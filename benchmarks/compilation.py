@@ -7,11 +7,10 @@ import warnings
 from functools import partial
 
 import homc_jax as homc
-from benchmarks.common import SPLITS, compile_times, load_codes, measured, run_module, use_all_cores
+from benchmarks.common import SPLITS, compile_times, load_codes, measured, run_module
 
 
 def compile_once(name: str) -> dict[str, float]:
-    use_all_cores()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
     split, fit, seconds = SPLITS[name], homc.fit, []
     codes = load_codes(split)[: split.fitted]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import measured, use_all_cores
+from benchmarks.common import measured
 
 MAX_ORDER = 4
 OPTIONS = {"tensor": {"num_samples": 1500}, "hierarchical": {}}
@@ -81,7 +81,6 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=list(OPTIONS))
     parser.add_argument("--data-sets", type=int, default=2)
     options = parser.parse_args()
-    use_all_cores()
     for name, model, seed in itertools.product(CASES, options.models, range(options.data_sets)):
         found = measured(
             "effects", f"{name}-{model}-{seed}", partial(measure, CASES[name], model, seed)

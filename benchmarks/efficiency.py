@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SPLITS, compile_times, load_codes, measured, reference, use_all_cores
+from benchmarks.common import SPLITS, compile_times, load_codes, measured, reference
 from homc_jax.models.diagnostics import assess
 
 SAMPLERS = ("mixing", "reference", "paper")
@@ -57,7 +57,6 @@ def main() -> None:
     parser.add_argument("--sweeps", type=int, help="for each chain")
     options = parser.parse_args()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
-    use_all_cores()
 
     print(f"Devices: {jax.devices()}")
     print(f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio")

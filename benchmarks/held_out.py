@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SPLITS, load_codes, measured, standard_error, use_all_cores
+from benchmarks.common import SPLITS, load_codes, measured, standard_error
 from benchmarks.rivals import RIVALS, Task, tuned
 
 # Sweeps of warm-up and of sampling for each of two chains. The novel gets `fit_map` alone.
@@ -76,7 +76,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="*", default=list(LENGTHS), help=str(list(LENGTHS)))
     parser.add_argument("--only", help="run one method")
-    use_all_cores()
     warnings.simplefilter("ignore", homc.ConvergenceWarning)
     options = parser.parse_args()
     for name in options.data:

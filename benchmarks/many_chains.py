@@ -14,8 +14,9 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import measured, use_all_cores
+from benchmarks.common import measured
 from homc_jax.data.setup import set_up
+from homc_jax.machine import count_cores
 from homc_jax.models.diagnostics import assess
 from homc_jax.models.tensor.posterior import prior_arrays
 from homc_jax.models.tensor.run.chains import Chains
@@ -36,7 +37,7 @@ def simulate(length: int) -> list[int]:
 
 def measure(num_chains: int, length: int, sweeps: int) -> dict[str, Any]:
     setup = set_up(as_sequences(simulate(length)), LAGS)
-    placement = Placement(num_chains, jax.devices())
+    placement = Placement(num_chains, jax.devices(), count_cores())
     chains = Chains(setup.data, prior_arrays(homc.Prior(), setup), "mixing", placement)
     chains.start(0, sweeps // 2)
     chains.advance(1)
@@ -57,7 +58,6 @@ def main() -> None:
     parser.add_argument("--length", type=int, default=200, help="of the simulated sequence")
     parser.add_argument("--sweeps", type=int, default=1000, help="for each chain")
     options = parser.parse_args()
-    use_all_cores()
 
     devices = f"{jax.device_count()} x {jax.devices()[0].device_kind}"
     print(f"On {devices}\n{'chains':>6}{'seconds':>9}{'ESS':>9}{'R-hat':>7}{'ESS/s':>8}  ratio")

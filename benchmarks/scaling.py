@@ -20,10 +20,11 @@ import jax
 import numpy as np
 
 import homc_jax as homc
-from benchmarks.common import SHARED, gigabytes, measured, run_module, use_all_cores
+from benchmarks.common import SHARED, gigabytes, measured, run_module
 from homc_jax.data.setup import set_up
 from homc_jax.models.tensor.posterior import prior_arrays
 from homc_jax.models.tensor.run import chains
+from homc_jax.models.tensor.run.budget import count_threads
 from homc_jax.models.tensor.run.placement import Placement
 from homc_jax.readers.objects import as_sequences
 
@@ -67,7 +68,7 @@ def warmed_up(data: str, order: int) -> tuple[chains.Chains, int]:
         setup.data,
         prior_arrays(homc.Prior(), setup),
         "mixing",
-        Placement(NUM_CHAINS, jax.devices()),
+        Placement(NUM_CHAINS, jax.devices(), count_threads(setup.data)),
     )
     sweeps = int(np.clip(1e7 / len(codes) / NUM_CHAINS, 5, 500))
     batch.start(0, min(4 * sweeps, 500))
@@ -76,7 +77,6 @@ def warmed_up(data: str, order: int) -> tuple[chains.Chains, int]:
 
 
 def time_series(name: str) -> dict[str, Any]:
-    use_all_cores()
     warnings.simplefilter("ignore", homc.InputWarning)
     batches, peaks = [], []
     for case in SERIES[name]:

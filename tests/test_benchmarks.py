@@ -141,7 +141,7 @@ def test_it_runs(name, monkeypatch, tmp_path):
     (arguments, pattern, constants), module = CASES[name], import_module(f"benchmarks.{name}")
     monkeypatch.setattr(common, "RESULTS", tmp_path)
     monkeypatch.setattr("jax.clear_caches", list)
-    usual = {"run_module": run_here, "use_all_cores": list, "spare_the_collector": list}
+    usual = {"run_module": run_here, "spare_the_collector": list}
     for key, value in (usual | {"FOLDER": tmp_path}).items():
         monkeypatch.setattr(module, key, value, raising=False)
     for key, value in constants.items():

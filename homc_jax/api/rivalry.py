@@ -24,7 +24,6 @@ from homc_jax.models.findings import SEGMENTS
 from homc_jax.models.model import BayesianModel
 from homc_jax.models.posterior import Posterior, Rival
 from homc_jax.models.run import Run
-from homc_jax.progress import new_bar
 
 ALONE, HELD_OUT = "hierarchical", 0.2
 
@@ -39,7 +38,7 @@ def explained(
         refuse_unsuited(models[name], own)
 
     with (
-        new_bar(run.progress_bar, total=len(setups) + 2, unit=" steps") as bar,
+        run.underway(total=len(setups) + 2, unit=" steps") as bar,
         _threads(replace(run, progress_bar=False, is_hurried=True)) as (threads, quiet),
         one_blas_thread(),
     ):

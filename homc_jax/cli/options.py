@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 import homc_jax as homc
-from homc_jax.cli.runtime import mend_cache
+from homc_jax.code_cache import mend_cache
 from homc_jax.data.derived.making import derived_names, lags_by_series
 from homc_jax.data.grids import cutting_rules
 from homc_jax.data.labels import number_in, outside
@@ -282,7 +282,7 @@ def plain_messages() -> Iterator[None]:
     """Warnings and input errors go to standard error as sentences, and an error exits with 2."""
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if not mend_cache(str(message), os.environ):
+        if not mend_cache(str(message), os.environ.get("JAX_COMPILATION_CACHE_DIR")):
             print(f"warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():

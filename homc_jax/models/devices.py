@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from homc_jax.errors import InputError
+from homc_jax.machine import available_bytes
 
 AnyArray = np.ndarray | jax.Array  # on the host, or on a device
 
@@ -29,6 +30,12 @@ def check_devices(devices: Any) -> tuple[Any, ...]:
             "devices must all be this process's own, or include some from every process."
         )
     return tuple(dict.fromkeys(listed))
+
+
+def memory_of(devices: Sequence[Any]) -> float:
+    """The bytes that some devices of one process have between them. CPUs share the host's."""
+    limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in devices]
+    return sum(limits) if devices[0].platform != "cpu" and all(limits) else available_bytes()
 
 
 def one_device(devices: Any, model: str) -> Any:

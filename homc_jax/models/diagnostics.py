@@ -167,6 +167,14 @@ def is_enough(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] =
     return diagnostics.max_r_hat <= MAX_R_HAT and diagnostics.min_ess >= TARGET_ESS
 
 
+def length_needed(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...] = ()) -> float:
+    """About how many times as long a run must be for its effective sizes to be enough."""
+    doubtful = _uncertain(trace, lags, covariates)
+    wanted = {name: max(x.var() / TARGET_ERROR**2, TARGET_ESS) for name, x in doubtful.items()}
+    sizes = {name: x[1] for name, x in assess(trace, lags, covariates)[1].items()}
+    return max((wanted.get(name, TARGET_ESS) / x for name, x in sizes.items() if x > 0), default=1)
+
+
 def is_hopeless(
     trace: Trace,
     headroom: float,

@@ -1,11 +1,13 @@
 """How a fit is carried out: where, from what, and who is told of its progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tqdm.auto import tqdm
 
+from homc_jax.code_cache import keeping_code
 from homc_jax.data.setup import Setup
 from homc_jax.models.model import Model
 from homc_jax.models.stored import Stored
@@ -42,5 +44,8 @@ class Run:
     earlier: "Posterior | None" = None
     is_hurried: bool = False
 
-    def bar(self, **options: Any) -> tqdm:
-        return new_bar(self.progress_bar, **options)
+    @contextmanager
+    def underway(self, **options: Any) -> Iterator[tqdm]:
+        """A progress bar with these options. Until it closes, compiled code is kept on disk."""
+        with keeping_code(), new_bar(self.progress_bar, **options) as bar:
+            yield bar

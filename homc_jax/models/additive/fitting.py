@@ -49,7 +49,7 @@ def sampled(
 ) -> Sampled:
     """The chains of the scales."""
     device, chance = one_device(run.devices, model.name), model.predictor_chance(setup)
-    with one_blas_thread(), run.bar(unit=" sweeps") as bar:
+    with one_blas_thread(), run.underway(unit=" sweeps") as bar:
 
         def announce(stage: str) -> None:
             bar.set_description_str(stage)
@@ -63,6 +63,7 @@ def sampled(
         chains = Chains(reduced(gaussian, prior), model.num_chains, [model.seed, 1], device)
         batches, size = list[tuple[np.ndarray, np.ndarray]](), model.num_samples or FIRST_SWEEPS
         while True:
+            bar.total = BATCH * -(-size // BATCH)
             while BATCH * len(batches) < size:
                 batches.append(chains.advance())
                 bar.update(BATCH)

@@ -44,9 +44,10 @@ class Draws(NamedTuple):
 def fitted(model: ClusterModel, setup: Setup, run: Run) -> ClusterPosterior:
     one_device(run.devices, model.name)
     panel, candidates = Panel.of(setup), candidates_of(model, setup)
-    with run.bar(unit=" sweeps") as bar:
+    with run.underway(unit=" sweeps") as bar:
 
-        def announce(stage: str, sweeps: int = 0) -> None:
+        def announce(stage: str, sweeps: int = 0, total: int | None = None) -> None:
+            bar.total = total
             bar.set_description_str(stage)
             bar.update(sweeps)
             run.keep(lambda: Stored({}))  # a run is short, so one that is resumed begins again
@@ -121,7 +122,7 @@ def _sampled(
     while True:
         while BATCH * len(batches) < size:
             batches.append(chains.advance())
-            announce("sampling", BATCH)
+            announce("sampling", BATCH, BATCH * math.ceil(size / BATCH))
         draws = Draws(*(np.concatenate(x, axis=1)[:, :size] for x in zip(*batches, strict=True)))
         if model.num_samples or size >= most:
             return draws

@@ -41,7 +41,7 @@ def search(model: HierarchicalModel, setup: Setup, run: Run) -> HierarchicalPost
         run.keep(lambda: stored_form.checkpoint(journal))
 
     with (
-        run.bar(unit=" passes", initial=len(journal)) as bar,
+        run.underway(unit=" passes", initial=len(journal)) as bar,
         ThreadPoolExecutor(num_threads) as threads,
     ):
         workers = Workers(passes, threads, num_threads, journal, after_batch)

@@ -20,7 +20,7 @@ class PointModel(Model):
     def fit(self, setup: Setup, run: "Run") -> "PointResult":
         from .fitting import estimate
 
-        with run.bar(desc="searching", unit=" stages") as bar:
+        with run.underway(desc="searching", unit=" stages") as bar:
             return estimate(self, setup, bar)
 
     def restored(self, setup: Setup, stored: "Stored") -> "PointResult":

@@ -34,7 +34,7 @@ class Draws(NamedTuple):
 
 
 def fitted(model: SegmentModel, setup: Setup, run: Run) -> SegmentPosterior:
-    with run.bar(bar_format="{desc}", desc="finding changes"):
+    with run.underway(bar_format="{desc}", desc="finding changes"):
         run.keep(lambda: Stored({}))  # a run is short, so one that is resumed begins again
         found = Search(candidates_of(model, setup), model.max_changes).result()
         *rngs, rng = np.random.default_rng(model.seed).spawn(model.num_chains + 1)

@@ -1,5 +1,6 @@
 """Small array operations that the model and the sampler share."""
 
+import math
 from functools import reduce
 from typing import TypeVar
 
@@ -21,6 +22,8 @@ SHORT_AXIS = 4
 FEW_LEVELS, SOME_LEVELS = 8, 32
 # Up to this length, running totals are a matrix product: one kernel, where `cumsum` makes several.
 SHORT_RUN = 128
+# A smaller argument is raised by this much. The terms, B_2n / (2n (2n - 1)), then give 12 digits.
+STIRLING_SHIFT, STIRLING_TERMS = 6, (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
 
 def matmul(left: Array, right: Array) -> Array:
@@ -36,9 +39,35 @@ def table_product(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
 
 
+def long_product(left: Float[Array, "*batch few many"], right: Array) -> Array:
+    """`matmul` over a long axis, in parts that a CPU need not hand to another thread."""
+    size = math.gcd(left.shape[-1], SHORT_RUN)
+    if size == left.shape[-1] or size < SOME_LEVELS:
+        return matmul(left, right)
+    parts = left.reshape(*left.shape[:-1], -1, size).swapaxes(-2, -3)
+    return matmul(parts, right.reshape(*right.shape[:-2], -1, size, right.shape[-1])).sum(axis=-3)
+
+
+def quotient(whole: ArrayLike, part: ArrayLike) -> Array:
+    """`whole // part` for numbers from 0 to some millions. Floats divide in vectors."""
+    return ((jnp.asarray(whole, jnp.float32) + 0.5) / jnp.asarray(part, jnp.float32)).astype(int)
+
+
 def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
     """`table[index]` for an index known to be in range, which spares the bounds handling."""
     return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def row_of(table: ArrayLike, index: ArrayLike) -> Array:
+    """`table[index]` for one of a few rows. Under `vmap` it compiles sooner than a gather."""
+    table = jnp.asarray(table)
+    here = (jnp.arange(len(table)) == index).reshape(-1, *[1] * (table.ndim - 1))
+    return jnp.where(here, table, 0).sum(axis=0).astype(table.dtype)
+
+
+def span(array: Array, first: Array, size: int, axis: int = 0) -> Array:
+    """`size` entries from `first` on, along one axis."""
+    return jax.lax.dynamic_slice_in_dim(array, first, size, axis, allow_negative_indices=False)
 
 
 def item(array: Array, index: Array) -> Array:
@@ -60,14 +89,13 @@ def totals_at(index: Int[AnyArray, " item"], values: AnyArray, size: int) -> Arr
 def at_levels(
     table: Float[Array, "*batch level"], level: Int[Array, " row"]
 ) -> Float[Array, "*batch row"]:
-    """`table[..., level]`, for a table of finite values."""
-    size = table.shape[-1]
-    if size <= FEW_LEVELS:
-        return reduce(jnp.add, (table[..., w, None] * (level == w) for w in range(size)))
-    if size <= min(SOME_LEVELS, 4 * table.size // size):
-        rows = table_product(table.reshape(-1, size), indicators(level, size))
-        return rows.reshape(*table.shape[:-1], -1)
-    return jnp.take(table, level, axis=-1, mode="clip")
+    """`table[..., level]`."""
+    if table.shape[-1] > 2 * FEW_LEVELS:
+        return jnp.take(table, level, axis=-1, mode="clip")
+    values = jnp.broadcast_to(table[..., :1], (*table.shape[:-1], len(level)))
+    for w in range(1, table.shape[-1]):
+        values = jnp.where(level == w, table[..., w : w + 1], values)
+    return values
 
 
 def mix_at_levels(
@@ -90,7 +118,7 @@ def level_totals(
         return totals_at(level, (values * weight).T, num_levels).T
     weights = indicators(level, num_levels) * weight
     if num_levels > SHORT_AXIS:
-        return matmul(values, weights.T)
+        return long_product(values, weights.T)
     return (values[:, None] * weights).sum(axis=2)
 
 
@@ -105,9 +133,27 @@ def running_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch 
     return (values[..., None, :] * earlier).sum(axis=-1)
 
 
+def running_rows(values: Float[Array, "row item"]) -> Float[Array, "row+1 item"]:
+    """The sum of the rows before each, and then of all."""
+    earlier = jnp.asarray(np.tri(len(values) + 1, len(values), -1), values.dtype)
+    if len(values) > FEW_LEVELS:
+        return matmul(earlier, values)
+    return (earlier[..., None] * values).sum(axis=1)
+
+
 def later_totals(values: Float[Array, "*batch item"]) -> Float[Array, "*batch item"]:
     """For each item, the sum of those after it."""
     return values.sum(axis=-1, keepdims=True) - running_totals(values)
+
+
+def log_factorial(x: ArrayLike) -> Array:
+    """log Gamma(1 + x) for x >= 0, by Stirling's series. It is one kernel, and `gammaln` six."""
+    x = jnp.asarray(x)
+    z = x + 1 + STIRLING_SHIFT * (is_small := x < STIRLING_SHIFT)
+    passed = reduce(jnp.multiply, (x * is_small + n for n in range(1, 1 + STIRLING_SHIFT)))
+    series = sum(term * (1 / z) ** (2 * n + 1) for n, term in enumerate(STIRLING_TERMS))
+    logs = (z - 0.5) * jnp.log(z) - z + series + math.log(2 * math.pi) / 2
+    return logs - jnp.log(jnp.where(is_small, passed, 1))
 
 
 def in_front(flags: Bool[Array, " item"]) -> Int[Array, " item"]:

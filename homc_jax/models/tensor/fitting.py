@@ -16,6 +16,7 @@ from .posterior import TensorPosterior, posterior_of, prior_arrays
 from .prior.hyperparameters import Hyperparameters
 from .prior.odds import log_chance_of_classes
 from .prior.options import as_prior
+from .run.budget import count_threads
 from .run.chains import Chains
 from .run.placement import Placement
 from .run.runner import Runner, Snapshot
@@ -27,8 +28,9 @@ NEGLIGIBLE_PRIOR = 1e-6
 def sample(model: TensorModel, setup: Setup, run: Run) -> TensorPosterior:
     prior, start = _start(model, setup, run)
     names = setup.predictors.lags, tuple(setup.predictors.covariates)
-    with run.bar(desc="compiling", unit=" sweeps") as bar:
-        placement = Placement(model.num_chains, check_devices(run.devices))
+    with run.underway(desc="compiling", unit=" sweeps") as bar:
+        num_threads = count_threads(setup.data) if run.devices is None else 1
+        placement = Placement(model.num_chains, check_devices(run.devices), num_threads)
         placement.require_same(
             setup.data, prior, vars(model) | {"prior": None}, start and start[:2]
         )

@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import TINY, power_of_two
 
-from .arrays import AnyArray, at_levels, indicators, matmul, sum_rows, take
+from .arrays import AnyArray, at_levels, indicators, matmul, quotient, sum_rows, take
 from .loops import shortcut
 
 MAX_CAPACITY = 4096
@@ -82,9 +82,8 @@ def strides(num_classes: Int[Array, " slot"]) -> Int[Array, " slot"]:
 def class_of_cell(law: Law, cells: Int[Array, " cell"] | None = None) -> Int[Array, "slot cell"]:
     """The digits of each cell number; by default, of all that the capacity allows."""
     cells = jnp.arange(law.capacity) if cells is None else cells
-    # Nothing here is negative, so truncating division serves, without `//`'s sign corrections.
-    higher = jax.lax.div(cells[None], strides(law.num_classes)[:, None].astype(cells.dtype))
-    return jax.lax.rem(higher, law.num_classes[:, None].astype(cells.dtype))
+    higher, sizes = quotient(cells, strides(law.num_classes)[:, None]), law.num_classes[:, None]
+    return higher - sizes * quotient(higher, sizes)
 
 
 def per_predictor(law: Law, values: Array, num_predictors: int, inactive: ArrayLike) -> Array:

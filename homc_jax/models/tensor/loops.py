@@ -1,11 +1,13 @@
-"""Loops and branches that stop early on a CPU, and have a fixed course on an accelerator.
+"""Loops that stop early on a CPU, and are array operations on an accelerator.
 
-A CPU gains from skipping the cells and slots that are not in use. An accelerator would wait for the
-host at each turn of a loop whose length XLA does not know, so it takes every turn. The choice is
-made when a program is lowered, and so it holds for an exported one too.
+A CPU gains from skipping the cells, slots and rows that are not in use. An accelerator pays for
+each kernel that it launches, and waits for the host at each turn of a loop whose length XLA does
+not know, so it takes them all at once. The choice is made when a program is lowered, and so it
+holds for an exported one too.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -15,9 +17,14 @@ from jax.custom_batching import custom_vmap
 
 T = TypeVar("T")
 
+# Within `tracing_for(platform)`, only that platform's form is traced, which takes half the time.
+tracing_for = jax.make_user_context(None)
+
 
 def by_platform(cpu: Callable[[], T], accelerator: Callable[[], T]) -> T:
-    return jax.lax.platform_dependent(cpu=cpu, default=accelerator)
+    if tracing_for.value is None:
+        return jax.lax.platform_dependent(cpu=cpu, default=accelerator)
+    return cpu() if tracing_for.value == "cpu" else accelerator()
 
 
 @custom_vmap
@@ -35,39 +42,36 @@ def _largest_in_batch(size: int, is_batched: list[bool], value: Array) -> tuple[
     return largest_in_batch(value.max(axis=0) if is_batched[0] else value), False
 
 
-def loop_while(
-    goes_on: Callable[[Array, T], Array], most: int, body: Callable[[Array, T], T], start: T
-) -> T:
-    """Turns of `body(turn, carry)`: on a CPU while `goes_on`, and elsewhere `most` of them.
-
-    A spare turn must change nothing, and `goes_on` must be the same for all chains of a batch.
-    """
+def _turns(count: Array | int, body: Callable[[Array, T], T], start: T) -> T:
+    if isinstance(count, int) and count == 1:
+        return body(jnp.zeros((), int), start)
     first = jnp.zeros((), int), start
+    return jax.lax.while_loop(lambda x: x[0] < count, lambda x: (x[0] + 1, body(*x)), first)[1]
 
-    @jax.jit  # so that it is traced once for both loops
-    def advance(state: tuple[Array, T]) -> tuple[Array, T]:
-        return state[0] + 1, body(*state)
 
+def take_turns(count: Array, most: int, body: Callable[[Array, T], T], start: T) -> T:
+    """`body(turn, carry)`, from `count` to `most` times. A spare turn must change nothing."""
+    body = jax.jit(body)  # so that it is traced once for both loops
     return by_platform(
-        lambda: jax.lax.while_loop(lambda state: goes_on(*state), advance, first)[1],
-        lambda: jax.lax.while_loop(lambda state: state[0] < most, advance, first)[1],
+        lambda: _turns(largest_in_batch(count), body, start), lambda: _turns(most, body, start)
     )
 
 
-def _turns_needed(count: Array, size: int) -> Array:
-    return largest_in_batch(jax.lax.div(count + size - 1, size))
+def in_chunks(
+    count: Array, most: int, sizes: tuple[int, int], body: Callable[[int, Array, T], T], start: T
+) -> T:
+    """`body(size, first, carry)` for chunks that cover the first `count` of `most` items.
 
+    `sizes` has the length of a chunk on a CPU and on an accelerator. Spare items, some of which may
+    lie past `most`, must change nothing.
+    """
 
-def count_turns(count: Array, most: int, size: int) -> Array:
-    """How many turns `loop_over` makes."""
-    needed = _turns_needed(count, size)
-    return by_platform(lambda: needed, lambda: jnp.full_like(needed, -(-most // size)))
+    def run(size: int, needed: Array | int) -> T:
+        size = min(size, most)
+        turns = 1 if size == most else (needed + size - 1) // size
+        return _turns(turns, lambda turn, carry: body(size, turn * size, carry), start)
 
-
-def loop_over(count: Array, most: int, body: Callable[[Array, T], T], start: T, size: int = 1) -> T:
-    """Turns that cover `count` of at most `most` items, `size` at a time."""
-    needed = _turns_needed(count, size)
-    return loop_while(lambda turn, _: turn < needed, -(-most // size), body, start)
+    return by_platform(lambda: run(sizes[0], largest_in_batch(count)), partial(run, sizes[1], most))
 
 
 def shortcut(serves: Array, quick: Callable[[], T], general: Callable[[], T]) -> T:

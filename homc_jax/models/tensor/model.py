@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from homc_jax.models.run import Checkpoint, Run
     from homc_jax.models.stored import Stored
 
-MAX_SWEEP_BYTES = 16 * 2**30
 MAX_THINNING = 200  # for a run of no set length
 NAMED_PRIORS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -65,7 +64,7 @@ class TensorModel(BayesianModel):
             raise InputError(f"With thinning above {MAX_THINNING}, give num_samples too.")
 
     def check_size(self, positions: int, candidates: int) -> None:
-        check_sweeps(self.num_chains, positions)
+        check_sweeps(self.num_chains, positions, None)
 
     def fit(self, setup: Setup, run: "Run") -> "Posterior":
         from .fitting import sample
@@ -82,13 +81,16 @@ MODEL = TensorModel
 
 
 def check_sweeps(
-    num_chains: int, positions: int, max_classes: int = 2, other_bytes: int = 0
+    num_chains: int, positions: int, devices: Any, max_classes: int = 2, other_bytes: int = 0
 ) -> None:
-    """Refuse a tensor whose sweeps would need more than the limit, by a generous estimate."""
+    """Refuse a tensor whose sweeps would not fit on the devices, by a generous estimate."""
+    from homc_jax.models.devices import check_devices, memory_of
+
     size = num_chains * (padded_size(positions) * (128 + 8 * max_classes) + other_bytes)
-    if size > MAX_SWEEP_BYTES:
+    chosen = devices or check_devices(None)
+    if size > (room := memory_of(chosen)):
         raise InputError(
             f"{num_chains:,} chains on {positions:,} positions would take about "
-            f"{size / 2**30:,.0f} GB, beyond the memory limit of {MAX_SWEEP_BYTES // 2**30} GB. "
-            "Use fewer chains, less data, or homc.fit_map."
+            f"{size / 2**30:,.0f} GB, beyond the memory limit of {room / 2**30:,.0f} GB on the "
+            f"{chosen[0].platform.upper()}. Use fewer chains, less data, or homc.fit_map."
         )

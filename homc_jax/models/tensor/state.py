@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 
-from .arrays import replace_row, take, totals_at
-from .law import Law, class_of_cell, count_slots, strides
+from .arrays import at_levels, quotient, replace_row, row_of, take, totals_at
+from .law import Law, class_of_cell, count_slots
 from .sites.parameters import site_values
 
 
@@ -90,12 +90,16 @@ def fits(law: Law, slot: Array, num_classes: Array) -> Array:
     return replace_row(law.num_classes, slot, num_classes).prod() <= law.capacity
 
 
+def stride_of(law: Law, slot: Array) -> Int[Array, ""]:
+    return jnp.where(jnp.arange(len(law.predictor)) < slot, law.num_classes, 1).prod()
+
+
 def _digits(law: Law, slot: Array) -> tuple[Array, Array, Array, Array]:
     """Every cell number as lower + stride * (class + k * higher), for a slot with k classes."""
-    cells, stride = jnp.arange(law.capacity), take(strides(law.num_classes), slot)
-    upper = jax.lax.div(cells, stride)
-    higher = jax.lax.div(upper, take(law.num_classes, slot))
-    return cells - upper * stride, stride, upper - higher * take(law.num_classes, slot), higher
+    cells, stride, k = jnp.arange(law.capacity), stride_of(law, slot), row_of(law.num_classes, slot)
+    upper = quotient(cells, stride)
+    higher = quotient(upper, k)
+    return cells - upper * stride, stride, upper - higher * k, higher
 
 
 def class_in_slot(law: Law, slot: Array) -> Int[Array, " cell"]:
@@ -110,7 +114,7 @@ def renumber_cells(
     The two may differ in that slot alone.
     """
     lower, stride, own, higher = _digits(source, slot)
-    return lower + stride * (take(new_class, own) + take(target.num_classes, slot) * higher)
+    return lower + stride * (at_levels(new_class, own) + row_of(target.num_classes, slot) * higher)
 
 
 def resize(state: State, capacity: int, num_predictors: int) -> State:

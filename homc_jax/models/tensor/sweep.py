@@ -40,21 +40,28 @@ class Effort(NamedTuple):
 
     splits_and_merges: int
     level_swaps: int
+    relabellings: int
     leapfrog_steps: int
     births_and_deaths: int
+    shares: int  # the candidates for a new class's share of each level
     relocations: int
     targets: int  # the further predictors that a relocation or a new axis tries
 
 
 # Up to each number of observations. With few, z holds nothing back, and the moves that loosen its
-# hold cost more than they gain. With many, classes come from splits.
-BY_OBSERVATIONS = {256: (0, 0, 0), 2048: (0, 0, 10), math.inf: (3, 2, 10)}
+# hold take longer to compile than they save. With many, classes come from splits.
+BY_OBSERVATIONS = {
+    256: (0, 0, 0, 0),
+    512: (0, 0, 1, 0),
+    2048: (0, 0, 1, 10),
+    math.inf: (3, 2, 1, 10),
+}
 # Up to each number of distinct rows, which is what a proposal with z summed out costs.
-BY_ROWS = {256: (6, 4, 15), 2048: (3, 2, 15), math.inf: (4, 1, 0)}
+BY_ROWS = {256: (6, 16, 1, 15), 2048: (8, 8, 1, 15), math.inf: (4, 8, 1, 0)}
 
 
 def effort_for(data: Observations) -> Effort:
-    def first(table: dict[float, tuple[int, int, int]], size: int) -> tuple[int, int, int]:
+    def first(table: dict[float, tuple[int, int, int, int]], size: int) -> tuple[int, ...]:
         return next(counts for most, counts in table.items() if size <= most)
 
     return Effort(*first(BY_OBSERVATIONS, len(data.row)), *first(BY_ROWS, len(data.count)))
@@ -88,13 +95,18 @@ def mixing_sweep(
     state = gibbs.draw_kernel_of_cell(next(keys), state, data, prior)
     state, _ = swap_sticks(next(keys), state, data, prior)
     state, prior = draw_parameters(next(keys), state, data, medians)
+    if effort.relabellings:
+        state, _ = relabel_cells(next(keys), state, data, prior)
     if effort.leapfrog_steps:
         state, _ = follow_gradient(next(keys), state, data, prior, effort.leapfrog_steps)
-    state, _ = relabel_cells(next(keys), state, data, prior)
     state, births = birth_death(
-        next(keys), state, data, prior, effort.births_and_deaths, effort.targets
+        next(keys), state, data, prior, effort.births_and_deaths, effort.targets, effort.shares
     )
-    state, _ = relocate(next(keys), state, data, prior, effort.relocations, effort.targets or 1)
+    # Where rivals compete for a new axis, a refused death relocates an axis of two classes.
+    least = 3 if effort.targets and not jnp.ndim(prior.class_shape) else 2
+    if least <= prior.log_class_prior.shape[1]:
+        targets = effort.targets or 1
+        state, _ = relocate(next(keys), state, data, prior, effort.relocations, targets, least)
     if len(data.levels) > FEW_PREDICTORS:
         state, _ = transfer(next(keys), state, data, prior)
     state, total = draw_cells(next(keys), state, data, prior)

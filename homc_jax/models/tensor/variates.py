@@ -6,18 +6,18 @@ noise at once and turn it into choices here.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from itertools import accumulate
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from homc_jax.data.arrays import TINY
-
-from .arrays import in_front, running_totals, take
-from .loops import by_platform, largest_in_batch, loop_while
+from .arrays import FEW_LEVELS, running_totals, span, take
+from .loops import by_platform, largest_in_batch
 
 # On a CPU, JAX's default generator compiles to a slow loop, and this one to one fused step. Philox
 # is as fast, but JAX 0.10 cannot compile it for several devices. Saved fits hold keys of this kind.
@@ -35,39 +35,56 @@ def fast_key(key: Array) -> Array:
 
 
 def uniforms(key: Array, repeats: int, **shapes: tuple[int, ...]) -> dict[str, Array]:
-    """Named arrays of uniforms on [0, 1), each with a leading axis of `repeats`, from one call."""
-    pool = _stored_uniforms(key, repeats * sum(map(math.prod, shapes.values())))
-    named, start = {}, 0
-    for name, shape in shapes.items():
-        end = start + repeats * math.prod(shape)
-        named[name], start = pool[start:end].reshape(repeats, *shape), end
-    return named
+    """Named arrays of uniforms on (0, 1), each with a leading axis of `repeats`, from one call."""
+    pool = _stream(key, repeats * sum(map(math.prod, shapes.values())))
+    return _named(pool, {name: (repeats, *shape) for name, shape in shapes.items()})
 
 
-def _stored_uniforms(key: Array, size: int) -> Float[Array, " size"]:
-    return _unfused(lambda: jax.random.uniform(fast_key(key), (size,)), jnp.zeros(size))
+def noise_by_turn(
+    key: Array, num_turns: int, **shapes: tuple[int, ...]
+) -> Callable[[Array], dict[str, Array]]:
+    """As `uniforms`, but each turn of a loop cuts out its own, which takes no kernel."""
+    size = sum(map(math.prod, shapes.values()))
+    pool = _stream(key, num_turns * size)
+    return lambda turn: _named(span(pool, turn * size, size), shapes)
+
+
+def _named(pool: Array, shapes: dict[str, tuple[int, ...]]) -> dict[str, Array]:
+    ends = list(accumulate(map(math.prod, shapes.values()), initial=0))
+    places = zip(shapes.items(), ends, ends[1:], strict=False)
+    return {name: pool[start:end].reshape(shape) for (name, shape), start, end in places}
+
+
+def _stream(key: Array, size: int, skip: Array | int = 0) -> Float[Array, " size"]:
+    """So many of a key's uniforms, after the first `skip`.
+
+    A counter goes through a 32-bit mixing function of the kind in MurmurHash, once with each word
+    of the key. That takes a fifth of the operations of Threefry, which still makes the keys.
+    """
+    bits = jnp.arange(size, dtype=jnp.uint32) + jnp.asarray(skip, jnp.uint32)
+    for word in jax.random.key_data(fast_key(key)):
+        bits ^= word
+        bits = (bits ^ (bits >> 16)) * np.uint32(0x21F0AAAD)
+        bits = (bits ^ (bits >> 15)) * np.uint32(0x735A2D97)
+        bits ^= bits >> 15
+    digits = min(jnp.finfo(jnp.result_type(float)).nmant, 31)
+    return ((bits >> (32 - digits)).astype(jnp.int32) + 0.5) / 2**digits
 
 
 def split_key(key: Array, count: int = 2) -> Array:
     """`jax.random.split`, whose own form for `KEY_KIND` can take XLA minutes to compile."""
     if str(jax.random.key_impl(key)) != KEY_KIND:
         return jax.random.split(key, count)
-    size = 4 * count
-    words = _unfused(lambda: jax.random.bits(key, (size,), jnp.uint32), jnp.zeros(size, jnp.uint32))
-    return jax.random.wrap_key_data(words.reshape(count, 4), impl=KEY_KIND)
 
+    def draw() -> Array:
+        return jax.random.bits(key, (4 * count,), jnp.uint32)
 
-def _unfused(draw: Callable[[], Array], placeholder: Array) -> Array:
-    """`draw()`, on a CPU in a loop of one turn, which keeps the generator in a kernel of its own.
-
-    Otherwise XLA copies it into every kernel that reads its result, and compiles twice as long.
-    """
-
-    def looped() -> Array:
-        start = jnp.array(True), placeholder
+    def unfused() -> Array:
+        """In a loop of one turn, or XLA copies the generator into every kernel that reads it."""
+        start = jnp.array(True), jnp.zeros(4 * count, jnp.uint32)
         return jax.lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), draw()), start)[1]
 
-    return by_platform(looped, draw)
+    return jax.random.wrap_key_data(by_platform(unfused, draw).reshape(count, 4), impl=KEY_KIND)
 
 
 def normals(uniform: Array) -> Array:
@@ -85,24 +102,36 @@ def log_gamma(key: Array, shape: Float[Array, "*batch"]) -> Float[Array, "*batch
     key, layout, shape = fast_key(key), shape.shape, shape.ravel()
     d, valid = shape + 2 / 3, jnp.isfinite(shape) & (shape > 0)
 
-    def attempt(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (key, own_key), value = split_key(carry[0]), carry[1]
-        u = _stored_uniforms(own_key, 2 * len(shape)).reshape(2, -1)
+    def attempt(turn: Array) -> Array:
+        """NaN where it fails."""
+        u = [_stream(key, len(shape), (2 * turn + half) * len(shape)) for half in (0, 1)]
         normal = normals(u[0])
         t = normal / jnp.sqrt(9 * d)
         # 1 - v + log v for v = (1 + t)^3, in a form that keeps its digits when d is large.
         log_bound = normal**2 / 2 + d * (3 * (jnp.log1p(t) - t) - t * t * (3 + t))
         # Given acceptance, the slack is a fresh log uniform, and serves as U.
-        slack = jnp.log(1 - u[1]) - log_bound
-        draw = jnp.log(d) + 3 * jnp.log1p(t) + slack / shape
-        return key, jnp.where(jnp.isnan(value) & valid & (t > -1) & (slack <= 0), draw, value)
+        slack = jnp.log(u[1]) - log_bound
+        draws = jnp.log(d) + 3 * jnp.log1p(t) + slack / shape
+        return jnp.where((t > -1) & (slack <= 0), draws, jnp.nan).astype(shape.dtype)
 
-    def is_unfinished(turn: Array, carry: tuple[Array, Array]) -> Array:
-        return largest_in_batch((jnp.isnan(carry[1]) & valid).any())
+    def until_done() -> Array:
+        def again(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            return carry[0] + 1, _unless_nan(carry[1], attempt(carry[0]))
 
-    start = key, jnp.full(shape.shape, jnp.nan, shape.dtype)
-    _, draws = loop_while(is_unfinished, GAMMA_ATTEMPTS, attempt, start)
-    return jnp.where(jnp.isnan(draws) & valid, jnp.log(d), draws).reshape(layout)
+        def is_unfinished(carry: tuple[Array, Array]) -> Array:
+            return largest_in_batch((jnp.isnan(carry[1]) & valid).any())
+
+        start = jnp.zeros((), int), jnp.full_like(shape, jnp.nan)
+        return jax.lax.while_loop(is_unfinished, again, start)[1]
+
+    def at_once() -> Array:
+        return reduce(_unless_nan, [*jax.vmap(attempt)(jnp.arange(GAMMA_ATTEMPTS)), jnp.log(d)])
+
+    return jnp.where(valid, by_platform(until_done, at_once), jnp.nan).reshape(layout)
+
+
+def _unless_nan(value: Array, other: Array) -> Array:
+    return jnp.where(jnp.isnan(value), other, value)
 
 
 def normalise(logs: Array, present: ArrayLike = True, axis: int = -1) -> Array:
@@ -130,9 +159,13 @@ def choose(uniform: Array, weights: Float[Array, "*#batch option"]) -> Int[Array
 
 
 def choose_many(uniform: Array, weights: Float[Array, " option"]) -> Int[Array, "*batch"]:
-    """`choose` for many uniforms and one long vector of weights, by bisection."""
+    """`choose` for many uniforms and one vector of weights: a block, and then a place in it."""
     cumulative = running_totals(weights)
-    return jnp.searchsorted(cumulative[:-1], uniform * cumulative[-1], side="right").astype(int)
+    point, width = uniform * cumulative[-1], max(math.isqrt(len(weights)), 2 * FEW_LEVELS)
+    ends = jnp.pad(cumulative[:-1], (0, 1 + -len(weights) % width), constant_values=jnp.inf)
+    ends = ends.reshape(-1, width)
+    block = (ends[:-1, -1] <= point[..., None]).sum(axis=-1)
+    return width * block + (take(ends, block) <= point[..., None]).sum(axis=-1)
 
 
 def choose_row(uniform: Array, weights: Float[Array, "option item"]) -> Int[Array, " item"]:
@@ -147,9 +180,19 @@ def choose_log(uniform: Array, logits: Float[Array, "*#batch option"]) -> Int[Ar
     return choose(uniform, jnp.exp(logits - logits.max(axis=-1, keepdims=True)))
 
 
-def gumbels(uniform: Array) -> Array:
-    """Noise such that `argmax(logits + noise)` is a draw from the softmax."""
-    return -jnp.log(-jnp.log1p(-jnp.maximum(uniform, TINY)))
+def race(uniform: Float[Array, "*batch option"], logits: Array) -> Int[Array, "*batch"]:
+    """`choose_log` with a uniform for each option, in one kernel. Gumbel noise picks the winner."""
+    return (logits - jnp.log(-jnp.log(uniform))).argmax(axis=-1)
+
+
+def lattice(first: Float[Array, "*batch"], count: int) -> Float[Array, "*batch point"]:
+    """Evenly spaced points round the unit circle. If the first is uniform, then so is each.
+
+    Any of them would give the same set. So a Gibbs step may pick among the values at these
+    quantiles of a law, as among independent draws, and they leave no part of the law out.
+    """
+    points = first[..., None] + np.arange(count) / count
+    return points - (points >= 1)
 
 
 def choose_below(uniform: Array, limit: ArrayLike) -> Int[Array, "*batch"]:
@@ -159,7 +202,8 @@ def choose_below(uniform: Array, limit: ArrayLike) -> Int[Array, "*batch"]:
 
 def choose_flag(uniform: Array, flags: Bool[Array, " item"]) -> Int[Array, ""]:
     """One of a few flags that are set, each as likely; 0 if none is."""
-    return take(in_front(flags), choose_below(uniform, flags.sum()))
+    earlier = (flags & np.tri(len(flags), k=-1, dtype=bool)).sum(axis=1)
+    return (flags & (earlier == choose_below(uniform, flags.sum()))).argmax()
 
 
 def accepts(uniform: Array, log_ratio: Array) -> Bool[Array, "*batch"]:

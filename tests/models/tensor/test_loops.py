@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from homc_jax.data.observations import tabulate
-from homc_jax.models.tensor.loops import loop_over
+from homc_jax.models.tensor.loops import in_chunks, tracing_for
 from homc_jax.models.tensor.moves import allocation, gibbs, relabelling
 from homc_jax.models.tensor.state import State
 from homc_jax.models.tensor.sweep import mixing_sweep
@@ -30,8 +30,12 @@ def count_open_loops(program):
 
 
 def test_a_loop_stops_early_on_a_cpu_alone():
-    count_turns = jax.jit(lambda count: loop_over(count, 30, lambda _, x: x + 1, jnp.array(0), 4))
-    assert count_turns(9) == 3
+    count_turns = jax.jit(
+        lambda count: in_chunks(count, 30, (4, 10), lambda size, first, x: x + 1, jnp.array(0))
+    )
+    assert count_turns(5) == 2
+    with tracing_for("cuda"):
+        assert count_turns(5) == 3
     for platform, open_loops in ("cpu", 1), ("cuda", 0):
         exported = jax.export.export(count_turns, platforms=[platform])(9)
         assert count_open_loops(exported.mlir_module()) == open_loops
@@ -48,11 +52,11 @@ def every_kind_of_loop(key, state, data, prior):
     ("step", "length"),
     [
         pytest.param(every_kind_of_loop, 300, marks=pytest.mark.heavy),
-        pytest.param(mixing_sweep, 300, marks=pytest.mark.slow),
+        pytest.param(mixing_sweep, 700, marks=pytest.mark.slow),
         pytest.param(mixing_sweep, 5000, marks=pytest.mark.slow),
     ],
 )
-def test_spare_turns_change_nothing(step, length, monkeypatch):
+def test_spare_turns_change_nothing(step, length):
     """A long table's allocations are left out, since its observations take their noise in turn."""
     rng = np.random.default_rng(0)
     data = tabulate(rng.integers(3, size=(8, length)), rng.integers(3, size=length), np.full(8, 3))
@@ -62,13 +66,9 @@ def test_spare_turns_change_nothing(step, length, monkeypatch):
     state = State(law, np.log(np.full(100, 0.01)), rng.integers(18, size=len(data.row)))
     arguments = jax.random.key(0), state, data, paper_prior(3, 8)
     expected = jax.jit(partial(step))(*arguments)[0]
-    try:
-        monkeypatch.setattr(jax.lax, "platform_dependent", lambda cpu, default: default())
-        jax.clear_caches()
+    with tracing_for("cuda"):
         found = jax.jit(partial(step))(*arguments)[0]
-    finally:
-        jax.clear_caches()
     for one, other in zip(expected.law, found.law, strict=True):
         np.testing.assert_allclose(one, other, atol=1e-3)
-    if length == 300:
+    if length < 5000:
         np.testing.assert_array_equal(expected.cell, found.cell)

@@ -96,15 +96,10 @@ class TensorGibbs(ModelKernel):
         model_args: tuple,
         model_kwargs: Kwargs,
     ) -> Any:
-        """Start a chain for each key, each from its own search.
-
-        The search sees hard classes only, and can lead every chain to one mode, where they agree
-        and are wrong. So for the first half of warm-up the chains take on lags freely. What they
-        keep once the penalty returns differs from chain to chain, where the diagnostics can see it.
-        """
+        """Start a chain for each key, each from its own search."""
         call = Call(self._model, model_args, model_kwargs)
         check_model(call)
-        problems, unpenalised = read_problems(call), num_warmup // 2 * (self._sampler == "mixing")
+        problems, unpenalised = read_problems(call), unpenalised_sweeps(num_warmup, self._sampler)
         if GIBBS_SITES_KWARG in (model_kwargs or {}):
             return start_block(rng_key, init_params, problems, unpenalised, num_warmup // 4 or -1)
         if init_params is not None:
@@ -119,8 +114,7 @@ class TensorGibbs(ModelKernel):
         if isinstance(state, BlockState):
             return advance_block(state, problems, self._sampler)
         _check_resumed(state, problems)
-        advance = partial(_advance, problems=problems, sampler=self._sampler)
-        return over_chains(advance, state.rng_key)(state)
+        return advance(state, problems, self._sampler)
 
     def postprocess_fn(self, model_args: tuple, model_kwargs: Kwargs) -> Callable[..., Any]:
         """Replace the sampler's own form of the law by the model's sites."""
@@ -139,6 +133,15 @@ class TensorGibbs(ModelKernel):
             return self._with_derived(values, model_args, model_kwargs)
 
         return as_sites
+
+
+def unpenalised_sweeps(num_warmup: int, sampler: str) -> int:
+    """For the first half of warm-up the chains take on lags freely.
+
+    The search sees hard classes only, and can lead every chain to one mode, where they agree and
+    are wrong. What they keep once the penalty returns differs, where the diagnostics can see it.
+    """
+    return num_warmup // 2 * (sampler == "mixing")
 
 
 def _check_resumed(state: TensorGibbsState, problems: dict[str, Problem]) -> None:
@@ -165,6 +168,13 @@ def state_at(
         z |= {prefix + name: value for name, value in summarise(*arguments).items()}
     cell, zero = {prefix: x[0].cell for prefix, x in chains.items()}, jnp.zeros((), int)
     return TensorGibbsState(z, cell, zero, zero, zero + unpenalised, rng_key)
+
+
+def advance(
+    state: TensorGibbsState, problems: dict[str, Problem], sampler: str
+) -> TensorGibbsState:
+    """`TensorGibbs.sample`, once the problems have been read from the model."""
+    return over_chains(partial(_advance, problems=problems, sampler=sampler), state.rng_key)(state)
 
 
 def _advance(

@@ -1,7 +1,5 @@
 """Draws of the allocations: the paper's step 5, and all of an observation's classes at once."""
 
-from itertools import accumulate
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -9,11 +7,11 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import AnyArray, at_levels, take
-from ..law import Law, cell_kernels, strides
+from ..arrays import AnyArray, at_levels, row_of, running_rows, take
+from ..law import Law, cell_kernels
 from ..loops import shortcut
 from ..prior.hyperparameters import Hyperparameters
-from ..state import State, class_in_slot, observed_levels
+from ..state import State, class_in_slot, observed_levels, stride_of
 from ..variates import choose_row, uniforms
 from .cell_sums import Chunk, fold_cells, row_likelihoods, total_log, widest_slot
 from .row_sums import ROW_CHUNK, Rows, is_short, merge, merged_rows, rows_of
@@ -38,7 +36,7 @@ def _draw_class(
     uniform: Array, law: Law, slot: Array, cell: Array, level: Array, response: Array
 ) -> Int[Array, " observation"]:
     """Each observation's cell, with its class in one slot drawn given its other classes."""
-    stride, weights = take(strides(law.num_classes), slot), take(law.log_class_weights, slot)
+    stride, weights = stride_of(law, slot), row_of(law.log_class_weights, slot)
     first = cell - take(class_in_slot(law, slot), cell) * stride
     options = first + stride * jnp.arange(weights.shape[1])[:, None]
     fit = take(cell_kernels(law).ravel(), options * law.num_states + response)
@@ -86,14 +84,14 @@ def _draw_cells(
     """
 
     def spread(values: Array) -> Array:
-        return values if row is None else take(values, row)
+        return values if row is None else jnp.take(values, row, axis=-1, mode="clip")
 
     def visit(carry: tuple[Array, Array], chunk: Chunk) -> tuple[Array, Array]:
         (passed, cell), terms = carry, chunk.terms[0]
-        starts = list(accumulate(terms, initial=passed))
-        for first, start, term in zip(chunk.first_cells, starts, terms, strict=False):
-            cell = jnp.where(spread(jnp.where(term > 0, start, jnp.inf)) <= point, first, cell)
-        return starts[-1], cell
+        starts = passed + running_rows(terms)
+        is_reached = spread(jnp.where(terms > 0, starts[:-1], jnp.inf)) <= point
+        # The cells come in rising order, so the last that is reached is the largest.
+        return starts[-1], jnp.maximum(cell, (is_reached * chunk.first_cells[:, None]).max(axis=0))
 
     likelihoods, response = row_likelihoods(law, rows), spread(rows.response)
     point = uniform[0] * spread(likelihoods)

@@ -10,19 +10,18 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import replace_row, take
+from ..arrays import at_levels, replace_row, row_of, take
 from ..law import Law
 from ..prior.hyperparameters import Hyperparameters
-from ..state import MoveInfo, State, class_in_slot, fits, renumber_cells, tally, with_axis
-from ..variates import accepts, choose_many, gumbels, uniforms
+from ..state import MoveInfo, State, class_in_slot, fits, renumber_cells, with_axis
+from ..variates import accepts, choose_many, noise_by_turn, race
 from .candidates import (
     NUM_CANDIDATES,
-    draw_candidates,
+    draw_shares,
     log_importance,
     picked,
     rival_gains,
     try_candidates,
-    with_current,
 )
 from .cell_sums import variant_likelihoods
 from .proposals import (
@@ -39,7 +38,7 @@ from .row_sums import Rows, total_over_rows
 Weights = Float[Array, "level class"]
 
 
-@partial(jax.jit, static_argnames=("repeats", "num_targets"))
+@partial(jax.jit, static_argnames=("repeats", "num_targets", "num_shares"))
 def birth_death(
     key: Array,
     state: State,
@@ -47,6 +46,7 @@ def birth_death(
     prior: Hyperparameters,
     repeats: int = 1,
     num_targets: int = 1,
+    num_shares: int = NUM_CANDIDATES,
 ) -> tuple[State, MoveInfo]:
     """Propose `repeats` births or deaths. The allocations must be drawn again afterwards.
 
@@ -55,48 +55,53 @@ def birth_death(
 
         S / (likelihood with k classes) * p(k + 1) / p(k) * P(propose death) / P(propose birth)
 
-    where S is the likelihood with k + 1 classes, averaged over candidates for the shares. A new
-    axis is tried on `num_targets` more predictors, whose ratios are added, and goes to one in
-    proportion. A death is accepted on the inverse, with the current shares as the first candidate.
+    where S is the likelihood with k + 1 classes, averaged over `num_shares` candidates for each
+    share. A new axis is tried on `num_targets` more predictors, whose ratios are added, and goes to
+    one in proportion. A death is accepted on the inverse, with the current shares as the first
+    candidate. If it is refused, the shares and the predictor are picked as for a birth.
     """
     num_levels, visits = state.law.log_class_weights.shape[1], visit_probabilities(prior)
     # Shares that suit one gamma seldom suit another, so only predictors with one prior compete.
     size = 1 if jnp.ndim(prior.class_shape) else min(1 + num_targets, len(visits))
-    each = num_levels, NUM_CANDIDATES
-    shapes = {"kernel": (state.law.capacity,), "share": (2, *each), "pick": each, "jump": (4,)}
-    noise = uniforms(key, repeats, **shapes, visited=(size,), winner=(size,), test=())
-    noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
-    noise["visited"] = choose_many(noise["visited"], visits)
-    noise["kernel"] = choose_many(noise["kernel"], jnp.exp(state.log_kernel_weights))
+    shapes = {"kernel": (state.law.capacity,), "share": (num_levels,), "jump": (4,), "test": ()}
+    shapes |= {"pick": (num_levels, num_shares), "visited": (size,), "winner": (size,)}
+    noise_of, kernel_weights = (
+        noise_by_turn(key, repeats, **shapes),
+        jnp.exp(state.log_kernel_weights),
+    )
 
-    def move(law: Law, noise: dict[str, Array]) -> tuple[Law, tuple[Array, Array]]:
+    def move(turn: Array, carry: tuple[Law, Array]) -> tuple[Law, Array]:
         # Under vmap a branch would run both sides, so birth and death are one computation.
-        jump = propose_jump(noise["jump"], noise["visited"][0], law, prior)
-        rivals = rivals_of(jump.predictor, noise["visited"][1:], visits)
+        (law, counts), noise = carry, noise_of(turn)
+        visited = choose_many(noise["visited"], visits)
+        jump = propose_jump(noise["jump"], visited[0], law, prior)
+        rivals = rivals_of(jump.predictor, visited[1:], visits)
+        noise["kernel"] = choose_many(noise["kernel"], kernel_weights)
         kept, current = _without_class(law, jump)
         shares, by_level = _weigh_class(noise, law, jump, rivals, kept, current, data, prior)
         logits = try_candidates(by_level, take(data.num_levels, rivals.predictor))
         logits += log_jump_odds(law, jump, rivals, prior)
-        winner = (logits + noise["winner"]).argmax()
+        winner = race(noise["winner"], logits)
 
-        wanted = accepts(noise["test"], directed(logsumexp(logits), law, jump, prior))
+        # A ratio that overflows or underflows leaves no doubt either way.
+        wanted = accepts(noise["test"], directed(jnp.log(jnp.exp(logits).sum()), law, jump, prior))
         room = ~jump.up | fits(law, jump.slot, jump.fewer + 1)
-        jump = jump._replace(predictor=take(rivals.predictor, winner))
-        shares = picked(noise["pick"], shares, take(by_level, winner))
+        jump = jump._replace(predictor=row_of(rivals.predictor, winner))
+        shares = picked(noise["pick"], shares, row_of(by_level, winner))
         law = _rebuild(law, jump, wanted & room, kept, shares, noise["kernel"])
-        return law, (wanted & room, wanted & ~room)
+        return law, counts + (wanted & (room == jnp.array([True, False])))
 
-    law, outcomes = jax.lax.scan(move, state.law, noise)
-    return state._replace(law=law), tally(*outcomes)
+    law, counts = jax.lax.fori_loop(0, repeats, move, (state.law, jnp.zeros(2, int)))
+    return state._replace(law=law), MoveInfo(*counts)
 
 
-def _without_class(law: Law, jump: Jump) -> tuple[Weights, Float[Array, "2 level"]]:
-    """The log weights of the k other classes, and (log(1 - eps), log eps) for one that may die."""
-    weights = take(law.log_class_weights, jump.slot)
+def _without_class(law: Law, jump: Jump) -> tuple[Weights, Float[Array, " level"]]:
+    """The log weights of the k other classes, and the log odds of one that may die."""
+    weights = row_of(law.log_class_weights, jump.slot)
     stays = jump.up | (jnp.arange(weights.shape[1]) != jump.position)
     staying = jnp.where(stays, weights, -jnp.inf)
     log_total = logsumexp(staying, axis=1)
-    return staying - log_total[:, None], jnp.stack([log_total, take(weights.T, jump.position)])
+    return staying - log_total[:, None], row_of(weights.T, jump.position) - log_total
 
 
 def _weigh_class(
@@ -111,8 +116,8 @@ def _weigh_class(
 ) -> tuple[Float[Array, "2 level candidate"], Float[Array, "rival level candidate"]]:
     """Candidates for the shares, and their log terms in S over the likelihood with k classes."""
     shape = prior.class_shape_of(jump.predictor) * jnp.append(jump.fewer, 1)
-    shares = draw_candidates(noise["share"], shape)
-    shares = with_current(shares, current, take(data.num_levels, jump.predictor) * ~jump.up)
+    is_current = ~jump.up & (jnp.arange(len(current)) < take(data.num_levels, jump.predictor))
+    shares = draw_shares(noise["share"], current, is_current, shape, noise["pick"].shape[1])
 
     # A row's likelihood is (1 - eps) * that of the k classes + eps * that of the other class alone.
     # A newborn class is evaluated in the place of class 0, in a second core of fresh kernels.
@@ -137,7 +142,7 @@ def _rebuild(
 
     classes = jnp.arange(kept.shape[1])
     old_class = classes - (born & (classes > jump.position)) + (died & (classes >= jump.position))
-    without, is_own = take(kept.T, old_class).T, classes == jump.position
+    without, is_own = at_levels(kept, old_class), classes == jump.position
     with_class = jnp.where(is_own, shares[:, 1:], shares[:, :1] + without)
     weights = jnp.where(has_class, with_class, without)
     weights = jnp.where(classes < jump.fewer + has_class, weights, -jnp.inf)

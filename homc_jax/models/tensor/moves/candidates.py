@@ -6,14 +6,15 @@ therefore tries `NUM_CANDIDATES ** levels` combinations for the price of `NUM_CA
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.arrays import TINY
 
-from ..arrays import level_totals, matmul, mix_at_levels
-from ..variates import normalise
+from ..arrays import level_totals, log_factorial, long_product, matmul, mix_at_levels
+from ..variates import lattice, normalise, race
 
 NUM_CANDIDATES = 8
 
@@ -29,6 +30,28 @@ def draw_candidates(
     return normalise(jnp.log(1 - uniform) / shape, shape > 0, axis=-3)
 
 
+def draw_shares(
+    uniform: Float[Array, " level"],
+    log_odds: Float[Array, " level"],
+    is_current: Bool[Array, " level"],
+    shape: Float[Array, " 2"],
+    count: int,
+) -> Float[Array, "2 level candidate"]:
+    """`draw_candidates` for two classes, at evenly spaced quantiles of the second's log odds.
+
+    Those have an exponential tail on either side of 0. Where a level has current `log_odds`, they
+    are its first candidate, and the others are spaced from there.
+    """
+    below = shape[0] / shape.sum()
+    tail = jnp.exp(-jnp.abs(log_odds) * jnp.where(log_odds < 0, shape[1], shape[0]))
+    quantile = jnp.where(log_odds < 0, below * tail, 1 - (1 - below) * tail)
+    points = lattice(jnp.where(is_current, quantile, uniform), count)
+    tails = jnp.where(points < below, points / below, (1 - points) / (1 - below))
+    odds = jnp.log(jnp.maximum(tails, TINY)) / jnp.where(points < below, shape[1], -shape[0])
+    odds = jnp.where(is_current[:, None] & (jnp.arange(count) == 0), log_odds[:, None], odds)
+    return jnp.minimum(jnp.stack([-odds, odds]), 0) - jnp.log1p(jnp.exp(-jnp.abs(odds)))
+
+
 def log_importance(
     log_weights: Float[Array, "*batch class level candidate"], shape: Float[Array, " class"]
 ) -> Float[Array, "*batch level candidate"]:
@@ -36,8 +59,8 @@ def log_importance(
 
     For shapes a that add up to A, the ratio is (largest weight)^A Gamma(A + 1) / prod Gamma(a + 1).
     """
-    logs = gammaln(1 + jnp.append(shape, shape.sum()))
-    return shape.sum() * log_weights.max(axis=-3) + logs[-1] - logs[:-1].sum()
+    logs = log_factorial(jnp.append(shape, shape.sum())) * np.append(-np.ones(len(shape)), 1)
+    return shape.sum() * log_weights.max(axis=-3) + logs.sum()
 
 
 def log_dirichlet_ratio(
@@ -85,9 +108,11 @@ def rival_gains(
         each = jax.vmap(level_gains, (None, 0, None, None, None))
         return each(log_weights, levels, likelihoods, baseline, weight)
     mixed = matmul(jnp.exp(log_weights).reshape(num_classes, -1).T, _ratios(likelihoods, baseline))
-    logs = jnp.log(mixed).reshape(num_levels, NUM_CANDIDATES, -1)
-    counts = (jnp.arange(num_levels)[:, None, None] == levels.T) * weight[:, None]
-    return matmul(logs, counts).transpose(2, 0, 1)
+    logs = jnp.log(mixed).reshape(num_levels, log_weights.shape[2], -1)
+    # A product is quickest with whole vectors of columns.
+    padded = jnp.pad(levels.T, ((0, 0), (0, -len(levels) % 16)))
+    counts = (jnp.arange(num_levels)[:, None, None] == padded) * weight[:, None]
+    return long_product(logs, counts).transpose(2, 0, 1)[: len(levels)]
 
 
 def with_current(
@@ -113,10 +138,10 @@ def try_candidates(
 
 
 def picked(
-    gumbel: Float[Array, "level candidate"],
+    uniform: Float[Array, "level candidate"],
     candidates: Float[Array, "class level candidate"],
     gains: Float[Array, "level candidate"],
 ) -> Float[Array, "level class"]:
     """A candidate for each level, in proportion to its term in S."""
-    pick = (gains + gumbel).argmax(axis=1)
-    return jnp.take_along_axis(candidates, pick[None, :, None], axis=2, mode="clip")[..., 0].T
+    is_picked = race(uniform, gains)[:, None] == jnp.arange(gains.shape[1])
+    return jnp.where(is_picked, candidates, 0).sum(axis=2).T

@@ -5,7 +5,6 @@ leave out the widest axis, which is summed once for each level and not once for 
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -16,16 +15,16 @@ from jaxtyping import Bool, Float, Int, Shaped
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import at_levels, in_front, indicators, item, sum_rows, table_product, take
+from ..arrays import at_levels, indicators, matmul, row_of, sum_rows, table_product, take
 from ..law import Law, class_of_cell, strides
-from ..loops import by_platform, loop_over
+from ..loops import in_chunks
 from .row_sums import Rows, total_over_rows
 
 T = TypeVar("T")
 
-CHUNK = 4
-WIDE_CHUNK = 16  # on an accelerator, which goes through the whole capacity
-MAP_CHUNK = 16  # for work that does not go over the rows
+# The cells taken together on a CPU and on an accelerator, where the rows bound the memory.
+CHUNKS = 4, 128
+MAP_CHUNKS = 16, 512  # for work that does not go over the rows
 # With more pairs of a level and a state than this, their table costs more than it saves.
 MAX_PAIRS = 1024
 
@@ -39,40 +38,26 @@ class Chunk(NamedTuple):
 
 
 def map_cells(
-    law: Law, function: Callable[[Int[Array, " chunk"]], Array], dtype: type
+    law: Law, function: Callable[[Array, int], Array], dtype: type
 ) -> Shaped[Array, " cell"]:
-    """`function(cells)` for the cells in use, and 0 for the others."""
-    size = min(MAP_CHUNK, law.capacity)
+    """`function(first, size)` for each chunk of the cells in use, and 0 for the others."""
 
-    def write(number: Array, values: Array) -> Array:
-        block = function(number * size + jnp.arange(size))
-        return jax.lax.dynamic_update_slice(values, block, (number * size,))
+    def write(size: int, first: Array, values: Array) -> Array:
+        return jax.lax.dynamic_update_slice(values, function(first, size), (first,))
 
-    def in_chunks() -> Array:
-        return loop_over(law.num_cells, law.capacity, write, jnp.zeros(law.capacity, dtype), size)
-
-    values = by_platform(in_chunks, lambda: function(jnp.arange(law.capacity)))
+    values = jnp.zeros(law.capacity, dtype)
+    values = in_chunks(law.num_cells, law.capacity, MAP_CHUNKS, write, values)
     return jnp.where(law.cell_exists, values, 0)
 
 
 def class_weight_product(
-    law: Law, rows: Rows, used: Bool[Array, " slot"]
-) -> Callable[[Int[Array, "slot chunk"]], Float[Array, "chunk row"]]:
-    """A function from some cells' classes to the product of their weights over the used slots."""
-    slots, count = in_front(used), used.sum()
-    weights = jnp.exp(take(law.log_class_weights, slots)).swapaxes(1, 2)
-    weights = jnp.where(jnp.arange(len(slots))[:, None, None] < count, weights, 1.0)
-    levels = take(rows.levels, slots)
-
-    def weigh(classes: Array) -> Array:
-        tables = jax.vmap(take)(weights, take(classes, slots))
-
-        def multiply(turn: Array, product: Array) -> Array:
-            return product * at_levels(item(tables, turn), item(levels, turn))
-
-        return loop_over(count, len(slots), multiply, jnp.ones((classes.shape[1], levels.shape[1])))
-
-    return weigh
+    law: Law, rows: Rows, used: Bool[Array, " slot"], classes: Int[Array, "slot chunk"]
+) -> Float[Array, "chunk row"]:
+    """For some cells, the product of their classes' weights over the used slots."""
+    logs = jax.vmap(at_levels)(law.log_class_weights, classes).swapaxes(1, 2)
+    return jax.vmap(at_levels)(jnp.exp(jnp.where(used[:, None, None], logs, 0)), rows.levels).prod(
+        0
+    )
 
 
 def widest_slot(law: Law, held: Array | int = -1) -> Int[Array, ""]:
@@ -96,29 +81,25 @@ def fold_cells(
     cores = law.kernel_of_cell[None] if cores is None else cores
     slots, widest = jnp.arange(num_slots), widest_slot(law, held)
     if num_levels * law.num_states <= MAX_PAIRS and num_slots > 1:
-        is_summed, summed = slots == widest, jnp.exp(take(law.log_class_weights, widest))
+        is_summed, summed = slots == widest, jnp.exp(row_of(law.log_class_weights, widest))
         pair = rows.response * num_levels + take(rows.levels, widest)
     else:
         is_summed, summed, pair = slots < 0, jnp.ones((1, 1)), rows.response
     rest = law._replace(num_classes=jnp.where(is_summed, 1, law.num_classes))
-    weigh = class_weight_product(law, rows, rest.active & (slots != held))
     steps = strides(law.num_classes)
 
-    def visit(size: int, number: Array, carry: T) -> T:
-        cells = number * size + jnp.arange(size)
+    def visit(size: int, first: Array, carry: T) -> T:
+        cells = first + jnp.arange(size)
         classes = class_of_cell(rest, cells)
         first_cells = (classes * steps[:, None]).sum(axis=0)
-        along = first_cells[:, None] + take(steps, widest) * jnp.arange(summed.shape[1])
+        along = first_cells[:, None] + row_of(steps, widest) * jnp.arange(summed.shape[1])
         kernels = jnp.exp(take(law.log_kernels, jax.vmap(take, (0, None))(cores, along)))
         kernels = kernels.swapaxes(2, 3) * (cells < rest.num_cells)[:, None, None]
         by_pair = table_product(kernels, summed.T).reshape(len(cores), size, -1)
-        return step(carry, Chunk(first_cells, classes, weigh(classes) * at_levels(by_pair, pair)))
+        weights = class_weight_product(law, rows, rest.active & (slots != held), classes)
+        return step(carry, Chunk(first_cells, classes, weights * at_levels(by_pair, pair)))
 
-    def fold(size: int) -> T:
-        size = min(size, law.capacity)
-        return loop_over(rest.num_cells, law.capacity, partial(visit, size), start, size)
-
-    return by_platform(partial(fold, CHUNK), partial(fold, WIDE_CHUNK))
+    return in_chunks(rest.num_cells, law.capacity, CHUNKS, visit, start)
 
 
 def row_likelihoods(law: Law, rows: Rows) -> Float[Array, " row"]:
@@ -139,7 +120,7 @@ def class_likelihoods(law: Law, slot: Array, rows: Rows, size: int) -> Float[Arr
     """F[h, t] for h below `size`: the likelihood of row t if its class in a slot were h."""
 
     def add(total: Array, chunk: Chunk) -> Array:
-        return total + table_product(indicators(take(chunk.classes, slot), size), chunk.terms[0])
+        return total + matmul(indicators(row_of(chunk.classes, slot), size), chunk.terms[0])
 
     return fold_cells(law, rows, add, jnp.zeros((size, len(rows.response))), slot)
 
@@ -152,9 +133,10 @@ def variant_likelihoods(
     weights: Float[Array, "variant level class"],
 ) -> Float[Array, "variant row"]:
     """P(y | w) under other cores, and other class weights for one slot."""
+    level = take(rows.levels, slot)
 
     def add(total: Array, chunk: Chunk) -> Array:
-        tables = jnp.take(weights, take(chunk.classes, slot), axis=2, mode="clip").swapaxes(1, 2)
-        return total + sum_rows(chunk.terms * at_levels(tables, take(rows.levels, slot)))
+        tables = at_levels(weights, row_of(chunk.classes, slot)).swapaxes(1, 2)
+        return total + sum_rows(chunk.terms * at_levels(tables, level))
 
     return fold_cells(law, rows, add, jnp.zeros((len(cores), len(rows.response))), slot, cores)

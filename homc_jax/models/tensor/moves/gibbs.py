@@ -14,9 +14,9 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import in_front, item, matmul, replace_row, take, totals_at
-from ..law import Law, strides
-from ..loops import loop_over
+from ..arrays import in_front, matmul, span, take, totals_at
+from ..law import Law, class_of_cell, strides
+from ..loops import in_chunks
 from ..prior.hyperparameters import Hyperparameters
 from ..sites.distributions import stick_counts
 from ..state import (
@@ -24,7 +24,6 @@ from ..state import (
     State,
     allocations,
     cell_counts,
-    class_in_slot,
     fits,
     observed_levels,
     slot_for,
@@ -62,8 +61,9 @@ def draw_kernel_of_cell(
     """Step 1: p(z*_h = l) is proportional to pi*_l prod_y lambda_l(y)^n_h(y)."""
     uniform, counts = uniforms(key, state.law.capacity, cell=())["cell"], cell_counts(state, data)
 
-    def draw(cells: Array) -> Array:
-        return choose_log(take(uniform, cells), kernel_logits(state, take(counts, cells)))
+    def draw(first: Array, size: int) -> Array:
+        logits = kernel_logits(state, span(counts, first, size))
+        return choose_log(span(uniform, first, size), logits)
 
     return state.with_law(kernel_of_cell=map_cells(state.law, draw, int))
 
@@ -75,18 +75,21 @@ def kernel_counts(state: State, data: Observations) -> Float[Array, "kernel stat
 
 def class_counts(state: State, data: Observations) -> Float[Array, "slot level class"]:
     """Step 4: pi_j(w) ~ Dirichlet(gamma + the class counts of the observations at level w)."""
-    law, slots = state.law, in_front(state.law.active)
-    _, num_levels, max_classes = law.log_class_weights.shape
+    law, slots, num_active = state.law, in_front(state.law.active), state.law.active.sum()
+    num_slots, num_levels, max_classes = shape = law.log_class_weights.shape
+    classes = class_of_cell(law)
 
-    def count(turn: Array, counts: Array) -> Array:
-        slot = item(slots, turn)
-        level = observed_levels(data, take(law.predictor, slot))
-        entry = level * max_classes + take(class_in_slot(law, slot), state.cell)
-        tallies = totals_at(entry, data.weight, num_levels * max_classes)
-        return replace_row(counts, slot, tallies.reshape(num_levels, max_classes))
+    def count(size: int, first: Array, counts: Array) -> Array:
+        own, is_active = span(slots, first, size), first + jnp.arange(size) < num_active
+        level = own[:, None] * num_levels + observed_levels(data, take(law.predictor, own))
+        entry = level * max_classes + jnp.take(take(classes, own), state.cell, 1, mode="clip")
+        weight = data.weight * is_active[:, None]
+        return counts + totals_at(entry.ravel(), weight.ravel(), len(counts))
 
-    zeros = jnp.zeros_like(law.log_class_weights)
-    return loop_over(law.active.sum(), len(slots), count, zeros)
+    zeros = jnp.zeros(law.log_class_weights.size, int)
+    return (
+        in_chunks(num_active, num_slots, (1, num_slots), count, zeros).reshape(shape).astype(float)
+    )
 
 
 @partial(jax.jit, static_argnames="steps")

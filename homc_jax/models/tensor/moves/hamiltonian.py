@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 from jaxtyping import Bool, Float, Int
@@ -21,20 +22,22 @@ from jaxtyping import Bool, Float, Int
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import SOME_LEVELS, AnyArray, in_front, indicators, item, matmul, take, totals_at
+from ..arrays import SOME_LEVELS, AnyArray, in_front, matmul, span, take, totals_at
 from ..law import Law, class_of_cell
-from ..loops import loop_over
+from ..loops import in_chunks, shortcut, take_turns
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
 from ..variates import accepts, normals, uniforms
 from .row_sums import ROW_CHUNK, merge, rows_of
 
-LARGEST_CORE = 48
+LARGEST_CORE = 96
 ROW_BLOCK = 64
+# The cells and rows in a product on a CPU, for a small core and for any other.
+TILES = (32, ROW_BLOCK), (LARGEST_CORE, 256)
 POWERS = 2, 100  # below these the curvature has no bound, and above them float32 is too coarse
 TOTAL_PRECISION = 6.0  # of log G
 # Each trajectory takes its step at random between these, in units of the narrowest direction.
-STEP_SIZES = 0.5, 1.4
+STEP_SIZES = 0.7, 1.5
 
 
 class Vectors(NamedTuple):
@@ -48,13 +51,15 @@ class Vectors(NamedTuple):
     exists: Bool[Array, "entry vector"]
     # Where in the flat `logs` each cell finds its factor for each level of an axis, or each state.
     places: Int[Array, "cell feature"]
+    num_cells: Int[Array, ""]
 
 
 class Design(NamedTuple):
-    """The merged rows, in blocks. A row's features mark its level on each axis, and its state."""
+    """The merged rows. A row's features mark its level on each axis, and its state."""
 
-    features: Float[Array, "block feature row"]
-    weight: Float[Array, "block row"]
+    features: Float[Array, "feature row"]
+    by_row: Float[Array, "row feature"]  # the same, or XLA would transpose them at every step
+    weight: Float[Array, " row"]
     size: Int[Array, ""]
 
 
@@ -96,7 +101,7 @@ def follow_gradient(
 
     blank = _Point(*_logs_at(start, powers, vectors.exists), design.weight)
     turns = (1 + steps) * is_due
-    x, last_speed, first, end = loop_over(
+    x, last_speed, first, end = take_turns(
         turns, 1 + steps, leap, (start, speed, design.weight, blank)
     )
 
@@ -109,7 +114,7 @@ def follow_gradient(
 class _Point(NamedTuple):
     logs: Float[Array, "entry vector"]
     log_totals: Float[Array, " vector"]
-    likelihoods: Float[Array, "block row"]
+    likelihoods: Float[Array, " row"]
 
 
 def _logs_at(x: Array, powers: Array, exists: Array) -> tuple[Array, Array]:
@@ -122,21 +127,34 @@ def _logs_at(x: Array, powers: Array, exists: Array) -> tuple[Array, Array]:
 def _evaluate(x: Array, powers: Array, vectors: Vectors, design: Design) -> tuple[_Point, Array]:
     """A point, and the gradient of the log density in x, which follows from expected counts."""
     logs, log_totals = _logs_at(x, powers, vectors.exists)
-    factors = take(logs.ravel(), vectors.places)
 
-    def add(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        features = item(design.features, block)
-        terms = jnp.exp(matmul(factors, features))
-        own = jnp.maximum(terms.sum(axis=0), TINY)
-        counts = matmul(terms * (item(design.weight, block) / own), features.T)
-        return carry[0] + counts, jax.lax.dynamic_update_index_in_dim(carry[1], own, block, 0)
+    def counted(num_cells: int, block: int) -> tuple[Array, Array]:
+        return _expected_counts(logs, vectors.places[:num_cells], design, block)
 
-    start, shape = (jnp.zeros_like(factors), jnp.ones_like(design.weight)), design.weight.shape
-    counts, likelihoods = loop_over(design.size, math.prod(shape), add, start, shape[1])
-    counts = totals_at(vectors.places.ravel(), counts.ravel(), logs.size).reshape(logs.shape)
+    small, large = (partial(counted, *tile) for tile in TILES)
+    counts, likelihoods = shortcut(vectors.num_cells <= TILES[0][0], small, large)
     counts = (counts + vectors.shapes) * vectors.exists
     pulls = counts - jnp.exp(logs) * (counts.sum(axis=0) + TOTAL_PRECISION * log_totals)
     return _Point(logs, log_totals, likelihoods), (powers * pulls - 1) / x
+
+
+def _expected_counts(
+    logs: Float[Array, "entry vector"], places: Array, design: Design, block: int
+) -> tuple[Float[Array, "entry vector"], Float[Array, " row"]]:
+    """Of each entry, over the allocations; and each row's likelihood."""
+    factors, most = take(logs.ravel(), places), len(design.weight)
+
+    def add(size: int, first: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        features, by_row = span(design.features, first, size, 1), span(design.by_row, first, size)
+        # With the cap, which only rounding could pass, XLA vectorises the exponential.
+        terms = jnp.exp(jnp.minimum(matmul(factors, features), 0))
+        own = jnp.maximum(terms.sum(axis=0), TINY)
+        counts = matmul(terms * (span(design.weight, first, size) / own), by_row)
+        return carry[0] + counts, jax.lax.dynamic_update_slice(carry[1], own, (first,))
+
+    start = jnp.zeros_like(factors), jnp.ones_like(design.weight)
+    counts, likelihoods = in_chunks(design.size, most, (math.gcd(most, block), most), add, start)
+    return totals_at(places.ravel(), counts.ravel(), logs.size).reshape(logs.shape), likelihoods
 
 
 def log_gain(after: Array, before: Array, weight: Array) -> Float[Array, ""]:
@@ -196,22 +214,23 @@ def _vectors(law: Law, prior: Hyperparameters) -> Vectors:
         joined(prior.class_shape_of(law.predictor)[:, None, None], prior.kernel_shape, 1),
         joined((law.class_exists & law.active[:, None])[:, None], has_kernel[:, None], 0),
         jnp.hstack([by_level.reshape(law.capacity, -1), by_state]),
+        law.num_cells,
     )
 
 
 def _design(law: Law, data: Observations) -> Design:
     groups, size = merge(law, data, chunk=ROW_BLOCK), min(len(data.count), ROW_CHUNK)
-    rows, block = rows_of(law, data, index=groups.member[:size]), math.gcd(size, ROW_BLOCK)
-    by_level = indicators(rows.levels, law.log_class_weights.shape[1]) * law.active[:, None, None]
-    features = jnp.vstack([*by_level, indicators(rows.response, law.num_states)])
-    weight = groups.weight[:size].astype(float).reshape(-1, block)
-    features = features.reshape(len(features), -1, block).swapaxes(0, 1)
-    return Design(features, weight, groups.size)
+    rows = rows_of(law, data, index=groups.member[:size])
+    sizes = [law.log_class_weights.shape[1]] * len(law.predictor) + [law.num_states]
+    values = jnp.vstack([jnp.where(law.active[:, None], rows.levels, -1), rows.response])
+    owner, value = np.arange(len(sizes)).repeat(sizes), np.concatenate([*map(np.arange, sizes)])
+    features, by_row = values[owner] == value[:, None], values.T[:, owner] == value
+    return Design(1.0 * features, 1.0 * by_row, groups.weight[:size].astype(float), groups.size)
 
 
 def _usual_counts(law: Law, design: Design) -> Float[Array, " vector"]:
     """About how many observations each vector has. It may not depend on the weights."""
-    by_feature = matmul(jnp.hstack(design.features), design.weight.ravel())
+    by_feature = matmul(design.features, design.weight)
     cells = totals_at(_first_to_share(law), law.cell_exists.astype(float), law.capacity)
     by_kernel = design.weight.sum() * jnp.sqrt(cells / law.num_cells)
     return jnp.concatenate([by_feature[: -law.num_states], by_kernel])

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from ..arrays import take
+from ..arrays import row_of, take
 from ..law import Law
 from ..prior.hyperparameters import Hyperparameters
 from ..state import with_axis
@@ -31,7 +31,7 @@ class Rivals(NamedTuple):
     """The predictors that compete for an axis, and how often each is expected among them."""
 
     predictor: Int[Array, " rival"]
-    log_chance: Float[Array, " rival"]
+    chance: Float[Array, " rival"]
 
 
 def visit_probabilities(prior: Hyperparameters) -> Float[Array, " predictor"]:
@@ -40,16 +40,16 @@ def visit_probabilities(prior: Hyperparameters) -> Float[Array, " predictor"]:
     return (leaning + 1 / len(leaning)) / 2
 
 
-def log_visit(visits: Array, predictor: Array) -> Array:
-    return jnp.log(take(visits, predictor))
+def visit_chance(visits: Array, predictor: Array) -> Array:
+    return take(visits, predictor)
 
 
 def rivals_of(own: Array, visited: Int[Array, " other"], visits: Array) -> Rivals:
     """A predictor and some draws from rho, or every predictor if there are no more than that."""
     if (size := 1 + len(visited)) >= len(visits):
-        return Rivals(jnp.arange(len(visits)), jnp.zeros(len(visits)))
+        return Rivals(jnp.arange(len(visits)), jnp.ones(len(visits)))
     predictors = jnp.append(own, visited)
-    return Rivals(predictors, jnp.log(size) + log_visit(visits, predictors))
+    return Rivals(predictors, size * visit_chance(visits, predictors))
 
 
 def may_take(law: Law, slot: Array, k: Array, rivals: Array, prior: Hyperparameters) -> Array:
@@ -83,8 +83,8 @@ def propose_jump(
     """
     is_active = uniform[0] < _active_share(law.active.sum(), prior)
     slot = jnp.where(is_active, choose_flag(uniform[1], law.active), law.active.argmin())
-    predictor = jnp.where(is_active, take(law.predictor, slot), visited)
-    current = take(law.num_classes, slot)
+    predictor = jnp.where(is_active, row_of(law.predictor, slot), visited)
+    current = row_of(law.num_classes, slot)
     up = ~is_active | (uniform[2] < _up_probability(current, predictor, prior))
     fewer = jnp.where(up, current, current - 1)
     return Jump(predictor, slot, up, fewer, choose_below(uniform[3], fewer + 1))
@@ -92,11 +92,11 @@ def propose_jump(
 
 def log_reverse_ratio(law: Law, jump: Jump, rivals: Rivals, prior: Hyperparameters) -> Array:
     """log P(propose going down) - log P(propose going up), for each rival."""
-    others = law.active.sum() - take(law.active, jump.slot)
+    others = (law.active & (jnp.arange(len(law.active)) != jump.slot)).sum()
     share = _active_share(others + 1, prior) / (others + 1)
     down = share * (1 - _up_probability(jump.fewer + 1, rivals.predictor, prior))
-    opening = jnp.log1p(-_active_share(others, prior)) + rivals.log_chance
-    return jnp.log(down) - jnp.where(jump.fewer == 1, opening, jnp.log(share / 2))
+    opening = (1 - _active_share(others, prior)) * rivals.chance
+    return jnp.log(down / jnp.where(jump.fewer == 1, opening, share / 2))
 
 
 def log_jump_odds(

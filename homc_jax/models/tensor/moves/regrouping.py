@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import AnyArray, select, take, totals_at
+from ..arrays import AnyArray, select, span, take, totals_at
 from ..prior.hyperparameters import Hyperparameters
 from ..state import (
     MoveInfo,
@@ -47,8 +47,8 @@ def log_evidence(state: State, data: Observations) -> Float[Array, " cell"]:
     """log sum_l pi*_l prod_y lambda_l(y)^n_h(y) for each cell; 0 for an empty one."""
     counts = cell_counts(state, data)
 
-    def evidence(cells: Array) -> Array:
-        return logsumexp(kernel_logits(state, take(counts, cells)), axis=1)
+    def evidence(first: Array, size: int) -> Array:
+        return logsumexp(kernel_logits(state, span(counts, first, size)), axis=1)
 
     return jnp.where(counts.any(axis=1), map_cells(state.law, evidence, float), 0.0)
 

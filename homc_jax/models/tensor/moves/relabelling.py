@@ -1,4 +1,4 @@
-"""Give each cell another kernel, with the allocations summed out.
+"""Give some cells other kernels, with the allocations among those cells summed out.
 
 Step 1 sees a cell's own observations, which were allocated to suit its present kernel, and so it
 seldom changes a busy cell. Here the observations are free to go elsewhere.
@@ -7,81 +7,94 @@ seldom changes a busy cell. Here the observations are free to go elsewhere.
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import at_levels, item, matmul, take
+from ..arrays import at_levels, item, matmul, quotient, row_of, running_totals, take, totals_at
 from ..law import Law, class_of_cell
-from ..loops import count_turns, loop_over
+from ..loops import in_chunks, take_turns
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
-from ..variates import choose_many, gumbels, uniforms
-from .cell_sums import CHUNK, class_weight_product
+from ..variates import choose_many, lattice, race, uniforms
+from .cell_sums import class_weight_product
 from .row_sums import Rows, few_rows
 
 MOST_CELLS = 64  # in a larger core, each cell has few observations to hold it
-NUM_OFFERS = 3
+WINDOW = 16  # the cells that an accelerator must visit one after the other
+NUM_OPTIONS = 8
 
 
 @jax.jit
 def relabel_cells(
     key: Array, state: State, data: Observations, prior: Hyperparameters
 ) -> tuple[State, MoveInfo]:
-    """Visit each cell in turn. The allocations must be drawn again afterwards.
+    """Visit each of the first cells. The allocations must be drawn again afterwards.
 
-    Its kernel competes with `NUM_OFFERS` draws from pi*, and each wins in proportion to the
-    likelihood. A large core, or a table with many distinct rows, is left as it is.
+    Each observation is held to its cell's window, so that the windows are independent. A table
+    with many distinct rows is left as it is.
     """
-    law, size = state.law, min(MOST_CELLS, state.law.capacity)
-    rows, is_whole = few_rows(law, data)
-    count = law.num_cells * (is_whole & (law.num_cells <= size))
-    noise = uniforms(key, size, offers=(NUM_OFFERS,), pick=(1 + NUM_OFFERS,))
-    gumbel = gumbels(noise["pick"])
-    offers = choose_many(noise["offers"], jnp.exp(state.log_kernel_weights))
-    options = jnp.concatenate([law.kernel_of_cell[:size, None], offers], axis=1)
+    law, most = state.law, min(MOST_CELLS, state.law.capacity)
+    width, (rows, row, is_whole) = min(WINDOW, most), few_rows(state.law, data)
+    count, size = jnp.minimum(law.num_cells, most) * is_whole, len(rows.weight)
+    entry = quotient(state.cell, width) * size + row
+    inside = totals_at(entry, data.weight, most // width * size).reshape(-1, size)
+    noise = uniforms(key, most, place=(), pick=(NUM_OPTIONS,))
+    options = offered(noise["place"], law.kernel_of_cell[:most], jnp.exp(state.log_kernel_weights))
+
+    def window(first: Array) -> Array:
+        own = rows._replace(weight=take(inside, first // width).astype(float))
+        cells = first + jnp.arange(width)
+        return _visited(take(noise["pick"], cells), law, own, cells, take(options, cells), count)
+
+    def write(size: int, first: Array, core: Array) -> Array:
+        labels = window(first) if size == width else jax.vmap(window)(jnp.arange(0, most, width))
+        return jax.lax.dynamic_update_slice(core, labels.ravel(), (first,))
+
+    core = in_chunks(count, most, (width, most), write, law.kernel_of_cell)
+    return state.with_law(kernel_of_cell=core), tally(core != law.kernel_of_cell)
+
+
+def _visited(
+    uniform: Float[Array, "cell option"],
+    law: Law,
+    rows: Rows,
+    cells: Int[Array, " cell"],
+    options: Int[Array, "cell option"],
+    count: Array,
+) -> Int[Array, " cell"]:
+    """A window's labels, once each cell below `count` has picked an option by the likelihood."""
     kernels = jnp.exp(take(law.log_kernels, options))
-    weights, later = _weights_and_later_terms(law, rows, kernels[:, 0], count)
+    weights = class_weight_product(law, rows, law.active, class_of_cell(law, cells))
+    weights *= (cells < law.num_cells)[:, None]
+    terms = weights * at_levels(kernels[:, 0], rows.response)
+    # Logs of ratios to the present likelihoods keep the digits that long sums would lose.
+    scale, count = 1 / jnp.maximum(terms.sum(axis=0), TINY), count - cells[0]
 
-    # The other cells' terms are added up afresh: a subtraction would lose a small likelihood.
-    def visit(cell: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        earlier, picks = carry
-        weight, offered = item(weights, cell), item(kernels, cell)
-        likelihoods = earlier + item(later, cell) + weight * at_levels(offered, rows.response)
-        pick = (log_gains(likelihoods, rows) + item(gumbel, cell)).argmax() * (cell < count)
-        earlier += weight * at_levels(take(offered, pick), rows.response)
-        return earlier, jnp.where(jnp.arange(size) == cell, pick, picks)
+    def visit(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (terms, picks), is_own = carry, jnp.arange(len(cells)) == turn
+        # The other cells' terms are added up afresh: a subtraction would lose a small likelihood.
+        others = jnp.where(is_own[:, None], 0, terms).sum(axis=0)
+        weight, own = item(weights, turn), item(kernels, turn)
+        ratios = (others + weight * at_levels(own, rows.response)) * scale
+        pick = race(item(uniform, turn), log_gains(ratios, rows)) * (turn < count)
+        term = weight * at_levels(row_of(own, pick), rows.response)
+        terms = jax.lax.dynamic_update_index_in_dim(terms, term, turn, 0)
+        return terms, jnp.where(is_own, pick, picks)
 
-    start = jnp.zeros(len(rows.response)), jnp.zeros(size, int)
-    labels = jax.vmap(take)(options, loop_over(count, size, visit, start)[1])
-    core = jnp.concatenate([labels, law.kernel_of_cell[size:]])
-    return state.with_law(kernel_of_cell=core), tally(labels != options[:, 0])
-
-
-def log_gains(likelihoods: Float[Array, "option row"], rows: Rows) -> Float[Array, " option"]:
-    """Each option's log likelihood, less the first one's."""
-    likelihoods = jnp.maximum(likelihoods, TINY)
-    return matmul(jnp.log(likelihoods / likelihoods[0]), rows.weight)
+    start = terms, jnp.zeros_like(cells)
+    picks = take_turns(jnp.minimum(count, len(cells)), len(cells), visit, start)[1]
+    return jax.vmap(row_of)(options, picks)
 
 
-def _weights_and_later_terms(
-    law: Law, rows: Rows, kernels: Float[Array, "cell state"], count: Array
-) -> tuple[Float[Array, "cell row"], Float[Array, "cell row"]]:
-    """Each cell's weight in each row, and what the cells after it add to the row's likelihood."""
-    size, weigh = min(CHUNK, len(kernels)), class_weight_product(law, rows, law.active)
-    last, after = count_turns(count, len(kernels), size) - 1, jnp.triu(jnp.ones((size + 1, size)))
+def offered(uniform: Array, labels: Array, weights: Float[Array, " kernel"]) -> Array:
+    """Each cell's label, and then those at quantiles spaced from a random one of its own."""
+    ends = running_totals(weights)
+    place = (take(ends, labels) - uniform * take(weights, labels)) / ends[-1]
+    others = choose_many(lattice(place, NUM_OPTIONS), weights)
+    return jnp.where(jnp.arange(NUM_OPTIONS) == 0, labels[:, None], others)
 
-    def visit(number: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        first = (last - number) * size
-        cells = first + jnp.arange(size)
-        weights = weigh(class_of_cell(law, cells)) * (cells < count)[:, None]
-        sums = carry[2] + matmul(after, weights * at_levels(take(kernels, cells), rows.response))
-        return (
-            jax.lax.dynamic_update_slice_in_dim(carry[0], weights, first, 0),
-            jax.lax.dynamic_update_slice_in_dim(carry[1], sums[1:], first, 0),
-            sums[0],
-        )
 
-    zeros = jnp.zeros((len(kernels), len(rows.response)))
-    return loop_over(count, len(kernels), visit, (zeros, zeros, zeros[0]), size)[:2]
+def log_gains(ratios: Float[Array, "option row"], rows: Rows) -> Float[Array, " option"]:
+    return matmul(jnp.log(jnp.maximum(ratios, TINY)), rows.weight)

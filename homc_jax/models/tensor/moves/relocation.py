@@ -9,12 +9,12 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import at_levels, item, replace_row, sum_rows, take
+from ..arrays import at_levels, replace_row, row_of, sum_rows, take
 from ..law import Law
-from ..loops import loop_over
+from ..loops import take_turns
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
-from ..variates import choose_below, choose_flag, choose_many, gumbels, uniforms
+from ..variates import choose_below, choose_flag, choose_many, noise_by_turn, race
 from .candidates import (
     NUM_CANDIDATES,
     draw_candidates,
@@ -33,7 +33,7 @@ from .row_sums import Rows, total_over_rows
 MOST_CLASSES = 4
 
 
-@partial(jax.jit, static_argnames=("repeats", "num_targets"))
+@partial(jax.jit, static_argnames=("repeats", "num_targets", "least"))
 def relocate(
     key: Array,
     state: State,
@@ -41,12 +41,14 @@ def relocate(
     prior: Hyperparameters,
     repeats: int = 1,
     num_targets: int = 2,
+    least: int = 2,
 ) -> tuple[State, MoveInfo]:
-    """Relocate up to `repeats` axes, in a random order. The allocations must be drawn again.
+    """Relocate up to `repeats` axes of `least` classes or more, in a random order.
 
-    This lets correlated lags trade places. The axis's own predictor competes with `num_targets`
-    draws from rho, or with every other if there are no more than that. All try the same candidate
-    weights, the first of which are the current ones, and predictor i wins in proportion to
+    This lets correlated lags trade places. The allocations must be drawn again afterwards. The
+    axis's own predictor competes with `num_targets` draws from rho, or with every other if there
+    are no more than that. All try the same candidate weights, the first of which are the current
+    ones, and predictor i wins in proportion to
 
         S_i * p_i(k) / p_i(1) / rho_i,   or to 0 if it holds another axis or is out of order.
     """
@@ -55,15 +57,13 @@ def relocate(
     width, each = min(max_classes, MOST_CLASSES), (num_levels, NUM_CANDIDATES)
     repeats, size = min(repeats, num_slots), min(1 + num_targets, num_predictors)
     shapes = {"weights": (width, *each), "pick": each, "winner": (size,), "target": (size - 1,)}
-    noise = uniforms(key, repeats, **shapes, slot=(), prior=())
-    noise |= {name: gumbels(noise[name]) for name in ("pick", "winner")}
+    noise = noise_by_turn(key, repeats, **shapes, slot=(), prior=())
     visits = visit_probabilities(prior)
-    noise["target"] = choose_many(noise["target"], visits)
 
     def visit(turn: Array, carry: tuple[Law, Array]) -> tuple[Law, Array]:
-        (law, waiting), own = carry, {name: item(x, turn) for name, x in noise.items()}
+        (law, waiting), own = carry, noise(turn)
         slot = choose_flag(own["slot"], waiting)
-        rivals = rivals_of(take(law.predictor, slot), own["target"], visits)
+        rivals = rivals_of(row_of(law.predictor, slot), choose_many(own["target"], visits), visits)
         predictor, weights = _winner(own, law, slot, rivals, data, prior)
         slot = jnp.where(waiting.any(), slot, -1)
         law = law._replace(
@@ -72,8 +72,8 @@ def relocate(
         )
         return law, replace_row(waiting, slot, False)
 
-    movable = law.active & (law.num_classes <= width)
-    moved, _ = loop_over(jnp.minimum(movable.sum(), repeats), repeats, visit, (law, movable))
+    movable = (law.num_classes >= least) & (law.num_classes <= width)
+    moved, _ = take_turns(jnp.minimum(movable.sum(), repeats), repeats, visit, (law, movable))
     return state._replace(law=moved), tally(moved.predictor != law.predictor)
 
 
@@ -86,12 +86,12 @@ def _winner(
     prior: Hyperparameters,
 ) -> tuple[Int[Array, ""], Float[Array, "level class"]]:
     """The predictor that is to hold an axis, and its log weights."""
-    own, k = take(law.predictor, slot), take(law.num_classes, slot)
+    own, k = row_of(law.predictor, slot), row_of(law.num_classes, slot)
     width = len(noise["weights"])
     # The candidates follow the prior of one rival, picked without regard to which holds the axis.
     shapes = prior.class_shape_of(rivals.predictor)[:, None] * (jnp.arange(width) < k)
     shape = take(shapes, choose_below(noise["prior"], len(shapes)))
-    current = take(law.log_class_weights, slot).T[:width]
+    current = row_of(law.log_class_weights, slot).T[:width]
     candidates = draw_candidates(noise["weights"], shape)
     candidates = with_current(candidates, current, take(data.num_levels, own))
 
@@ -105,11 +105,11 @@ def _winner(
     by_level += log_importance(candidates, shape)
     if jnp.ndim(prior.class_shape):
         by_level += jax.vmap(log_dirichlet_ratio, (None, 0, None))(candidates, shapes, shape)
-    logits = try_candidates(by_level, take(data.num_levels, predictors)) - rivals.log_chance
+    logits = try_candidates(by_level, take(data.num_levels, predictors)) - jnp.log(rivals.chance)
     logits += log_prior_ratio(prior, predictors, k, jnp.array(1))
     logits = jnp.where(may_take(law, slot, k, predictors, prior), logits, -jnp.inf)
-    winner = (logits + noise["winner"]).argmax()
+    winner = race(noise["winner"], logits)
 
-    weights = picked(noise["pick"], candidates, take(by_level, winner))
+    weights = picked(noise["pick"], candidates, row_of(by_level, winner))
     unused = (0, 0), (0, law.log_class_weights.shape[2] - width)
-    return take(predictors, winner), jnp.pad(weights, unused, constant_values=-jnp.inf)
+    return row_of(predictors, winner), jnp.pad(weights, unused, constant_values=-jnp.inf)

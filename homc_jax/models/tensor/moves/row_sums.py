@@ -6,6 +6,7 @@ also keeps the arrays in cache. A short table is taken whole.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,9 +16,9 @@ from jaxtyping import Bool, Float, Int
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import in_front, item, matmul, take, totals_at
-from ..law import Law
-from ..loops import loop_over, shortcut
+from ..arrays import in_front, matmul, span, take, totals_at
+from ..law import Law, strides
+from ..loops import in_chunks, shortcut
 
 SHORT_TABLE = 2048
 GOLDEN = 2654435761  # 2^32 over the golden ratio, which spreads runs of keys evenly
@@ -69,11 +70,11 @@ def total_over_rows(
         return function(rows_of(law, data, proposed))
     groups = merge(law, data, proposed)
 
-    def chunk(number: Array) -> Array:
-        return function(merged_rows(law, data, groups, proposed, number))
+    def add(size: int, first: Array, total: Any) -> Array:
+        return total + function(merged_rows(law, data, groups, proposed, first))
 
-    zero = jnp.zeros_like(jax.eval_shape(chunk, groups.size))
-    return loop_over(groups.size, len(data.count), lambda n, x: x + chunk(n), zero, ROW_CHUNK)
+    zero = jnp.zeros_like(jax.eval_shape(partial(add, ROW_CHUNK), groups.size, 0))
+    return in_chunks(groups.size, len(data.count), (ROW_CHUNK, ROW_CHUNK), add, zero)
 
 
 def total_unmerged(
@@ -90,19 +91,19 @@ def total_unmerged(
     return jax.lax.map(chunk, jnp.arange(0, len(data.count), ROW_CHUNK)).sum(axis=0)
 
 
-def few_rows(law: Law, data: Observations) -> tuple[Rows, Array]:
-    """Rows for a move that must hold them all at once, and whether these are the whole table."""
+def few_rows(law: Law, data: Observations) -> tuple[Rows, Int[Array, " observation"], Array]:
+    """Rows for a move that holds them all at once, each observation's, and whether that is all."""
     if is_short(data):
-        return rows_of(law, data), jnp.array(True)
+        return rows_of(law, data), jnp.asarray(data.row), jnp.array(True)
     groups = merge(law, data)
-    return merged_rows(law, data, groups), groups.size <= ROW_CHUNK
+    return merged_rows(law, data, groups), take(groups.of_row, data.row), groups.size <= ROW_CHUNK
 
 
 def merged_rows(
-    law: Law, data: Observations, groups: Groups, proposed: Array | None = None, chunk: Any = 0
+    law: Law, data: Observations, groups: Groups, proposed: Array | None = None, first: Any = 0
 ) -> Rows:
     """A row for each group of one chunk."""
-    index, count = (item(x.reshape(-1, ROW_CHUNK), chunk) for x in (groups.member, groups.weight))
+    index, count = (span(x, first, ROW_CHUNK) for x in (groups.member, groups.weight))
     return rows_of(law, data, proposed, index)._replace(weight=count.astype(float))
 
 
@@ -116,11 +117,14 @@ def merge(
     predictors = take(jnp.append(law.predictor, proposed), in_front(used))
     radix = jnp.where(jnp.arange(len(used)) < used.sum(), take(data.num_levels, predictors), 1)
 
-    def add_digit(turn: Array, key: Array) -> Array:
-        base = item(radix, turn)
-        return key * base + take(data.levels, item(predictors, turn)) * (base > 1)
+    steps = law.num_states * strides(radix) * (radix > 1)
 
-    key = loop_over(used.sum(), len(used), add_digit, jnp.asarray(data.response, int))
+    def add_digits(size: int, first: Array, key: Array) -> Array:
+        digits = take(data.levels, span(predictors, first, size))
+        return key + (digits * span(steps, first, size)[:, None]).sum(axis=0)
+
+    key = jnp.asarray(data.response, int)
+    key = in_chunks(used.sum(), len(used), (1, len(used)), add_digits, key)
     num_keys = law.num_states * radix.astype(float).prod()
     # Keys that fit in one chunk serve as group numbers themselves.
     of_row, size = shortcut(

@@ -13,12 +13,12 @@ from jaxtyping import Float
 
 from homc_jax.data.observations import Observations
 
-from ..arrays import item, matmul, take
-from ..loops import loop_over
+from ..arrays import matmul, span, take
+from ..loops import in_chunks
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, cell_counts, tally
 from ..variates import break_sticks, choose_below, choose_log, uniforms
-from .cell_sums import MAP_CHUNK
+from .cell_sums import MAP_CHUNKS
 from .learning import log_hyperprior
 
 NUM_SCALES, WIDEST_SPACING = 8, 1.0
@@ -62,14 +62,12 @@ def log_evidence(
     state: State, data: Observations, log_weights: Float[Array, "scale kernel"]
 ) -> Float[Array, " scale"]:
     """Of all the cells, under each row of kernel weights, up to a constant."""
-    law = state.law
-    size = min(MAP_CHUNK, law.capacity)
-    counts = cell_counts(state, data).reshape(-1, size, law.num_states)
+    law, counts = state.law, cell_counts(state, data)
 
-    def add(number: Array, total: Array) -> Array:
-        own = item(counts, number)
+    def add(size: int, first: Array, total: Array) -> Array:
+        own = span(counts, first, size)
         fits = matmul(own, law.log_kernels.T)
         logits = log_weights[:, None] + (fits - fits.max(axis=1, keepdims=True))
         return total + jnp.where(own.any(axis=1), jax.nn.logsumexp(logits, axis=2), 0).sum(axis=1)
 
-    return loop_over(law.num_cells, law.capacity, add, jnp.zeros(len(log_weights)), size)
+    return in_chunks(law.num_cells, law.capacity, MAP_CHUNKS, add, jnp.zeros(len(log_weights)))

@@ -18,7 +18,7 @@ from ..arrays import FEW_LEVELS, matmul, replace_row, take
 from ..law import Law
 from ..prior.hyperparameters import Hyperparameters
 from ..state import MoveInfo, State, tally
-from ..variates import choose_below, choose_flag, gumbels, uniforms
+from ..variates import choose_below, choose_flag, race, uniforms
 from .cell_sums import class_likelihoods
 from .proposals import log_prior_ratio, may_take
 from .row_sums import Rows, total_unmerged
@@ -46,7 +46,7 @@ def transfer(
     is_alike = take(data.num_levels, rivals) == take(data.num_levels, own)
     is_alike &= prior.class_shape_of(rivals) == prior.class_shape_of(own)
     logits = jnp.where(is_alike & may_take(law, slot, k, rivals, prior), gains + log_odds, -jnp.inf)
-    winner = jnp.where(k > 1, take(rivals, (logits + gumbels(noise["pick"][0])).argmax()), own)
+    winner = jnp.where(k > 1, take(rivals, race(noise["pick"][0], logits)), own)
     return state.with_law(predictor=replace_row(law.predictor, slot, winner)), tally(winner != own)
 
 

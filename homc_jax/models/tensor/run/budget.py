@@ -1,7 +1,11 @@
 """How much room and how many sweeps a run gets. All follow from sizes, never from the clock."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from homc_jax.data.observations import Observations
 from homc_jax.errors import InputError
+from homc_jax.machine import count_cores
 
 from ..law import MAX_CAPACITY, capacity_for
 from ..model import check_sweeps
@@ -11,7 +15,9 @@ from ..prior.hyperparameters import Hyperparameters, most_cells
 
 SEARCH_CAPACITY = 512
 FIRST_CAPACITY = 128
+FEW_ROWS = 512
 MAX_TRACE_BYTES = 8 * 2**30
+ROW_BYTES = 4096  # for each chain and distinct row: an accelerator takes many cells at once
 
 WARMUP, FIRST_SAMPLES = 500, 1000
 # The cap on the sweeps of a growing run is this much work, within these limits.
@@ -19,10 +25,12 @@ TOTAL_WORK = 8e10
 MIN_SWEEPS, MAX_SWEEPS = 1000, 200_000
 
 
-def check_memory(data: Observations, prior: Hyperparameters, num_chains: int) -> None:
+def check_memory(
+    data: Observations, prior: Hyperparameters, num_chains: int, devices: Sequence[Any]
+) -> None:
     num_levels, max_classes = int(data.num_levels.max()), prior.log_class_prior.shape[1]
-    other_bytes = (min(len(data.count), SHORT_TABLE) + num_levels * max_classes) * 2048
-    check_sweeps(num_chains, int(data.count.sum()), max_classes, other_bytes)
+    other_bytes = (min(len(data.count), SHORT_TABLE) + num_levels * max_classes) * ROW_BYTES
+    check_sweeps(num_chains, int(data.count.sum()), devices, max_classes, other_bytes)
 
 
 def draw_bytes(prior: Hyperparameters) -> int:
@@ -50,13 +58,18 @@ def capacity_limit(prior: Hyperparameters) -> int:
     return min(capacity_for(most_cells(prior)), MAX_CAPACITY)
 
 
-def first_capacity(data: Observations, num_cells: int, is_cpu: bool) -> int:
+def first_capacity(data: Observations, num_cells: int, platform: str) -> int:
     """Room for the starting cells to double.
 
     Spare room costs a CPU little beside many rows, but an accelerator pays for all of it.
     """
     spare = max(min(len(data.count) // 4, SEARCH_CAPACITY), FIRST_CAPACITY)
-    return capacity_for(max(2 * num_cells, spare if is_cpu else FIRST_CAPACITY // 2))
+    return capacity_for(max(2 * num_cells, spare if platform == "cpu" else FIRST_CAPACITY // 2))
+
+
+def count_threads(data: Observations) -> int:
+    """For the CPU. A batch pays for its largest core, so with many rows it is made smaller."""
+    return count_cores() * (1 if len(data.count) <= FEW_ROWS else 2)
 
 
 def sweep_work(data: Observations, num_cells: int) -> int:

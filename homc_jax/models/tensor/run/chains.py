@@ -1,6 +1,5 @@
-"""A batch of chains, advanced by `TensorGibbs` in compiled blocks."""
+"""A batch of chains, advanced by the sweep of `TensorGibbs` in compiled blocks."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,13 +12,16 @@ from jaxtyping import Int, UInt32
 
 from homc_jax.data.arrays import pad_last_axis
 from homc_jax.data.observations import Observations
+from homc_jax.models.compiling import compiled
 
 from ..law import Law
-from ..mcmc.kernel import TensorGibbs, TensorGibbsState, state_at
+from ..loops import tracing_for
+from ..mcmc.kernel import TensorGibbsState, advance, state_at, unpenalised_sweeps
+from ..mcmc.problem import Problem
 from ..prior.hyperparameters import Hyperparameters
-from ..sites.model import table_model
+from ..start import empty_state, initial_state
 from ..state import State, resize
-from ..variates import KEY_KIND, fast_key
+from ..variates import KEY_KIND
 from . import budget
 from .placement import Placement, on_each_device
 
@@ -43,28 +45,32 @@ class Chains:
     def __init__(
         self, data: Observations, prior: Hyperparameters, sampler: str, placement: Placement
     ) -> None:
-        budget.check_memory(data, prior, placement.num_chains // placement.num_processes)
+        budget.check_memory(data, prior, placement.own_chains, placement.own_devices)
         self._placement, self._limit = placement, budget.capacity_limit(prior)
         self._draw_bytes = budget.draw_bytes(prior)
         self.data, self.prior, self._arrays = data, prior, placement.share((data, prior))
-        self._program = _Program(placement.mesh, sampler, int(data.num_levels.max()))
+        self._program = _Program(
+            placement.mesh, placement.platform, sampler, int(data.num_levels.max())
+        )
 
     def start(self, seed: int, num_warmup: int) -> None:
-        numbers = self._placement.spread(np.arange(self._placement.num_chains))
-        shared = *self._arrays, np.uint32(seed), num_warmup
-        search = _start.lower(
-            numbers, shared, self._program, min(budget.SEARCH_CAPACITY, self._limit)
-        )
-        # XLA compiles mostly on one core. So the sweep compiles beside the search, on a block of
-        # no sweeps, at the capacity that it is likely to start with.
-        with ThreadPoolExecutor(1) as pool:
-            compiling = pool.submit(search.compile)
-            blank = jax.tree.map(lambda x: np.ones(x.shape, x.dtype), search.out_info)
-            self._resize(blank, budget.first_capacity(self.data, 1, self._placement.is_cpu))
-            self._block(0, 1)
-        position = self._placement.collect(compiling.result()(numbers, shared))
-        most_cells = int(position.state.law.num_classes.prod(axis=1).max())
-        self._resize(position, budget.first_capacity(self.data, most_cells, self._placement.is_cpu))
+        """A chain's keys depend on its number alone, and not on where it runs."""
+        placement, program, size = self._placement, self._program, self._placement.num_chains
+        seeds = np.random.SeedSequence(seed).spawn(size)
+        for_search, for_sweeps = np.hsplit(np.array([x.generate_state(8) for x in seeds]), 2)
+        unpenalised: Any = np.full(size, unpenalised_sweeps(num_warmup, program.sampler))
+
+        def stand_at(state: State) -> None:
+            most_cells = int(state.law.num_classes.prod(axis=1).max())
+            capacity = budget.first_capacity(self.data, most_cells, program.platform)
+            self._resize(Position(state, unpenalised, for_sweeps), capacity)
+
+        # The sweep takes longest to compile, so it goes first, at the capacity that is likeliest.
+        empty = empty_state(self.data, self.prior, 2, program.num_levels)
+        stand_at(jax.tree.map(lambda x: np.broadcast_to(x, (size, *x.shape)), empty))
+        shares, capacity = placement.spread(for_search), min(budget.SEARCH_CAPACITY, self._limit)
+        search = compiled(_start, program.platform, (shares[0], self._arrays), program, capacity)
+        stand_at(placement.collect(placement.run(search.result(), shares, self._arrays)))
 
     def restore(self, position: Position) -> None:
         """Carry on from an earlier `position`, which may have been made in another precision."""
@@ -74,12 +80,17 @@ class Chains:
             (position.state._replace(cell=cell), position.unpenalised),
         )
         self._num_cells = int(state.law.num_classes.prod(axis=1).mean())
-        self._position = self._placement.spread(Position(state, unpenalised, position.key_data))
+        self._shares = self._placement.spread(Position(state, unpenalised, position.key_data))
+        draw_bytes = sum(x.size for x in state.law) * 4 + len(unpenalised) * self._draw_bytes
+        longest = self._block_work / budget.sweep_work(self.data, 1)
+        self._size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
+        arguments, program = (self._shares[0], self._shared(0, 1)), self._program
+        self._block = compiled(_run_block, program.platform, arguments, program, self._size)
 
     @property
     def position(self) -> Position:
         """As host arrays, without padding."""
-        position = self._placement.collect(self._position)
+        position = self._placement.collect(self._shares)
         cell = position.state.cell[:, : self.data.weight.sum()].astype(np.int16)
         return position._replace(state=position.state._replace(cell=cell))
 
@@ -89,7 +100,7 @@ class Chains:
 
     def grow(self) -> bool:
         """Go up a tier, if there is one."""
-        capacity = self._position.state.law.capacity
+        capacity = self._shares[0].state.law.capacity
         if capacity < self._limit:
             self._resize(self.position, 2 * capacity)
         return capacity < self._limit
@@ -100,54 +111,44 @@ class Chains:
 
     def advance(self, most: int, thinning: int = 1) -> tuple[dict[str, np.ndarray], Law]:
         """Make one block of at most `most` draws, and return their summaries and laws."""
-        count, records = self._block(most, thinning)
-        trace, laws = jax.tree.map(lambda x: x[:, :count].copy(), self._placement.collect(records))
+        placement = self._placement
+        count = min(most, self._size, max(int(self._block_work / self.work / thinning), 1))
+        results = placement.run(self._block.result(), self._shares, self._shared(count, thinning))
+        self._shares = [position for position, _ in results]
+        trace, laws = placement.collect([records for _, records in results], count)
         self._num_cells = int(trace["num_cells"][:, -1].mean())
         return trace, laws
 
-    def _block(self, most: int, thinning: int) -> tuple[int, Any]:
-        """How many draws were made, and their records on the devices."""
-        placement, law_bytes = self._placement, sum(x.nbytes for x in self._position.state.law)
-        # A CPU takes its chains one after the other, and an accelerator many at once.
-        turns = placement.per_device if placement.is_cpu else 1 + placement.per_device // 64
-        longest = BLOCK_WORK / turns / budget.sweep_work(self.data, 1)
-        draw_bytes = law_bytes + placement.num_chains * self._draw_bytes
-        size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
-        count = min(most, size, max(int(BLOCK_WORK / turns / self.work / thinning), 1))
-        self._position, records = _run_block(
-            self._position, (*self._arrays, count, thinning), self._program, size
-        )
-        return count, records
+    def _shared(self, count: int, thinning: int) -> tuple:
+        return *self._arrays, *self._placement.share((count, thinning))
+
+    @property
+    def _block_work(self) -> float:
+        """For each chain. A CPU takes them one after the other, and an accelerator many at once."""
+        size = self._placement.batch_size
+        return BLOCK_WORK / (size if self._placement.platform == "cpu" else 1 + size // 64)
 
 
 class _Program(NamedTuple):
     """What is compiled in, besides the arrays' shapes."""
 
     mesh: Mesh
+    platform: str
     sampler: str
     num_levels: int
-
-    @property
-    def kernel(self) -> TensorGibbs:
-        return TensorGibbs(table_model, sampler=self.sampler)
 
 
 def _position_of(state: TensorGibbsState) -> Position:
     return Position(state.chain(), state.unpenalised, jax.random.key_data(state.rng_key))
 
 
-@partial(jax.jit, static_argnames=("program", "capacity"))
-def _start(numbers: Array, shared: Any, program: _Program, capacity: int) -> Position:
-    """A chain's key depends on its number alone, and not on where it runs."""
+def _start(key_data: Array, shared: Any, program: _Program, capacity: int) -> State:
+    def start(key_data: Array, shared: Any) -> State:
+        key, (data, prior) = jax.random.wrap_key_data(key_data, impl=KEY_KIND), shared
+        return initial_state(key, data, prior, capacity, program.num_levels)
 
-    def start(numbers: Array, shared: Any) -> Position:
-        data, prior, seed, num_warmup = shared
-        root = jax.random.key(seed, impl="threefry2x32")
-        keys = jax.vmap(lambda n: fast_key(jax.random.fold_in(root, n)))(numbers)
-        model_args = data, prior, program.num_levels, capacity
-        return _position_of(program.kernel.init(keys, num_warmup, None, model_args, {}))
-
-    return on_each_device(start, program.mesh)(numbers, shared)
+    with tracing_for(program.platform):
+        return on_each_device(jax.vmap(start, (0, None)), program.mesh)(key_data, shared)
 
 
 def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
@@ -158,22 +159,22 @@ def _record(state: TensorGibbsState) -> tuple[dict[str, Array], Law]:
     return trace | {"accepted": state.accepted, "refused": state.refused}, law
 
 
-@partial(jax.jit, static_argnames=("program", "size"))
 def _run_block(
     position: Position, shared: Any, program: _Program, size: int
 ) -> tuple[Position, Any]:
     block = partial(_block, program=program, size=size)
-    return on_each_device(block, program.mesh)(position, shared)
+    with tracing_for(program.platform):
+        return on_each_device(block, program.mesh)(position, shared)
 
 
 def _block(position: Position, shared: Any, program: _Program, size: int) -> tuple[Position, Any]:
     """The counts are traced, so that warm-up and sampling of any length share one compilation."""
     data, prior, num_draws, thinning = shared
-    model_args = data, prior, program.num_levels, position.state.law.capacity
+    problem = Problem(data, prior, program.num_levels, position.state.law.capacity)
 
     def sweep(number: Array, carry: tuple[TensorGibbsState, Any]) -> tuple[TensorGibbsState, Any]:
         before, records = carry
-        state = program.kernel.sample(before, model_args, {})
+        state = advance(before, {"": problem}, program.sampler)
         # A draw's counts of moves cover the sweeps that thinning drops.
         draw = jax.lax.div(number, thinning)
         carried = number > draw * thinning

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from homc_jax.data.observations import Observations
-from homc_jax.models.diagnostics import Trace, is_enough, is_hopeless
+from homc_jax.models.diagnostics import Trace, is_enough, is_hopeless, length_needed
 
 from ..model import TensorModel
 from ..state import refusals_matter
@@ -19,7 +19,7 @@ from .chains import Chains, Position
 from .store import Draws, DrawStore
 
 WARMUP_STAGE = 100
-GROWTH = 1.25
+GROWTH = 1.1, 1.25  # the least and the most by which a run grows before it takes stock again
 # However much it is thinned, a growing run may keep this many draws, or it could never converge.
 LEAST_CAP = 250
 # A growing run keeps at least this share as warm-up: a chain that mixes slowly also settles slowly.
@@ -93,6 +93,7 @@ class Runner:
         self._warmup = _warmup_of(model, start, chains.data)
         self._first_samples = budget.opening(chains.data)[1]
         budget.check_draws(self._draws_asked() * model.num_chains, chains.prior)
+        self._expected = 0.0  # the draws at which a growing run is likely to end
         self._room = budget.growing_draws(model.num_chains, chains.prior)
         if start:
             self.progress, self._store = replace(start.progress), DrawStore(start.kept)
@@ -108,9 +109,10 @@ class Runner:
 
     @property
     def sweeps(self) -> tuple[int, int]:
-        """How many sweeps have been made, and how many will have been at the next decision."""
+        """How many sweeps have been made, and about how many will have been at the end."""
         warmup, thinning = self.progress.num_warmup, self._model.thinning
-        due = (self.progress.target or self._draws_asked()) * thinning
+        draws = self.progress.target or self._draws_asked() or self._first_samples // thinning
+        due = max(draws, int(self._expected)) * thinning
         return warmup + self._store.size * thinning, max(warmup, self._warmup) + due
 
     def step(self) -> None:
@@ -149,7 +151,9 @@ class Runner:
 
     def _next_target(self) -> int:
         first = max(self._first_samples // self._model.thinning, 4)
-        return min(max(math.ceil(self._store.size * GROWTH), first), self._most_draws())
+        least, most = (self._store.size * factor for factor in GROWTH)
+        wanted = min(max(self._expected, least), most)
+        return min(max(math.ceil(wanted), first), self._most_draws())
 
     def _take_stock(self) -> bool:
         """Whether a growing run is over. If not, set its next target."""
@@ -166,5 +170,6 @@ class Runner:
             progress.num_warmup += skip * thinning
             self._store = DrawStore(self._store.draws(skip))
             return True
+        self._expected = size * min(headroom, length_needed(trace, *self._names))
         progress.target = self._next_target()
         return False

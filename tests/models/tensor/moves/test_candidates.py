@@ -5,6 +5,7 @@ from scipy import stats
 
 from homc_jax.models.tensor.moves.candidates import (
     draw_candidates,
+    draw_shares,
     log_dirichlet_ratio,
     log_importance,
     rival_gains,
@@ -21,6 +22,18 @@ def test_weighted_candidates_have_the_dirichlets_moments(shape):
     for power, expected in enumerate([1, mean, mean * (shape[0] + 1) / (total + 1)]):
         terms = weight.astype(float) * first**power
         assert abs(terms.mean() - expected) < 5 * terms.std() / np.sqrt(size)
+
+
+@pytest.mark.parametrize("shape", [[0.5, 0.5], [0.9, 0.05], [3, 1.5]])
+def test_weighted_shares_are_a_beta_and_any_of_them_gives_the_same_set(shape):
+    shape, size = jnp.array(shape), 50_000
+    uniform, none = (np.arange(size) + 0.5) / size, np.zeros(size, bool)
+    logs = draw_shares(uniform, np.zeros(size), none, shape, 8)
+    weight, mean = np.exp(log_importance(logs, shape)), shape[1] / shape.sum()
+    for power, expected in enumerate([1, mean, mean * (shape[1] + 1) / (shape.sum() + 1)]):
+        assert (weight * np.exp(power * logs[1])).mean() == pytest.approx(expected, rel=1e-3)
+    again = draw_shares(uniform, logs[1, :, 3] - logs[0, :, 3], ~none, shape, 8)
+    np.testing.assert_allclose(np.exp(again), np.roll(np.exp(logs), -3, axis=2), atol=1e-3)
 
 
 def test_the_ratio_of_two_dirichlets_leaves_out_an_absent_class():

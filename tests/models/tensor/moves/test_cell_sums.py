@@ -12,7 +12,7 @@ from homc_jax.models.tensor import arrays
 from homc_jax.models.tensor.law import log_likelihoods
 from homc_jax.models.tensor.moves import cell_sums
 from homc_jax.models.tensor.moves.allocation import draw_cells
-from homc_jax.models.tensor.moves.cell_sums import CHUNK, map_cells
+from homc_jax.models.tensor.moves.cell_sums import CHUNKS, map_cells
 from homc_jax.models.tensor.moves.row_sums import (
     few_rows,
     is_short,
@@ -39,7 +39,7 @@ def enumerated(law):
 @pytest.mark.parametrize("max_pairs", [0, cell_sums.MAX_PAIRS])
 def test_chains_with_different_cores_under_vmap(max_pairs, monkeypatch):
     monkeypatch.setattr(cell_sums, "MAX_PAIRS", max_pairs)
-    assert LAW.num_cells / 3 > CHUNK
+    assert LAW.num_cells / 3 > CHUNKS[0]
     found = jax.jit(jax.vmap(lambda law: cell_sums.row_likelihoods(law, rows_of(law, DATA))))(BOTH)
     np.testing.assert_allclose(found, [enumerated(LAW), enumerated(SMALL)], rtol=1e-5)
 
@@ -84,7 +84,8 @@ def test_merging_a_long_table_changes_no_count(num_levels):
     if num_levels == 3:
         assert merged[1, :, 1].sum() < 30
 
-    rows, is_whole = jax.jit(few_rows)(LAW, data)
+    rows, row, is_whole = jax.jit(few_rows)(LAW, data)
+    assert not is_whole or (rows.response[row[:6000]] == response).all()
     assert is_whole == (num_levels <= 3) == (rows.weight.sum() == 6000)
 
 
@@ -124,7 +125,10 @@ def test_cells_are_drawn_from_their_conditional(num_rows, num_levels):
 
 
 def test_mapping_reaches_every_cell_in_use():
-    assert map_cells(LAW, lambda cells: 2 * cells, int).tolist() == [*range(0, 108, 2), *[0] * 10]
+    assert map_cells(LAW, lambda first, size: 2 * (first + np.arange(size)), int).tolist() == [
+        *range(0, 108, 2),
+        *[0] * 10,
+    ]
 
 
 def test_a_transfer_weighs_each_rival_on_a_long_table():

@@ -63,7 +63,7 @@ CASES = {
     "joint allocations": Case(allocation.draw_cells, rounds=1),
     "relabelling": Case(relabelling.relabel_cells, ALLOCATIONS),
     "birth and death": Case(birth_death.birth_death, ALLOCATIONS, 6),
-    "relocation": Case(relocation.relocate, ALLOCATIONS, 6),
+    "relocation": Case(relocation.relocate, ALLOCATIONS, 16),
     "gradient": Case(hamiltonian.follow_gradient, ALLOCATIONS, 2),
     "transfer": Case(transfer.transfer, ALLOCATIONS, 6),
     "split and merge": Case(regrouping.split_merge, LABELS_AND_WEIGHTS, 6),
@@ -93,6 +93,11 @@ def sum_of_candidates(original):
     return lambda gains, sizes: original(gains, sizes) + sizes * jnp.log(candidates.NUM_CANDIDATES)
 
 
+def from_the_start(original):
+    """Quantiles that are not spaced from the present value's."""
+    return lambda first, count: original(first / 8, count)
+
+
 def without_kernel_weights(original):
     return lambda state, counts: original(state, counts) - state.log_kernel_weights
 
@@ -110,12 +115,14 @@ FAULTS = [
     fault("step 6", gibbs, "log_unused_class", dropped),
     fault("joint allocations", allocation, "cell_kernels", flattened),
     fault("relabelling", relabelling, "log_gains", halved),
+    fault("relabelling", relabelling, "lattice", from_the_start),
+    fault("birth and death", candidates, "lattice", from_the_start),
     fault("birth and death", proposals, "log_reverse_ratio", dropped),
     fault("birth and death", birth_death, "log_importance", dropped),
     fault("birth and death", proposals, "log_prior_ratio", dropped),
     fault("birth and death", birth_death, "try_candidates", dropped),
     fault("birth and death", birth_death, "try_candidates", sum_of_candidates),
-    fault("relocation", proposals, "log_visit", dropped),
+    fault("relocation", proposals, "visit_chance", flattened),
     fault("relocation", relocation, "log_importance", dropped),
     fault("relocation", relocation, "log_prior_ratio", dropped),
     fault("relocation", relocation, "try_candidates", dropped),
@@ -150,6 +157,14 @@ def test_move_keeps_the_joint_law(name):
     assert score < THRESHOLD, statistic
 
 
+def test_relabelling_by_windows_keeps_the_joint_law(monkeypatch):
+    """The design's core fits in one window of the usual width."""
+    monkeypatch.setattr(relabelling, "WINDOW", 2)
+    move = jax.jit(partial(relabelling.relabel_cells.__wrapped__))
+    statistic, score = departure([move, *ALLOCATIONS], 3)
+    assert score < THRESHOLD, statistic
+
+
 @pytest.mark.parametrize(("name", "module", "term", "mutation"), FAULTS)
 def test_wrong_ratio_is_caught(name, module, term, mutation, monkeypatch):
     move, redraw, rounds, design = CASES[name]
@@ -178,7 +193,7 @@ def test_every_move_has_a_fault():
 
 def use_effort(monkeypatch, **counts):
     """The moves of long data, which has them all, but fewer of each."""
-    effort = sweep.Effort(2, 1, 2, 3, 2, 0)._replace(**counts)
+    effort = sweep.Effort(2, 1, 1, 2, 3, 4, 2, 0)._replace(**counts)
     monkeypatch.setattr(sweep, "effort_for", lambda data: effort)
 
 

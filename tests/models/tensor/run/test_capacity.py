@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
@@ -113,9 +115,13 @@ def test_laws_are_thinned_evenly_and_summaries_are_not(monkeypatch):
     assert draws.laws.predictor[1, :, 0].tolist() == list(range(16, 140, 8))
 
 
-def test_the_memory_check_counts_chains_and_positions():
+def test_the_memory_check_counts_chains_and_positions_against_the_devices_own_limit():
+    card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 16 * 2**30})
     codes = np.random.default_rng(0).integers(50, size=140_000)
     table = tabulate(codes[None, :-1], codes[1:], np.array([50]))
-    budget.check_memory(table, paper_prior(50, 1), num_chains=100)
-    with pytest.raises(homc.InputError, match="memory limit of 16 GB"):
-        budget.check_memory(table, paper_prior(50, 1), num_chains=1000)
+    budget.check_memory(table, paper_prior(50, 1), 100, [card])
+    budget.check_memory(table, paper_prior(50, 1), 1000, [card] * 8)
+    with pytest.raises(homc.InputError, match="memory limit of 16 GB on the GPU"):
+        budget.check_memory(table, paper_prior(50, 1), 1000, [card])
+    with pytest.raises(homc.InputError, match="GB on the CPU"):
+        budget.check_memory(table, paper_prior(50, 1), 10**6, jax.devices())
