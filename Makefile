@@ -14,7 +14,7 @@ WORKERS ?= 2
 PYTEST = $(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
 ECOSYSTEM = tests/models/tensor/mcmc/test_arviz.py tests/storage tests/models/additive/test_smooth.py \
-	-k 'not a_learned_prior and not resumes'
+	tests/models/hierarchical/test_evidence.py -k 'not a_learned_prior and not resumes'
 
 test: $(VENV)/has-test
 	$(PYTEST)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
@@ -35,17 +34,22 @@ def _compiled(
     numbers = range(len(arguments), len(arguments) + len(static))
     lowered = jax.jit(function, static_argnums=numbers).lower(*arguments, *static)
     thread = ThreadPoolExecutor(1)
-    future = thread.submit(lowered.compile, _cpu_options() if platform == "cpu" else None)
+    future = thread.submit(lowered.compile, cpu_options() if platform == "cpu" else None)
     thread.shutdown(wait=False)
     return future
 
 
 @cache
-def _cpu_options() -> dict[str, Any]:
+def cpu_options() -> dict[str, Any]:
     """Those that this version of XLA knows."""
-    known, probe = {}, jax.jit(lambda: None).lower()
-    for name, value in CPU_OPTIONS.items():
-        with suppress(jax.errors.JaxRuntimeError):
-            probe.compile({name: value})
-            known[name] = value
-    return known
+
+    def are_known(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: None).lower().compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    if are_known(CPU_OPTIONS):
+        return CPU_OPTIONS
+    return {name: value for name, value in CPU_OPTIONS.items() if are_known({name: value})}

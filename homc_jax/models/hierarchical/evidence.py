@@ -15,11 +15,13 @@ A survey weight multiplies the row's log probability, and what it adds to the co
 scored once, before it is counted: copies of it would predict one another, at any depth. Within an
 individual's own contexts every row counts as one, and the weight applies to what they pass up.
 
-The pass is fast only while XLA updates its counts in place: its program must not `copy` them.
+The pass is fast only while XLA updates its counts in place, and compiles it as one function. Newer
+versions refuse that for a loop of more than eight kernels, so the loops hand on their counters and
+buffers where they could have started afresh.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -28,6 +30,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Float, Int
 
+from homc_jax.models.compiling import cpu_options
 from homc_jax.models.devices import AnyArray
 
 T = TypeVar("T")
@@ -42,8 +45,7 @@ class Pass(NamedTuple):
     """A tree, an order of the rows, and lanes of hyperparameters. Every array may be padded."""
 
     leaf: Int[AnyArray, " row"]
-    links: Int[AnyArray, " link"]
-    starts: Int[AnyArray, " depth"]
+    paths: Int[AnyArray, " place"]
     order: Int[AnyArray, " position"]  # a row for each fitted position, padded to a power of two
     strength: Float[AnyArray, "depth lane"]
     discount: Float[AnyArray, "depth lane"]
@@ -59,70 +61,63 @@ class Sizes(NamedTuple):
     num_states: Int[AnyArray, ""]
 
 
+_ENTRIES = (0, 0), (0, 1), (1, 0), (1, 1)  # a cell and then its context, each with n and m
 at = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 _pair = partial(lax.dynamic_slice_in_dim, slice_size=2, allow_negative_indices=False)
 put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 def one_pass(
-    job: Pass, sizes: Sizes
-) -> tuple[Float[Array, "block lane"], Float[Array, "link lane"]]:
-    """The probability of each block of rows, and the counts: each node's n, and then its m.
+    job: Pass, sizes: Sizes, room: int
+) -> tuple[Float[Array, "block lane"], Float[Array, "count lane"]]:
+    """One over the probability of each block of rows, and the counts: each node's n, then its m.
 
-    With weights, a block has the log of its probability, which could underflow.
+    There is `room` for so many counts. With weights a block has a log, as a product could overflow.
     """
     num_positions, num_depths, num_states = sizes
     zero, ones = jnp.uint32(0), jnp.ones_like(job.strength[0])
 
     def row(position: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        blocks, counts, path, deeper = state
+        blocks, counts, *climb = state
 
-        def score(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def node_at(place: Array) -> Array:
+            return at(job.paths, at(job.leaf, at(job.order, position)) + place)
+
+        def score(state: tuple[Array, ...]) -> tuple[Array, ...]:
             """Go up from the leaf. `total` is the chance of the value being drawn this deep."""
-            node, reach, total, path, deeper = state
-            depth = num_depths - 1 - step
-            is_here = node >= at(job.starts, depth)
-            cell = lax.select(is_here, node, zero)
-            context = at(job.links, 2 * cell)
-            s, d = at(job.strength, depth), at(job.discount, depth)
-            n_u, m_u, n_uy, m_uy = (at(counts, 2 * x + k) for x in (context, cell) for k in (0, 1))
-            reach = reach / (s + n_u)
-            total = total + reach * (n_uy - d * m_uy)
-            path = put(put(path, cell, 2 * step), context, 2 * step + 1)
-            node = lax.select(is_here, at(job.links, 2 * cell + 1), node)
-            return node, reach * (s + d * m_u), total, path, put(deeper, total, step + 1)
+            place, reach, total, deeper = state
+            s, d = (at(x, num_depths - 1 - (place >> 1)) for x in (job.strength, job.discount))
+            n_uy, m_uy, n_u, m_u = (at(counts, 2 * node_at(place + x) + k) for x, k in _ENTRIES)
+            reach = jnp.where(place > 0, reach, 1) / (s + n_u)
+            total = jnp.where(place > 0, total, 0) + reach * (n_uy - d * m_uy)
+            return place + 2, reach * (s + d * m_u), total, put(deeper, total, (place >> 1) + 1)
 
-        leaf = at(job.leaf, at(job.order, position))
-        _, reach, total, path, deeper = lax.fori_loop(
-            zero, num_depths, score, (leaf, ones, 0 * ones, path, deeper)
+        place, reach, total, deeper = lax.while_loop(
+            lambda state: state[0] < 2 * num_depths, score, tuple(climb)
         )
-        probability = jnp.maximum(total + reach / num_states, LEAST_PROBABILITY)
-        scale = 1 / probability
+        scale = 1 / jnp.maximum(total + reach / num_states, LEAST_PROBABILITY)
         weight = None if job.weight is None else at(job.weight, position)
 
-        def count(index: Array, counts: Array) -> Array:
+        def count(state: tuple[Array, Array]) -> tuple[Array, Array]:
             """One node in each turn: with more, XLA copies all the counts at each."""
-            node = at(path, index)
-            shares = jnp.where(node > 0, 1 - scale * _pair(deeper, index >> 1), 0)
-            if weight is not None:
+            place, counts = state[0] - 1, state[1]
+            node = node_at(place)
+            shares = jnp.where(node > 0, 1 - scale * _pair(deeper, place >> 1), 0)
+            if weight is not None and job.first_own is not None:
                 shares *= jnp.where(node < job.first_own, weight, 1)
-            return put(counts, _pair(counts, 2 * node) + shares, 2 * node)
+            return place, put(counts, _pair(counts, 2 * node) + shares, 2 * node)
 
-        counts = lax.fori_loop(zero, 2 * num_depths, count, counts)
+        place, counts = lax.while_loop(lambda state: state[0] > 0, count, (place, counts))
         block = position & (len(blocks) - 1)
         old = at(blocks, block)
-        new = old * probability if weight is None else old + weight * jnp.log(probability)
-        return put(blocks, new, block), counts, path, deeper
+        new = old * scale if weight is None else old + weight * jnp.log(scale)
+        return put(blocks, new, block), counts, place, reach, total, deeper
 
     depths, lanes = job.strength.shape
     num_blocks = max(len(job.order) // BLOCK, min(len(job.order), LEAST_BLOCKS))
-    start = (
-        jnp.full((num_blocks, lanes), job.weight is None, ones.dtype),
-        jnp.zeros((len(job.links), lanes), ones.dtype),
-        jnp.zeros(2 * depths, jnp.uint32),
-        jnp.zeros((depths + 1, lanes), ones.dtype),
-    )
-    return lax.fori_loop(zero, num_positions, row, start)[:2]
+    blocks = jnp.full((num_blocks, lanes), job.weight is None, ones.dtype)
+    counts, deeper = (jnp.zeros((x, lanes), ones.dtype) for x in (room, depths + 1))
+    return lax.fori_loop(zero, num_positions, row, (blocks, counts, zero, ones, ones, deeper))[:2]
 
 
 def as_one_function(function: Callable[..., T]) -> Callable[..., T]:
@@ -139,5 +134,19 @@ def as_one_function(function: Callable[..., T]) -> Callable[..., T]:
     return whole
 
 
-block_probabilities = jax.jit(as_one_function(lambda *given: one_pass(*given)[0]))
-node_counts = jax.jit(as_one_function(lambda *given: one_pass(*given)[1]))
+def block_scales(job: Pass, sizes: Sizes, room: int) -> Array:
+    return _program()(job, sizes, room, 0)
+
+
+def node_counts(job: Pass, sizes: Sizes, room: int) -> Array:
+    return _program()(job, sizes, room, 1)
+
+
+@cache
+def _program() -> Callable[..., Array]:
+    def evidence(job: Pass, sizes: Sizes, room: int, part: int) -> Array:
+        return as_one_function(lambda job, sizes: one_pass(job, sizes, room)[part])(job, sizes)
+
+    # At a higher level, LLVM unrolls the loops over the lanes, and then does not vectorise them.
+    options = cpu_options() | {"xla_backend_optimization_level": 1}
+    return jax.jit(evidence, static_argnums=(2, 3), compiler_options=options)

@@ -36,7 +36,13 @@ def search(model: HierarchicalModel, setup: Setup, run: Run) -> HierarchicalPost
     num_threads = min(len(cpus) or count_cores(), max(THREAD_POSITIONS // len(setup.index), 2))
     passes = Passes(Forest.of(setup), own.seed, num_threads, *cpus[:1])
 
-    def after_batch(size: int) -> None:
+    def announce(stage: str, num_requests: int = 0) -> None:
+        """The time left is for this stage. Without a figure, it is as long as all before it."""
+        bar.total = bar.n + (num_requests or bar.n)
+        bar.set_description_str(stage)
+
+    def after_batch(size: int, waiting: int) -> None:
+        bar.total = max(bar.total, bar.n + size + waiting)
         bar.update(size)
         run.keep(lambda: stored_form.checkpoint(journal))
 
@@ -45,16 +51,14 @@ def search(model: HierarchicalModel, setup: Setup, run: Run) -> HierarchicalPost
         ThreadPoolExecutor(num_threads) as threads,
     ):
         workers = Workers(passes, threads, num_threads, journal, after_batch)
-        draws, effort = run_chains(
-            setup, passes.forest, own, workers, bar.set_description_str, run.is_hurried
-        )
+        draws, effort = run_chains(setup, passes.forest, own, workers, announce, run.is_hurried)
         counts = Counts(setup, model.seed)
         if isinstance(earlier, HierarchicalPosterior) and (first := earlier.finding(Search)):
             draws = Draws(*map(np.hstack, zip(earlier.draws, draws, strict=True)))
             sizes = earlier.num_samples, own.num_samples
             lost = np.average([first.lost_mass, effort.lost_mass], weights=sizes)
             effort, counts = effort._replace(lost_mass=float(lost)), earlier.laws.counts
-        bar.set_description_str("checking")
+        announce("checking", 1)
         check = self_check(setup, passes, *draws.commonest)
     return posterior_of(model, counts, draws, effort, check)
 

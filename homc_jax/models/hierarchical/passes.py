@@ -19,7 +19,8 @@ Shuffle = tuple[int, ...]  # names an order of the fitted positions
 Logs = Float[np.ndarray, "block lane"]
 
 # Each size is compiled, so there are few.
-LEAST_POSITIONS, LEAST_LINKS, LANE_STEP = 2**10, 2**13, 2
+LEAST_POSITIONS, LEAST_COUNTS = 2**10, 2**13
+LEAST_LANES, LANE_STEP = 16, 8  # whole vectors; fewer lanes, unless just one, take as long
 CACHED_POSITIONS = 2**25  # summed over the shuffles that are kept
 COUNT_BYTES = 2**30  # for the counts of all the passes that run at once
 
@@ -45,11 +46,11 @@ class Passes:
 
     def logs(self, job: Job) -> Logs:
         """The log probability of each block of rows."""
-        parts, sizes = self._prepared(job)
+        parts, sizes, room = self._prepared(job)
         with jax.enable_x64(True), jax.default_device(self._device):
-            each = [np.asarray(evidence.block_probabilities(x, sizes)) for x in parts]
+            each = [np.asarray(evidence.block_scales(x, sizes, room)) for x in parts]
         blocks = np.hstack(each)[: self.num_positions, : len(job.shrinkage)]
-        return np.log(blocks) if self.forest.weights is None else blocks
+        return -np.log(blocks) if self.forest.weights is None else -blocks
 
     def cell_counts(
         self,
@@ -58,14 +59,14 @@ class Passes:
         kept: Bool[np.ndarray, " position"] | None = None,
     ) -> Float[np.ndarray, "2 cell"]:
         """Depth by depth, every cell's n and m after a pass over the positions, or those `kept`."""
-        (part,), sizes = self._prepared(Job(used, shrinkage[None], ()))
+        (part,), sizes, room = self._prepared(Job(used, shrinkage[None], ()))
         if kept is not None:
             order, weight = self._shuffled((), kept)
             part = part._replace(order=order, weight=weight)
             sizes = sizes._replace(num_positions=np.uint32(kept.sum()))
         with jax.enable_x64(True), jax.default_device(self._device):
-            counts = np.asarray(evidence.node_counts(part, sizes)).reshape(-1, 2).T
-        ends, layers = part.starts[1:].tolist(), self.forest.layers(used)
+            counts = np.asarray(evidence.node_counts(part, sizes, room)).reshape(-1, 2).T
+        ends, layers = self._tree(used).starts[1:].tolist(), self.forest.layers(used)
         cells = [
             slice(end - len(x.state_of_cell), end) for end, x in zip(ends, layers, strict=False)
         ]
@@ -84,28 +85,29 @@ class Passes:
         return pad_last_axis(rows[order], self._size), weights
 
     def _padded(self, used: Selection) -> Tree:
-        leaf, links, starts = self.forest.tree(used)
-        return Tree(
-            pad_last_axis(leaf, self._size),
-            pad_last_axis(links, power_of_two(len(links), LEAST_LINKS)),
-            pad_last_axis(starts.astype(np.uint32), MAX_DEPTH + 2),
-        )
+        leaf, paths, starts = self.forest.tree(used)
+        size = power_of_two(len(paths), 2 * _room(starts))
+        return Tree(pad_last_axis(leaf, self._size), pad_last_axis(paths, size), starts)
 
-    def _prepared(self, job: Job) -> tuple[list[Pass], Any]:
+    def _prepared(self, job: Job) -> tuple[list[Pass], Any, int]:
         """One pass, or several where the counts of all the lanes would take too much memory."""
         tree = self._tree(job.used)
         order, weight = self._order(job.shuffle)
         shared_depths = len(job.used) + (self.forest.individual not in job.used)
-        weighting = () if weight is None else (weight, tree.starts[shared_depths])
-        num_states = self.forest.num_states
-        room = max(COUNT_BYTES // (8 * self._at_once * len(tree.links)), 1)
-        wanted = len(job.shrinkage) + (1 - len(job.shrinkage)) % LANE_STEP
-        lanes = min(wanted, room - (room - 1) % LANE_STEP)
+        weighting = () if weight is None else (weight, np.uint32(tree.starts[shared_depths]))
+        num_states, room, wanted = self.forest.num_states, _room(tree.starts), len(job.shrinkage)
+        lanes = 1 if wanted == 1 else max(wanted + -wanted % LANE_STEP, LEAST_LANES)
+        lanes = min(lanes, max(COUNT_BYTES // (8 * self._at_once * room), 1))
         values = np.ones((2, MAX_DEPTH + 1, -(-len(job.shrinkage) // lanes) * lanes))
         values[:, : len(job.used) + 1, : len(job.shrinkage)] = np.swapaxes(
             natural(job.shrinkage, num_states), 1, 2
         )
         each = np.split(values, values.shape[2] // lanes, axis=2)
-        parts = [Pass(*tree, order, *own, *weighting) for own in each]
+        parts = [Pass(tree.leaf, tree.paths, order, *own, *weighting) for own in each]
         sizes = np.array([self.num_positions, len(job.used) + 1, num_states], np.uint32)
-        return parts, Sizes(*sizes)
+        return parts, Sizes(*sizes), room
+
+
+def _room(starts: np.ndarray) -> int:
+    """For the n and m of every node."""
+    return power_of_two(2 * starts[-1], LEAST_COUNTS)

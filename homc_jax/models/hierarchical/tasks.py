@@ -51,7 +51,10 @@ def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
 
 
 class Workers:
-    """Answers requests, with a pass for each thread."""
+    """Answers requests, with a pass for each thread.
+
+    `after_batch` is told how many have just been answered, and how many are waiting.
+    """
 
     def __init__(
         self,
@@ -59,7 +62,7 @@ class Workers:
         threads: Executor,
         num_threads: int,
         journal: Journal,
-        after_batch: Callable[[int], None],
+        after_batch: Callable[[int, int], None],
     ) -> None:
         self._passes, self._threads, self._batch = passes, threads, CORE_BATCH * num_threads
         self._journal, self._after_batch = journal, after_batch
@@ -85,7 +88,7 @@ class Workers:
         for start in range(0, len(new), self._batch):
             batch = {key: named[key] for key in new[start : start + self._batch]}
             self._journal.update(zip(batch, self._run(list(batch.values())), strict=True))
-            self._after_batch(len(batch))
+            self._after_batch(len(batch), len(new) - start - len(batch))
         return [self._journal[key] for key in keys]
 
     def _run(self, requests: list[Request]) -> list[np.ndarray]:

@@ -45,8 +45,8 @@ class Layer(NamedTuple):
 class Tree(NamedTuple):
     """Contexts and cells as nodes in one numbering, shallowest first. Node 0 stands for none."""
 
-    leaf: Int[np.ndarray, " row"]  # each row's deepest cell
-    links: Int[np.ndarray, " link"]  # for a cell: its context, and then its parent cell
+    leaf: Int[np.ndarray, " row"]  # where each row's path begins
+    paths: Int[np.ndarray, " place"]  # a cell and its context at every depth, the deepest first
     starts: Int[np.ndarray, " depth"]  # the first node at each depth, and last the number of nodes
 
 
@@ -120,13 +120,19 @@ class Forest:
         """At each depth the contexts come first, and then the cells."""
         layers = self.layers(used)
         starts = np.cumsum([1, *(len(x.context_keys) + len(x.state_of_cell) for x in layers)])
-        leaf, links = np.empty(len(self.count), np.uint32), np.zeros((starts[-1], 2), np.uint32)
-        above = 0
+        node = np.empty(len(self.count), np.intp)
         for depth, layer in enumerate(layers):
-            first, end = starts[depth] + len(layer.context_keys), starts[depth + 1]
-            links[first:end, 0] = starts[depth] + layer.context_of_cell
-            links[first:end, 1] = above + layer.parent_of_cell
             if depth == len(used) or len(layers[depth + 1].rows) < len(layer.rows):
-                leaf[layer.rows] = first + layer.cell_of_row
-            above = first
-        return Tree(leaf, links.ravel(), starts)
+                node[layer.rows] = starts[depth] + len(layer.context_keys) + layer.cell_of_row
+        leaves, leaf = ranked(node, starts[-1])
+        # Deeper leaves come later, so those that reach a depth are the last so many.
+        paths, cell = np.zeros((len(leaves), len(layers), 2), np.uint32), leaves[:0]
+        for step, (layer, start) in enumerate(zip(layers[::-1], starts[-2::-1], strict=True)):
+            first, own = start + len(layer.context_keys), leaves.searchsorted(start)
+            cell = np.append(leaves[own : len(leaves) - len(cell)] - first, cell)
+            paths[own:, step, 0], paths[own:, step, 1] = (
+                first + cell,
+                start + layer.context_of_cell[cell],
+            )
+            cell = layer.parent_of_cell[cell]
+        return Tree((2 * len(layers) * leaf).astype(np.uint32), paths.ravel(), starts)

@@ -38,10 +38,10 @@ def test_without_predictors_it_is_the_dirichlet_multinomial():
 
 
 def test_with_no_discount_and_a_fixed_parent_it_is_one_for_each_context():
-    (job,), sizes = runner()._prepared(Job((2,), np.array([[[math.log(4.5), -np.inf]]]), ()))
+    (job,), *sizes = runner()._prepared(Job((2,), np.array([[[math.log(4.5), -np.inf]]]), ()))
     job.strength[0] = 1e15
     with jax.enable_x64(True):
-        found = np.log(np.asarray(evidence.block_probabilities(job, sizes))).sum()
+        found = -np.log(np.asarray(evidence.block_scales(job, *sizes))).sum()
     expected = sum(dirichlet_multinomial(RESPONSE[LEVELS[2] == x], 1.5) for x in range(4))
     assert found == pytest.approx(expected, abs=1e-8)
 
@@ -107,3 +107,20 @@ def test_the_prior_over_orders_sums_to_a_product_over_sets():
     assert math.exp(prior.log_probability(on, off)) == pytest.approx(3 / 8 * (5 / 8) ** 2)
     too_many = np.arange(20) <= MAX_DEPTH
     assert TuplePrior(20).log_probability(too_many, ~too_many) == -math.inf
+
+
+@pytest.mark.parametrize("num_lanes", [1, 9])
+def test_a_pass_over_a_large_tree_is_one_kernel(tmp_path, num_lanes):
+    """Where XLA runs its loops a kernel at a time, it takes twenty times as long."""
+    levels = RNG.integers(8, size=(5, 40_000))
+    own = runner(tabulate(levels, RNG.integers(STATES, size=40_000), np.full(5, 8)))
+    job, options = (
+        Job((0, 1, 2, 3, 4), np.zeros((num_lanes, 5, 2)), ()),
+        jax.profiler.ProfileOptions(),
+    )
+    own.logs(job)
+    options.python_tracer_level = 0
+    with jax.profiler.trace(tmp_path, profiler_options=options):
+        own.logs(job)
+    planes = jax.profiler.ProfileData.from_file(str(next(tmp_path.rglob("*.xplane.pb")))).planes
+    assert 0 < sum(1 for plane in planes for line in plane.lines for _ in line.events) < 1000

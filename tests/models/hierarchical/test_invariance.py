@@ -1,4 +1,4 @@
-"""The Metropolis steps over tuples keep a known posterior, and planted faults break that."""
+"""Importance sampling of the tuples gives a known posterior, and planted faults break that."""
 
 import itertools
 import math
@@ -18,7 +18,10 @@ RNG = np.random.default_rng(0)
 # What the search believes, and the weights that a chain's own shuffles then give.
 BELIEVED = {used: PRIOR.log_weight(used) / 3 + RNG.normal(0, 0.5) for used in TUPLES}
 TRUE = {used: value + RNG.uniform(-0.5, 0.5) for used, value in BELIEVED.items()}
-NOISE, STEPS, BATCHES, THRESHOLD = 0.25, 40_000, 100, 5.0
+NOISE, PROPOSALS, RUNS, THRESHOLD = 0.25, 1000, 60, 5.0
+LISTED = TUPLES[::3]
+BASES = {*LISTED, *(proposals.without(x, j) for x in LISTED for j in x)}
+REACHED = [x for x in TUPLES if BASES & {x, *(proposals.without(x, j) for j in x)}]
 
 
 def answered(value=None):
@@ -45,28 +48,26 @@ class KnownWeights(dict):
 
 
 def sampled():
-    """A path from a search that has seen a third of the tuples, and the tuples it can propose."""
+    """Independent runs from a list of a third of the tuples: each one's shares, and lost mass."""
     screen = SimpleNamespace(gains=lambda base: answered(np.arange(4.0) - len(base)))
-    search = Search(modes := KnownModes(), screen, NOISE)
-    search.seen.update(dict.fromkeys(TUPLES[::3]))
-    bases = {*search.seen, *(proposals.without(x, j) for x in search.seen for j in x)}
-    reached = [x for x in TUPLES if bases & {x, *(proposals.without(x, j) for j in x)}]
-    own = chain.Chain(0, search, modes, NOISE, np.random.default_rng(1))
-    with pytest.raises(StopIteration) as stop:
-        next(own._sampled(search.best, KnownWeights(TRUE), STEPS, 1))
-    return stop.value.value, reached, own.lost
+    shares, lost = [], []
+    for rng in np.random.default_rng(1).spawn(RUNS):
+        search = Search(modes := KnownModes(), screen, NOISE)
+        search.seen.update(dict.fromkeys(LISTED))
+        own = chain.Chain(0, search, modes, NOISE, rng)
+        with pytest.raises(StopIteration) as stop:
+            next(own._sampled(KnownWeights(TRUE), PROPOSALS, 1))
+        shares.append(softmax([stop.value.value.get(x, -np.inf) for x in REACHED]))
+        lost.append(own.lost)
+    return np.array(shares), np.mean(lost)
 
 
-def departure(path, reached):
+def departure(shares):
     """The largest z-score of a predictor's inclusion, a size, or the share that is out of order."""
-
-    def statistics(tuples):
-        each = [[*(j in x for j in range(4)), *(len(x) == k for k in range(4))] for x in tuples]
-        return np.column_stack([each, [list(x) != sorted(x) for x in tuples]])
-
-    expected = softmax([TRUE[x] for x in reached]) @ statistics(reached)
-    means = statistics(path).reshape(BATCHES, -1, len(expected)).mean(axis=1)
-    return (abs(means.mean(axis=0) - expected) / means.std(axis=0) * math.sqrt(BATCHES)).max()
+    each = [[*(j in x for j in range(4)), *(len(x) == k for k in range(4))] for x in REACHED]
+    statistics = np.column_stack([each, [list(x) != sorted(x) for x in REACHED]])
+    means, expected = shares @ statistics, softmax([TRUE[x] for x in REACHED]) @ statistics
+    return (abs(means.mean(axis=0) - expected) / means.std(axis=0) * math.sqrt(RUNS)).max()
 
 
 @pytest.fixture
@@ -75,22 +76,22 @@ def uncapped(monkeypatch):
 
 
 @pytest.mark.parametrize("most_added", [24, 1], ids=["blind", "screened"])
-def test_the_steps_keep_the_posterior(monkeypatch, uncapped, most_added):
+def test_the_weights_give_the_posterior(monkeypatch, uncapped, most_added):
     monkeypatch.setattr(proposals, "MOST_ADDED", most_added)
-    path, reached, lost = sampled()
-    assert len(set(path)) > 2 * len(TUPLES[::3]), "a chain that keeps to its list is no test"
+    shares, lost = sampled()
+    assert shares.any(axis=0).sum() > 2 * len(LISTED), "a chain that keeps to its list is no test"
     assert lost == 0
-    assert departure(path, reached) < THRESHOLD
+    assert departure(shares) < THRESHOLD
 
 
-def test_the_mass_that_the_cap_loses_is_estimated():
+def test_the_mass_that_the_cap_loses_is_estimated(monkeypatch):
     """The cap takes nothing from listed tuples, so their excess share is what the others lost."""
-    path, reached, lost = sampled()
-    is_listed = set(TUPLES[::3]).__contains__
-    share = softmax([TRUE[x] for x in reached]) @ list(map(is_listed, reached))
-    means = np.reshape(list(map(is_listed, path)), (BATCHES, -1)).mean(axis=1)
-    assert means.mean() > share + THRESHOLD * means.std() / math.sqrt(BATCHES)
-    assert lost >= 1 - share / (means.mean() - THRESHOLD * means.std() / math.sqrt(BATCHES))
+    monkeypatch.setattr(chain, "GREATEST_RATIO", 4)
+    (shares, lost), is_listed = sampled(), [x in LISTED for x in REACHED]
+    share, means = softmax([TRUE[x] for x in REACHED]) @ is_listed, shares @ is_listed
+    least = means.mean() - THRESHOLD * means.std() / math.sqrt(RUNS)
+    assert least > share
+    assert lost >= 1 - share / least
 
 
 def with_constant(module, name, value):
@@ -127,7 +128,7 @@ FAULTS = {
     "a hasty refusal": (
         chain.Chain,
         "_may_reach",
-        lambda f: lambda self, x, bar: f(self, x, bar + 3),
+        lambda f: lambda self, x, bar: f(self, x, bar + 6),
     ),
 }
 
@@ -136,4 +137,4 @@ FAULTS = {
 def test_a_planted_fault_is_caught(monkeypatch, uncapped, name):
     owner, method, mutation = FAULTS[name]
     monkeypatch.setattr(owner, method, mutation(getattr(owner, method)))
-    assert departure(*sampled()[:2]) > THRESHOLD
+    assert departure(sampled()[0]) > THRESHOLD

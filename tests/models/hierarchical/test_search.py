@@ -45,7 +45,7 @@ def enumerated(setup, num_shuffles):
     size = len(setup.predictors.num_levels)
     tuples = [x for depth in range(size + 1) for x in itertools.permutations(range(size), depth)]
     passes, modes = Passes(Forest(setup.data, 2), seed=99), Modes(TuplePrior(size), 2)
-    workers = Workers(passes, Serial, 1, {}, lambda _: None)
+    workers = Workers(passes, Serial, 1, {}, lambda *_: None)
     workers.finish(together(map(modes.score, tuples)))
     workers.finish(together(map(modes.refine, tuples)))
     shuffles = [(1, x) for x in range(num_shuffles)]
@@ -76,7 +76,7 @@ def test_a_depth_that_starts_in_the_wrong_mode_finds_the_other():
     """The clicks' contexts are sparse, and their tenth lag has two modes."""
     clicks, used = homc.read(shared_file("data/msnbc323.txt")), tuple(range(10))
     forest = Forest(set_up(clicks, tuple(range(1, 11))).data, 17)
-    workers = Workers(Passes(forest, 0), Serial, 1, {}, lambda _: None)
+    workers = Workers(Passes(forest, 0), Serial, 1, {}, lambda *_: None)
 
     def found(last):
         modes = Modes(TuplePrior(10), 17)
@@ -140,7 +140,7 @@ def test_no_loop_runs_on_the_default_device(monkeypatch):
         monkeypatch.setattr(module, name, noted)
 
     (cpu, other), seen = jax.devices(), set()
-    note(evidence, "block_probabilities"), note(evidence, "node_counts"), note(tables, "_fill")
+    note(evidence, "block_scales"), note(evidence, "node_counts"), note(tables, "_fill")
     with jax.default_device(other):
         fit(WEAK, 2).simulate(10)
     assert seen == {cpu}

@@ -2,7 +2,7 @@
 
 A neighbour comes from a base, which is a seen tuple with or without one of its predictors. It is
 the base itself, or the base with one predictor put in. The chance of any tuple can be computed, so
-a chain can jump to it from anywhere. Local moves alone stay for long in each of many light modes.
+it can be weighed by importance. Local moves alone would stay for long in each of many light modes.
 """
 
 import math
@@ -103,4 +103,5 @@ class Proposals:
 
 def _picks(chances: dict[Selection, float], size: int, rng: np.random.Generator) -> list[Selection]:
     tuples, ends = list(chances), np.cumsum(list(chances.values()))[:-1]
-    return [tuples[pick] for pick in ends.searchsorted(rng.random(size), side="right")]
+    points = (rng.permutation(size) + rng.random(size)) / size
+    return [tuples[pick] for pick in ends.searchsorted(points, side="right")]

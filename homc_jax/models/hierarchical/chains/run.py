@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.data.arrays import distinct_columns
+from homc_jax.data.arrays import TINY, distinct_columns
 from homc_jax.data.setup import Setup
 from homc_jax.models import findings
-from homc_jax.models.diagnostics import TARGET_ESS, Trace, is_enough, is_uncertain, numerical_error
+from homc_jax.models.diagnostics import TARGET_ESS, Trace, is_enough, numerical_error
 from homc_jax.models.laws import UNUSED
 
 from ..laplace import Modes
@@ -25,7 +25,7 @@ from ..trees import Forest
 from .chain import Chain
 from .groups import hold_groups
 from .screen import Screen
-from .search import Search
+from .search import MOST_ADDED, Search
 from .weights import shuffle_noise
 
 DRAWS, JUDGED_DRAWS = 1000, 4000  # at the least: from each chain, and from all
@@ -38,7 +38,6 @@ HURRIED_WORK = 10**9
 RESTARTS, BEHIND = 6, 3.0  # a search starts again while its mass is so many nats short
 # The aims for the numerical error of an inclusion probability, and for the mass that is left out.
 TARGET_ERROR, TARGET_LOST = 0.02, 0.1
-NUM_BATCHES = 10
 
 
 class Draws(NamedTuple):
@@ -81,7 +80,7 @@ def run_chains(
     forest: Forest,
     model: HierarchicalModel,
     workers: Workers,
-    announce: Callable[[str], None],
+    announce: Callable[..., None],
     is_hurried: bool = False,
 ) -> tuple[Draws, findings.Search]:
     num_predictors, num_lags = len(forest.levels), len(setup.predictors.lags)
@@ -95,7 +94,7 @@ def run_chains(
     ]
     announce("screening")
     workers.finish(screen.find_joint_sets())
-    announce("searching")
+    announce("searching", 2 * min(num_predictors, MOST_ADDED) ** 2)
     workers.finish(_searches(chains))
 
     size = max(model.num_samples, DRAWS, JUDGED_DRAWS // len(chains))
@@ -105,6 +104,7 @@ def run_chains(
     num_shuffles = SAMPLING_SHUFFLES if num_steps else LISTING_SHUFFLES
     names = tuple(range(num_lags)), tuple(map(str, range(num_lags, num_predictors)))
     for _ in range(LOOKS * num_steps):
+        announce("looking around")
         workers.finish(together(chain.look_around(size // LOOKS) for chain in chains))
         _share_confirmed([chain.search for chain in chains])
     while True:
@@ -115,16 +115,17 @@ def run_chains(
         trace = draws.trace(num_predictors)
         lost = float(np.mean([chain.lost for chain in chains]))
         error = numerical_error(trace)
+        # The effective number of proposals, which the draws' own effective size cannot show.
+        own_size = len(chains) ** 2 / (sum(chain.variance for chain in chains) + TINY)
+        are_enough = own_size >= 2 * TARGET_ESS and lost <= TARGET_LOST
         is_empty = not trace["lag_included"].any()
         do_agree = not error > TARGET_ERROR and (is_empty or is_enough(trace, *names))
-        if (do_agree and lost <= TARGET_LOST) or num_steps >= MOST_STEPS or workers.work > budget:
+        if (do_agree and are_enough) or num_steps >= MOST_STEPS or workers.work > budget:
             break
-        # What the chains' own mixing cannot explain is put down to their shuffles.
-        own_size = _size_within_chains(trace) if num_steps else math.inf
-        mix_well = own_size >= 2 * TARGET_ESS
-        if not mix_well or lost > TARGET_LOST or num_shuffles == MOST_SHUFFLES:
+        if not are_enough or num_shuffles == MOST_SHUFFLES:
             num_steps = max(2 * num_steps, 1)
-        if not do_agree and (mix_well or error > 0.75 / math.sqrt(own_size)):
+        # What the proposals cannot explain is put down to the shuffles.
+        if not do_agree and (are_enough or error > 0.75 / math.sqrt(own_size)):
             num_shuffles = min(2 * num_shuffles, MOST_SHUFFLES)
     if workers.finish(hold_groups(setup, tuples, modes, chains[0].rng)):
         draws = _completed(tuples, modes, chains[0].rng)
@@ -177,12 +178,3 @@ def _completed(tuples: list[list[Selection]], modes: Modes, rng: np.random.Gener
         drawn = modes[used].draws(len(own), modes.num_states, rng)
         draws.shrinkage[depths], draws.log_likelihood[own] = drawn
     return Draws(*(x.reshape(*shape, *x.shape[1:]) for x in draws))
-
-
-def _size_within_chains(trace: Trace) -> float:
-    """The least effective sample size, by batch means, if the chains' own means were all equal."""
-    included, logs = trace["lag_included"], trace["log_likelihood_total"]
-    values = np.dstack([included[..., is_uncertain(included)], logs])
-    batches = np.stack([x.mean(axis=1) for x in np.array_split(values, NUM_BATCHES, axis=1)], 1)
-    noise = batches.var(axis=1, ddof=1).mean(axis=0) / (NUM_BATCHES * len(values))
-    return float(((values.var(axis=1).mean(axis=0) + 1e-12) / (noise + 1e-18)).min())

@@ -26,12 +26,21 @@ def shuffle_noise(num_positions: int) -> float:
 
 
 class Weights(dict[Selection, float]):
-    """The weights of one round. `log_total` is that of all the mass that the chain has seen."""
+    """The weights of one round. `log_total` is that of all the mass that the chain has seen.
+
+    `firsts` notes where so many shuffles of a tuple begin, so that later rounds use the same ones.
+    """
 
     def __init__(
-        self, modes: Modes, chain: int, anchor: Selection, log_total: float, num_shuffles: int
+        self,
+        modes: Modes,
+        chain: int,
+        anchor: Selection,
+        log_total: float,
+        num_shuffles: int,
+        firsts: dict[tuple[Selection, int], int],
     ) -> None:
-        self._modes, self._chain, self._anchor = modes, chain, anchor
+        self._modes, self._chain, self._anchor, self._firsts = modes, chain, anchor, firsts
         self._log_total, self._num_shuffles = log_total, num_shuffles
 
     def weigh(self, used: Selection) -> Task[float]:
@@ -51,7 +60,9 @@ class Weights(dict[Selection, float]):
     def _estimate(self, used: Selection, count: int) -> Task[float]:
         most, anchor = self._num_shuffles, self._modes[self._anchor].value
         # Heavy tuples begin with the first shuffle, so that a later round finds their passes made.
-        first = hash(used) if count <= most // 4 else 0
+        first = (
+            self._firsts.setdefault((used, count), hash(used) % most) if count <= most // 4 else 0
+        )
         shuffles: list[Shuffle] = [(self._chain + 1, (first + x) % most) for x in range(count)]
         full = 0 if set(used) == set(self._anchor) else max(count // FULL, FULL)
         both = (self._modes.on_shuffles(x, shuffles, full) for x in (used, self._anchor))

@@ -31,7 +31,8 @@ def test_weighted_shares_are_a_beta_and_any_of_them_gives_the_same_set(shape):
     logs = draw_shares(uniform, np.zeros(size), none, shape, 8)
     weight, mean = np.exp(log_importance(logs, shape)), shape[1] / shape.sum()
     for power, expected in enumerate([1, mean, mean * (shape[1] + 1) / (shape.sum() + 1)]):
-        assert (weight * np.exp(power * logs[1])).mean() == pytest.approx(expected, rel=1e-3)
+        found = (weight * np.exp(power * logs[1])).mean(dtype=float)
+        assert found == pytest.approx(float(expected), rel=1e-3)
     again = draw_shares(uniform, logs[1, :, 3] - logs[0, :, 3], ~none, shape, 8)
     np.testing.assert_allclose(np.exp(again), np.roll(np.exp(logs), -3, axis=2), atol=1e-3)
 
