@@ -51,10 +51,9 @@ docs: $(VENV)/has-docs
 	$(BIN)/mkdocs build --strict
 
 benchmark: $(VENV)/has-benchmark $(VENV)/has-test
+	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.efficiency
-	$(BIN)/python -m benchmarks.compilation
 	$(BIN)/python -m benchmarks.default_fit
-	$(BIN)/python -m benchmarks.every_file
 	$(BIN)/python -m benchmarks.hierarchical_speed
 	$(BIN)/python -m benchmarks.search_parts
 	$(BIN)/python -m benchmarks.additive_speed

@@ -32,10 +32,10 @@ def _run(sampler: str, codes: np.ndarray, order: int, sweeps: int) -> dict[str, 
     return {name: values.values for name, values in fit.idata.posterior.items()}
 
 
-def measure(name: str, sweeps: int) -> dict[str, Any]:
+def measure(name: str, sweeps: int, samplers: tuple[str, ...]) -> dict[str, Any]:
     split, results = SPLITS[name], {}
     codes, order = load_codes(split)[: split.fitted], split.max_order
-    for sampler in SAMPLERS:
+    for sampler in samplers:
         _run(sampler, codes, order, 20)
         # A larger capacity tier may still be compiled during the timed run.
         with compile_times() as compiling:
@@ -51,6 +51,15 @@ def measure(name: str, sweeps: int) -> dict[str, Any]:
     return results
 
 
+def _rates(results: dict[str, Any]) -> dict[str, float]:
+    return {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
+
+
+def rates(name: str, samplers: tuple[str, ...]) -> dict[str, float]:
+    run = partial(measure, name, SWEEPS[name], samplers)
+    return _rates(measured("efficiency", "-".join([name, *samplers]), run))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="*", default=list(SWEEPS), help=str(list(SPLITS)))
@@ -62,12 +71,14 @@ def main() -> None:
     print(f"{'data':12}{'sampler':11}{'seconds':>8}{'ESS':>7}{'R-hat':>7}{'ESS/s':>8}  ratio")
     for name in options.data:
         sweeps = options.sweeps or SWEEPS.get(name, 10_000)
-        results = measured("efficiency", f"{name}-{sweeps}", partial(measure, name, sweeps))
-        rates = {sampler: row["ess"] / row["seconds"] for sampler, row in results.items()}
+        results = measured(
+            "efficiency", f"{name}-{sweeps}", partial(measure, name, sweeps, SAMPLERS)
+        )
+        speeds = _rates(results)
         for sampler, row in results.items():
             print(
                 f"{name:12}{sampler:11}{row['seconds']:8.1f}{row['ess']:7.0f}{row['r_hat']:7.3f}"
-                f"{rates[sampler]:8.1f}  {rates[sampler] / rates['reference']:.2f}",
+                f"{speeds[sampler]:8.1f}  {speeds[sampler] / speeds['reference']:.2f}",
                 flush=True,
             )
 

@@ -2,12 +2,21 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+MOST_THREADS = 4  # for NumPy's work, where more would wait for the interpreter and hold memory
 
 _lock, _limits = threading.Lock(), list[Any]()
 
@@ -16,6 +25,20 @@ def count_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def on_threads(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+    """`map`, on every core. It takes an item only when a thread is about to need one."""
+    items, waiting = iter(items), deque[Future[U]]()
+    if len(first := list(islice(items, 2))) < 2:
+        yield from map(function, first)
+        return
+    with ThreadPoolExecutor(most := min(count_cores(), MOST_THREADS)) as threads:
+        for item in chain(first, items):
+            waiting.append(threads.submit(copy_context().run, function, item))
+            if len(waiting) > most:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
 
 
 def available_bytes() -> float:

@@ -16,7 +16,8 @@ from benchmarks.short_runs import Length
 from homc_jax.cli import app
 from tests.shared import shared_file
 
-HELPERS = {"__init__", "cases", "common", "quoted", "rival_data", "rivals", "short_runs"}
+HELPERS = {"__init__", "after_fit", "cases", "common", "launches", "quoted", "rival_data"}
+HELPERS |= {"rivals", "short_runs"}
 RIVALS = "bayesml", "numba", "sklearn", "vlmc"
 BRIEF = Length(warmup=5, draws=19, thinning=1)
 # The arguments, a pattern in the report, and the constants to shrink. Most fit the seizures, or
@@ -41,7 +42,6 @@ CASES = {
     ),
     "changes": ("el_nino breaks-600 --sets 2", r"\[\[278, .*\n.*any change \d", {}),
     "clusters": ("lag-3-two --sets 1", r"right number \d.*\n.*first order", {}),
-    "compilation": ("seizure", r"s in XLA", {}),
     "consistency": ("", r"oracle: 500: \d", {"LENGTHS": (500,), "NUM_DATA_SETS": 2}),
     "default_fit": ("seizure", r"most probable lags: \{'lags'", {}),
     "effects": ("hierarchical --data-sets 1", r"lag 3: \d\.\d\d of", {}),
@@ -50,7 +50,6 @@ CASES = {
         r"reference .* 1\.00",
         {"SAMPLERS": ("mixing", "reference")},
     ),
-    "every_file": ("seizure", r"seeds differ by at most 0\.", {}),
     "explain_speed": (
         "length",
         r"ratio \d",
@@ -101,6 +100,11 @@ CASES = {
         {"NUM_DATA_SETS": 2, "NUM_HIERARCHICAL": 2, "NUM_CHECKED": 1},
     ),
     "special_forms": ("", r"plain indexing's time", {"ROWS": 100, "REPEATS": 2, "LENGTH": 200}),
+    "speed": (
+        "commute/second tensor/seizure after/forecast draws/seizure --seeds 2",
+        r"(?s)second .*seizure .*differ by 0\..*forecast .*times the reference",
+        {"unit": lambda: 1.0, "efficiency.SWEEPS": {"seizure": 100}, "after_fit.NUM_HISTORIES": 9},
+    ),
     "suite": ("el_nino", r"tree +0\.7", {}),
 }
 

@@ -1,14 +1,15 @@
 """Forecasts and simulations after a history, in the user's own labels."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.forecasts import forecast_draws
+from homc_jax.analysis.forecasts.draws import distinct_futures, forecast_draws
+from homc_jax.analysis.forecasts.panel import panel_draws
 from homc_jax.analysis.frames import row_index, side_by_side
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.data.derived.continuation import Continuation, Obstacle, continuations, excerpt
@@ -22,6 +23,7 @@ from homc_jax.errors import InputError, check_probability, warn, whole_number
 from homc_jax.models.laws import Laws
 
 MAX_STEPS = 10_000
+FEW_HISTORIES = 4  # each of so few is taken by itself, which is exact for more laws and steps
 PASSED = 1e-3  # the probability from which a forecast counts as going through a state
 
 
@@ -31,21 +33,34 @@ def forecast_table(
     steps, setup = whole_number("steps", steps, 1, MAX_STEPS), laws.setup
     level = 0.9 if prob is None else check_probability("prob", prob)
     history = usual_history(setup) if history is None else history
-    futures, blocks = continued(setup, history, history, steps, covariates), defaultdict(list)
-    for ahead in futures.values():
-        if len(ahead.covariates) > 2 * MAX_STEPS:
-            raise InputError(f"The history ends in {ahead.gap:,} missing values. Remove them.")
-        draws = forecast_draws(laws, ahead, 1 / len(futures))
-        parts = [central_interval(part, level) for part in draws]
-        for name in parts[0]:
-            blocks[name].append(np.concatenate([x[name] for x in parts])[ahead.gap :])
+    futures = continued(setup, history, history, steps, covariates)
+    if (gap := max(ahead.gap for ahead in futures.values())) + steps > 2 * MAX_STEPS:
+        raise InputError(f"The history ends in {gap:,} missing values. Remove them.")
+    distinct, which = distinct_futures(laws, futures.values())
+    shape = len(distinct), steps, laws.num_states
+    blocks: dict[str, np.ndarray] = defaultdict(lambda: np.empty(shape))
+    for own, intervals in _intervals(laws, distinct, level):
+        for name, values in intervals.items():
+            blocks[name][own] = values[..., -steps:, :]
     numbers, step = np.repeat(list(futures), steps), np.tile(np.arange(steps) + 1, len(futures))
-    columns = {name: np.concatenate(x) for name, x in blocks.items()}
+    columns = {name: x[which].reshape(-1, laws.num_states) for name, x in blocks.items()}
     table = side_by_side(columns, row_index(history, numbers, step, "step"), setup)
     is_passed = columns["mean"][step < steps - 1].max(axis=0, initial=0) > PASSED
     is_passed[[x for ahead in futures.values() for x in ahead.codes[-1:] if x != MISSING]] = True
     warn_of_dead_ends(setup.sequences, is_passed)
     return table["mean"] if prob is None else table
+
+
+def _intervals(
+    laws: Laws, futures: list[Continuation], prob: float
+) -> Iterator[tuple[Any, dict[str, np.ndarray]]]:
+    """Some of the histories, by number, and the intervals of their steps."""
+    if len(futures) > FEW_HISTORIES:
+        yield from ((own, central_interval(x, prob)) for own, x in panel_draws(laws, futures))
+        return
+    for number, ahead in enumerate(futures):
+        parts = [central_interval(x, prob) for x in forecast_draws(laws, ahead, 1 / len(futures))]
+        yield number, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
 
 
 def usual_history(setup: Setup) -> Sequences:

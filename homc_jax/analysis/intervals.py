@@ -13,8 +13,17 @@ LEAST_BATCHES = 4
 def central_interval(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
     """The mean over the first axis, and the ends of its central interval."""
     tail = (1 - check_probability("prob", prob)) / 2
-    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-    return {"mean": draws.mean(axis=0, dtype=np.float64), "lower": lower, "upper": upper}
+    # Sorting whole rows is several times as quick as the selection that `np.quantile` makes.
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+
+    def quantile(share: float) -> np.ndarray:
+        below, part = divmod(share * (len(draws) - 1), 1)
+        neighbours = ordered[..., int(below) : int(below) + 2]
+        return np.where(np.isnan(ordered[..., -1]), np.nan, np.quantile(neighbours, part, axis=-1))
+
+    mean = draws.mean(axis=0, dtype=np.float64)
+    return {"mean": mean, "lower": quantile(tail)[()], "upper": quantile(1 - tail)[()]}
 
 
 def standard_error(values: Float[np.ndarray, "chain draw"]) -> float:

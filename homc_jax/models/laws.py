@@ -166,7 +166,7 @@ class Laws(ABC):
         """Values for all the steps ahead, from the first law."""
         uniforms = rng.random((len(ahead.covariates), 1, 1))
         ((_, process),) = self[:1].processes(1, len(uniforms))
-        return np.array([x[0, 0] for _, x in walk_ahead(process, ahead, (1, 1), uniforms)])
+        return np.array([x[0, 0] for _, x in walk_ahead(process, [ahead], (1, 1), uniforms)])
 
     def copies(self, rng: np.random.Generator) -> Copies:
         """The data with its fitted positions drawn anew by each law, a batch of laws at a time."""

@@ -1,6 +1,7 @@
 """Paths simulated side by side from many laws, a step at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from homc_jax.data.lagged import Histories
 from homc_jax.data.sequences import TIME_IN_STATE
 from homc_jax.data.setup import Setup
 
+BLOCK = 16  # states
 DRAWN = -2  # in place of a value that is kept
 
 
@@ -49,6 +51,8 @@ def draw_states(
     distributions: Float[np.ndarray, "law state path"], uniform: Float[np.ndarray, "law path"]
 ) -> Int[np.ndarray, "law path"]:
     """The state that each uniform picks."""
+    if distributions.shape[1] > 2 * BLOCK and uniform.size > BLOCK:
+        return _draw_by_blocks(distributions.swapaxes(1, 2), uniform)
     # In float32, rounding would now and then pick a last state whose probability is 0.
     left = uniform * distributions.sum(axis=1, dtype=float)
     states = np.zeros(uniform.shape, np.int16)
@@ -59,6 +63,25 @@ def draw_states(
         left -= distributions[:, state]
         states += left >= 0
     return states
+
+
+def _draw_by_blocks(
+    distributions: Float[np.ndarray, "law path state"], uniform: Float[np.ndarray, "law path"]
+) -> Int[np.ndarray, "law path"]:
+    """Among many states: a block of them, and then one within it."""
+    rows, size = distributions.reshape(uniform.size, -1), distributions.shape[2]
+    each, blocks = np.arange(len(rows)), np.arange(-1, -(-size // BLOCK))
+    ends = ((np.arange(size) // BLOCK == blocks[:, None]).astype(rows.dtype) @ rows.T).astype(float)
+    for before, own in pairwise(ends):  # `cumsum` is slow along a short axis
+        own += before
+    point = uniform.ravel() * ends[-1]
+    block = (ends[1:-1] <= point).sum(axis=0, dtype=np.int16)
+    start, end = ends[block, each], ends[block + 1, each]
+    places = BLOCK * block + np.arange(BLOCK, dtype=np.int16)[:, None]
+    weights = rows.take(each * size + places, mode="clip") * (places < size)
+    within = np.tri(BLOCK, dtype=rows.dtype) @ weights
+    passed = within[:-1] <= (point - start) / (end - start) * within[-1]
+    return (BLOCK * block + passed.sum(axis=0, dtype=np.int16)).reshape(uniform.shape)
 
 
 def walk(
@@ -85,12 +108,21 @@ def walk(
 
 
 def walk_ahead(
-    process: Process, ahead: Continuation, shape: tuple[int, int], uniforms: Iterable[np.ndarray]
+    process: Process,
+    futures: Sequence[Continuation],
+    shape: tuple[int, int],
+    uniforms: Iterable[np.ndarray],
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """So many laws and paths, all from one history."""
-    runs = ahead.sojourn.before if ahead.sojourn else np.zeros(len(ahead.covariates), int)
-    steps = map(Step, ahead.covariates, uniforms, runs)
-    return walk(process, ahead.histories(shape), steps, ahead.sojourn)
+    """So many laws, with so many paths from each history in turn. All have as many steps."""
+    own = np.arange(len(futures)).repeat(shape[1])
+    lengths = np.array([len(x.codes) for x in futures])
+    codes = np.concatenate([*(x.codes for x in futures), [np.int16(MISSING)]])  # never empty
+    starts = np.tile(starts_of(lengths)[own], (shape[0], 1))
+    covariates = np.stack([x.covariates for x in futures], axis=1)
+    runs = [x.sojourn.before if x.sojourn else np.zeros(len(covariates), int) for x in futures]
+    given = zip(covariates, uniforms, np.transpose(runs), strict=False)
+    steps = (Step(levels[own], uniform, run[own]) for levels, uniform, run in given)
+    return walk(process, Histories(codes, starts, starts + lengths[own]), steps, futures[0].sojourn)
 
 
 def template_of(setup: Setup) -> Template:

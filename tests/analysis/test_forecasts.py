@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import homc_jax as homc
-from homc_jax.analysis import forecasts
+from homc_jax.analysis.forecasts import draws as forecasts
+from homc_jax.analysis.forecasts import panel
 from homc_jax.analysis.transitions import transition_draws
 from homc_jax.api.result import FittedModel
 from homc_jax.data.averaging import Combinations
@@ -78,6 +79,41 @@ def test_simulated_steps_equal_enumeration_within_their_error(monkeypatch):
     gap = np.abs(table.to_numpy() - enumerated("bca", [0, 1, 1, 0, 1]).mean(axis=0))
     assert gap[:2].max() < 1e-6
     assert 1e-7 < gap[2:].max() < 4 * 0.5 / np.sqrt(50_000 * len(LAWS))
+
+
+HISTORIES = ["bca", "abca", "ccc", "b", "ab", "cab", "bca", "aab", "cbbca"]
+
+
+@pytest.mark.parametrize("way", ["solved", "simulated", "some of each"])
+def test_many_histories_at_once_equal_enumeration(monkeypatch, way):
+    """Two are shorter than the largest lag, and some end alike."""
+    monkeypatch.setattr(panel, "NUM_PATHS", paths := 20_000)
+    most = {"solved": 2**22, "simulated": 1, "some of each": 30}[way]
+    monkeypatch.setattr(panel, "MAX_SOLVED", most)
+    groups = "uvuuvvuuv"
+    given = {"x": [[group] * 4 for group in groups]}
+    table = model(incomplete="level").forecast(
+        4, [*map(list, HISTORIES)], covariates=given, prob=0.8
+    )
+    error = 1e-6 if way == "solved" else 4 * 0.5 / np.sqrt(paths)
+    for number, (history, group) in enumerate(zip(HISTORIES, groups, strict=True)):
+        expected, own = enumerated(history, ["uv".index(group)] * 4), table.loc[number]
+        np.testing.assert_allclose(own["mean"], expected.mean(axis=0), atol=error)
+        np.testing.assert_allclose(own["upper"], np.quantile(expected, 0.9, axis=0), atol=error)
+    assert table.loc[0].equals(table.loc[6])
+
+
+def test_many_histories_keep_their_own_gaps_and_changing_covariates(monkeypatch):
+    monkeypatch.setattr(panel, "NUM_PATHS", paths := 20_000)
+    pasts = [x for x in HISTORIES if len(x) > 2]
+    histories = [[*x, *[None] * (number % 2)] for number, x in enumerate(pasts)]
+    table = model().forecast(3, histories, covariates={"x": "v"})
+    changing = model().forecast(3, [*map(list, pasts)], covariates={"x": list("uvu")})
+    for number, past in enumerate(pasts):
+        expected = enumerated(past, [1] * (3 + number % 2)).mean(axis=0)[-3:]
+        np.testing.assert_allclose(table.loc[number], expected, atol=1e-6)
+        expected = enumerated(past, [0, 1, 0]).mean(axis=0)
+        np.testing.assert_allclose(changing.loc[number], expected, atol=1 / np.sqrt(paths))
 
 
 def test_the_default_history_is_the_last_sequence_with_its_own_covariate():

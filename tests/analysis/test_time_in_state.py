@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
-from homc_jax.analysis import forecasts
+from homc_jax.analysis.forecasts import draws as forecasts
 from tests.known_fits import known_fit, table_law
 from tests.panels import ageing
 

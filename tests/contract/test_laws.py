@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import homc_jax as homc
-from homc_jax.analysis.forecasts import NUM_PATHS, forecast_draws
+from homc_jax.analysis.forecasts.draws import NUM_PATHS, forecast_draws
 from homc_jax.analysis.long_run.draws import long_run_draws
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.derived.latent import unlabelled

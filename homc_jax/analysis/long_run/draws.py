@@ -1,24 +1,27 @@
 """Each law's stationary state frequencies and entropy rate: solved for, or else simulated."""
 
 import math
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from homc_jax.analysis.forecasts import MAX_WINDOWS
+from homc_jax.analysis.forecasts.draws import MAX_WINDOWS
 from homc_jax.analysis.intervals import central_interval
 from homc_jax.analysis.limits import LONG_RUN_LAWS, PAGE_LAWS
 from homc_jax.analysis.long_run.population import Population, fitted_population
-from homc_jax.analysis.long_run.stationary import exact_long_run, with_entropy
+from homc_jax.analysis.long_run.stationary import exact_long_run
+from homc_jax.data.arrays import TINY
 from homc_jax.data.derived.continuation import Sojourn, band_levels
 from homc_jax.data.derived.runs import band_of_run
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import Histories, histories_at
 from homc_jax.data.stretches import stretches
+from homc_jax.machine import on_threads, one_blas_thread
 from homc_jax.models.laws import LEAST_LAWS, UNUSED, Laws
-from homc_jax.models.walks import Step, walk
+from homc_jax.models.walks import Process, Step, walk
 from homc_jax.models.windows import WindowLaws
 
 # A solve costs about groups x windows x (1 + windows / DENSE_WINDOWS).
@@ -138,7 +141,7 @@ def _simulated(
     laws: Laws, population: Population, num_paths: int, num_steps: int
 ) -> Float[np.ndarray, "2 law quantity path"]:
     """The mean distribution and entropy over the second and the last third of each path."""
-    rng, size, third = np.random.default_rng(0), len(population.places), num_steps // 3
+    size, third = len(population.places), num_steps // 3
     setup, levels, sojourn = laws.setup, population.levels.T.copy(), None
     if population.time_in_state is not None:
         levels[:, population.time_in_state - len(setup.predictors.lags)] = MISSING
@@ -146,13 +149,30 @@ def _simulated(
     starts = histories_at(setup.sequences, population.places).start
     histories = Histories(population.codes, starts, population.places + 1)
     means = np.zeros((2, len(laws), laws.num_states + 1, num_paths))
-    for members, process in laws.processes(num_paths, num_steps):
+
+    def follow(given: tuple[tuple[np.ndarray, Process], np.random.Generator]) -> None:
+        (members, process), rng = given
         points = np.arange(num_paths) + rng.random((len(members), 1))
         picks = (points * size / num_paths).astype(int)
-        given, runs = levels[population.group[picks]], [1] + [MISSING] * (3 * third - 1)
-        each = (Step(given, rng.random(picks.shape, np.float32), run) for run in runs)
+        held, runs = levels[population.group[picks]], [1] + [MISSING] * (3 * third - 1)
+        each = (Step(held, rng.random(picks.shape, np.float32), run) for run in runs)
         steps = walk(process, histories[picks], each, sojourn)
         for part, skipped in zip(means, (third, 0), strict=True):
-            kept = (with_entropy(x, 1) for x, _ in islice(steps, skipped, skipped + third))
-            part[members] = sum(kept, part[members])
+            part[members] = _totals(x for x, _ in islice(steps, skipped, skipped + third))
+
+    rngs = map(np.random.default_rng, count())
+    with one_blas_thread():
+        list(on_threads(follow, zip(laws.processes(num_paths, num_steps), rngs, strict=False)))
     return means / means[:, :, :-1].sum(axis=2, keepdims=True)
+
+
+def _totals(steps: Iterator[np.ndarray]) -> Float[np.ndarray, "law quantity path"]:
+    """Of some steps' distributions, and then of their entropies."""
+    shares: Any = 0
+    entropies: Any = np.float64(0)
+    logs = None
+    for values in steps:
+        shares += values
+        logs = np.add(values, TINY, out=logs)
+        entropies = entropies - np.einsum("lsp,lsp->lp", values, np.log(logs, out=logs))
+    return np.concatenate([shares, entropies[:, None]], axis=1)

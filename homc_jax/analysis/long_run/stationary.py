@@ -15,9 +15,9 @@ RESTART = 1e-10
 UNKNOWNS = 2048  # in one system, unless a single law has more
 
 
-def with_entropy(distributions: np.ndarray, axis: int) -> np.ndarray:
+def _with_entropy(distributions: np.ndarray) -> np.ndarray:
     terms = distributions * np.log(np.maximum(distributions, np.finfo(distributions.dtype).tiny))
-    return np.concatenate([distributions, -terms.sum(axis, keepdims=True)], axis)
+    return np.concatenate([distributions, -terms.sum(-1, keepdims=True)], -1)
 
 
 def exact_long_run(
@@ -46,7 +46,7 @@ def exact_long_run(
         table = part.swapaxes(1, 2).reshape(len(part), *start.shape, num_states).astype(float)
         table /= table.sum(axis=-1, keepdims=True)
         visits = _stationary(table, start, float(np.clip(spacing / horizon, RESTART, 1)))
-        values.append((visits[..., None] * with_entropy(table, -1)).sum((1, 2)))
+        values.append((visits[..., None] * _with_entropy(table)).sum((1, 2)))
     return np.concatenate(values)
 
 

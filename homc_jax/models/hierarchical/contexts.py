@@ -181,4 +181,5 @@ def distributions(
 
 
 def _spread(probabilities: np.ndarray) -> np.ndarray:
-    return np.maximum((probabilities * (1 - probabilities)).sum(axis=-1, keepdims=True), 1e-12)
+    spread = np.einsum("...s,...s->...", probabilities, 1 - probabilities)
+    return np.maximum(spread[..., None], 1e-12)

@@ -10,7 +10,9 @@ from scipy.special import chdtri, ndtri
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 SHAPE_FLOOR = 1e-200
-_PART = 2**13  # values
+_PART = 2**16  # values; with fewer, threads wait for one another
+# A weight this many nats below its row's largest is beyond every digit, whatever its gamma draw.
+_NEGLIGIBLE = 60
 
 
 def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> np.ndarray:
@@ -22,25 +24,23 @@ def child_names(names: UInt64[np.ndarray, "..."], numbers: np.ndarray | int) -> 
     return bits ^ (bits >> np.uint64(31))
 
 
-def _uniforms(names: UInt64[np.ndarray, " value"]) -> tuple[np.ndarray, np.ndarray]:
-    halves = names.astype("<u8", copy=False).view("<u4")
-    return (halves[::2] + 0.5) / 2**32, (halves[1::2] + 0.5) / 2**32
+def _uniform(names: UInt64[np.ndarray, " value"], half: int) -> Float[np.ndarray, " value"]:
+    return (names.astype("<u8", copy=False).view("<u4")[half::2] + 0.5) * 2.0**-32
 
 
 def mean_squares(freedom: int, names: UInt64[np.ndarray, " value"]) -> Float[np.ndarray, " value"]:
     """Chi-squared draws, over their degrees of freedom."""
-    return chdtri(freedom, _uniforms(child_names(names, 2**32))[0]) / freedom
+    return chdtri(freedom, _uniform(child_names(names, 2**32), 0)) / freedom
 
 
 def _log_gammas(shapes: Float[np.ndarray, " value"], names: np.ndarray) -> np.ndarray:
     """By Marsaglia and Tsang's rejection method, for shapes of at least 1."""
-    d, (first, second) = shapes - 1 / 3, _uniforms(names)
-    normal = ndtri(first)
+    d, normal = shapes - 1 / 3, ndtri(_uniform(names, 0))
     root = np.maximum(1 + normal / np.sqrt(9 * d), 1e-30)
     log_cube = 3 * np.log(root)
     logs = np.log(d) + log_cube
     log_bound = normal * normal / 2 + d * (1 - root * root * root + log_cube)
-    again = np.flatnonzero(np.log(second) >= log_bound)
+    again = np.flatnonzero(np.log(_uniform(names, 1)) >= log_bound)
     if len(again):
         logs[again] = _log_gammas(shapes[again], child_names(names[again], 1))
     return logs
@@ -65,7 +65,9 @@ def _dirichlet(
     names = child_names(names[..., None], np.arange(shapes.shape[-1])).ravel()
     flat = np.maximum(shapes, SHAPE_FLOOR, dtype=float).ravel()
     # Gamma(a) is Gamma(a + 1) U^(1 / a), which in logs holds for the smallest a.
-    logs = _log_gammas(flat + 1, names) + np.log(_uniforms(child_names(names, 0))[0]) / flat
-    logs = logs.reshape(shapes.shape)
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    logs = (np.log(_uniform(child_names(names, 0), 0)) / flat).reshape(shapes.shape)
+    live = np.flatnonzero(logs > logs.max(axis=-1, keepdims=True) - _NEGLIGIBLE)
+    own = np.s_[:] if len(live) == len(flat) else live
+    logs.ravel()[own] += _log_gammas(flat[own] + 1, names[own])
+    weights = np.exp(np.maximum(logs - logs.max(axis=-1, keepdims=True), -700))
     return weights / weights.sum(axis=-1, keepdims=True)

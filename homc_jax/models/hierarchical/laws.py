@@ -4,16 +4,19 @@ A stored draw is a tuple, its hyperparameters and a name. The name and a context
 that context's distribution, so a law is the same at every call.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, UInt64
+from scipy import sparse
 
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.observations import Cases
+from homc_jax.machine import on_threads
 from homc_jax.models.laws import UNUSED, Blocks, Copies
 from homc_jax.models.permutations import group_sizes
 from homc_jax.models.walks import template_of
@@ -22,11 +25,19 @@ from homc_jax.models.windows import Batch, WindowLaws, template_after
 from .contexts import Branch, Counts, Fitted, NoCounts, branches, distributions
 from .dirichlet import mean_squares
 from .prior import MAX_DEPTH, VAGUE, Selection
-from .tables import DRAWN_ROWS, NONE, ContextTable, Links, any_histories, descend
+from .tables import (
+    BLOCK_VALUES,
+    DRAWN_ROWS,
+    NONE,
+    ContextTable,
+    Links,
+    any_histories,
+    descend,
+    in_blocks,
+)
 
 WORK = 2e7  # contexts x states that are quick to draw
 TUPLE_WORK = 5e4  # what it costs to turn to another tuple
-BLOCK_VALUES = 2**19  # laws x rows x states at once
 WALK_VALUES = 2**25  # in the tables of the laws that walk together
 
 
@@ -83,14 +94,41 @@ class HierarchicalLaws(WindowLaws):
         return int(WORK / (contexts * self.num_states + TUPLE_WORK * tuples / len(self)))
 
     def blocks(self, cases: Cases) -> Blocks:
-        for members, columns, tree in self._branches(cases.levels):
-            size = max(BLOCK_VALUES // (len(tree[0].of_row) * self.num_states), 1)
-            for part in np.split(members, range(size, len(members), size)):
-                shrinkage = self.shrinkage[part, : len(tree) - 1]
-                names = self.names[part]
-                precision = None if self.freedom is None else mean_squares(self.freedom, names)
-                values = distributions(tree, shrinkage, names, precision=precision)[-1]
-                yield part, columns, values.swapaxes(1, 2)[..., tree[-1].of_row]
+        def at_rows(rows: slice, context: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda values: values.take(context, axis=1).swapaxes(1, 2)
+
+        return self._drawn(cases, at_rows)
+
+    def mixed(self, cases: Cases, mixing: Any) -> Float[np.ndarray, "law state mixture"]:
+        """The weights are first added up by context, of which a short tuple has few."""
+
+        def mixer(rows: slice, context: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+            places = context, np.arange(len(context))
+            weights = (sparse.csr_array((np.ones(len(context)), places)) @ mixing[rows]).T
+            weights = weights.tocsr().astype(np.float32)
+            return lambda values: np.array([weights @ own for own in values])
+
+        sums = np.zeros((len(self), mixing.shape[1], self.num_states), np.float32)
+        for members, _, values in self._drawn(cases, mixer):
+            sums[members] += values
+        return sums.swapaxes(1, 2)
+
+    def _drawn(self, cases: Cases, reader: Callable[[slice, np.ndarray], Callable]) -> Blocks:
+        """`reader(rows, their contexts)` is applied to the deepest contexts' distributions."""
+
+        def parts() -> Iterator[tuple[np.ndarray, slice, list[Branch], Callable]]:
+            for members, rows, tree in self._branches(cases.levels):
+                read = reader(rows, tree[-1].of_row)
+                for part in in_blocks(members, len(tree[0].of_row) * self.num_states):
+                    yield part, rows, tree, read
+
+        def draw(given: tuple[np.ndarray, slice, list[Branch], Callable]) -> tuple:
+            part, rows, tree, read = given
+            shrinkage, names = self.shrinkage[part, : len(tree) - 1], self.names[part]
+            precision = None if self.freedom is None else mean_squares(self.freedom, names)
+            return part, rows, read(distributions(tree, shrinkage, names, precision=precision)[-1])
+
+        return on_threads(draw, parts())
 
     def mean(self, cases: Cases) -> Float[np.ndarray, "row state"]:
         """Each tuple's mean needs no draws. It is taken at the mode of the hyperparameters."""
@@ -169,8 +207,7 @@ class HierarchicalLaws(WindowLaws):
                 data = data._replace(count=0 * data.count)
                 drawn = any_histories(self._widths[list(used)])
             table = ContextTable(data, used, depths, self.num_states, drawn)
-            size = max(BLOCK_VALUES // (table.size * self.num_states), 1)
-            for part in np.split(members, range(size, len(members), size)):
+            for part in in_blocks(members, table.size * self.num_states):
                 yield part, table, table.values(self.shrinkage[part, : len(used)], self.names[part])
 
     def _batch(self, parts: list[tuple[np.ndarray, ContextTable, np.ndarray]]) -> Batch:

@@ -20,6 +20,7 @@ from homc_jax.data.averaging import Contrasts
 from homc_jax.data.derived.continuation import Sojourn
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Observations, systematic_rows
+from homc_jax.machine import on_threads
 from homc_jax.models.devices import cpu_device
 from homc_jax.models.walks import Template
 from homc_jax.models.windows import padded_sojourn
@@ -30,6 +31,7 @@ from .passes import LEAST_POSITIONS
 from .prior import MAX_DEPTH, Selection, Shrinkage
 
 DRAWN_ROWS, PRIOR_ROWS = 1024, 4096
+BLOCK_VALUES = 2**19  # laws x rows x states at once
 MAX_ENTRIES = 2**24  # contexts x levels; past this, only a sample of the rows have theirs
 NONE = -1
 SLOTS = MAX_DEPTH + 1  # a descent asks even a leaf for its child, at level 0
@@ -54,6 +56,12 @@ def descend(links: Links, node: np.ndarray, levels: np.ndarray) -> np.ndarray:
         is_fitted &= deeper != NONE
         node = np.where(is_fitted, deeper, node)
     return node
+
+
+def in_blocks(laws: Int[np.ndarray, " law"], num_values: int) -> list[np.ndarray]:
+    """Parts of some laws, each of which has so many values."""
+    size = max(BLOCK_VALUES // num_values, 1)
+    return np.split(laws, range(size, len(laws), size))
 
 
 def any_histories(widths: Int[np.ndarray, " depth"]) -> Int[np.ndarray, "depth row"]:
@@ -132,12 +140,16 @@ class ContextTable:
             for x, own, above in zip(self._branches, needed, [needed[0], *needed], strict=False)
         ]
         is_drawn = [x[own] for x, own in zip(self._is_drawn, needed, strict=True)]
-        changes, effects = changes[:, is_needed], []
-        for law in range(len(names)):
-            values = distributions(tree, shrinkage[law : law + 1], names[law : law + 1], is_drawn)
-            gaps = np.abs(changes @ np.concatenate(values, axis=1)[0]).sum(axis=1) / 2
-            effects.append(gaps.reshape(len(self.used), -1) @ contrasts.share)
-        return np.array(effects)
+        changes, num_states = changes[:, is_needed], tree[0].counts.shape[2]
+
+        def of_laws(laws: np.ndarray) -> np.ndarray:
+            values = np.concatenate(distributions(tree, shrinkage[laws], names[laws], is_drawn), 1)
+            moved = np.abs(changes @ values.swapaxes(0, 1).reshape(values.shape[1], -1))
+            gaps = moved.reshape(len(self.used), -1, len(laws), num_states).sum(axis=3) / 2
+            return (contrasts.share @ gaps).T
+
+        blocks = in_blocks(np.arange(len(names)), max(changes.shape) * num_states)
+        return np.concatenate(list(on_threads(of_laws, blocks)))
 
     def _changes(self, contrasts: Contrasts, depth: int) -> sparse.csr_array:
         """From a law's values, what averaging one predictor does at each row."""

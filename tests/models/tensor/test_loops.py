@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from benchmarks import launches
 from homc_jax.data.observations import tabulate
 from homc_jax.models.tensor.loops import in_chunks, tracing_for
 from homc_jax.models.tensor.moves import allocation, gibbs, relabelling
@@ -39,6 +40,27 @@ def test_a_loop_stops_early_on_a_cpu_alone():
     for platform, open_loops in ("cpu", 1), ("cuda", 0):
         exported = jax.export.export(count_turns, platforms=[platform])(9)
         assert count_open_loops(exported.mlir_module()) == open_loops
+
+
+def test_kernels_are_counted_as_often_as_their_loops_turn():
+    def nested(x):
+        return jax.lax.fori_loop(0, 3, lambda _, x: jax.lax.fori_loop(0, 5, step, x), x)
+
+    def step(_, x):
+        return jnp.sort(jnp.sin(x))
+
+    counts = launches.count(jax.jit(nested).lower(jnp.ones(9)).compile().as_text())
+    assert counts.turns == 3 + 3 * 5
+    assert 2 * 15 <= counts.kernels <= 5 * 15
+
+
+@pytest.mark.slow
+def test_an_accelerators_sweep_is_few_kernels():
+    rng = np.random.default_rng(0)
+    data = tabulate(rng.integers(4, size=(10, 990)), rng.integers(4, size=990), np.full(10, 4))
+    counts = launches.sweep_launches(data, paper_prior(4, 10))
+    assert counts.kernels < 2000
+    assert counts.turns < 50
 
 
 def every_kind_of_loop(key, state, data, prior):

@@ -1,4 +1,7 @@
-"""Many steps ahead: each law's distribution of every step."""
+"""After one history: exactly while that is quick, and then by simulated paths."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -9,14 +12,36 @@ from homc_jax.data.derived.continuation import Continuation, recent_levels
 from homc_jax.data.labels import MISSING
 from homc_jax.data.observations import Cases
 from homc_jax.data.predictors import Predictors
+from homc_jax.machine import on_threads
 from homc_jax.models.laws import Laws
-from homc_jax.models.walks import walk_ahead
+from homc_jax.models.walks import Process, walk_ahead
 from homc_jax.models.windows import WindowLaws
 
 # A step is exact while the unknown values that it looks back on have this many combinations.
 MAX_WINDOWS = 1024
 FREE_RUNS = 8  # with more lengths of run than this to tell apart, it has fewer
-NUM_PATHS = 256
+NUM_PATHS, PATHS_AT_ONCE = 256, 2**16
+
+
+def distinct_futures(
+    laws: Laws, futures: Iterable[Continuation]
+) -> tuple[list[Continuation], list[int]]:
+    """Those that the laws can tell apart, without what none of them reads; and which each is."""
+    predictors, in_use = laws.setup.predictors, laws.in_use
+    is_read = np.isin(len(predictors.lags) + np.arange(len(predictors.covariates)), in_use)
+    reach = laws.lags.max(initial=1) if isinstance(laws, WindowLaws) else None
+    numbers: dict[tuple, int] = {}
+    distinct, which = list[Continuation](), []
+    for ahead in futures:
+        sojourn = ahead.sojourn if predictors.time_in_state in in_use else None
+        ahead = ahead._replace(covariates=ahead.covariates * is_read, sojourn=sojourn)
+        past = ahead.codes if reach is None else ahead.codes[-reach:]
+        run = sojourn and min(sojourn.before[0], len(sojourn.level))
+        key = past.tobytes(), ahead.covariates.tobytes(), ahead.gap, run
+        which.append(numbers.setdefault(key, len(numbers)))
+        if len(distinct) < len(numbers):
+            distinct.append(ahead)
+    return distinct, which
 
 
 def forecast_draws(
@@ -27,34 +52,46 @@ def forecast_draws(
     `share` is the part of the usual work that this forecast may take.
     """
     num_steps = len(ahead.covariates)
-    if laws.setup.predictors.time_in_state not in laws.in_use:
-        ahead = ahead._replace(covariates=np.maximum(ahead.covariates, 0), sojourn=None)
     most = max(MAX_HELD_VALUES // (num_steps * laws.num_states), 1)
     if isinstance(laws, WindowLaws):
         parts = [_exact_steps(laws, ahead, share, most)]
     else:  # the first step needs no paths
-        parts = [_simulated(laws.affordable(int(1 / share), most), ahead, 1, 1)]
+        parts = [simulated(laws.affordable(int(1 / share), most), [ahead], 1, 1)[:, 0]]
     if (exact := parts[0].shape[1]) < num_steps:
         few = laws.affordable(int(NUM_PATHS * num_steps / share), min(most, SIMULATED_LAWS))
-        parts.append(_simulated(few, ahead, NUM_PATHS, num_steps)[:, exact:])
+        parts.append(simulated(few, [ahead], NUM_PATHS, num_steps)[:, 0, exact:])
     return parts
 
 
-def _simulated(
-    laws: Laws, ahead: Continuation, num_paths: int, num_steps: int
-) -> Float[np.ndarray, "law step state"]:
+def simulated(
+    laws: Laws, futures: list[Continuation], num_paths: int, num_steps: int
+) -> Float[np.ndarray, "law history step state"]:
     """For each step, the mean of its distribution over simulated paths."""
-    means, rng = np.zeros((len(laws), num_steps, laws.num_states)), np.random.default_rng(0)
-    for members, process in laws.processes(num_paths, num_steps):
+    means = np.zeros((len(laws), len(futures), num_steps, laws.num_states))
+    size = min(max(PATHS_AT_ONCE // (len(laws) * num_paths), 1), len(futures))
+
+    def walks() -> Iterator[tuple[np.ndarray, Process, slice, np.random.Generator]]:
+        rngs = map(np.random.default_rng, count())
+        for members, process in laws.processes(size * num_paths, num_steps * len(futures) // size):
+            for start in range(0, len(futures), size):
+                yield members, process, slice(start, start + size), next(rngs)
+
+    def follow(given: tuple[np.ndarray, Process, slice, np.random.Generator]) -> None:
+        members, process, part, rng = given
         # One uniform from each of equal strata, in random order, has less noise than free ones.
         strata = np.tile(np.arange(num_paths), (len(members), 1))
         uniforms = (
-            (rng.permuted(strata, axis=1) + rng.random(strata.shape)) / num_paths
+            np.tile((rng.permuted(strata, axis=1) + rng.random(strata.shape)), len(futures[part]))
+            / num_paths
             for _ in range(num_steps)
         )
-        steps = walk_ahead(process, ahead, (len(members), num_paths), uniforms)
-        means[members] = np.stack([x.mean(axis=2) for x, _ in steps], axis=1)
-    return means / means.sum(axis=2, keepdims=True)
+        steps = walk_ahead(process, futures[part], (len(members), num_paths), uniforms)
+        for step, (values, _) in enumerate(steps):
+            values = values.reshape(*values.shape[:2], -1, num_paths) @ np.ones(num_paths, "f4")
+            means[members, part, step] = values.swapaxes(1, 2)
+
+    list(on_threads(follow, walks()))
+    return means / means.sum(axis=3, keepdims=True)
 
 
 def _exact_steps(
@@ -62,7 +99,7 @@ def _exact_steps(
 ) -> Float[np.ndarray, "law step state"]:
     """As many steps as look back on few enough combinations of unknown values."""
     num_states, num_steps = laws.num_states, len(ahead.covariates)
-    reach, num_runs = int(_reaches(laws, ahead).max(initial=0)), len(_run_levels(ahead))
+    reach, num_runs = int(reaches(laws, ahead).max(initial=0)), len(_run_levels(ahead))
     depth, windows = 0, MAX_WINDOWS * FREE_RUNS // max(num_runs, FREE_RUNS)
     while depth < min(reach, num_steps - 1) and num_states ** (depth + 1) <= windows:
         depth += 1
@@ -71,7 +108,7 @@ def _exact_steps(
     return _exact(laws.affordable(int(rows / share), most), ahead, depth, exact)
 
 
-def _reaches(laws: WindowLaws, ahead: Continuation) -> Int[np.ndarray, " law"]:
+def reaches(laws: WindowLaws, ahead: Continuation) -> Int[np.ndarray, " law"]:
     """How many values each law looks back on. Whether a run goes on depends on the last one."""
     return np.maximum(laws.lags.max(axis=1), int(ahead.sojourn is not None))
 
@@ -100,7 +137,7 @@ def _exact(
     laws: WindowLaws, ahead: Continuation, depth: int, num_steps: int
 ) -> Float[np.ndarray, "law step state"]:
     """Each law carries only as many values as it looks back on, and at most `depth`."""
-    depths = np.minimum(_reaches(laws, ahead), depth)
+    depths = np.minimum(reaches(laws, ahead), depth)
     result = np.zeros((len(depths), num_steps, laws.num_states))
     for own in np.unique(depths).tolist():
         members = np.flatnonzero(depths == own)

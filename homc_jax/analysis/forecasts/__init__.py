@@ -1,0 +1,1 @@
+"""Each law's distribution of the steps after a history."""
