@@ -69,11 +69,15 @@ def _uncertain(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...])
     return {name: x for name, x in each.items() if is_uncertain(x) or _is_frozen(x)}
 
 
-def _measure(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Measures:
-    watched = {
+def _watched(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Trace:
+    return {
         "the log likelihood": trace["log_likelihood_total"],
         "the number of lags": trace["lag_included"][..., : len(lags)].sum(axis=-1),
     } | _uncertain(trace, lags, covariates)
+
+
+def _measure(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ...]) -> Measures:
+    watched = _watched(trace, lags, covariates)
     frozen = {name: (math.inf, float(len(x)), True) for name, x in watched.items() if _is_frozen(x)}
     return frozen | {
         name: (r_hat(values), effective_size(values), False)
@@ -171,7 +175,7 @@ def length_needed(trace: Trace, lags: tuple[int, ...], covariates: tuple[str, ..
     """About how many times as long a run must be for its effective sizes to be enough."""
     doubtful = _uncertain(trace, lags, covariates)
     wanted = {name: max(x.var() / TARGET_ERROR**2, TARGET_ESS) for name, x in doubtful.items()}
-    sizes = {name: x[1] for name, x in assess(trace, lags, covariates)[1].items()}
+    sizes = {name: effective_size(x) for name, x in _watched(trace, lags, covariates).items()}
     return max((wanted.get(name, TARGET_ESS) / x for name, x in sizes.items() if x > 0), default=1)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from jaxtyping import Float, Shaped
 from scipy.special import ndtri
 
+from homc_jax.data.arrays import padded_size
+
 MIN_DRAWS = 4
 
 Draws = Shaped[np.ndarray, "chain draw"]
@@ -61,7 +63,8 @@ def _size(values: Float[np.ndarray, "half draw"]) -> float:
     if np.ptp(values) < np.finfo(float).resolution:
         return float(values.size)
     length, (within, whole) = values.shape[1], _variances(values)
-    power = abs(np.fft.rfft(values - values.mean(axis=1, keepdims=True), 2 * length)) ** 2
+    size = padded_size(2 * length)  # a length with large prime factors is ten times as slow
+    power = abs(np.fft.rfft(values - values.mean(axis=1, keepdims=True), size)) ** 2
     covariances = np.fft.irfft(power.mean(axis=0))[:length] / length
     correlations = np.append(1, 1 - (within - covariances[1:]) / whole)
     pairs = correlations[: 2 * max((length - 1) // 2, 1)].reshape(-1, 2).sum(axis=1)

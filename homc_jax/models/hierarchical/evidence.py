@@ -30,7 +30,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Float, Int
 
-from homc_jax.models.compiling import cpu_options
+from homc_jax.models.compiling import Target
 from homc_jax.models.devices import AnyArray
 
 T = TypeVar("T")
@@ -147,6 +147,4 @@ def _program() -> Callable[..., Array]:
     def evidence(job: Pass, sizes: Sizes, room: int, part: int) -> Array:
         return as_one_function(lambda job, sizes: one_pass(job, sizes, room)[part])(job, sizes)
 
-    # At a higher level, LLVM unrolls the loops over the lanes, and then does not vectorise them.
-    options = cpu_options() | {"xla_backend_optimization_level": 1}
-    return jax.jit(evidence, static_argnums=(2, 3), compiler_options=options)
+    return jax.jit(evidence, static_argnums=(2, 3), compiler_options=Target("cpu").options)

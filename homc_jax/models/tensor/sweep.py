@@ -88,6 +88,7 @@ def mixing_sweep(
     splits = tally(jnp.array(False))
     if effort.splits_and_merges:
         state, splits = split_merge(next(keys), state, data, prior, effort.splits_and_merges)
+    if effort.level_swaps:
         state, _ = swap_levels(next(keys), state, data, prior, effort.level_swaps)
     if state.log_factors is not None:
         state, _ = stretch_sticks(next(keys), state, data, medians)

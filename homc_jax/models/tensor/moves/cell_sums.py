@@ -15,7 +15,17 @@ from jaxtyping import Bool, Float, Int, Shaped
 from homc_jax.data.arrays import TINY
 from homc_jax.data.observations import Observations
 
-from ..arrays import at_levels, indicators, matmul, row_of, sum_rows, table_product, take
+from ..arrays import (
+    FEW_LEVELS,
+    at_levels,
+    indicators,
+    matmul,
+    row_of,
+    span,
+    sum_rows,
+    table_product,
+    take,
+)
 from ..law import Law, class_of_cell, strides
 from ..loops import in_chunks
 from .row_sums import Rows, total_over_rows
@@ -55,9 +65,20 @@ def class_weight_product(
 ) -> Float[Array, "chunk row"]:
     """For some cells, the product of their classes' weights over the used slots."""
     logs = jax.vmap(at_levels)(law.log_class_weights, classes).swapaxes(1, 2)
-    return jax.vmap(at_levels)(jnp.exp(jnp.where(used[:, None, None], logs, 0)), rows.levels).prod(
-        0
+    tables, (num_slots, size, num_levels) = (
+        jnp.exp(jnp.where(used[:, None, None], logs, 0)),
+        logs.shape,
     )
+    if num_levels <= FEW_LEVELS:
+        return jax.vmap(at_levels)(tables, rows.levels).prod(axis=0)
+
+    # Among many levels a lookup costs more, so a CPU makes it only in the used slots.
+    def multiply(count: int, first: Array, product: Array) -> Array:
+        own = span(slots, first, count)
+        return product * jax.vmap(at_levels)(take(tables, own), take(rows.levels, own)).prod(axis=0)
+
+    slots, start = jnp.argsort(~used), jnp.ones((size, len(rows.response)))
+    return in_chunks(used.sum(), num_slots, (1, num_slots), multiply, start)
 
 
 def widest_slot(law: Law, held: Array | int = -1) -> Int[Array, ""]:

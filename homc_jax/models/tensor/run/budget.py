@@ -15,7 +15,7 @@ from ..prior.hyperparameters import Hyperparameters, most_cells
 
 SEARCH_CAPACITY = 512
 FIRST_CAPACITY = 128
-FEW_ROWS = 512
+FEW_ROWS, BRIEF_WORK = 512, 1024
 MAX_TRACE_BYTES = 8 * 2**30
 ROW_BYTES = 4096  # for each chain and distinct row: an accelerator takes many cells at once
 
@@ -70,6 +70,11 @@ def first_capacity(data: Observations, num_cells: int, platform: str) -> int:
 def count_threads(data: Observations) -> int:
     """For the CPU. A batch pays for its largest core, so with many rows it is made smaller."""
     return count_cores() * (1 if len(data.count) <= FEW_ROWS else 2)
+
+
+def is_brief(data: Observations, num_chains: int) -> bool:
+    """Whether a usual run takes less time than compiling it does."""
+    return len(data.row) * num_chains <= BRIEF_WORK
 
 
 def sweep_work(data: Observations, num_cells: int) -> int:

@@ -12,7 +12,7 @@ from jaxtyping import Int, UInt32
 
 from homc_jax.data.arrays import pad_last_axis
 from homc_jax.data.observations import Observations
-from homc_jax.models.compiling import compiled
+from homc_jax.models.compiling import Target, compiled
 
 from ..law import Law
 from ..loops import tracing_for
@@ -47,6 +47,7 @@ class Chains:
     ) -> None:
         budget.check_memory(data, prior, placement.own_chains, placement.own_devices)
         self._placement, self._limit = placement, budget.capacity_limit(prior)
+        self._target = Target(placement.platform, budget.is_brief(data, placement.num_chains))
         self._draw_bytes = budget.draw_bytes(prior)
         self.data, self.prior, self._arrays = data, prior, placement.share((data, prior))
         self._program = _Program(
@@ -69,7 +70,7 @@ class Chains:
         empty = empty_state(self.data, self.prior, 2, program.num_levels)
         stand_at(jax.tree.map(lambda x: np.broadcast_to(x, (size, *x.shape)), empty))
         shares, capacity = placement.spread(for_search), min(budget.SEARCH_CAPACITY, self._limit)
-        search = compiled(_start, program.platform, (shares[0], self._arrays), program, capacity)
+        search = compiled(_start, self._target, (shares[0], self._arrays), program, capacity)
         stand_at(placement.collect(placement.run(search.result(), shares, self._arrays)))
 
     def restore(self, position: Position) -> None:
@@ -85,7 +86,7 @@ class Chains:
         longest = self._block_work / budget.sweep_work(self.data, 1)
         self._size = max(int(min(BLOCK_BYTES / draw_bytes, longest, MAX_BLOCK)), 1)
         arguments, program = (self._shares[0], self._shared(0, 1)), self._program
-        self._block = compiled(_run_block, program.platform, arguments, program, self._size)
+        self._block = compiled(_run_block, self._target, arguments, program, self._size)
 
     @property
     def position(self) -> Position:

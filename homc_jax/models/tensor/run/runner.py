@@ -162,14 +162,15 @@ class Runner:
         skip = max(int(shortfall), 0) if self._model.num_warmup is None else 0
         trace, headroom = self._store.trace(skip), self._most_draws() / size
         gives_up = is_hopeless(trace, headroom, *self._names)
+        needed = length_needed(trace, *self._names)
         if not gives_up and is_truncated(trace, thinning) and self._chains.grow():
             # These draws came from a truncated prior, so they become warm-up.
             progress.num_warmup += size * thinning
             self._store = DrawStore()
-        elif gives_up or headroom <= 1 or is_enough(trace, *self._names):
+        elif gives_up or headroom <= 1 or (needed <= 1 and is_enough(trace, *self._names)):
             progress.num_warmup += skip * thinning
             self._store = DrawStore(self._store.draws(skip))
             return True
-        self._expected = size * min(headroom, length_needed(trace, *self._names))
+        self._expected = size * min(headroom, needed)
         progress.target = self._next_target()
         return False
