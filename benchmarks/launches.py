@@ -24,6 +24,7 @@ NUM_CHAINS = 64
 FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
 COMPUTATION = re.compile(r"^(ENTRY )?%([\w.-]+) \(.*?\{\n(.*?)^\}", re.S | re.M)
 INSTRUCTION = re.compile(r" = (?:\(.*?\)|\S+) ([\w-]+)\((.*)")
+SCATTER = re.compile(r'op_name="[^"]*scatter')  # which a CPU may turn into a loop
 
 
 class Launches(NamedTuple):
@@ -39,7 +40,7 @@ def count(program: str) -> Launches:
     def inside(name: str) -> np.ndarray:
         total = np.zeros(2, int)
         for kind, rest in INSTRUCTION.findall(bodies[name]):
-            if kind == "while":
+            if kind == "while" and not SCATTER.search(rest):
                 (turns,) = re.findall(r'"known_trip_count":\{"n":"(\d+)"', rest)
                 total += int(turns) * inside(re.findall(r"body=%([\w.-]+)", rest)[0])
                 total += 0, int(turns)

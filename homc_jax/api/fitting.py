@@ -108,7 +108,8 @@ def fit(
         thinning: For the tensor: keep every `thinning`-th sweep.
         seed: On one machine's CPU, a seed always gives the same result.
         progress_bar: By default a bar is shown on a terminal and in a notebook.
-        devices: The JAX devices to spread the chains over; by default, all of this process's.
+        devices: The JAX devices to spread the chains over; by default, all of this process's,
+            and on a CPU every core.
             After `jax.distributed.initialize`, `jax.devices()` shares them among the hosts.
             The hierarchical model runs on the CPU, with a thread for each device listed. The
             additive model runs on the first.

@@ -8,6 +8,7 @@ import pytest
 
 import homc_jax as homc
 from homc_jax.analysis.forecasts.draws import NUM_PATHS, forecast_draws
+from homc_jax.analysis.forecasts.panel import panel_draws
 from homc_jax.analysis.long_run.draws import long_run_draws
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.derived.latent import unlabelled
@@ -148,6 +149,17 @@ def test_forecasts_are_those_of_the_three_methods(laws):
     own, simulated = (np.hstack(forecast_draws(x, AHEAD)) for x in (laws, plain(laws)))
     np.testing.assert_allclose(own[:, 0], simulated[:, 0], atol=1e-5)
     assert abs(own - simulated).mean(axis=0).max() < 0.5 / np.sqrt(NUM_PATHS)
+
+
+def test_forecasts_of_many_histories_are_those_of_each(laws):
+    steady = AHEAD._replace(covariates=AHEAD.covariates[[0] * 3])
+    pasts = [1, 2, 2], [0, 0, 1, 0, 2], [2, 1, 0, 0]
+    futures = [steady._replace(codes=np.array(codes, np.int16)) for codes in pasts]
+    ((_, together),) = panel_draws(laws, futures)
+    for number, ahead in enumerate(futures):
+        alone = np.hstack(forecast_draws(laws, ahead))
+        np.testing.assert_allclose(together[:, number, 0], alone[:, 0], atol=1e-5)
+        assert abs(together[:, number] - alone).mean(axis=0).max() < 0.5 / np.sqrt(NUM_PATHS)
 
 
 def assert_alike(one, other):

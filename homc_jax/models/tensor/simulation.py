@@ -12,7 +12,7 @@ from homc_jax.data.derived.continuation import Sojourn
 
 from .arrays import item, take
 from .law import Law, cell_kernels, strides, transition_probabilities
-from .variates import choose, uniforms
+from .variates import choose, fast_key
 
 
 def fill_in(
@@ -36,7 +36,8 @@ def fill_in(
         return choose(uniform[0], take(kernels, (classes * strides(law.num_classes)).sum()))
 
     given = jnp.full((1, len(index)), -1) if fixed is None else take(fixed, law.predictor)
-    noise = uniforms(key, len(index), each=(1 + len(law.predictor),))["each"]
+    # JAX's own generator, as a path may be far longer than a sweep's stream is meant to be.
+    noise = jax.random.uniform(fast_key(key), (len(index), 1 + len(law.predictor)))
     return _walk(draw, noise, take(lags, law.predictor), codes, index, given, sojourn)
 
 
