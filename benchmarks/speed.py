@@ -28,6 +28,7 @@ UNIT = "import jax.numpy as j; (j.ones(3) + j.ones(3)).block_until_ready()"
 TENSOR_TARGETS = {"seizure": 7, "pewee": 15, "gene-10": 35}
 WHOLE = "seizure", "alofi", "pewee", "gene-10", "genome", "wind", "novel", "brasilia"
 EXPLAINED = "el_nino", "drink_sales", "three_changes", "simian_40", "finch", "sepsis"
+SHORT = {"self_rated_health": ["--incomplete=level"]}  # eight waves, for ten lags
 OUTCOMES = "--outcome-counts=bought=total_conversions,left=total_null"
 
 Measure = Callable[[Path, int], dict[str, Any]]  # takes an empty folder and a seed
@@ -70,7 +71,7 @@ def files() -> Iterator[tuple[str, list[Any]]]:
     for name, (file, options) in PANELS.items():
         yield name, [SHARED / "data" / file, *(f"--{key}={x}" for key, x in options.items())]
     for path in sorted(SUITE.glob("*.csv.gz")):
-        yield (name := path.name.partition(".")[0]), [path, *FLAGS.get(name, [])]
+        yield (name := path.name.partition(".")[0]), [path, *(FLAGS | SHORT).get(name, [])]
     yield "hypnograms-groups", [SUITE / "hypnograms.csv.gz", "--covariate=group"]
     yield "journeys-counts", [SUITE / "journeys.csv.gz", *FLAGS["journeys"], OUTCOMES]
 
