@@ -64,22 +64,35 @@ def test_every_saved_explanation_opens_with_the_verdicts_it_gave(number):
     assert verdicts(homc.load(saved)) == json.loads(saved.with_suffix(".json").read_text())
 
 
-@pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
-@pytest.mark.parametrize(
-    ("model", "options"),
-    [
-        ("hierarchical", {}),
-        pytest.param("tensor", {"num_warmup": 10, "num_samples": 30}, marks=pytest.mark.heavy),
-    ],
-)
-def test_a_run_that_stopped_in_format_3_resumes(model, options, tmp_path, capsys):
+def whole_and_resumed(model, folder, capsys, **options):
+    """The traces of a new run, and of one that stopped in format 3."""
     panel, covariates = simulated_panel(50, seed=0)
     whole = homc.fit(panel, 2, covariates=covariates, incomplete="level", model=model, **options)
-    shutil.copy(FOLDER / f"stopped-3-{model}.nc.checkpoint", tmp_path / "fit.nc.checkpoint")
-    fit_to_file(whole._setup, Choice(model, **options), tmp_path / "fit.nc", resume=True)
+    shutil.copy(FOLDER / f"stopped-3-{model}.nc.checkpoint", folder / "fit.nc.checkpoint")
+    fit_to_file(whole._setup, Choice(model, **options), folder / "fit.nc", resume=True)
     assert "anew" not in capsys.readouterr().err
-    resumed = homc.load(tmp_path / "fit.nc")._posterior.trace
-    np.testing.assert_array_equal(resumed["lag_included"], whole._posterior.trace["lag_included"])
+    return whole._posterior.trace, homc.load(folder / "fit.nc")._posterior.trace
+
+
+@pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
+def test_a_search_that_stopped_in_format_3_resumes(tmp_path, capsys):
+    whole, resumed = whole_and_resumed("hierarchical", tmp_path, capsys)
+    np.testing.assert_array_equal(resumed["lag_included"], whole["lag_included"])
+
+
+@pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore::homc_jax.ConvergenceWarning")
+def test_chains_that_stopped_in_format_3_keep_their_draws_and_go_on(tmp_path, capsys):
+    """The sweep that made those draws had other random numbers, so a new run has other draws."""
+    whole, resumed = whole_and_resumed("tensor", tmp_path, capsys, num_warmup=10, num_samples=30)
+    stopped = xr.load_dataset(FOLDER / "stopped-3-tensor.nc.checkpoint", group="posterior")
+    made = stopped.sizes["draw"]
+    assert 0 < made < 30
+    assert resumed["lag_included"].shape == whole["lag_included"].shape
+    before, after = np.hsplit(resumed["log_likelihood_total"], [made])
+    np.testing.assert_array_equal(before, stopped["log_likelihood_total"])
+    assert np.isfinite(after).all()
+    assert not np.isin(after, before).any()
 
 
 @pytest.mark.parametrize("is_long", [False, True])
