@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.arrays import pad_last_axis
 from homc_jax.data.columns import starts_of
-from homc_jax.data.derived.continuation import Continuation, Sojourn, band_levels
+from homc_jax.data.derived.continuation import Continuation, Sojourn, band_levels, path_histories
 from homc_jax.data.derived.runs import run_lengths
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import Histories
@@ -115,14 +115,11 @@ def walk_ahead(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """So many laws, with so many paths from each history in turn. All have as many steps."""
     own = np.arange(len(futures)).repeat(shape[1])
-    lengths = np.array([len(x.codes) for x in futures])
-    codes = np.concatenate([*(x.codes for x in futures), [np.int16(MISSING)]])  # never empty
-    starts = np.tile(starts_of(lengths)[own], (shape[0], 1))
     covariates = np.stack([x.covariates for x in futures], axis=1)
     runs = [x.sojourn.before if x.sojourn else np.zeros(len(covariates), int) for x in futures]
     given = zip(covariates, uniforms, np.transpose(runs), strict=False)
     steps = (Step(levels[own], uniform, run[own]) for levels, uniform, run in given)
-    return walk(process, Histories(codes, starts, starts + lengths[own]), steps, futures[0].sojourn)
+    return walk(process, path_histories(futures, shape), steps, futures[0].sojourn)
 
 
 def template_of(setup: Setup) -> Template:

@@ -18,6 +18,7 @@ from homc_jax.analysis.ahead import MAX_STEPS
 from homc_jax.analysis.passage.course import Course, States, Wanted
 from homc_jax.data.arrays import TINY, padded_size, power_of_two
 from homc_jax.data.columns import starts_of
+from homc_jax.data.derived.continuation import path_histories
 from homc_jax.data.labels import MISSING
 from homc_jax.models.laws import Laws
 from homc_jax.models.walks import Process, Step, walk
@@ -133,7 +134,7 @@ class Simulation:
             )
             for step in range(limit)
         )
-        return walk(process, ahead.histories(opening.shape), steps, ahead.sojourn)
+        return walk(process, path_histories([ahead], opening.shape), steps, ahead.sojourn)
 
     def _drawn(self, laws: Laws, each: int) -> Paths:
         """So many from each law in turn."""

@@ -1,5 +1,6 @@
 """What is known of the steps after a sequence ends: its last values, and the covariates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -42,10 +43,13 @@ class Continuation(NamedTuple):
     gap: int
     sojourn: Sojourn | None = None
 
-    def histories(self, shape: tuple[int, ...]) -> Histories:
-        """The same for each of some paths."""
-        codes = np.append(self.codes, np.int16(MISSING))  # so that there is always a value to read
-        return Histories(codes, np.zeros(shape, int), np.full(shape, len(self.codes)))
+
+def path_histories(futures: Sequence[Continuation], shape: tuple[int, ...]) -> Histories:
+    """The last axis has `shape[-1]` paths from each history in turn."""
+    lengths = np.array([len(x.codes) for x in futures])
+    codes = np.concatenate([*(x.codes for x in futures), [np.int16(MISSING)]])  # never empty
+    starts = np.tile(starts_of(lengths).repeat(shape[-1]), (*shape[:-1], 1))
+    return Histories(codes, starts, starts + lengths.repeat(shape[-1]))
 
 
 def recent_levels(codes: np.ndarray, predictors: Predictors) -> Int[np.ndarray, " value"]:
