@@ -22,6 +22,7 @@ from homc_jax.errors import (
     is_iterable,
     warn,
 )
+from homc_jax.frames import as_pandas
 from homc_jax.models.choice import Choice
 from homc_jax.models.registry import all_options
 from homc_jax.progress import new_bar
@@ -106,7 +107,9 @@ def _failure(error: Exception) -> Outcome:
 def _by_name(datasets: Any) -> dict[Hashable, Any]:
     if isinstance(datasets, Mapping):
         return dict(datasets)
-    single = isinstance(datasets, str | bytes | os.PathLike | Sequences) or hasattr(datasets, "loc")
+    single = isinstance(datasets, str | bytes | os.PathLike | Sequences) or hasattr(
+        as_pandas(datasets), "loc"
+    )
     if single or not is_iterable(datasets):
         raise InputError(
             f"datasets must be a list or a dict of data sets, not {type(datasets).__name__}. "

@@ -16,9 +16,10 @@ from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import locate
 from homc_jax.data.predictors import check_table, choose_predictors
 from homc_jax.data.sequences import Sequences
+from homc_jax.frames import as_pandas, is_frame
 from homc_jax.models.model import Model
 from homc_jax.readers.objects import as_sequences
-from homc_jax.readers.reading import is_frame, read
+from homc_jax.readers.reading import read
 
 
 def prepared(
@@ -51,7 +52,7 @@ def prepared(
     derived, series = derived_names(derived), lags_by_series(covariate_lags)
     bins = cutting_rules(bins, smooth)
     of_given = {name: rule for name, rule in bins.items() if name not in derived}
-    if is_frame(data):
+    if is_frame(data := as_pandas(data)):
         given = by_name(covariates, None)
         count, weight, column = (
             x if isinstance(x, str) else None for x in (counts, weights, outcome)

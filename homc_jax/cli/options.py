@@ -23,8 +23,8 @@ from homc_jax.data.sequences import Sequences
 from homc_jax.files import are_same, check_fit, check_page
 from homc_jax.models.model import SEED
 from homc_jax.models.registry import all_options, bayesian_models, takers
+from homc_jax.readers.names import folded
 from homc_jax.readers.reading import read_like
-from homc_jax.readers.tables import folded
 
 
 def _reading(text: str, metavar: str, *names: str) -> Any:
@@ -35,7 +35,7 @@ File = Annotated[
     str,
     typer.Argument(
         metavar="FILE",
-        help="Text, FASTA, FASTQ, CSV, TSV or xlsx, perhaps gzipped; or - for stdin.",
+        help="Text, FASTA, CSV, xlsx, Parquet, Stata, SPSS, R data, XES and more; or - for stdin.",
     ),
 ]
 # Every command that reads a file has these options, under the names of `homc.read`'s arguments.
@@ -71,14 +71,23 @@ _READING = {
     ],
     "spells": Annotated[str | None, _reading("Expand each row from BEGIN to END.", "BEGIN:END")],
     "duration": Annotated[str | None, _reading("Expand each row to this column's length.", "NAME")],
-    "step": Annotated[str | None, _reading("The size of a step within a spell.", "SIZE")],
+    "step": Annotated[str | None, _reading("The size of a step: 30, 30s, 1d, 1mo or 1y.", "SIZE")],
+    "events": Annotated[
+        bool | None, _reading("Times only order the rows, and leave no gaps.", "", "--events")
+    ],
+    "transitions": Annotated[
+        bool | None, _reading("The table counts transitions.", "", "--transitions")
+    ],
+    "transpose": Annotated[
+        bool | None, _reading("Each column is a sequence, down the rows.", "", "--transpose")
+    ],
     "collapse": Annotated[
         bool | None, _reading("Count each run of a state once.", "", "--collapse")
     ],
     "ties": Annotated[str | None, _reading("keep leaves rows of one time in their order.", "keep")],
     "where": Annotated[list[str] | None, _reading("Use only these rows.", "COLUMN=VALUE")],
     "sep": Annotated[str | None, _reading("What separates cells: ';', tab or none, say.", "SEP")],
-    "sheet": Annotated[str | None, _reading("A sheet's name, or its number from 1.", "SHEET")],
+    "sheet": Annotated[str | None, _reading("A sheet or R object, by name or from 1.", "SHEET")],
     "encoding": Annotated[str | None, _reading("The text's encoding, such as gbk.", "NAME")],
     "rename": Annotated[str | None, _reading("New names for states: 0=dry,1=wet.", "OLD=NEW")],
     "end": Annotated[bool | None, _reading("Each sequence is complete, and ends.", "", "--end")],

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Protocol, TypeAlias, TypeVar
 
 import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame
 
 from homc_jax.data.sequences import Sequences
 
@@ -15,12 +16,15 @@ Value = TypeVar("Value")
 # A mapping is invariant in its keys, so the last of these alone would refuse a `dict[str, ...]`.
 ByLabel: TypeAlias = Mapping[str, Value] | Mapping[int, Value] | Mapping[Hashable, Value]
 
+# A data frame of any library that Narwhals knows.
+Frame: TypeAlias = pd.DataFrame | IntoFrame
+
 # One sequence or several. Strings, arrays and Series are among the iterables.
 Labels: TypeAlias = Iterable[Hashable] | Iterable[Iterable[Hashable]]
-SequenceData: TypeAlias = Sequences | pd.DataFrame | Labels
+SequenceData: TypeAlias = Sequences | Frame | Labels
 
 # By name: one value, or one for each position or sequence. A mapping by id is an iterable too.
-Covariates: TypeAlias = ByLabel[Hashable | Labels] | pd.DataFrame
+Covariates: TypeAlias = ByLabel[Hashable | Labels] | Frame
 
 # By name: a number of bins, or their edges.
 Bins: TypeAlias = ByLabel[int | Iterable[float]]

@@ -10,11 +10,12 @@ from homc_jax.data.columns import Column, column_of, objects
 from homc_jax.data.labels import identity, listed
 from homc_jax.data.sequences import Sequences, is_sequence, joined_column, kinds_in
 from homc_jax.errors import InputError, is_iterable, warn
+from homc_jax.frames import as_pandas
 
 
 def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = False) -> Column:
     """A value for each position. For the steps `ahead`, a flat list serves every sequence."""
-    subject = f"The covariate {name!r}"
+    subject, values = f"The covariate {name!r}", as_pandas(values)
     by_id = isinstance(values, Mapping) or _indexed_by_id(subject, values, sequences, ahead)
     if by_id:
         values = _in_order_of_ids(subject, values, sequences)
@@ -27,6 +28,8 @@ def at_positions(name: str, values: Any, sequences: Sequences, ahead: bool = Fal
             values = np.asarray(values)
         elif not hasattr(values, "dtype"):
             values = list(values)
+        if any(as_pandas(x) is not x for x in kinds_in(values)):
+            values = list(map(as_pandas, values))
         nested = any(map(is_sequence, kinds_in(values)))
         if ahead and not (by_id or nested):
             return _from_steps(subject, values, sequences)
@@ -45,7 +48,7 @@ def for_each_sequence(
     option: str, values: Any, sequences: Sequences, noun: str = "number"
 ) -> Column:
     """An argument that has one value for each sequence: in their order, or by id."""
-    subject, count = f"The argument {option}", sequences.num_sequences
+    subject, count, values = f"The argument {option}", sequences.num_sequences, as_pandas(values)
     if isinstance(values, Mapping) or _indexed_by_id(subject, values, sequences, False):
         values = _in_order_of_ids(subject, values, sequences)
     elif isinstance(values, str | bytes | set | frozenset) or not is_iterable(values):

@@ -15,6 +15,7 @@ from homc_jax.data.grids import Smooth, finite_numbers, grid_of
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.sequences import Covariate, Sequences, with_notes
 from homc_jax.errors import InputError, warn
+from homc_jax.frames import as_pandas
 
 MAX_COVARIATES = 100
 _CALENDAR_LEVELS = 60  # months, weeks or minutes need not repeat in a short stretch
@@ -188,14 +189,14 @@ def _require_two_levels(name: str, covariate: Covariate) -> None:
 
 def by_name(given: Any, known: Collection[str] | None) -> dict[str, Any]:
     """The argument `covariates` as a dict, whose names must be among any that are `known`."""
-    if given is None:
+    if (given := as_pandas(given)) is None:
         return {}
     if not (isinstance(given, Mapping) or hasattr(given, "columns")):
         raise InputError(
             "covariates must be a DataFrame or map names to values, as in {'group': values}; this "
             f"{type(given).__name__} is neither. A table's columns are named in homc.read(...)."
         )
-    pairs = [(str(name), values) for name, values in given.items()]
+    pairs = [(str(name), as_pandas(values)) for name, values in given.items()]
     if len(dict(pairs)) < len(pairs):
         raise InputError(f"Two covariates share a name: {listed(x for x, _ in pairs)}. Rename one.")
     if known is not None and (extra := [name for name, _ in pairs if name not in known]):

@@ -13,6 +13,7 @@ import numpy as np
 
 from homc_jax.data.columns import Column, check_length, objects
 from homc_jax.errors import InputError, is_iterable, warn
+from homc_jax.frames import as_pandas
 
 MISSING = -1
 MAX_STATES = 200
@@ -51,6 +52,8 @@ def number_in(label: Any) -> float | None:
         return float(label) if _NUMBER.fullmatch(label.strip()) else None
     try:
         return float(label) if isinstance(label, numbers.Real) else None
+    except TypeError:  # NumPy counts a duration as a whole number
+        return None
     except OverflowError:  # as the same number does when it is spelt
         return math.inf if label > 0 else -math.inf
 
@@ -73,12 +76,14 @@ def listed(labels: Iterable[Any], most: int = 6) -> str:
 
 
 def plain(label: Any) -> Any:
-    """A NumPy or JAX scalar as the Python value that prints the same."""
+    """A NumPy, JAX or pyarrow scalar as the Python value that prints the same."""
     if isinstance(label, np.floating):
         return float(str(label))
     if isinstance(label, np.datetime64 | np.timedelta64):
         return None if np.isnat(label) else label
-    return label.item() if getattr(label, "ndim", None) == 0 else label
+    if getattr(label, "ndim", None) == 0:
+        return label.item()
+    return label.as_py() if hasattr(label, "as_py") else label
 
 
 def characters(text: str, states_given: bool) -> Sequence[str]:
@@ -117,7 +122,7 @@ def label_list(name: str, labels: Any) -> list[Any]:
     """Check an option that lists labels. A string lists one-character labels."""
     if not is_iterable(labels) or isinstance(labels, set | frozenset | dict | bytes):
         raise InputError(f"{name} must be a list of labels, in order, not {labels!r}.")
-    values = [plain(label) for label in labels]
+    values = [plain(label) for label in as_pandas(labels)]
     if not all(isinstance(label, Hashable) for label in values):
         raise InputError(f"{name} must be a flat list of labels, not {labels!r}.")
     return values
@@ -301,7 +306,7 @@ def codes_of(option: str, labels: Any, states: Sequence[Hashable]) -> tuple[int,
     is_one = isinstance(labels, str | bytes) or not is_iterable(labels)
     if is_one or (isinstance(labels, tuple) and labels in states):
         labels = [labels]
-    labels = list(map(plain, labels))
+    labels = list(map(plain, as_pandas(labels)))
     if unknown := [x for x in labels if not isinstance(x, Hashable) or identity(x) not in known]:
         raise InputError(
             f"{option} has {listed(unknown)}, which is not among the states ({listed(states, 20)})."

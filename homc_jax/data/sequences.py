@@ -8,14 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homc_jax.data.columns import Column, column_of, starts_of
-from homc_jax.data.labels import (
-    MAX_STATES,
-    MISSING,
-    categories_of,
-    encode,
-    listed,
-    refuse_non_categories,
-)
+from homc_jax.data.labels import MAX_STATES, MISSING, encode, listed, refuse_non_categories
 from homc_jax.errors import InputError
 
 ID, POSITION, TIME_IN_STATE = "id", "position", "time_in_state"  # the derived covariates
@@ -48,6 +41,9 @@ class ReadOptions(NamedTuple):
     rename: tuple[tuple[Any, Any], ...] = ()
     outcome: Any = None
     outcome_counts: tuple[tuple[Any, Any], ...] = ()  # outcomes, each with its column
+    events: bool = False
+    transitions: bool = False
+    transpose: bool = False
 
     @property
     def names_columns(self) -> bool:
@@ -64,6 +60,7 @@ class ReadOptions(NamedTuple):
         is_named = self.repeats not in (None, LAST_FIELD)
         return (
             bool(self.covariates or self.where or self.outcome_counts)
+            or (self.transitions or self.transpose)
             or is_named
             or any(name is not None for name in single)
         )
@@ -314,11 +311,20 @@ def kinds_in(values: Any) -> list[Any]:
     return list(dict(zip(map(type, values), values, strict=True)).values())
 
 
-def declared_states(sources: Sequence[Any]) -> list[Any] | None:
-    """The states that Categorical data declares, or None for other data."""
-    categories = categories_of(sources)
+def declared_states(categories: list[Any] | None, total: int) -> list[Any] | None:
+    """The states that the categories of `total` values declare, or None for other data."""
     if categories is None or len(categories) < 2:
         return None
     if len(categories) > MAX_STATES or any(isinstance(x, float) and x % 1 for x in categories):
-        refuse_non_categories(categories, sum(map(len, sources)))
+        refuse_non_categories(categories, total)
     return categories
+
+
+def collapsed(sequences: Sequences) -> Sequences:
+    """Each run of one state, or of missing values, as its first value."""
+    is_first = sequences.codes != np.roll(sequences.codes, 1)
+    is_first[starts_of(sequences.lengths)[sequences.lengths > 0]] = True
+    before = np.append(0, is_first.cumsum())
+    lengths = np.diff(before[np.append(0, sequences.lengths.cumsum())])
+    runs = values_at(sequences, np.flatnonzero(is_first), np.arange(len(lengths)), lengths)
+    return with_provenance(with_notes(runs, "Each run of a state counts once."), is_rearranged=True)

@@ -16,10 +16,11 @@ from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import positions_in
 from homc_jax.data.sequences import Covariate, Sequences
 from homc_jax.errors import InputError
+from homc_jax.frames import as_pandas, is_frame
 from homc_jax.plots._canvas import across, axes, in_rows, panels, state_colours, state_legend
 from homc_jax.plots._text import label_rows, literal, name_axes, short_labels
 from homc_jax.readers.objects import as_sequences
-from homc_jax.readers.reading import is_frame, read
+from homc_jax.readers.reading import read
 
 MAX_WRAPPED, MAX_PICTURE_ROWS, MAX_PICTURE_COLUMNS = 20_000, 600, 1000
 MAX_GROUPS, MAX_STEPS_SHOWN = 12, 200
@@ -31,11 +32,8 @@ def _data_and_groups(data: Any, by: Any) -> tuple[Sequences, Covariate | None]:
     if tables_of.dispatch(type(data)) is not tables_of.dispatch(object):
         fitted = tables_of(data).sequences
     else:
-        fitted = (
-            read(data, covariate=by)
-            if is_frame(data) and isinstance(by, str)
-            else as_sequences(data)
-        )
+        is_named = is_frame(data := as_pandas(data)) and isinstance(by, str)
+        fitted = read(data, covariate=by) if is_named else as_sequences(data)
     if by is not None and not isinstance(by, str):
         fitted, by = with_covariates(fitted, {"group": by}), "group"
     fitted = repeated(fitted)

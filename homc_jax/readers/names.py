@@ -1,13 +1,14 @@
 """What a column's name says of its contents. The patterns are those of single words."""
 
 import re
+import unicodedata
 from collections.abc import Hashable
-
-from homc_jax.readers.tables import folded
+from typing import Any
 
 CALENDAR = ["year", "quarter", "month", "week", "date", "day", "hour", "time", "minute", "second"]
 BEGIN = r"begin\w*|beg|start\w*|onset|from|entry"
 END = r"end\w*|stop|offset|to|until|exit|finish|complete"
+TIME = rf"time\w*|date\w*|{BEGIN}"
 _ROLES = {
     "id": "[pu]?id|subj(ect)?|person|participant|patient|individual|respondent|user|customer|case"
     "|session|seq(uence)?|series|animal",
@@ -18,6 +19,13 @@ _ROLES = {
 _OWNER = _ROLES["id"] + "|[gu]uid|trace|ticket|visitor|cookie|client|account|journey"
 _UNIT = "(second|sec|minute|min|hour|day|week|month|year|epoch|frame)s"
 _CLOCK = r"begin\w*|start\w*|onset|(date)?time(stamp)?|date|ts|created|epoch|order|seq"
+COUNT = "counts?|freq(uency)?"
+
+
+def folded(name: Any) -> str:
+    """Without case, spacing, or the mark that makes a header a comment."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\s_]+|^[#%]\s*(?=\w)", " ", text).strip()
 
 
 def words_in(name: Hashable) -> list[str]:
@@ -62,3 +70,10 @@ def names_length(name: Hashable) -> bool:
 
 def names_sequences(name: Hashable) -> bool:
     return _says_only(name, "seq(uence)?s?|series|string|path", "dna|rna|protein|state")
+
+
+def name_pairs(ends: Any) -> list[tuple[Any, Any]]:
+    """The ways to read FIRST:LAST as two names, which may hold colons themselves."""
+    if isinstance(ends, str):
+        return [(ends[:at], ends[at + 1 :]) for at, x in enumerate(ends) if x == ":"]
+    return [(ends[0], ends[1])] if isinstance(ends, list | tuple) and len(ends) == 2 else []

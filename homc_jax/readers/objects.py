@@ -10,7 +10,7 @@ import numpy as np
 
 from homc_jax.data.columns import MAX_VALUES, check_length
 from homc_jax.data.ends.ruling import as_history
-from homc_jax.data.labels import characters, decoded, encode, identity, listed
+from homc_jax.data.labels import categories_of, characters, decoded, encode, identity, listed
 from homc_jax.data.sequences import (
     Sequences,
     declared_states,
@@ -20,8 +20,15 @@ from homc_jax.data.sequences import (
     kinds_in,
 )
 from homc_jax.errors import InputError, warn
-from homc_jax.readers.reading import is_frame, read, read_like
-from homc_jax.readers.signs import inner_separator
+from homc_jax.frames import as_pandas, is_frame
+from homc_jax.readers.checks.evidence import Evidence
+from homc_jax.readers.checks.marks import missing_values
+from homc_jax.readers.findings import LISTED, Finding
+from homc_jax.readers.plans import Draft, Plan
+from homc_jax.readers.reading import read, read_like
+from homc_jax.readers.request import Request
+from homc_jax.readers.separators import inner_separator
+from homc_jax.readers.source import Source
 
 _JUDGED = 1000  # values or rows
 
@@ -39,7 +46,7 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
                 "Read the file with homc.read(path, states=...)."
             )
         return replace(data, states=encoding.states, codes=encoding.codes)
-    if is_frame(data):
+    if is_frame(data := as_pandas(data)):
         return read(data, states=states)
     if getattr(data, "ndim", 1) == 3 and data.shape[2] == 1:
         data = data[:, :, 0]
@@ -54,16 +61,23 @@ def as_sequences(data: Any, states: Iterable[Any] | None = None) -> Sequences:
         )
     doubt = _other_reading(parts)
     try:
-        sequences = from_labels(parts, declared_states(parts) if states is None else states)
+        categories = categories_of(parts) if states is None else None
+        declared = categories and declared_states(categories, sum(map(len, parts)))
+        sequences = from_labels(parts, declared if states is None else states)
     except InputError as error:
         raise InputError(f"{doubt} {error}" if doubt else str(error)) from None
     if doubt and states is None:
         warn(f"{doubt} If not, list the states in `states`.")
+    elif states is None:
+        draft = Draft(decoded(sequences.states, sequences.codes[:0]), sequences.lengths)
+        for finding in missing_values(Evidence(Plan(Source(), Request()), draft, sequences)):
+            warn(Finding(f"{finding.sign}. If so, put None in its place", {}, LISTED).text())
     return sequences
 
 
 def as_new(fitted: Sequences, data: Any) -> Sequences:
     """Data for a fit's methods, read as the fitted data was."""
+    data = as_pandas(data)
     return read_like(fitted, data) if is_frame(data) else as_sequences(data, fitted.states)
 
 
@@ -146,6 +160,8 @@ def _parts(data: Any) -> Sequence[Any]:
         data = list(islice(data, MAX_VALUES + 1))
     check_length(len(data))
     kinds = kinds_in(data)
+    if any(as_pandas(value) is not value for value in kinds):
+        return _parts(list(map(as_pandas, data)))
     if any(isinstance(value, Sequences) for value in kinds):
         raise InputError("What homc.read returns cannot be listed. Put the sequences in one file.")
     nested = [is_sequence(value) for value in kinds]

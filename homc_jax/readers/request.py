@@ -1,48 +1,81 @@
-"""What `homc.read` was asked for: its arguments, checked, and a fit's own as defaults."""
+"""What `homc.read` was asked for: its arguments, checked."""
 
 import codecs
 import csv
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 from homc_jax.data.grids import cutting_rules
-from homc_jax.data.labels import identity, label_list, outside, plain
+from homc_jax.data.labels import identity, is_missing, label_list, outside, plain
 from homc_jax.data.sequences import ReadOptions
-from homc_jax.errors import InputError, is_iterable, warn
-from homc_jax.readers.tables import Table, folded, names_in
-from homc_jax.readers.times.parsing import is_date, stem
+from homc_jax.errors import InputError, is_iterable
+from homc_jax.readers.names import folded, name_pairs
 from homc_jax.words import FORMULA_STARTS
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_EXCLUSIVE = (
+    ("wide", "split", "spells", "duration"),
+    ("transitions", "transpose", "split", "spells", "duration"),
+    ("events", "spells", "duration"),
+    ("events", "step"),
+    ("time", "split"),
+)
 
 
-class Request(NamedTuple):
-    options: ReadOptions = ReadOptions()
+@dataclass(frozen=True)
+class Request:
+    """`options` begin as those that were `asked` for, and gain a fit's and a format's."""
+
+    asked: ReadOptions = field(default_factory=ReadOptions)
+    options: ReadOptions = field(default_factory=ReadOptions)
     states: list[Any] | None = None
     missing: tuple[Any, ...] = ()
     usual: ReadOptions | None = None  # a fit's, which hold where the data has a use for them
     end: Any = None
 
-    @property
+    @cached_property
     def declared(self) -> set[Any]:
         """The labels that the user has listed, which no guess may overrule."""
         return {*map(identity, [*(self.states or []), *self.missing]), *self.new_names}
 
-    @property
+    @cached_property
     def new_names(self) -> dict[Any, Any]:
         """By each old label's identity. A fit's own output guards a formula with an apostrophe."""
         guarded = [x for x in self.states or () if self.usual and str(x).startswith(FORMULA_STARTS)]
         pairs = [*((f"'{state}", state) for state in guarded), *(self.setting("rename") or ())]
         return {identity(old): new for old, new in pairs}
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         return names_in(self.options) | names_in(self.usual or ReadOptions())
 
     def setting(self, name: str) -> Any:
         """An option, or else the fit's."""
         return getattr(self.options, name) or (self.usual and getattr(self.usual, name))
+
+    def declares(self, labels: Iterable[Any]) -> bool:
+        return all(is_missing(x) or identity(x) in self.declared for x in labels)
+
+    def with_options(self, **changes: Any) -> "Request":
+        return replace(self, options=self.options._replace(**changes))
+
+
+def is_given(value: Any) -> bool:
+    """A column may be named 0."""
+    return value is not None and value is not False and not (isinstance(value, tuple) and not value)
+
+
+def names_in(options: ReadOptions) -> set[str]:
+    """Every name of a column that the options may hold, folded."""
+    ends = [x for pair in (*name_pairs(options.wide), *name_pairs(options.spells)) for x in pair]
+    named = [options.id, options.time, options.column, *ends, *options.covariates]
+    named += [options.repeats, options.weight, options.duration, *(k for k, _ in options.where)]
+    named += [options.outcome, *(name for _, name in options.outcome_counts)]
+    named += options.time.split(",") if isinstance(options.time, str) else []
+    return {folded(name) for name in named if name is not None} - {""}
 
 
 def request_for(
@@ -54,7 +87,6 @@ def request_for(
     smooth: Any = None,
     count: Any = None,
     time: Any = None,
-    collapse: Any = False,
     where: Any = None,
     rename: Any = None,
     end: Any = None,
@@ -64,13 +96,13 @@ def request_for(
     """The arguments are those of `homc.read`."""
     pairs = covariate.items() if isinstance(covariate, Mapping) else ()
     rules = cutting_rules(bins, smooth)
+    others |= {x: bool(others.get(x)) for x in ("collapse", "events", "transitions", "transpose")}
     options = ReadOptions(
         time=",".join(map(str, time)) if isinstance(time, list) else time,
         covariates=(*_several(covariate), *rules),
         levels={k: label_list(f"The levels of {k!r}", x) for k, x in pairs if x is not None},
         bins=rules,
         repeats=count,
-        collapse=bool(collapse),
         where=tuple((str(k), _several(x)) for k, x in _pairs("where", where)),
         rename=_listed_pairs("rename", rename),
         outcome_counts=_listed_pairs("outcome_counts", outcome_counts),
@@ -78,7 +110,8 @@ def request_for(
     )
     missing = [missing] if isinstance(missing, str) else missing
     return Request(
-        _checked(options),
+        options := _checked(options),
+        options,
         None if states is None else label_list("states", states),
         () if missing is None else tuple(label_list("missing", missing)),
         end=end,
@@ -91,13 +124,9 @@ def _checked(options: ReadOptions) -> ReadOptions:
             raise InputError(f"{name} must be some text, not {text!r:.60}.")
     if options.ties is not None and str(options.ties) not in ("keep", "error"):
         raise InputError(f"ties must be 'keep' or 'error', not {options.ties!r:.60}.")
-    ways = [x for x in ("wide", "split", "spells", "duration") if getattr(options, x) is not None]
-    if len(ways) > 1:
-        raise InputError(f"{' and '.join(ways)} describe different layouts. Give one of them.")
-    if options.time is not None and (options.split or options.spells is not None):
-        raise InputError(f"With {ways[0]}, the values have their order already. Leave out time.")
-    if options.step is not None and options.spells is None and options.duration is None:
-        raise InputError("step is the size of a step within a spell. Give spells or duration too.")
+    for names in _EXCLUSIVE:
+        if len(both := [x for x in names if is_given(getattr(options, x))]) > 1:
+            raise InputError(f"{' and '.join(both)} describe different layouts. Give one of them.")
     if options.outcome_counts and (options.outcome, options.repeats) != (None, None):
         raise InputError(
             "outcome_counts gives both outcomes and counts. Leave out outcome and count."
@@ -150,65 +179,3 @@ def listed_values(value: Any, labels: Iterable[Any]) -> list[Any]:
         if isinstance(value, str) and "," in value and outside(labels, [value])
         else [value]
     )
-
-
-def with_defaults(table: Table, given: ReadOptions, usual: ReadOptions) -> ReadOptions:
-    """The options `given`, and those `usual` ones that fit the table and do not contradict them."""
-    options = given._replace(**_roles(table, given, usual))
-    states = names_in(options._replace(id=None, time=None, covariates=()))
-    named = set(map(folded, given.covariates))
-    found = [x for x in usual.covariates if table.has(x) and folded(x) not in states]
-    amounts = {role: getattr(usual, role) for role in ("repeats", "weight")}
-    if given.outcome is None and not given.outcome_counts:
-        amounts["outcome"] = usual.outcome
-        if given.repeats is None and all(table.has(name) for _, name in usual.outcome_counts):
-            options = options._replace(outcome_counts=usual.outcome_counts)
-    if (given.wide, given.split, given.spells, given.duration) == (None,) * 4:
-        spells = names_in(ReadOptions(spells=usual.spells))
-        has_spells = options.time is None and sum(map(table.has, spells)) >= max(
-            min(len(spells), 2), 1
-        )
-        options = options._replace(
-            spells=usual.spells if has_spells else None,
-            duration=usual.duration if usual.duration and table.has(usual.duration) else None,
-            split=usual.split if options.time is None and options.wide is None else None,
-        )
-    return options._replace(
-        step=given.step or usual.step,
-        ties=given.ties or usual.ties,
-        **{k: x for k, x in amounts.items() if x and getattr(given, k) is None and table.has(x)},
-        covariates=(*given.covariates, *(x for x in found if folded(x) not in named)),
-        levels={**{name: usual.levels[name] for name in found}, **given.levels},
-    )
-
-
-def _roles(table: Table, given: ReadOptions, usual: ReadOptions) -> dict[str, Any]:
-    names = {role: [getattr(usual, role)] for role in ("id", "time", "column")}
-    names = {role: x for role, x in names.items() if x != [None]}
-    names |= {"wide": list(usual.wide)} if usual.wide else {}
-    found = {role for role, some in names.items() if all(map(table.has, some))}
-    # Numbers say nothing of what a column holds, unless all of them fit.
-    if found != names.keys() and all(x.isdigit() for some in names.values() for x in some):
-        return {}
-    if given.wide is not None:
-        found -= {"time", "column"}
-    if given.time is not None or given.column is not None:
-        found -= {"wide"}
-    taken = names_in(given._replace(covariates=()))
-    free = [
-        x for x in found if getattr(given, x) is None and taken.isdisjoint(map(folded, names[x]))
-    ]
-    return {role: getattr(usual, role) for role in free}
-
-
-def warn_of_later_times(table: Table, options: ReadOptions) -> None:
-    """A wide table that has grown since the fit would otherwise be cut short unnoticed."""
-    after = table.span(options.wide).stop
-    if after == len(table.names) or folded(table.names[after]) in names_in(options):
-        return
-    last, name = table.names[after - 1 : after + 1]
-    if (is_date(last) and is_date(name)) or (stem(last) and stem(last) == stem(name)):
-        warn(
-            f"The states were read up to the column {last!r}, as in the fit, but {name!r} follows. "
-            "To read on, give --wide FIRST:LAST (wide= in homc.read)."
-        )

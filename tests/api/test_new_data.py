@@ -127,3 +127,21 @@ def test_numbered_columns_do_not_cut_plain_sequences(reread):
     rows, layout = "p,a,b\nq,b,b\n", {"id": 1, "wide": "2:3"}
     assert reread(rows, layout, rows).ids == ("p", "q")
     assert labels_of(reread(rows, layout, "a,a,b\nb,b,a\n")) == [list("aab"), list("bba")]
+
+
+def test_the_header_of_one_column_of_sequences_is_no_sequence(reread):
+    songs = "song\nsonng\ngnoos\n"
+    data = reread(songs, {"column": "song", "split": "chars"}, songs)
+    assert labels_of(data) == [list("sonng"), list("gnoos")]
+
+
+def test_the_step_of_spells_is_not_that_of_a_new_tables_times(reread):
+    layout = {"duration": "d", "step": 30}
+    data = reread("d,state\n60,a\n30,b\n", layout, "time,state\n1,a\n2,b\n")
+    assert labels_of(data) == [list("ab")]
+
+
+def test_a_fit_of_transitions_reads_sequences_too(reread):
+    assert labels_of(reread(",a,b\na,2,3\nb,1,0\n", {}, "t,state\n1,a\n2,b\n3,b\n")) == [
+        list("abb")
+    ]

@@ -1,11 +1,12 @@
 """Small files in many layouts, with their right readings."""
 
 import datetime as dt
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from tests.readers.files import workbook
+from tests.readers.files import workbook, xes
 
 BOUTS = ["abcabcaab", "bbacabbca", "cabbacacb", "aabcbcabc", "bacbacbba", "ccabacabb"]
 WORDS = {"a": "paid ad", "b": "e-mail", "c": "direct"}
@@ -30,6 +31,50 @@ def spelt(*texts):
 
 def day(number):
     return dt.date(2023, 12, 25) + dt.timedelta(number)
+
+
+def panel(header, times, row=lambda id, t, x: (id, t, x)):
+    """Each of the `BOUTS` at these times, as far as they go."""
+    rows = (row(id, t, x) for id, own in enumerate(BOUTS) for t, x in zip(times, own, strict=False))
+    return lines(header, *rows)
+
+
+def wide(names, rows=BOUTS):
+    return lines(f"id,{names}", *((id, *own) for id, own in enumerate(rows)))
+
+
+def at(times, rows=BOUTS):
+    """Each row's values at these steps, and gaps between them."""
+    each = (dict(zip(times, own, strict=False)) for own in rows)
+    return [[own.get(t) for t in range(min(own), max(own) + 1)] for own in each]
+
+
+def one_hot(states=SONG):
+    return [(t, *(int(x == state) for state in "abc")) for t, x in enumerate(states)]
+
+
+WAVES, YEARS = [0, 1, 5, 10, 15], [0, 1, 2, 4, 5, 6, 7, 9, 10]
+CLICKS = [0, 1, 2, 40, 41, 42, 300, 301, 420]
+CHANGES = ["abcabacbc", "bacbcabac", "cabcbacab"]
+STAYS = [0, 1, 3, 4, 7, 8, 10, 11, 12]
+STAYED = [[own[np.searchsorted(STAYS, t, "right") - 1] for t in range(13)] for own in CHANGES]
+DIGITS = [x.translate({97: "1", 98: "2", 99: "3"}) for x in BOUTS]
+FUNNELS = [["seo", "mail", "app"], ["seo", "app"], ["mail", "app"], ["seo"]] * 4
+ENDINGS = [[*x[:4], "null" if n % 2 else "sale"] for n, x in enumerate(BOUTS)]
+RUNS = ["aaabbbbbc", "bccaaaabb", "cccccabbb", "abbcccaaa"]
+PAIRS = ["aa", "ab", "ba"]
+
+
+def runs(form, separator="-"):
+    each = ([form.format(x, len(list(run))) for x, run in groupby(own)] for own in RUNS)
+    return lines(*map(separator.join, each))
+
+
+def changes(header, time):
+    rows = (
+        (n, time(t), x) for n, own in enumerate(CHANGES) for t, x in zip(STAYS, own, strict=True)
+    )
+    return lines(header, *rows)
 
 
 # What is in the file, the options first tried, and its sequences.
@@ -138,6 +183,89 @@ MISREAD = {
     "continents": (lines(*["EU", "NA", "AS", "EU"] * 3), {}, [["EU", "NA", "AS", "EU"] * 3]),
     "RNA": (">x\nACGT\n>y\nACGU\n", {}, spelt("ACGT", "ACGT")),
     "a later sheet": (workbook(About=[["Rain"], ["Oslo"]], Days=[[x] for x in SONG]), {}, [SONG]),
+    "uneven waves": (panel("id,year,state", WAVES), {}, at(WAVES)),
+    "uneven columns": (wide("y0,y1,y5,y10,y15", [x[:5] for x in BOUTS]), {}, at(WAVES)),
+    "a skipped year": (
+        panel("id,date,state", [dt.date(2000 + t, 1 + t * 5 % 12, 9) for t in YEARS]),
+        {},
+        at(YEARS),
+    ),
+    "a skipped month": (
+        panel("id,date,state", [dt.date(2000, 1 + t, 1 + t * t % 27) for t in YEARS]),
+        {},
+        at(YEARS),
+    ),
+    "clicks": (
+        panel("case,time,state", CLICKS, lambda id, t, x: (id, t + 1000 * id, x)),
+        {},
+        spelt(*BOUTS),
+    ),
+    "changes": (changes("id,minute,state", int), {}, STAYED),
+    "yearly changes": (changes("id,date,state", lambda t: f"{2000 + t}-12-31"), {}, STAYED),
+    "spells of years": (
+        changes("id,date,state", lambda t: dt.date(2000 + t, 12, 1 + t * t % 27)),
+        {"spells": "date:"},
+        STAYED,
+    ),
+    "unassigned": (lines(*map(str, [0, 1, -1, 2, 2, 1, 0])), {}, spelt("01_2210")),
+    "refusals": (
+        wide("w1,w2,w3", [(1, -8, 2), (3, -7, 1), (2, 2, 3)]),
+        {},
+        spelt("1_2", "3_1", "223"),
+    ),
+    "zeros": (
+        wide("v1,v2,v3,v4,v5,v6", [x[: 6 - n % 4].ljust(6, "0") for n, x in enumerate(DIGITS)]),
+        {},
+        spelt(*(x[: 6 - n % 4] for n, x in enumerate(DIGITS))),
+    ),
+    "a void factor": (
+        pd.DataFrame([[*"ab*a"], [*"bb%%"]], dtype=pd.CategoricalDtype([*"ab*%"])),
+        {"wide": (0, 3)},
+        spelt("ab_a", "bb"),
+    ),
+    "null": (lines(*map(" > ".join, ENDINGS)), {"split": ">"}, ENDINGS),
+    "a matrix": ("from,a,b\na,2,3\nb,1,0\n", {"wide": "a:b"}, spelt(*PAIRS)),
+    "a bare matrix": ("20 31\n14 0\n", {}, spelt("11", "12", "21")),
+    "pairs": ("from,to,n\na,a,2\na,b,3\nb,a,1\n", {"wide": "from:to"}, spelt(*PAIRS)),
+    "sites": (
+        lines("day,north,east,west", *zip(range(9), *BOUTS[:3], strict=True)),
+        {"wide": "north:west"},
+        spelt(*BOUTS[:3]),
+    ),
+    "numbered sites": (
+        lines(
+            "frame,s1,s2,s3,s4",
+            *zip(range(36), *(sorted(x * 4, key=x.index) for x in RUNS), strict=True),
+        ),
+        {"wide": "s1:s4"},
+        [sorted(x * 4, key=x.index) for x in RUNS],
+    ),
+    "sorted as text": (
+        wide("t1,t10,t2,t3,t4,t5,t6,t7,t8,t9", [[x[0], "a", *x[1:]] for x in BOUTS]),
+        {"wide": "t1:t10"},
+        spelt(*(f"{x}a" for x in BOUTS)),
+    ),
+    "two measures": (
+        wide("x1,y1,x2,y2,x3,y3", [f"{x[0]}p{x[1]}q{x[2]}p" for x in BOUTS]),
+        {"wide": "x1:x3"},
+        spelt(*(x[:3] for x in BOUTS)),
+    ),
+    "compact runs": (runs("{}{}"), {"split": "-"}, spelt(*RUNS)),
+    "numbered indicators": (
+        lines("t,s1,s2,s3", *one_hot()),
+        {"wide": "s1:s3"},
+        [[f"s{1 + 'abc'.index(x)}" for x in SONG]],
+    ),
+    "bare indicators": (
+        lines(*(x[1:] for x in one_hot())),
+        {},
+        [[str(1 + "abc".index(x)) for x in SONG]],
+    ),
+    "two counts": ("a,b,b,3\nb,a,6.0\n", {}, spelt("abb", "ba")),
+    "a column of counts": ("path,count\na>b,3\nb>b>a,1\n", {"split": ">"}, spelt("ab", "bba")),
+    "funnels": (lines(*map(">".join, FUNNELS)), {}, FUNNELS),
+    "spaced funnels": (lines(*map(" > ".join, FUNNELS[:3])), {}, FUNNELS[:3]),
+    "one path": ("home>cart>home>pay", {}, [["home", "cart", "home", "pay"]]),
 }
 
 
@@ -224,4 +352,45 @@ READABLE = [
         {},
         ["ab"],
     ),
+    ("t,state\n1,a\n2,b\n2,b\n9,a\n10,b\n", {"events": True}, ["abbab"]),
+    ("id,t1,t2,t4\n1,a,b,a\n2,b,b,a\n", {"events": True}, ["aba", "bba"]),
+    ("t,state\n0.2,a\n1.9,b\n3.0,a\n", {"step": 1}, ["ab_a"]),
+    ("t,state\n0.1,a\n0.2,b\n0.3,a\n0.7,b\n", {"step": 0.1}, ["aba___b"]),
+    ("year,state\n2000,a\n2002,b\n2004,a\n", {"step": "1y"}, ["a_b_a"]),
+    ("date,state\n2020-12-31,a\n2021-01-01,b\n2023-06-09,a\n", {"step": "1y"}, ["ab_a"]),
+    ("date,state\n2020-03-31,a\n2020-04-01,b\n2020-12-09,a\n", {"step": "1q"}, ["ab_a"]),
+    ("date,state\n2020-01-31,a\n2020-02-01,b\n2020-04-09,a\n", {"step": "1mo"}, ["ab_a"]),
+    ("date,state\n2024-01-07,a\n2024-01-08,b\n2024-01-28,a\n", {"step": "1w"}, ["ab_a"]),
+    ("t,state\n2024-01-01T23:30+09:00,a\n2024-01-02T00:30+09:00,b\n", {"step": "1d"}, ["ab"]),
+    ("date,state\n2008-12-31,a\n2011-12-31,b\n2012-12-31,a\n", {"spells": "date:"}, ["aaaba"]),
+    ("date,state\n2008-01-15,a\n2008-03-15,b\n2008-04-15,a\n", {"spells": "date:"}, ["aaba"]),
+    ("date,state\n2008-01-31,a\n2008-03-31,b\n", {"spells": "date:", "step": 30}, ["aab"]),
+    ("date,state\n2008-12-02,a\n2011-12-30,b\n", {"spells": ":date", "step": "1y"}, ["abbb"]),
+    (
+        "b,e,state\n2010-01-15,2010-03-10,a\n2010-03-11,2010-04-30,b\n2010-06-02,2010-06-20,a\n",
+        {"spells": "b:e", "step": "1mo"},
+        ["aabb_a"],
+    ),
+    (",a,b\na,2,3\nb,1,0\n", {}, PAIRS),
+    ('"a" "b"\n"a" 2 3\n"b" 1 0\n', {}, PAIRS),
+    (",a,b,Total\na,2,3,5\nb,1,,1\nTotal,3,3,6\n", {}, PAIRS),
+    (",1,2\n1,20,31\n2,14,0\n", {}, ["11", "12", "21"]),
+    ('"","Var1","Var2","Freq"\n"1","a","a",2\n"2","a","b",3\n"3","b","a",1\n', {}, PAIRS),
+    ("to,from\na,a\nb,a\na,b\n", {"transitions": True}, PAIRS),
+    ("day,x,y\n2,b,a\n1,a,a\n4,a,\n", {"transpose": True}, ["ab_a", "aa"]),
+    ("a,b\nb,b\na,a\n", {"transpose": True}, ["aba", "bba"]),
+    ("id,x1,y1,x2,y2\n1,a,p,b,q\n2,b,q,b,q\n", {"wide": "x*"}, ["ab", "bb"]),
+    (runs("{}/{}"), {"split": "-"}, RUNS),
+    (runs("({},{})"), {"split": "-"}, RUNS),
+    (runs("{}:{}", " "), {}, RUNS),
+    (lines("day,a,b,c", *one_hot([*SONG, "none", "a"])), {}, ["".join(SONG) + "_a"]),
+    (lines("day,sky_a,sky_b,sky_c", *one_hot()), {"wide": "sky_a:sky_c", "time": "day"}, [SONG]),
+    (lines("day,a,b,c,state", *((*x, "xy"[x[0] % 2]) for x in one_hot())), {}, ["xy" * 6]),
+    ("a b a\n3\nb b\n12\n", {}, ["aba", "bb"]),
+    ("3\na>b>a\n12\nb>b\n", {"split": ">"}, ["aba", "bb"]),
+    ("Primers\n>x\nACGT\n>y\nTTG\n", {}, ["ACGT", "TTG"]),
+    ("Sown in May, cut in June.\n" * 30 + ">x\nMKLWEF\n\nEnd of file\n", {}, ["MKLWEF"]),
+    (">x\n! first\nAC ; second\n# third\nGT\n//\n", {}, ["ACGT"]),
+    (">x\nmklwefmklw efm\n", {}, ["MKLWEFMKLWEFM"]),
+    (xes([[*"aba"], [*"bb"]]), {}, ["aba", "bb"]),
 ]

@@ -1,6 +1,8 @@
 """Whole sequences in a cell, spells, event logs and the like; and the signs that suggest them."""
 
+import ast
 import gzip
+import re
 import shlex
 import warnings
 
@@ -21,19 +23,26 @@ from tests.readers.samples import BOUTS, MISREAD, READABLE, lines, spelt
 def test_a_doubtful_file_names_the_option_that_reads_it_rightly(load, content, typed, expected):
     with pytest.raises((homc.InputError, homc.InputWarning)) as caught:
         load(content, **typed)
-    cure = dict(typed)
-    for name, _, value in (
-        x.partition("=") for x in _joined(shlex.split(suggested(str(caught.value))))
-    ):
-        cure[name] = value.split(",") if name in ("states", "missing") else value
-    cure = {k: x for k, x in cure.items() if not (k == "time" and "spells" in cure)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The spells begin where")
-        assert labels_of(load(content, **cure)) == expected
+        assert labels_of(load(content, **typed | _cure(str(caught.value)))) == expected
 
 
-def _joined(words):
-    return "".join(f"\n{x[2:]}" if x.startswith("--") else f"={x}" for x in words).split("\n")[1:]
+def _cure(message):
+    """The first options that a message gives for Python, which must be those of the command."""
+    call = re.search(r"give (?:--.*? \(in Python, |homc.read\(frame, )(.*?)\)\.( |$)", message)
+    if not call:
+        return dict([suggested(message).strip("- ").split()])
+    cure = {
+        x.arg: ast.literal_eval(x.value) for x in ast.parse(f"f({call[1]})").body[0].value.keywords
+    }
+    if "homc.read(frame" not in message:
+        flags = "".join(
+            f"\n{x[2:]}" if x[:2] == "--" else f"={x}" for x in shlex.split(suggested(message))
+        )
+        spelt = {k: ",".join(x) if isinstance(x, list) else x for k, x in cure.items()}
+        assert flags.split("\n")[1:] == [k if x is True else f"{k}={x}" for k, x in spelt.items()]
+    return cure
 
 
 @pytest.mark.parametrize(
@@ -89,14 +98,26 @@ def test_a_genome_on_one_line_is_read_under_a_title_from_windows(read):
         ("a b\n", {"encoding": "klingon"}, "not an encoding"),
         ("é b\n", {"encoding": "ascii"}, "not in the encoding ascii"),
         ("a b\n", {"step": 2}, "spells or duration"),
+        ("t,state\n1,a\n2,b\n", {"step": 2, "events": True}, "events and step"),
+        ("t,state\n1,a\n2,b\n", {"step": "1mo"}, "needs dates"),
+        ("t,state\n1,a\n2,b\n", {"step": "soon"}, "positive number"),
+        ("date,state\n2020-01-01,a\n2020-05-01,b\n", {"step": "1y"}, "shares a step of 1y"),
+        ("d,state\n1,a\n2,b\n", {"duration": "d", "step": "1y"}, "their own unit"),
+        (",a,b\na,0.4,0.6\nb,0.9,0.1\n", {}, "probabilities"),
+        (",a,b\na,4,-6\nb,9,1\n", {}, "negative"),
+        ("id,x,y\n1,a,p\n2,b,q\n", {"transitions": True}, "from, to and count"),
+        ("id,x,y\n1,a,b\n2,b,a\n", {"transpose": True, "id": "id"}, "each column is a sequence"),
+        ("a/999999999-b/2-a/3-b/1\n", {"split": "-"}, "limit"),
+        (lines("t,a,b", *((t, 1, int(t > 5500)) for t in range(6000))), {}, "row 5,502.*just one"),
         ("@r1\nACGT\n+\nII\n", {}, "cut short"),
         (workbook(A=[["a"], ["b"]]), {"sheet": "B"}, "no sheet 'B'"),
         (workbook(A=[["a"], ["b"], *[[]] * 99_997, [None] * 25 + ["x"]]), {}, "the cell Z100000"),
-        (b"PAR1\x15\x04", {}, "Parquet.*read_parquet"),
-        (gzip.compress(b"RDX3\nX\n\0\0", mtime=0), {}, "R data.*write.csv"),
+        (b"PAR1\x15\x04", {}, "nor a Parquet file that opens"),
+        (gzip.compress(b"RDX3\nX\n\0\0", mtime=0), {}, "nor R data that opens"),
+        ("<?xml version='1.0'?><html/>", {}, "not an XES log"),
         ("LOCUS       AB01   90 bp    DNA\nORIGIN\n", {}, "GenBank.*FASTA"),
     ],
-    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
+    ids=lambda value: "bytes" if isinstance(value, bytes) else str(value)[:40],
 )
 def test_refusals(read, content, options, cause):
     with pytest.raises(homc.InputError, match=cause):

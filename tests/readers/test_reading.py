@@ -123,7 +123,7 @@ def test_a_table_with_more_times_than_one_batch(read):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_limits(read, monkeypatch, pack):
-    monkeypatch.setattr("homc_jax.readers.text.MAX_BYTES", 1000)
+    monkeypatch.setattr("homc_jax.readers.formats.stream.MAX_BYTES", 1000)
     monkeypatch.setattr("homc_jax.data.columns.MAX_VALUES", 100)
     with pytest.raises(homc.InputError, match="GB, uncompressed"):
         read(pack(b"ab" * 501))

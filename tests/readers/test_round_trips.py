@@ -9,13 +9,14 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+import polars
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import homc_jax as homc
-from tests.readers.files import labels_of, workbook
+from tests.readers.files import WRITERS, labels_of, workbook, xes
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 ALPHABETS = [["a", "b", "c"], ["-1", "0", "10"], ["grêle", "light rain", 'a "b", c; d']]
 SPELLINGS = ["%Y-%m-%d", "%d.%m.%Y", "%b %d, %Y", "%Y-%m-%dT06:30:00+01:00", "%Y%m%d"]
 
@@ -40,9 +41,12 @@ def encoded(draw, text):
 
 @st.composite
 def saved(draw, rows):
-    form = draw(st.sampled_from([",", ";", "\t", "workbook", "frame"]))
-    if form == "frame":
-        return pd.DataFrame(rows[1:], columns=rows[0])
+    form = draw(st.sampled_from([",", ";", "\t", "workbook", "frame", "polars", *WRITERS]))
+    frame = pd.DataFrame(rows[1:], columns=rows[0])
+    if form == "polars":
+        return polars.DataFrame(rows[1:], rows[0], orient="row")
+    if form in ("frame", *WRITERS):
+        return WRITERS.get(form, pd.DataFrame)(frame)
     rows = draw(st.sampled_from([[], [["A title"], []]])) + rows
     if form == "workbook":
         return workbook(Sheet=rows)
@@ -53,7 +57,7 @@ def saved(draw, rows):
 
 
 def read(source, **options):
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, bytes):
         return homc.read(source, **options)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "data").write_bytes(source)
@@ -175,3 +179,32 @@ def test_a_log_with_ties_among_other_rows(panel, is_in_parts, data):
     source = data.draw(saved([["who", *time, "x", "status"], *rows]))
     options = {"time": time, "ties": "keep", "where": {"status": "done"}}
     assert labels_of(read(source, id="who", column="x", **options)) == panel
+
+
+@seeded
+@given(panels(), st.sampled_from([bytes, gzip.compress]))
+def test_xes(panel, pack):
+    assert labels_of(read(pack(xes(panel).encode()))) == panel
+
+
+@seeded
+@given(panels(), st.data())
+def test_transposed(panel, data):
+    rows = [[t, *own] for t, own in enumerate(itertools.zip_longest(*panel))]
+    names = [f"site{id}" for id in range(len(panel))]
+    result = read(
+        data.draw(saved([["day", *names], *data.draw(st.permutations(rows))])), transpose=True
+    )
+    assert (labels_of(result), result.ids) == (panel, tuple(names))
+
+
+@seeded
+@given(st.lists(st.integers(0, 500), min_size=9, max_size=9).filter(any), st.booleans(), st.data())
+def test_transitions(counts, is_matrix, data):
+    counted = dict(zip(itertools.product("abc", repeat=2), counts, strict=True))
+    rows = [["source", "target", "n"], *([*pair, count] for pair, count in counted.items())]
+    if is_matrix:
+        rows = [["source", *"abc"], *([x, *(counted[x, y] for y in "abc")] for x in "abc")]
+    result = read(data.draw(saved(rows)))
+    found = zip(map(tuple, labels_of(result)), result.repeats, strict=True)
+    assert {k: x for k, x in found if x} == {k: x for k, x in counted.items() if x}

@@ -237,3 +237,34 @@ def test_a_wide_frame_with_numbered_columns(read):
 def test_real_tables(name, options, shape):
     data = homc.read(shared_file(f"data/{name}"), **options)
     assert (data.num_sequences, len(data.codes), len(data.states)) == shape
+
+
+@pytest.mark.parametrize(
+    ("option", "texts", "expected"),
+    [
+        ("weight", ["0,97", "1,250", "2"], [0.97, 1.25, 2]),
+        ("weight", ["1.234,5", "987,1", "12"], [1234.5, 987.1, 12]),
+        ("weight", ["1,234.5", "987.1", "12"], [1234.5, 987.1, 12]),
+        ("weight", ["1,234", "987", "12"], [1234, 987, 12]),
+        ("count", ["2,000", "35", "1"], [2000, 35, 1]),
+        ("count", ["2,0", "35,0", "1"], [2, 35, 1]),
+    ],
+)
+def test_amounts_may_have_decimal_commas_and_marks_between_thousands(load, option, texts, expected):
+    data = load("w;t1;t2\n" + "".join(f"{x};a;b\n" for x in texts), wide="t1:t2", **{option: "w"})
+    assert (data.weights if option == "weight" else data.repeats).tolist() == expected
+
+
+def test_a_number_that_is_cut_into_bands_may_have_a_decimal_comma(load):
+    data = load("age;t1;t2\n9,5;a;b\n10,5;b;a\n", wide="t1:t2", bins={"age": [10]})
+    assert data.covariates["age"].codes.tolist() == [0, 0, 1, 1]
+
+
+def test_counts_between_the_lines_count_their_own_sequence(load):
+    assert load("a b a\n3\nb b\n12\n").repeats.tolist() == [3, 12]
+    assert load("3\na b a\n12\nb b\n").repeats.tolist() == [3, 12]
+
+
+def test_outcomes_are_renamed_too(load):
+    data = load("path,y\na>b,1\nb>a,0\n", split=">", outcome="y", rename="1=won,0=lost")
+    assert [data.outcomes.levels[x] for x in data.outcomes.codes] == ["won", "lost"]

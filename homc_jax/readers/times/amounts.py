@@ -1,14 +1,15 @@
 """Columns of times as amounts, whose differences are exact however large the times are."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
+from homc_jax.data.columns import Column, stacked
 from homc_jax.errors import InputError
-
-from .dates import DAY, SECOND
-from .parsing import Times
+from homc_jax.readers.times.dates import DAY, SECOND
+from homc_jax.readers.times.parsing import Times, lacks_time, require_filled, times_of
 
 SLACK = 1e-6  # of a step, for the rounding of decimal fractions
 # A record that is still open is often given an end in a far year, such as 9999 or 2099.
@@ -22,6 +23,7 @@ class Amounts(NamedTuple):
     ticks: Shaped[np.ndarray, "column row"]
     ticks_per_unit: int
     unit: str
+    is_date: bool = False
 
     @property
     def values(self) -> Float[np.ndarray, "column row"]:
@@ -46,25 +48,60 @@ class Amounts(NamedTuple):
         return (since if since.dtype.kind == "f" else since.view(np.uint64)) / self.ticks_per_unit
 
 
-def as_amounts(values: np.ndarray, kind: str) -> Amounts:
-    """The `Times` of a beginning and an end, or of one column, on the coarsest scale they share."""
+def amounts_of(
+    columns: Sequence[Column], names: Sequence[Any], step_unit: str | None = None
+) -> tuple[Amounts, Bool[np.ndarray, " row"]]:
+    """One column of times, or a beginning and an end; and which spells have no end yet.
+
+    Those have their beginning in its place.
+    """
+    require_filled(columns[0], f"The column {names[0]}", "a time")
+    joint = columns[0] if len(columns) == 1 else stacked(columns)
+    is_ongoing = lacks_time(columns[-1])
+    if len(columns) == 2:
+        is_ongoing |= columns[1].where(_is_last_day)
+    codes = joint.codes.reshape(len(columns), -1)
+    joint = Column(joint.labels, np.where(is_ongoing, codes[0], codes).ravel())
+    times = times_of(joint, f"The column {', '.join(map(str, names))}", may_be_clocks=False)
+    values, is_far = (x.reshape(len(columns), -1) for x in (times.values, _placeholders(times)))
+    if (is_none := is_far[0] & (values[0] >= LAST_YEAR)).any():
+        raise InputError(
+            f"The column {names[0]} has the year 9999 in row "
+            f"{is_none.argmax() + 1:,} of the data. Give a real date, or remove that row."
+        )
+    is_open = is_far[-1] & ~is_far[0]
+    return as_amounts(
+        np.where(is_open, values[0], values), times.kind, step_unit
+    ), is_ongoing | is_open
+
+
+def _is_last_day(label: Any) -> bool:
+    """Written without separators, it would make the other dates pass for plain numbers."""
+    return str(label).removesuffix(".0") == "99991231"
+
+
+def as_amounts(values: np.ndarray, kind: str, step_unit: str | None = None) -> Amounts:
+    """On the coarsest scale that the times share, unless a step's unit needs days."""
     if values.dtype.kind == "f" and ((values % 1).any() or abs(values).max() > 2**53):
         return Amounts(values, 1, "")
     values = values.astype(np.int64)
     if kind == "number":
         return Amounts(values, 1, "")
     if kind != "date" or (values % DAY).any():
-        return Amounts(values, SECOND, "second")
+        return Amounts(values, SECOND, "second", kind == "date")
     days = (values // DAY).astype("M8[D]")
-    is_first, is_last = (
-        (days + np.timedelta64(x, "D")).astype("M8[M]") != days.astype("M8[M]") for x in (-1, 1)
-    )
-    if is_first[0].all() and (is_first[-1] | is_last[-1]).all():
-        return Amounts(days.astype("M8[M]").astype(np.int64), 1, "month")
-    return Amounts(days.astype(np.int64), 1, "day")
+    months = days.astype("M8[M]")
+    day, is_last = (days - months).astype(int), (days + np.timedelta64(1)).astype("M8[M]") != months
+    are_whole = not day[0].any() and ((day[-1] == 0) | is_last[-1]).all()
+    # Dates on one day of the month, or at its end, are months only where no step is given.
+    is_aligned = step_unit is None and np.ptp(days) > np.timedelta64(0)
+    is_aligned = is_aligned and ((day == day.max()) | is_last).all()
+    if (are_whole and not step_unit) or is_aligned:
+        return Amounts(months.astype(np.int64), 1, "month", True)
+    return Amounts(days.astype(np.int64), 1, "day", True)
 
 
-def placeholders(times: Times) -> Bool[np.ndarray, " row"]:
+def _placeholders(times: Times) -> Bool[np.ndarray, " row"]:
     """Which dates are in a far year, and far `APART` from all the earlier ones."""
     if times.kind != "date":
         return np.zeros(len(times.values), bool)

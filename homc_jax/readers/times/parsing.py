@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from homc_jax.data.columns import BATCH, TEXT, Column, pooled
+from homc_jax.data.columns import BATCH, TEXT, Column, objects, pooled
 from homc_jax.data.labels import MISSING_WORDS, is_missing, listed, number_in
 from homc_jax.errors import InputError
 from homc_jax.readers.times.compact import compact_times, counted_weeks
@@ -25,6 +25,7 @@ _YEAR_FIRST = re.compile(
 )
 _NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?)(\D*)")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,.'\s]\d{3})+")
+_GROUPED = re.compile(r"(-?\d*|-?[1-9]\d{0,2}([,.'\s])\d{3}(?:\2\d{3})*(?!\2))[.,](\d+)")
 
 
 class Times(NamedTuple):
@@ -33,6 +34,7 @@ class Times(NamedTuple):
     values: np.ndarray
     kind: Literal["number", "date", "clock", "duration", "order"]
     notes: list[str]
+    ahead: Any = 0  # of UTC, for each row or for all: what gives the local time again
 
 
 def is_date(label: Any) -> bool:
@@ -83,7 +85,8 @@ def times_of(column: Column, subject: str, may_be_clocks: bool = True) -> Times:
         return Times(values, "date", [])
     column = column.used()
     times = _times(column.labels, subject, may_be_clocks)
-    return times._replace(values=times.values[column.codes])
+    ahead = times.ahead[column.codes] if np.any(times.ahead) else 0
+    return times._replace(values=times.values[column.codes], ahead=ahead)
 
 
 def _times(labels: np.ndarray, subject: str, may_be_clocks: bool) -> Times:
@@ -116,6 +119,25 @@ def _text(label: Any) -> str:
     text = str(getattr(label, "start_time", label)).strip()
     # pandas can keep an undecodable byte as a lone surrogate, which NumPy's text cannot hold.
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def plain_numbers(column: Column, are_whole: bool = False) -> Column:
+    """Amounts without decimal commas or marks between thousands, as in 0,97 or 1.234,5."""
+    column = column.used()
+    if column.labels.dtype not in (TEXT, object):
+        return column
+    texts = [x for x in column.labels if isinstance(x, str) and not is_missing(x)]
+    is_grouped = _marks_thousands(np.array(list(map(_text, texts)), TEXT))
+    is_grouped |= are_whole and all(_THOUSANDS.fullmatch(x) for x in texts if "," in x)
+
+    def respelt(label: str) -> str:
+        if is_grouped and _THOUSANDS.fullmatch(label) and ("," in label or not are_whole):
+            return re.sub(r"[^\d-]", "", label)
+        found = _GROUPED.fullmatch(label)
+        return re.sub(r"[^\d-]", "", found[1]) + f".{found[3]}" if found else label
+
+    labels = (respelt(x) if isinstance(x, str) else x for x in column.labels)
+    return Column(objects(labels), column.codes)
 
 
 def _marks_thousands(labels: np.ndarray) -> bool:
@@ -177,7 +199,8 @@ def _dates(labels: np.ndarray, subject: str) -> Times:
     midnights = np.array([number_of[text] * DAY for text in days.labels])[days.codes]
     # A daily series keeps its local hour when the clocks change, and an hourly one does not.
     daily = not np.ptp(since) and np.ptp(ahead) <= DAY / 24 and np.ptp(midnights)
-    return Times(midnights + since - (0 if daily else ahead), "date", notes)
+    ahead = ahead * (not daily)
+    return Times(midnights + since - ahead, "date", notes, ahead)
 
 
 def _offsets(clocks: list[tuple[int, int | None]], subject: str) -> np.ndarray:
@@ -204,6 +227,15 @@ def _not_a_time(label: str, subject: str) -> InputError:
         f"{subject} has {listed([label])}, which cannot be read as a time like the others. Write "
         "every time as a number, or every time as a date such as 2024-01-31 or 2024-01-31 08:30."
     )
+
+
+def require_filled(column: Column, subject: str, what: str, lacking: Any = None) -> None:
+    lacking = lacks_time(column) if lacking is None else lacking
+    if lacking.any():
+        raise InputError(
+            f"{subject} is empty or missing in row {lacking.argmax() + 1:,} of the data "
+            f"({lacking.sum():,} in all). Give every row {what}, or remove those rows."
+        )
 
 
 def lacks_time(column: Column) -> np.ndarray:

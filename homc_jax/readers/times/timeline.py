@@ -1,18 +1,30 @@
 """Rows to positions: grouped by id, ordered by time, and with room for the steps they skip."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from homc_jax.data.columns import check_length
+from homc_jax.data.sequences import ReadOptions
 from homc_jax.errors import InputError
+from homc_jax.readers.findings import Remark
 from homc_jax.readers.times.dates import DAY, SECOND
 from homc_jax.readers.times.parsing import Times
+from homc_jax.readers.times.steps import step_of, steps_holding
 
 MAX_SKIPPED = 1_000_000
+_JUDGED = 5000
 _SLACK = 0.05  # of a step: enough for rounded fractions and a logger's jitter
 _DURATIONS = {"week": 7 * DAY, "day": DAY, "hour": DAY // 24, "minute": 60 * SECOND}
+
+
+class Spacing(NamedTuple):
+    """The first times in their order, where nothing said how far apart two rows are."""
+
+    times: Times
+    inner: np.ndarray  # whether the next is of the same sequence
+    is_regular: bool
 
 
 class Timeline(NamedTuple):
@@ -20,34 +32,41 @@ class Timeline(NamedTuple):
 
     rows: np.ndarray
     lengths: np.ndarray
-    notes: list[str]
+    remarks: Sequence[Remark] = ()
+    spacing: Spacing | None = None
 
 
 def in_row_order(groups: np.ndarray) -> Timeline:
-    return Timeline(_stable_order(groups), np.bincount(groups), [])
+    return Timeline(_stable_order(groups), np.bincount(groups))
 
 
 def in_time_order(
-    groups: np.ndarray, times: Times, place: Callable[[int], str], keeps_ties: bool = False
+    groups: np.ndarray, times: Times, place: Callable[[int], str], options: ReadOptions
 ) -> Timeline:
     """`groups` numbers each row's sequence from 0, and `place` names a row's time and id."""
     if times.kind == "clock":
         times = _past_midnight(groups, times)
-    order = _order(groups, times.values)
-    inner = np.diff(groups[order]) == 0
-    steps, unit = _steps(times.values[order], inner, times.kind)
-    if not (steps.all() or keeps_ties):
+    order, lengths = _order(groups, times.values), np.bincount(groups)
+    inner, given = np.diff(groups[order]) == 0, step_of(options.step)
+    if given:
+        steps, unit = np.diff(steps_holding(times, given)[order])[inner], ""
+    else:
+        steps, unit = _steps(times.values[order], inner, times.kind)
+    if not steps.all() and (options.ties or ("keep" if options.events else "")) != "keep":
+        fault = f"shares a step of {options.step} with another" if given else "is repeated"
         raise InputError(
-            f"The time {place(order[1:][inner][steps.argmin()])} is repeated. If the rows are "
+            f"The time {place(order[1:][inner][steps.argmin()])} {fault}. If the rows are "
             "events that may share a time, give --ties keep. If they belong to different "
             "sequences, name the column that tells them apart with --id (ties= and id= in Python)."
         )
-    lengths = np.bincount(groups)
-    if not steps.any() or times.kind == "order":
+    if options.events or not steps.any() or times.kind == "order":
         return Timeline(order, lengths, times.notes)
-    if (step := _regular_step(steps)) is None:
+    step = 1 if given else _regular_step(steps)
+    first = Times(times.values[order[:_JUDGED]], times.kind, [])
+    spacing = None if given else Spacing(first, inner[: _JUDGED - 1], step is not None)
+    if step is None:
         note = "The times are irregular, so they only set the order: each value is one step."
-        return Timeline(order, lengths, [*times.notes, note])
+        return Timeline(order, lengths, [*times.notes, note], spacing)
     gaps = np.flatnonzero(steps > 1.5 * step)
     if not len(gaps):
         return Timeline(order, lengths, times.notes)
@@ -56,11 +75,11 @@ def in_time_order(
     check_skipped(skipped.sum(), len(order), longest)
     lengths += np.bincount(groups[order[before]], skipped, len(lengths)).astype(np.int64)
     note = (
-        f"The times advance by {_spelt_step(step, unit)}. Skipped steps were read as missing "
-        f"values: {skipped.sum():,.0f} in all, and at most {longest}."
+        f"The times advance by {options.step or _spelt_step(step, unit)}. Skipped steps were read "
+        f"as missing values: {skipped.sum():,.0f} in all, and at most {longest}."
     )
     rows = np.insert(order, np.repeat(before + 1, skipped.astype(np.int64)), -1)
-    return Timeline(rows, lengths, [*times.notes, note])
+    return Timeline(rows, lengths, [*times.notes, note], spacing)
 
 
 def _order(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -83,7 +102,7 @@ def _stable_order(numbers: np.ndarray) -> np.ndarray:
 
 def _past_midnight(groups: np.ndarray, times: Times) -> Times:
     """Clock times that run forward through one midnight in the order of the rows."""
-    order, lengths, _ = in_row_order(groups)
+    order, lengths, *_ = in_row_order(groups)
     values, sequence = times.values[order], groups[order]
     steps = np.where(np.diff(sequence) == 0, np.diff(values), 1)
     turns = np.concatenate([[0], np.cumsum(steps < -DAY / 2)])
@@ -149,7 +168,7 @@ def check_skipped(skipped: float, num_rows: int, longest: str) -> None:
         raise InputError(
             f"The times skip {skipped:,.0f} steps, and the limit for this table is {most:,}. The "
             f"longest gap is {longest}. Correct that time if it is a slip, or give each stretch "
-            "an id of its own."
+            "an id of its own. If the times only put events in order, give --events."
         )
     check_length(int(skipped) + num_rows)
 

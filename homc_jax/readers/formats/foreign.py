@@ -6,23 +6,14 @@ from homc_jax.errors import InputError
 
 _FRAME = "Open it with pandas.{}, and give the DataFrame to homc.read; or save it as CSV."
 _FASTA = "Convert it to FASTA, as Biopython's SeqIO.convert does."
-_UNPACK = "Unpack it, or pack it with gzip."
 _FORMATS = [
-    (rb"PAR1", "Parquet", _FRAME.format("read_parquet")),
-    (rb"ARROW1|FEA1", "Arrow", _FRAME.format("read_feather")),
-    (rb"<stata_dta>|[n-s][\x01\x02]\x01\x00", "Stata", _FRAME.format("read_stata")),
-    (rb"\$FL[23]", "SPSS", _FRAME.format("read_spss")),
     (rb"\x00{12}\xc2\xea\x81|HEADER RECORD\*{7}", "SAS", _FRAME.format("read_sas")),
-    (rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]", "R data", "Save it from R with write.csv."),
     (rb"\x93NUMPY", "NumPy", "Open it with numpy.load, and give the array to homc.fit."),
     (rb"\x89HDF|CDF[\x01\x02]", "HDF5 or netCDF", "If it is a fit, give it to homc.load."),
-    (rb"BZh\d1AY", "bzip2", _UNPACK),
-    (rb"\xfd7zXZ", "xz", _UNPACK),
     (rb"LOCUS {2,}\S+ .* (bp|aa) ", "GenBank", _FASTA),
     (rb"ID {3}\S+.*\r?\n(XX|AC)", "EMBL", _FASTA),
     (rb"CLUSTAL .*alignment|#NEXUS|# STOCKHOLM \d", "sequence alignment", _FASTA),
     (rb"@HD\tVN:|@SQ\tSN:|BAM\x01", "SAM or BAM", "Convert it with samtools fastq."),
-    (rb"\s*<\?xml", "XML", "Save it as CSV, as pm4py does with an XES log."),
     (rb'\s*(\[\s*)?\{\s*"[^"]*"\s*:', "JSON", _FRAME.format("read_json")),
 ]
 

@@ -1,37 +1,14 @@
-"""A file's bytes as text: standard input, gzip, byte-order marks and encodings."""
+"""Bytes as text: byte-order marks and encodings."""
 
 import codecs
-import gzip
-import io
-import os
 import re
-import sys
-import zlib
-from collections import deque
-from collections.abc import Iterator
-from contextlib import nullcontext
-from typing import Any
 
-from homc_jax.data.columns import check_length
 from homc_jax.data.labels import listed
-from homc_jax.errors import InputError, warn
-from homc_jax.readers.formats import refuse_foreign
+from homc_jax.errors import InputError
+from homc_jax.readers.findings import Finding, Remark
+from homc_jax.readers.formats.stream import SAMPLE
 
-MAX_BYTES = 1_000_000_000
-WORKBOOKS, _GZIP = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), b"\x1f\x8b"
-_SAMPLE, _BLOCK = 1 << 18, 1 << 24
-_PHRASE = 6  # lines with more spaces than this are not labels
-_OTHER_SCRIPTS = (
-    "cp1251",
-    "gb18030",
-    "cp932",
-    "cp949",
-    "big5",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "koi8_r",
-)
+_OTHER_SCRIPTS = "cp1251 gb18030 cp932 cp949 big5 cp1253 cp1255 cp1256 koi8_r"
 # Everyday characters, which tell the script of a text that is too short for statistics.
 _COMMON_PAIRS = {
     "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
@@ -49,66 +26,7 @@ _MARKS = (
 _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 
 
-def source_name(path: str | os.PathLike[str]) -> str:
-    return "Standard input" if path == "-" else os.fspath(path)
-
-
-def check_size(name: str, num_bytes: int) -> None:
-    if num_bytes > MAX_BYTES:
-        raise InputError(
-            f"{name} holds more than the limit of {MAX_BYTES / 1e9:g} GB, uncompressed. "
-            "Use a part of it, or save only the columns that you need."
-        )
-
-
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file, or of standard input for `-`, unpacked if it is gzipped."""
-    name = source_name(path)
-    try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            if path != "-":
-                check_size(name, os.path.getsize(path))
-            content = b"".join(_blocks(name, stream))
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-    if not content.startswith(_GZIP):
-        return content
-    try:
-        # A first pass keeps nothing, so that a small file cannot fill the memory.
-        deque(_blocks(name, gzip.GzipFile(fileobj=io.BytesIO(content))), 0)
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name} is a damaged gzip file: {error}.") from None
-
-
-def _blocks(name: str, stream: Any) -> Iterator[bytes]:
-    """The bytes, for as long as they are within the limits."""
-    size, values, start = 0, 0, b""
-    while block := stream.read(_BLOCK):
-        if not start:
-            refuse_foreign(name, start := block[:_SAMPLE].removeprefix(codecs.BOM_UTF8) or block)
-        check_size(name, size := size + len(block))
-        check_length(values := values + _least_values(start, block))
-        yield block
-
-
-def _least_values(start: bytes, block: bytes) -> int:
-    """About the fewest values or cells that a block holds, in a file that starts so."""
-    if start.startswith((_GZIP, *WORKBOOKS)) or b"\0" in start:
-        return 0
-    lines = start.splitlines()
-    if start.startswith(b"@") and len(lines) > 2 and lines[2].startswith(b"+"):
-        return len(block) * sum(map(len, lines[1::4])) // len(start)
-    if start.startswith(b">") or not re.search(rb"[\s,;|]", start.strip()):
-        letters = sum(len(x) for x in lines if x.isascii() and not x.startswith(b">"))
-        return len(block) * letters // len(start)
-    delimiter = max(b"\t,;|", key=start.count)
-    if delimiter not in start and start.count(b" ") > _PHRASE * len(lines):
-        delimiter = ord(" ")
-    return block.count(b"\n") + block.count(delimiter)
-
-
-def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str, list[Remark]]:
     """Text whose lines end in `\\n`, with a note if its encoding is a guess."""
     chosen, notes = _encoding(name, content) if encoding is None else (encoding, [])
     try:
@@ -124,22 +42,22 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str,
         raise InputError(f"{name} is not a plain text file. Save it as text in UTF-8.")
     if not text or text.isspace():
         raise InputError(f"{name} is empty. Give a file with a sequence of categories.")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+    return text.rstrip().replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
 def is_unicode(content: bytes) -> bool:
-    sample = content[:_SAMPLE].decode("utf-8", "replace")[:-1]
+    sample = content[:SAMPLE].decode("utf-8", "replace")[:-1]
     return content.startswith(tuple(mark for mark, _ in _MARKS)) or "\ufffd" not in sample
 
 
 def first_lines(text: str) -> list[str]:
     """Enough of the leading lines to judge a file by: stripped, and none of them blank."""
-    end = text.find("\n", _SAMPLE)
+    end = text.find("\n", SAMPLE)
     lines = map(str.strip, text[: len(text) if end < 0 else end].split("\n"))
     return [line for line in lines if line]
 
 
-def _encoding(name: str, content: bytes) -> tuple[str, list[str]]:
+def _encoding(name: str, content: bytes) -> tuple[str, list[Remark]]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding, []
@@ -159,10 +77,10 @@ def _encoding(name: str, content: bytes) -> tuple[str, list[str]]:
     return "utf-8", []
 
 
-def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
+def _legacy_encoding(content: bytes) -> tuple[str, list[Remark]]:
     """Accents stand singly among plain letters. For any other script, ask charset-normalizer."""
     first = re.search(rb"[\x80-\xff]", content)
-    part = content[max(first.start() - 100, 0) if first else 0 :][:_SAMPLE]
+    part = content[max(first.start() - 100, 0) if first else 0 :][:SAMPLE]
     accented = [word for word in re.findall(rb"[@-\xff]+", part) if not word.isascii()]
     words = b" ".join(dict.fromkeys(accented[:-1] or [part]))
     high = sum(map(len, runs := re.findall(rb"[\x80-\xff]+", words)))
@@ -172,7 +90,7 @@ def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
     from charset_normalizer import from_bytes  # which other files need not wait for
 
     common = [name for name, pair in _COMMON_PAIRS.items() if re.sub(pair, b"", words).isascii()]
-    candidates = ["cp1250", "cp932"] if is_western else common or list(_OTHER_SCRIPTS)
+    candidates = ["cp1250", "cp932"] if is_western else common or _OTHER_SCRIPTS.split()
     matches = from_bytes(words * (1 + 200 // len(words)), cp_isolation=candidates, threshold=1)
     best = min(
         matches,
@@ -185,21 +103,21 @@ def _legacy_encoding(content: bytes) -> tuple[str, list[str]]:
     if best is None:
         return "cp1252", []
     encoding = min(best.could_be_from_charset, key=candidates.index)
-    warn(
+    sign = (
         f"The file is not UTF-8, and was read as {encoding}, which gives labels such as "
         f"{listed(words.decode(encoding, 'replace').split(), 3)}. If they are garbled, give "
-        "--encoding, as in gbk or cp1251 (encoding= in homc.read)."
+        "--encoding, as in gbk or cp1251 (encoding= in homc.read)"
     )
-    return encoding, []
+    return encoding, [Finding(sign)]
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    text = content[:_SAMPLE].decode("utf-8", "replace")
+    text = content[:SAMPLE].decode("utf-8", "replace")
     return len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd")
 
 
 def _has_stray_nulls(content: bytes) -> bool:
     """Whether the text is UTF-8 but for a few null bytes. UTF-16 has many, or is not UTF-8."""
-    sample = content[:_SAMPLE]
+    sample = content[:SAMPLE]
     valid = "\ufffd" not in sample.decode("utf-8", "replace")[:-1]
     return valid and 20 * sample.count(b"\0") < len(sample)

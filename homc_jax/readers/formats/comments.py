@@ -3,15 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from homc_jax.data.labels import listed, number_in
 from homc_jax.errors import InputError
-from homc_jax.readers.names import role_of_name
-from homc_jax.readers.splitting import DELIMITERS, MAX_HEADER_LINES
-from homc_jax.readers.tables import folded
-from homc_jax.readers.text import first_lines
+from homc_jax.readers.formats.encoding import first_lines
+from homc_jax.readers.names import folded, role_of_name
+from homc_jax.readers.separators import DELIMITERS
 
+HEADER_LINES = 5
 _MARKS = ("#", "%", "//", "*", "\\")
 _MARKED = re.compile(r"(?m)^(#|%|//|\*|\\)(.*)\n?")
 _WORDS = re.compile(r'[^\s,;|"]+')
@@ -20,14 +20,11 @@ _SEP_LINE = re.compile(r'"?sep=(.+?)"?[,;\t]*\n', re.IGNORECASE)
 _BLANK_LINES = re.compile(r"\s*\n")
 
 
-class Body(NamedTuple):
-    text: str
-    sep: str | None
-    notes: list[str]
+def body_of(text: str, declared: set[Any], names: set[str]) -> tuple[str, str | None, list[str]]:
+    """The data, any delimiter that the text states, and notes.
 
-
-def body_of(text: str, declared: set[Any], names: set[str]) -> Body:
-    """The labels that the user has `declared`, and the `names` of columns, are no comments."""
+    The labels that the user has `declared`, and the `names` of columns, are no comments.
+    """
     text, sep = _trimmed(text), None
     if text.startswith("```"):
         text = _trimmed(re.sub(r"(^|\n)\s*```$", "", text.partition("\n")[2]))
@@ -38,7 +35,7 @@ def body_of(text: str, declared: set[Any], names: set[str]) -> Body:
         skipped += more
     if re.fullmatch(r"\s*(\[[^\[\]]*\]|\[\s*\[.*\]\s*\])", text, re.DOTALL):
         raise InputError("The file holds a list in brackets. Remove them, and leave the labels.")
-    return Body(text, sep, [f"Skipped as comments: {listed(skipped, 3)}."] if skipped else [])
+    return text, sep, [f"Skipped as comments: {listed(skipped, 3)}."] if skipped else []
 
 
 def _trimmed(text: str) -> str:
@@ -135,7 +132,7 @@ def _without_preamble(parts: list[str], rest: str, skipped: list[str]) -> tuple[
         lines, below = first_lines(parts[first]), "".join(parts[first + 1 :]) + rest
         data = first_lines(below)
         is_apart = bool(data) and not _words(lines) & _words(data)
-        is_header = all(_has_like_fields(lines[-1], line) for line in data[:MAX_HEADER_LINES])
-        if is_apart and len(lines) <= MAX_HEADER_LINES and not is_header:
+        is_header = all(_has_like_fields(lines[-1], line) for line in data[:HEADER_LINES])
+        if is_apart and len(lines) <= HEADER_LINES and not is_header:
             return _trimmed(below), skipped + lines
     return _trimmed("".join(parts) + rest), skipped

@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from homc_jax.data.columns import Column
 from homc_jax.data.labels import is_missing, listed, number_in
 from homc_jax.errors import InputError
-from homc_jax.readers.cells import Cells, opens_with_sequence
-from homc_jax.readers.layouts import counts_up
-from homc_jax.readers.names import role_of_name
-from homc_jax.readers.tables import Table, folded
+from homc_jax.readers.cells import Cells
+from homc_jax.readers.names import folded, role_of_name
+from homc_jax.readers.separators import CHARS, opens_with_sequence
+from homc_jax.readers.table import Field, Table
 from homc_jax.readers.times.parsing import is_date
 
 _TITLE_ROWS, _SAMPLE_ROWS, _SAMPLE_COLUMNS = 30, 300, 40
@@ -22,7 +24,7 @@ _NAME = re.compile(r"(?!.*(.)\1\1)[A-Z]?[a-z_ ]{1,12}")
 _RULE = re.compile(r":?[-=+]{3,}:?")
 
 
-def cells_table(cells: Cells, wanted: set[str], split: str | None = None) -> Table:
+def cells_table(cells: Cells, wanted: set[str], split: str | None) -> tuple[Table, list[str]]:
     """`cells` have no padding. `wanted` holds folded names that the user expects in the header."""
     cells = cells.keep(cells.lengths > 0)
     if not len(cells):
@@ -30,11 +32,13 @@ def cells_table(cells: Cells, wanted: set[str], split: str | None = None) -> Tab
     head = cells.rows(0, _SAMPLE_ROWS)
     wanted = {name for name in wanted if number_in(name) is None}
     top, has_header = _top_row(head, wanted)
-    if (later := _below_preamble(head, wanted, top if has_header else None)) is not None:
+    if not (has_header or top) and is_square(head):
+        has_header = True
+    elif (later := _below_preamble(head, wanted, top if has_header else None)) is not None:
         top, has_header = later, True
     if split and has_header and not any(_rank(head.row(top), wanted)[:2]):
         # The letters of a name such as `song` may all be states.
-        has_header = split == "chars" and all(map(_NAME.fullmatch, head.row(top)))
+        has_header = split == CHARS and all(map(_NAME.fullmatch, head.row(top)))
         has_header |= not opens_with_sequence(_longest_column(head.rows(top)), split)
     header = head.row(top) if has_header else []
     titles = [" ".join(filter(None, head.row(number))) for number in range(top)]
@@ -44,25 +48,32 @@ def cells_table(cells: Cells, wanted: set[str], split: str | None = None) -> Tab
     body = _data_rows(cells.rows(top + has_header), header, notes)
     if not len(body):
         raise InputError(f"The table is empty below its header ({listed(header)}).")
-    header = _fitted(header, body) if has_header else [""] * int(body.lengths.max())
-    ignored = frozenset(
-        number
-        for number, name in enumerate(header)
-        if not name and _holds_no_data(body, number, may_count=has_header and number == 0)
-    )
-    taken = set(header)
-    names: list[Hashable] = [name or _unnamed(n + 1, taken) for n, name in enumerate(header)]
-    return Table(names, len(body), body.block, notes, ignored, has_header)
+    header = _fitted(header, body) if has_header else [""] * body.width
+    fields, taken = [], set(header)
+    for at, name in enumerate(header):
+        is_idle = not name and _holds_no_data(body, at, may_count=has_header and at == 0)
+        number = f"column {at + 1}" if str(at + 1) in taken else str(at + 1)
+        fields.append(Field(name or number, partial(body.column, at), is_idle))
+    return Table(fields, len(body), has_header), notes
+
+
+def counts_up(labels: list[Any], least: int = 5) -> bool:
+    steps = pairwise(map(number_in, labels))
+    return len(labels) >= least and all(a is not None and b == a + 1 for a, b in steps)
+
+
+def is_square(cells: Cells) -> bool:
+    """Whether the first row and the first column have the same names, as a matrix of counts has."""
+    names = cells.rows(1).column(0).tolist()
+    is_named = 1 < len(names) == len(set(names)) and names in (cells.row(0), cells.row(0)[1:])
+    is_full = (cells.lengths[1:] == len(names) + 1).all()
+    return bool(is_named and is_full and None not in map(number_in, cells.row(1)[1:]))
 
 
 def _longest_column(rows: Cells) -> Column:
     """The one with the most text, which holds the sequences if any does."""
-    columns = (rows.block([n]) for n in range(min(int(rows.lengths.max()), _SAMPLE_COLUMNS)))
+    columns = (rows.column(n) for n in range(min(rows.width, _SAMPLE_COLUMNS)))
     return max(columns, key=lambda column: sum(map(len, column.tolist())))
-
-
-def _unnamed(number: int, taken: set[str]) -> str:
-    return f"column {number}" if str(number) in taken else str(number)
 
 
 def _kind(label: str) -> str:
@@ -71,9 +82,9 @@ def _kind(label: str) -> str:
 
 def _top_row(head: Cells, wanted: set[str]) -> tuple[int, bool]:
     """The table's first row, and whether it is a header."""
-    width = min(int(head.lengths.max()), _SAMPLE_COLUMNS)
+    width = min(head.width, _SAMPLE_COLUMNS)
     columns = [
-        Counter(x for x in head.block([n]).tolist() if not is_missing(x)) for n in range(width)
+        Counter(x for x in head.column(n).tolist() if not is_missing(x)) for n in range(width)
     ]
     kinds = [Counter(map(_kind, list(column)[-25:])).most_common(1) for column in columns]
     usual = [found[0][0] if found else "word" for found in kinds]
@@ -154,7 +165,7 @@ def _data_rows(body: Cells, header: list[str], notes: list[str]) -> Cells:
         repeats = body.lengths == len(header)
         for number, name in list(enumerate(header))[:_SAMPLE_COLUMNS]:
             if repeats.any():
-                repeats &= (body.values.labels == name)[body.block([number]).codes]
+                repeats &= (body.values.labels == name)[body.column(number).codes]
         if repeats.any():
             notes.append(f"Skipped repeats of the header: {int(repeats.sum()):,}.")
             body = body.keep(~repeats)
@@ -173,7 +184,7 @@ def _holds_units(rows: Cells) -> bool:
     for number, cell in enumerate(rows.row(0)[:_SAMPLE_COLUMNS]):
         if is_missing(cell):
             continue
-        labels = below.block([number]).distinct()
+        labels = below.column(number).distinct()
         are_amounts = all(_kind(label) != "word" for label in labels if not is_missing(label))
         if _kind(cell) != "word" or cell in labels or not (are_amounts or _UNIT.fullmatch(cell)):
             return False
@@ -192,11 +203,12 @@ def _is_footnote(body: Cells, number: int) -> bool:
 
 def _fitted(header: list[str], body: Cells) -> list[str]:
     """A name, perhaps empty, for each column of the body."""
-    width = int(body.lengths.max())
+    width = body.width
     if width <= len(header):
         return header
     longer = body.lengths > len(header)
-    if width == len(header) + 1 and 2 * longer.sum() > len(body) and _numbers_rows(body, 0):
+    has_row_names = _numbers_rows(body, 0) or body.column(0).distinct() <= set(header)
+    if width == len(header) + 1 and 2 * longer.sum() > len(body) and has_row_names:
         return ["", *header]
     raise InputError(
         f"The row {listed(body.row(int(longer.argmax())), 8)} has more cells than the header "
@@ -207,11 +219,11 @@ def _fitted(header: list[str], body: Cells) -> list[str]:
 
 def _numbers_rows(body: Cells, number: int) -> bool:
     """Whether a column holds different whole numbers, as the row names of R and pandas are."""
-    values = body.block([number]).used()
+    values = body.column(number).used()
     return len(values.labels) == len(body) and bool(np.strings.isdigit(values.labels).all())
 
 
 def _holds_no_data(body: Cells, number: int, may_count: bool) -> bool:
     if may_count and _numbers_rows(body, number):
         return True
-    return not (body.block([number]).used().labels != "").any()
+    return not (body.column(number).used().labels != "").any()

@@ -1,0 +1,48 @@
+"""Parquet and Feather, through pyarrow."""
+
+from typing import Any
+
+import numpy as np
+
+from homc_jax.readers.formats.frames import table_of
+from homc_jax.readers.formats.stream import check_size
+from homc_jax.readers.request import Request
+from homc_jax.readers.source import Source
+
+_PACKED = 0x184D2204, 0xFD2FB528  # how a buffer begins under LZ4 and under Zstandard
+
+
+def read_parquet(name: str, content: bytes, request: Request) -> Source:
+    import pyarrow.parquet as pq
+    from pyarrow import BufferReader
+
+    file = pq.ParquetFile(BufferReader(content))
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    parts = [group.column(at) for group in groups for at in range(group.num_columns)]
+    sizes = sum(x.total_uncompressed_size for x in parts), sum(x.num_values for x in parts)
+    check_size(name, *sizes)
+    # Text stays a dictionary, or one long label in every row could fill the memory.
+    texts = {x.name for x in file.schema_arrow if str(x.type).endswith(("string", "binary"))}
+    texts -= {x.path_in_schema for x in parts if "DELTA" in "".join(x.encodings)}
+    table = pq.ParquetFile(BufferReader(content), read_dictionary=list(texts)).read()
+    return _source(table, texts)
+
+
+def read_feather(name: str, content: bytes, request: Request) -> Source:
+    from pyarrow import BufferReader, dataset, feather, py_buffer
+
+    if content.startswith(b"ARROW1"):  # the first version of the format is never compressed
+        # pyarrow does not give the size of a packed buffer, which is in the eight bytes before it.
+        words = np.frombuffer(content, "<i8", len(content) // 8)
+        sizes = words[:-1][np.isin(words[1:].view("<u4")[::2], _PACKED)]
+        file = dataset.IpcFileFormat().make_fragment(py_buffer(content))
+        check_size(name, int(sizes[sizes > 0].sum(dtype=float)))
+        check_size(name, 0, file.count_rows() * len(file.physical_schema))
+    return _source(feather.read_table(BufferReader(content)), set())
+
+
+def _source(table: Any, texts: set[str]) -> Source:
+    """The dictionaries of the columns `texts` declare no categories."""
+    table.validate(full=True)
+    frame = table.to_pandas(integer_object_nulls=True)
+    return Source(table_of(frame.astype(dict.fromkeys(texts & set(frame.columns), object))))

@@ -1,0 +1,138 @@
+"""R's .rds and .rda files, as rdata parses them. Only the object that is chosen is converted."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from homc_jax.data.columns import objects
+from homc_jax.errors import InputError
+from homc_jax.readers.cells import cells_of
+from homc_jax.readers.formats.frames import table_of, with_integers
+from homc_jax.readers.formats.sheets import cell_text, chosen_sheet, likeliest_sheet
+from homc_jax.readers.formats.stream import check_size
+from homc_jax.readers.request import Request
+from homc_jax.readers.source import Source
+
+_STRINGS = b"\0\x04\0\x09", b"\0\0\x80\x09", b"\0\0\x40\x09"  # begin so: ASCII, UTF-8, Latin-1
+_STRING_COST = 10  # in values, since the parser makes several objects of each
+_SECONDS = {"mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+
+class _Object:
+    """A parsed value, with its attributes."""
+
+    def __init__(self, node: Any, encoding: str) -> None:
+        self.node, self.encoding = node.referenced_object or node, encoding
+        self.kind, self.about = self.node.info.type.name, self.pairs(self.node.attributes)
+
+    def pairs(self, node: Any) -> dict[str, "_Object"]:
+        found = {}
+        while node is not None and node.info.type.name == "LIST":
+            name = (node.tag.referenced_object or node.tag).value.value.decode(self.encoding)
+            found[name], node = _Object(node.value[0], self.encoding), node.value[1]
+        return found
+
+    @property
+    def values(self) -> Any:
+        from rdata.conversion import convert_char
+
+        if self.kind == "STR":
+            return objects(convert_char(x, default_encoding=self.encoding) for x in self.node.value)
+        if self.kind == "VEC":
+            return [_Object(x, self.encoding) for x in self.node.value]
+        return self.node.value
+
+    @property
+    def is_atomic(self) -> bool:
+        return self.kind in ("LGL", "INT", "REAL", "STR")
+
+    def listed(self, attribute: str) -> list[Any]:
+        found = self.about.get(attribute)
+        return [] if found is None or found.node.value is None else list(found.values)
+
+
+def read(name: str, content: bytes, request: Request) -> Source:
+    parsed = _parsed(name, content)
+    root = _Object(parsed.object, request.options.encoding or parsed.extra.encoding or "utf-8")
+    found = root.pairs(root.node) if content.startswith(b"RD") else {"x": root}
+    frames = {k: x for k, x in found.items() if "data.frame" in x.listed("class")}
+    lists = {k for k, x in found.items() if x.kind == "VEC" and all(y.is_atomic for y in x.values)}
+    if not (titles := [*frames | {k: x for k, x in found.items() if x.is_atomic or k in lists}]):
+        raise InputError(f"{name} holds no data frame, matrix, vector or list of vectors.")
+    chosen = chosen_sheet(name, request, titles, titles)
+    names = {k: found[k].listed("names") for k in ([chosen] if chosen else titles)}
+    heights = {k: len(x.values[0].node.value) if (x := frames.get(k)) else 0 for k in names}
+    title, remarks = likeliest_sheet("object", names, heights, request)
+    return replace(_source(name, title, found[title]), remarks=remarks * (len(titles) > 1))
+
+
+def _parsed(name: str, content: bytes) -> Any:
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+
+    size = len(content) // 8 + _STRING_COST * sum(map(content.count, _STRINGS))
+    check_size(name, 0, size)
+
+    def counted(expand: Any) -> Any:
+        def sequence(state: Any) -> Any:  # 1:n is saved as three numbers
+            nonlocal size
+            check_size(name, 0, size := size + abs(int(state.value[0])))
+            return expand(state)
+
+        return sequence
+
+    each = {k: counted(x) if k.startswith(b"compact") else x for k, x in DEFAULT_ALTREP_MAP.items()}
+    suffix = ".rda" if content.startswith(b"RD") else ".rds"
+    return parse_data(content, altrep_constructor_dict=each, extension=suffix)
+
+
+def _source(name: str, title: str, found: _Object) -> Source:
+    """A matrix, or a list of sequences, is read as the cells of a sheet are."""
+    import pandas as pd
+
+    if found.is_atomic and len(shape := found.listed("dim")) > 1:
+        if len(shape) > 2:
+            raise InputError(f"{name} holds an array of {len(shape)} dimensions. Save a matrix.")
+        rows = _series(found).to_numpy(object, na_value="").reshape(shape, order="F").tolist()
+        names = [list(x.values) if x.kind == "STR" else [] for x in found.listed("dimnames")]
+        down, across = names or ([], [])
+        rows = [[*down[at : at + 1], *row] for at, row in enumerate(rows)]
+        rows = [[""] * bool(down) + across, *rows] if across else rows
+    elif found.is_atomic or "data.frame" in found.listed("class"):
+        keys, parts = (
+            ([title], [found]) if found.is_atomic else (found.listed("names"), found.values)
+        )
+        pairs = zip(keys, parts, strict=True)
+        columns = {k: x for k, x in pairs if x.is_atomic and len(x.listed("dim")) < 2}
+        check_size(name, 0, sum(len(x.node.value) for x in columns.values()))
+        frame = pd.DataFrame({key: _series(x) for key, x in columns.items()})
+        if (index := found.about.get("row.names")) and index.kind == "STR":
+            frame.index = index.values
+        labels = {k: x.about["labels"] for k, x in columns.items() if "labels" in x.about}
+        named = {k: dict(zip(x.values, x.listed("names"), strict=False)) for k, x in labels.items()}
+        return Source(table_of(with_integers(frame), named))
+    else:
+        rows = [_series(x).to_numpy(object, na_value="NA").tolist() for x in found.values]
+    return Source(cells=cells_of(map(cell_text, row) for row in rows).trimmed(), separator="")
+
+
+def _series(found: _Object) -> Any:
+    import pandas as pd
+
+    classes, kinds = found.listed("class"), {"LGL": "boolean", "INT": "Int64", "REAL": float}
+    values = found.values
+    series = pd.Series(np.ma.getdata(values), dtype=kinds.get(found.kind, object))
+    is_missing = np.ma.getmaskarray(values) | series.isna() | series.isin(found.listed("na_values"))
+    series = series.mask(is_missing)  # R's own NaN would make NumPy warn
+    if "factor" in classes:
+        levels = found.listed("levels")
+        kind = pd.CategoricalDtype([x for x in levels if x is not None], "ordered" in classes)
+        return series.map(dict(enumerate(levels, 1))).astype(kind)
+    if not {"Date", "POSIXct", "difftime"}.intersection(classes):
+        return series
+    unit = "days" if "Date" in classes else next(iter(found.listed("units")), "")
+    since = pd.to_timedelta((series.astype(float) * _SECONDS.get(unit, 1) * 1000).round(), "ms")
+    if "difftime" in classes:
+        return since
+    zone = next((x for x in found.listed("tzone") if "/" in x), None)
+    return (pd.Timestamp(0, tz="UTC") + since).dt.tz_convert(zone)
