@@ -1,4 +1,4 @@
-"""Reading one million and ten million symbols in each format: time, its ratio, and peak memory."""
+"""Reading up to ten million symbols in each format: time and memory, and how they grow."""
 
 import argparse
 import json
@@ -9,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,8 @@ import numpy as np
 from homc_jax.readers.objects import as_sequences
 from homc_jax.readers.reading import read
 
-SIZES = (1_000_000, 10_000_000)
-ROW = 100
+SIZES = (100_000, 1_000_000, 10_000_000)
+ROW, RUNS = 100, 3
 WORDS = ("sun", "rain", "snow", "fog")
 
 
@@ -59,6 +61,48 @@ def series(size: int) -> Any:
     return pd.Series(OBJECTS["list"](size))
 
 
+def xes_lines(size: int) -> Iterator[str]:
+    name = '<string key="concept:name" value="{}"/>'.format
+    yield '<?xml version="1.0"?>\n<log>\n'
+    for id, row in enumerate(rows(size)):
+        yield (
+            f"<trace>{name(id)}" + "".join(f"<event>{name(x)}</event>\n" for x in row) + "</trace>"
+        )
+    yield "</log>"
+
+
+def long_table(size: int) -> dict[str, np.ndarray]:
+    id, time = np.divmod(np.arange(size, dtype=np.int32), ROW)
+    return {"id": id, "time": time, "state": np.random.default_rng(0).integers(4, size=size)}
+
+
+def write_binary(case: str, size: int, path: str) -> None:
+    """The states are text in Parquet, categories in Feather and R, and value labels in the rest."""
+    import pandas as pd
+    import pyreadstat
+    import rdata
+
+    frame = pd.DataFrame(long_table(size))
+    if case in ("stata", "spss"):
+        write = pyreadstat.write_dta if case == "stata" else pyreadstat.write_sav
+        write(frame, path, variable_value_labels={"state": dict(enumerate(WORDS))})
+        return
+    frame["state"] = pd.Categorical.from_codes(frame["state"], WORDS)
+    if case == "rds":
+        rdata.write_rds(path, frame)
+    elif case == "feather":
+        frame.to_feather(path)
+    else:
+        frame.astype({"state": str}).to_parquet(path)
+
+
+def polars_frame(size: int) -> Any:
+    import polars as pl
+
+    table = long_table(size)
+    return pl.DataFrame(table | {"state": pl.Series(WORDS).gather(table["state"])})
+
+
 FILES: dict[str, Callable[[int], Iterator[str]]] = {
     "column": lambda size: ("\n".join(row) + "\n" for row in rows(size)),
     "run": lambda size: map("".join, rows(size, "abcd")),
@@ -68,23 +112,42 @@ FILES: dict[str, Callable[[int], Iterator[str]]] = {
     "long-shuffled": partial(long_lines, shuffled=True),
     "long-dated": dated_lines,
     "wide": wide_lines,
+    "xes": xes_lines,
+}
+# With the module that reads each, whose import is no part of the time.
+BINARY = {
+    "parquet": "pyarrow.parquet",
+    "feather": "pyarrow.dataset",
+    "stata": "pyreadstat",
+    "spss": "pyreadstat",
+    "rds": "rdata",
 }
 OBJECTS: dict[str, Callable[[int], Any]] = {
     "list": lambda size: [label for row in rows(size) for label in row],
     "array": lambda size: np.random.default_rng(0).integers(4, size=size),
     "series": series,
+    "polars": polars_frame,
 }
 
 
 def read_once(case: str, size: int, path: str) -> dict[str, float]:
     data = OBJECTS[case](size) if case in OBJECTS else None
-    start = time.perf_counter()
+    for module in ("pandas", BINARY.get(case, "narwhals")) if case in (*BINARY, "polars") else ():
+        import_module(module)
+    before, start = peak_gigabytes(), time.perf_counter()
     sequences = read(path) if data is None else as_sequences(data)
     seconds = time.perf_counter() - start
     if sum(sequences.counts.values()) != size or len(sequences.states) != 4:
         sys.exit(f"The case {case} was misread: {sequences}")
+    return {"seconds": seconds, "gigabytes": peak_gigabytes(), "added": peak_gigabytes() - before}
+
+
+def peak_gigabytes() -> float:
+    """On Linux, `ru_maxrss` begins at the peak of the parent process."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"seconds": seconds, "gigabytes": peak * (1 if sys.platform == "darwin" else 1024) / 1e9}
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def measure(case: str, size: int) -> dict[str, float]:
@@ -92,29 +155,38 @@ def measure(case: str, size: int) -> dict[str, float]:
         path = Path(folder, "data")
         with path.open("w") as stream:
             stream.writelines(FILES[case](size) if case in FILES else [])
-        command = [sys.executable, "-m", "benchmarks.reading", "--once", case, str(size), str(path)]
-        return json.loads(subprocess.check_output(command))
+        command = [sys.executable, "-m", "benchmarks.reading", case, "--size", str(size)]
+        if case in BINARY:
+            subprocess.run([*command, "--write", path], check=True)
+        runs = [
+            json.loads(subprocess.check_output([*command, "--read", path])) for _ in range(RUNS)
+        ]
+        return sorted(runs, key=lambda run: run["seconds"])[RUNS // 2]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    cases = [*FILES, *OBJECTS]
+    cases = [*FILES, *BINARY, *OBJECTS]
     parser.add_argument("cases", nargs="*", default=cases, help=str(cases))
-    parser.add_argument("--once", nargs=3, help=argparse.SUPPRESS)
+    for name in "--size", "--read", "--write":
+        parser.add_argument(name, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.once:
-        case, size, path = options.once
-        print(json.dumps(read_once(case, int(size), path)))
-        return
+    if options.write:
+        return write_binary(options.cases[0], int(options.size), options.write)
+    if options.read:
+        return print(json.dumps(read_once(options.cases[0], int(options.size), options.read)))
     from benchmarks.common import measured  # imports JAX, which the measured processes must not
 
     for case in options.cases:
-        small, large = (
-            measured("reading", f"{case}-{size}", partial(measure, case, size)) for size in SIZES
+        runs = [measured("reading", f"{case}-{x}", partial(measure, case, x)) for x in SIZES]
+        time_, peak, added = (
+            ", ".join(f"{large[x] / max(small[x], 1e-6):.1f}" for small, large in pairwise(runs))
+            for x in ("seconds", "gigabytes", "added")
         )
         print(
-            f"{case}: {large['seconds']:.1f} s and {large['gigabytes']:.2f} GB for {SIZES[1]:,} "
-            f"symbols, {large['seconds'] / small['seconds']:.1f} times the time for {SIZES[0]:,}",
+            f"{case}: {runs[-1]['seconds']:.1f} s and {runs[-1]['gigabytes']:.2f} GB for "
+            f"{SIZES[-1]:,} symbols. From size to size, the time grows {time_} times, the peak "
+            f"memory {peak} times, and what reading adds to it {added} times.",
             flush=True,
         )
 

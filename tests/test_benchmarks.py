@@ -56,7 +56,7 @@ CASES = {
         {"GROWTHS": {"length": ("none", (1, 300), (1, 320))}},
     ),
     "explanations": ("none --sets 1", r"all: .*'true, kept': \d", {}),
-    "fuzz": ("--seconds 0.5", r"\d files, and", {"sys.exit": bool}),
+    "fuzz": ("--seconds 0.5 --binary", r"\d files, and", {"sys.exit": bool}),
     "groups": ("weak few-3 row-0.2 --sets 1", r"coverage of the difference", {}),
     "held_out": ("alofi --only hierarchical", r"hierarchical 0\.9", {}),
     "hierarchical_accuracy": (
@@ -81,7 +81,11 @@ CASES = {
         {"NUM_TRUE": 1000, "MANY": (300, 4)},
     ),
     "point_estimate": ("alofi", r"vlmc bic +log loss \d", {}),
-    "reading": ("", r"series: \d", {"SIZES": (1000, 2000)}),
+    "reading": (
+        "fasta long xes stata rds series polars",
+        r"polars: \d",
+        {"SIZES": (1000, 2000), "RUNS": 1},
+    ),
     "refusals": ("", r"stray cell.* GB\n +error: ", {}),
     "report": (
         "tiny",

@@ -53,7 +53,13 @@ class Column:
 
     def counts(self) -> np.ndarray:
         """How many values have each label."""
-        return np.bincount(self.codes, minlength=len(self.labels))
+        return counts_of(self.codes, len(self.labels))
+
+
+def counts_of(codes: np.ndarray, size: int) -> np.ndarray:
+    """`bincount`, without its copy of all the codes in 64 bits."""
+    parts = np.array_split(codes, 1 + len(codes) // max(BATCH, 16 * size))
+    return sum((np.bincount(x, minlength=size) for x in parts), np.zeros(size, np.int64))
 
 
 def check_length(num_values: int) -> None:
@@ -107,8 +113,7 @@ def column_of(values: Iterable[Any]) -> Column:
         codes, labels = source.factorize()
         return Column(objects([None, *labels.tolist()]), codes.astype(np.int32) + 1)
     if type(source) is np.ndarray and source.ndim == 1 and source.dtype.kind in "biufMm":
-        labels = np.unique(source)
-        return Column(labels, np.searchsorted(labels, source).astype(np.int32))
+        return _numbered(source)
     if isinstance(source, np.ndarray):
         groups: Iterable[list[Any]] = (
             source[start : start + BATCH].tolist() for start in range(0, len(source), BATCH)
@@ -118,6 +123,20 @@ def column_of(values: Iterable[Any]) -> Column:
     # The type is part of the key, or True and 1 would share an entry.
     typed = (zip(map(type, group), group, strict=True) for group in groups)
     return pooled(typed, lambda keys: objects(label for _, label in keys))
+
+
+def _numbered(values: np.ndarray) -> Column:
+    """Whole numbers that lie close together need no search."""
+    codes = np.empty(len(values), np.int32)
+    if values.dtype in (np.int32, np.int64) and len(values):
+        least, most = int(values.min()), int(values.max())
+        if most - least < len(values) and most < 2**31 - 1:
+            np.subtract(values, least, out=codes, casting="unsafe")
+            return Column(np.arange(least, most + 1, dtype=values.dtype), codes).used()
+    labels = np.unique(values)
+    for part in (slice(start, start + BATCH) for start in range(0, len(values), BATCH)):
+        codes[part] = np.searchsorted(labels, values[part])
+    return Column(labels, codes)
 
 
 def stacked(columns: Iterable[Column]) -> Column:

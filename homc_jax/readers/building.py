@@ -49,8 +49,10 @@ def built(plan: Plan, draft: Draft) -> Sequences:
         own = np.arange(plan.table.num_rows).repeat(sequences.lengths) if rows is None else rows
         sequences = _with_covariates(plan, sequences, own)
     sequences = _with_outcomes(plan, draft, _with_amounts(plan, draft, sequences))
-    is_in_place = draft.rows is None or np.array_equal(draft.rows, np.arange(plan.table.num_rows))
-    firsts = np.maximum.accumulate([0] if draft.groups is None else draft.groups)
+    is_whole = rows is not None and len(rows) == plan.table.num_rows and rows[0] == 0
+    is_in_place = rows is None or (is_whole and (rows[1:] > rows[:-1]).all())
+    groups = np.zeros(1) if draft.groups is None else draft.groups
+    firsts = np.maximum.accumulate(groups[np.append(True, groups[1:] != groups[:-1])])
     return with_provenance(
         sequences,
         notes=(*sequences.notes, *_guesses(plan)),

@@ -15,7 +15,7 @@ CHARS = "chars"  # as a separator, between any two characters
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 JUDGED_LABELS = 500
 # A state and the length of its run, as in (a,3), a/3, a:3, a*3 or a(3).
-RUN = re.compile(r"\(([^\W\d][^(),]*), ?(\d{1,9})\)|([^\W\d][\w ]*)[/:*(](\d{1,9})\)?")
+RUN = re.compile(r"\(([^\W\d][^(),]{0,40}), ?(\d{1,9})\)|\b([^\W\d][\w ]{0,40})[/:*(](\d{1,9})\)?")
 _BETWEEN_WORDS = re.compile(r"(?<=[\w)])\s*(?:[^\w\s()\"]+|_)\s*(?=[\w(])|(?<=\S) (?=\w)")
 _LIST = re.compile(r"""c?[\[({](?:['"].*|[^][(){}]*)[\])}]""")
 _ITEM = re.compile(r"""(?<!\w)(['"])(.*?)\1(?!\w)""")
@@ -73,7 +73,9 @@ def inner_separator(labels: Sequence[Any], total: int | None = None) -> str | No
     """
     texts = [x for x in dict.fromkeys(labels) if isinstance(x, str)]
     texts = [x[:2000] for x in unbracketed(texts)[:JUDGED_LABELS]]
-    if not RUN.sub("", "".join(texts)).strip(" ,;|>-"):  # no separator stands inside a run
+    if not any(
+        RUN.sub("", text).strip(" ,;|>-") for text in texts
+    ):  # no separator stands inside a run
         texts = [RUN.sub(lambda run: run[1] or run[3], text) for text in texts]
     are_common = recur(len(set(labels)), total or len(labels))
     found = [mark for text in texts for mark in _BETWEEN_WORDS.findall(text[:200])]

@@ -1,5 +1,6 @@
 """Parquet and Feather, through pyarrow."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,5 +45,6 @@ def read_feather(name: str, content: bytes, request: Request) -> Source:
 def _source(table: Any, texts: set[str]) -> Source:
     """The dictionaries of the columns `texts` declare no categories."""
     table.validate(full=True)
-    frame = table.to_pandas(integer_object_nulls=True)
-    return Source(table_of(frame.astype(dict.fromkeys(texts & set(frame.columns), object))))
+    found = table_of(table.to_pandas(integer_object_nulls=True))
+    fields = [replace(x, categories=None) if x.name in texts else x for x in found.fields]
+    return Source(replace(found, fields=fields))

@@ -36,9 +36,11 @@ def table_of(frame: Any, value_labels: Mapping[Any, Mapping[Any, str]] = {}) -> 
 
 def with_integers(frame: Any) -> Any:
     """For the programs that keep whole numbers as floats."""
-    floats = frame.select_dtypes("float")
-    is_whole = (floats.isna() | ((floats == floats.round()) & (floats.abs() < 2**53))).all()
-    return frame.astype(dict.fromkeys(floats.columns[is_whole.to_numpy(bool)], "Int64"))
+    for name, series in frame.select_dtypes("float").items():
+        values = series.dropna()
+        if (values == values.round()).all() and values.abs().max() < 2**53:
+            frame[name] = series.astype("int64" if len(values) == len(series) else "Int64")
+    return frame
 
 
 def _field(name: Hashable, series: Any, has_others: bool) -> Field:

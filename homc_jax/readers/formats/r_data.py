@@ -1,6 +1,7 @@
 """R's .rds and .rda files, as rdata parses them. Only the object that is chosen is converted."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,20 +69,20 @@ def read(name: str, content: bytes, request: Request) -> Source:
 
 
 def _parsed(name: str, content: bytes) -> Any:
-    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+    from rdata.parser import DEFAULT_ALTREP_MAP, RObjectType, parse_data
 
     size = len(content) // 8 + _STRING_COST * sum(map(content.count, _STRINGS))
     check_size(name, 0, size)
 
-    def counted(expand: Any) -> Any:
-        def sequence(state: Any) -> Any:  # 1:n is saved as three numbers
-            nonlocal size
-            check_size(name, 0, size := size + abs(int(state.value[0])))
-            return expand(state)
+    def sequence(state: Any, kind: type) -> Any:  # 1:n is saved as three numbers
+        nonlocal size
+        count, start, step = state.value
+        check_size(name, 0, size := size + abs(int(count)))
+        info = replace(state.info, type=RObjectType.INT if kind is int else RObjectType.REAL)
+        return info, np.arange(start, start + count * step, step, dtype=kind)
 
-        return sequence
-
-    each = {k: counted(x) if k.startswith(b"compact") else x for k, x in DEFAULT_ALTREP_MAP.items()}
+    kinds = {b"compact_intseq": int, b"compact_realseq": float}
+    each = {**DEFAULT_ALTREP_MAP, **{k: partial(sequence, kind=x) for k, x in kinds.items()}}
     suffix = ".rda" if content.startswith(b"RD") else ".rds"
     return parse_data(content, altrep_constructor_dict=each, extension=suffix)
 
@@ -105,7 +106,7 @@ def _source(name: str, title: str, found: _Object) -> Source:
         pairs = zip(keys, parts, strict=True)
         columns = {k: x for k, x in pairs if x.is_atomic and len(x.listed("dim")) < 2}
         check_size(name, 0, sum(len(x.node.value) for x in columns.values()))
-        frame = pd.DataFrame({key: _series(x) for key, x in columns.items()})
+        frame = pd.DataFrame({key: _series(x) for key, x in columns.items()}, copy=False)
         if (index := found.about.get("row.names")) and index.kind == "STR":
             frame.index = index.values
         labels = {k: x.about["labels"] for k, x in columns.items() if "labels" in x.about}
@@ -119,15 +120,20 @@ def _source(name: str, title: str, found: _Object) -> Source:
 def _series(found: _Object) -> Any:
     import pandas as pd
 
-    classes, kinds = found.listed("class"), {"LGL": "boolean", "INT": "Int64", "REAL": float}
-    values = found.values
-    series = pd.Series(np.ma.getdata(values), dtype=kinds.get(found.kind, object))
-    is_missing = np.ma.getmaskarray(values) | series.isna() | series.isin(found.listed("na_values"))
-    series = series.mask(is_missing)  # R's own NaN would make NumPy warn
+    classes, values = found.listed("class"), found.values
+    data, is_missing = np.ma.getdata(values), np.ma.getmaskarray(values)
     if "factor" in classes:
-        levels = found.listed("levels")
-        kind = pd.CategoricalDtype([x for x in levels if x is not None], "ordered" in classes)
-        return series.map(dict(enumerate(levels, 1))).astype(kind)
+        levels = pd.Categorical(each := found.listed("levels"), [x for x in each if x is not None])
+        codes = np.insert(levels.codes, 0, -1)[np.ma.filled(values, 0)]
+        return pd.Series(pd.Categorical.from_codes(codes, levels.categories, "ordered" in classes))
+    if found.kind == "REAL":  # R's own NaN would make NumPy warn
+        is_missing = np.isnan(data)
+    if marks := found.listed("na_values"):
+        is_missing = is_missing | np.isin(data, marks)
+    series = pd.Series(data, dtype=object if found.kind == "STR" else None, copy=False)
+    if is_missing.any():
+        kind = {"LGL": "boolean", "INT": "Int64"}.get(found.kind, series.dtype)
+        series = series.astype(kind).mask(is_missing)
     if not {"Date", "POSIXct", "difftime"}.intersection(classes):
         return series
     unit = "days" if "Date" in classes else next(iter(found.listed("units")), "")

@@ -117,7 +117,7 @@ def _from_matrix(first: Field, fields: list[Field], plan: Plan) -> Draft:
     values = block(fields)
     counts = plain_numbers(Column(values.labels, values.codes.T[rows].ravel()), are_whole=True)
     sizes = np.array([number_in(plain(x)) or 0 for x in counts.labels])[counts.codes]
-    if (sizes % 1).any():
+    if (sizes != sizes.round()).any():
         raise InputError(
             "The matrix has fractions, such as probabilities, which do not say how much data there "
             "is. Give the counts of the transitions."

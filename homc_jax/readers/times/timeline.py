@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homc_jax.data.columns import check_length
+from homc_jax.data.columns import BATCH, check_length, counts_of
 from homc_jax.data.sequences import ReadOptions
 from homc_jax.errors import InputError
 from homc_jax.readers.findings import Remark
@@ -46,12 +46,13 @@ def in_time_order(
     """`groups` numbers each row's sequence from 0, and `place` names a row's time and id."""
     if times.kind == "clock":
         times = _past_midnight(groups, times)
-    order, lengths = _order(groups, times.values), np.bincount(groups)
-    inner, given = np.diff(groups[order]) == 0, step_of(options.step)
+    order, lengths = _order(groups, times.values), counts_of(groups, groups.max() + 1)
+    inner, given = np.ones(len(order) - 1, bool), step_of(options.step)
+    inner[lengths.cumsum()[lengths > 0][:-1] - 1] = False
     if given:
-        steps, unit = np.diff(steps_holding(times, given)[order])[inner], ""
+        steps, unit = _differences(steps_holding(times, given), order, inner), ""
     else:
-        steps, unit = _steps(times.values[order], inner, times.kind)
+        steps, unit = _steps(times, order, inner)
     if not steps.all() and (options.ties or ("keep" if options.events else "")) != "keep":
         fault = f"shares a step of {options.step} with another" if given else "is repeated"
         raise InputError(
@@ -83,8 +84,8 @@ def in_time_order(
 
 
 def _order(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    change = np.diff(groups)
-    if ((change > 0) | ((change == 0) & (values[1:] > values[:-1]))).all():
+    before, after = groups[:-1], groups[1:]
+    if ((after > before) | ((after == before) & (values[1:] > values[:-1]))).all():
         return np.arange(len(groups), dtype=np.int32)
     small = values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 1 << 31
     by_time = _stable_order(values - values.min()) if small else np.argsort(values, kind="stable")
@@ -130,11 +131,20 @@ def _refuse_night_in_disorder(groups: np.ndarray, values: np.ndarray) -> None:
         )
 
 
-def _steps(values: np.ndarray, inner: np.ndarray, kind: str) -> tuple[np.ndarray, str]:
-    """The time from each row to the next of its sequence, and its unit."""
-    steps = np.diff(values) if inner.all() else np.diff(values)[inner]
+def _differences(values: np.ndarray, order: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """From each row to the next of its sequence, without several copies of all the times."""
+    steps, size = np.empty(np.count_nonzero(inner), values.dtype), 0
+    for start in range(0, len(inner), BATCH):
+        part = np.diff(values[order[start : start + BATCH + 1]])[inner[start : start + BATCH]]
+        steps[size : (size := size + len(part))] = part
+    return steps
+
+
+def _steps(times: Times, order: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, str]:
+    """Those differences, and their unit."""
+    steps, kind = _differences(times.values, order, inner), times.kind
     if kind == "date" and len(steps) and steps.min() >= 28 * DAY and (steps % (28 * DAY)).any():
-        days = (values // DAY).astype("M8[D]")
+        days = (times.values[order] // DAY).astype("M8[D]")
         months = days.astype("M8[M]")
         day = (days - months).astype(int)
         last = (days + np.timedelta64(1, "D")).astype("M8[M]") != months
@@ -152,6 +162,8 @@ def _regular_step(steps: np.ndarray) -> float | None:
         return float(steps[0])
     single = (steps > 0) & (steps <= 1.5 * steps[steps > 0].min())
     step, share = float(steps.mean(where=single)), single.mean()
+    if steps.max() / 1e15 > step:
+        return None
     multiples = steps / step
     dense = share >= 1 / 2 or (share >= 1 / 4 and multiples.mean() <= 3 and steps.all())
     multiples -= np.rint(multiples)
