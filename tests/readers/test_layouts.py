@@ -104,6 +104,7 @@ def test_a_genome_on_one_line_is_read_under_a_title_from_windows(read):
         ("date,state\n2020-01-01,a\n2020-05-01,b\n", {"step": "1y"}, "shares a step of 1y"),
         ("d,state\n1,a\n2,b\n", {"duration": "d", "step": "1y"}, "their own unit"),
         (",a,b\na,0.4,0.6\nb,0.9,0.1\n", {}, "probabilities"),
+        (",a,b\na,4,about 6\nb,9,1\n", {}, "'about 6'"),
         (",a,b\na,4,-6\nb,9,1\n", {}, "negative"),
         ("id,x,y\n1,a,p\n2,b,q\n", {"transitions": True}, "from, to and count"),
         ("id,x,y\n1,a,b\n2,b,a\n", {"transpose": True, "id": "id"}, "each column is a sequence"),

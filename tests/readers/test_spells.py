@@ -100,3 +100,8 @@ def test_a_spell_that_dwarfs_the_others_gets_a_warning(load, first, last, row):
     text = f"state,begin,end\na,{first},2024-01-09\nb,2024-01-10,{last}\n"
     with pytest.warns(homc.InputWarning, match=f"spell in row {row} of the data is over 50 times"):
         load(text, spells="begin:end")
+
+
+def test_yearly_dates_that_a_spreadsheet_has_numbered_get_a_warning(load):
+    with pytest.warns(homc.InputWarning, match="days of yearly dates"):
+        load("date,state\n39813,a\n41639,b\n42004,a\n", spells="date:")

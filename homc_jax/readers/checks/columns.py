@@ -28,7 +28,12 @@ _PLACE = "site|station|plot|sensor|bird|rat|mouse|chain|run|rep(licate)?|traj(ec
 
 def transitions(seen: Evidence) -> Iterator[Finding]:
     plan = seen.plan
-    if not (plan.saved.get("transitions") or plan.roles.repeats) and counts_transitions(plan.table):
+    is_read = plan.saved.get("transitions") or plan.roles.repeats
+    if (
+        not is_read
+        and (plan.table.has_header or not plan.given.column)
+        and counts_transitions(plan.table)
+    ):
         yield Finding("The table looks like counts of transitions", {"transitions": True}, LISTED)
 
 

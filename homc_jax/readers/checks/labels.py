@@ -22,7 +22,7 @@ def whole_sequences(seen: Evidence) -> Iterator[Finding]:
         return  # the sequences are the rows, and not their cells
     labels = [x for x in values.labels[:JUDGED_LABELS] if not request.declares([x])]
     if split := inner_separator(labels, len(values) * len(labels) // max(len(values.labels), 1)):
-        example = max(map(str, values[:100].tolist()), key=len)
+        example = max(map(str, labels), key=lambda x: (split in x, len(x)))
         sign = f"Labels such as {listed([example])} look like whole sequences"
         yield Finding(sign, {"split": split}, LISTED)
 

@@ -53,6 +53,17 @@ def whole_periods(seen: Evidence) -> Iterator[Finding]:
         return
     columns = [x.head.values for x in fields]
     amounts, days = (amounts_of(columns, fields, unit)[0] for unit in (None, "month"))
+    years = (np.unique(days.ticks[0]) - days.ticks.min()) / 365.25
+    if (
+        not days.unit
+        and len(years) > 2
+        and years[1] > 0.9
+        and np.allclose(years, years.round(), 0, 0.01)
+    ):
+        yield Finding(
+            "The spells were counted in plain numbers, but those look like the days of yearly "
+            "dates, as a spreadsheet numbers them. If so, write them as dates"
+        )
     if days.unit != "day":
         return
     months = days.ticks.astype("M8[D]").astype("M8[M]").astype(int)

@@ -139,12 +139,16 @@ def _with_counts(source: Source, request: Request) -> Source:
 
 def _sign_of_table(cells: Cells, request: Request) -> str | None:
     is_listed = request.states is not None and request.declares(cells.values.distinct())
-    if len(cells) <= 1 or cells.width <= 1 or is_listed or all(map(RUN.fullmatch, cells.row(-1))):
+    are_runs = all(map(RUN.fullmatch, cells.rows(1).values[:20].tolist()))
+    if are_runs or cells.width <= 1 or is_listed:
         return None
     first, later = cells.row(0), cells.rows(1).values.distinct()
     names = [label for label in first if label not in later]
     numbered = counts_up([label for label in first if label])
-    if len(set(names)) == len(names) > (0 if numbered else len(first) / 2) or is_square(cells):
+    are_new = len(set(names)) == len(names) > (0 if numbered else len(first) / 2)
+    is_number = cells.rows(0, 300).values.where(lambda x: number_in(x) is not None)
+    is_matrix = not is_number[: len(first)].any() and is_number[len(first) :].mean() > 0.4
+    if are_new or is_square(cells) or (is_matrix and len(set(first)) == len(first) > 2):
         return f"The first line looks like a header ({listed(first, 4)})"
     leading, inner = cells.column(0).tolist(), np.ones(len(cells.values), bool)
     inner[cells.starts] = False

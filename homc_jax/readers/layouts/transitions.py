@@ -4,13 +4,14 @@ import re
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from homc_jax.data.columns import Column, column_of
 from homc_jax.data.labels import MAX_STATES, identity, is_missing, number_in, plain
 from homc_jax.errors import InputError
-from homc_jax.readers.names import BEGIN, COUNT, END, has_word
+from homc_jax.readers.names import BEGIN, COUNT, END, folded, has_word
 from homc_jax.readers.plans import Draft, Plan
 from homc_jax.readers.roles.named import Roles
 from homc_jax.readers.table import Field, Table, block
@@ -31,7 +32,7 @@ def fit(plan: Plan) -> Plan | None:
     if matrix := _matrix(plan.table):
         if given.others - {given.id} or options.where:
             raise InputError("A matrix of transitions has no other column. Name none.")
-        roles = Roles(wide=plan.table.fields)
+        roles = Roles(wide=[matrix[0], *matrix[1]])
         return replace(plan, roles=roles, arrange=partial(_from_matrix, *matrix), saved=saved)
     if pairs := _pairs(plan.table, given):
         return replace(plan, roles=pairs, arrange=_from_pairs, saved=saved)
@@ -46,45 +47,48 @@ def fit(plan: Plan) -> Plan | None:
 def counts_transitions(table: Table) -> bool:
     """Whether that is plain without any option."""
     if matrix := _matrix(table):
-        first, fields = matrix
+        first, fields = matrix[0], [x for x in matrix[1] if not _MARGIN.fullmatch(str(x.name))]
         if any(number_in(x.name) is None for x in fields):
             return len(_states(first)) >= len(fields) - 1
         # Numbered rows and columns may as well be ids and times, with states between them.
         largest = max((number_in(y) or 0 for x in fields for y in x.sample), default=0)
         is_square = len(_states(first)) == len(fields)
         return is_square and first.role != "id" and largest > max(9, len(fields))
-    is_small = len(Roles().free(table)) == 3 and table.num_rows <= MAX_STATES**2
+    is_small = len(table.fields) <= 6 and table.num_rows <= MAX_STATES**2
     if not (is_small and (roles := _pairs(table, Roles())) and roles.repeats):
         return False
-    (first, second), name = roles.wide, roles.repeats.name
-    are_words = any(number_in(x) is None for x in first.sample)
-    is_named = are_words and has_word(first.name, _FROM) and has_word(second.name, _TO)
-    return (is_named or has_word(name, f"{COUNT}|n")) and not first.ties(second)
+    (first, second), is_count = roles.wide, has_word(roles.repeats.name, f"{COUNT}|n")
+    is_named = has_word(first.name, _FROM) and has_word(second.name, _TO)
+    signs = is_count, is_named and not _are_amounts(first), not roles.free(table)
+    return sum(signs) > 1 and not first.ties(second)
 
 
-def _states(field: Field) -> set[object]:
-    return {identity(x) for x in field.sample if not _MARGIN.fullmatch(str(x))}
+def _key(label: Any) -> Any:
+    return identity(folded(label) if isinstance(label, str) else plain(label))
+
+
+def _states(field: Field) -> set[Any]:
+    return {_key(x) for x in field.sample if not _MARGIN.fullmatch(str(x))}
 
 
 def _are_amounts(field: Field) -> bool:
-    labels = plain_numbers(field.head.values).labels
-    return all(is_missing(x) or number_in(plain(x)) is not None for x in labels)
+    labels = plain_numbers(field.head.values[:20]).tolist()
+    return 2 * sum(is_missing(x) or number_in(plain(x)) is not None for x in labels) >= len(labels)
 
 
 def _matrix(table: Table) -> tuple[Field, list[Field]] | None:
-    """The column that names the rows, and those of the counts. Margins are left out."""
-    fields = [x for x in table.fields[: MAX_STATES + 3] if not _MARGIN.fullmatch(str(x.name))]
-    if not 1 < table.num_rows <= MAX_STATES + 1 or not 1 < len(fields) <= MAX_STATES + 1:
+    """The column that names the rows, and those of the counts."""
+    if not 1 < table.num_rows <= MAX_STATES + 1 or not 1 < len(table.fields) <= MAX_STATES + 3:
         return None
-    if len(fields) == table.num_rows and not table.has_header:
-        first = Field("", partial(column_of, [x.name for x in fields]))
-    else:
-        first, *fields = fields
-    names, own = {identity(plain(x.name)) for x in fields}, _states(first)
-    fits = (
-        len(fields) > 1 and len(first.levels) == table.num_rows and 2 * len(own & names) > len(own)
-    )
-    return (first, fields) if fits and all(map(_are_amounts, fields)) else None
+    columns = [x for x in table.fields if x is table.fields[0] or not x.is_ignored]
+    fields = [x for x in columns if _are_amounts(x)]
+    if len(fields) == len(table.fields) == table.num_rows and not table.has_header:
+        return Field("", partial(column_of, [x.name for x in fields])), fields
+    first = next((x for x in columns if x not in fields), columns[0])
+    own, fields = _states(first), [x for x in fields if x is not first]
+    is_alike = 2 * len(own & {_key(x.name) for x in fields}) > len(own)
+    fits = is_alike and len(fields) > 1 and len(first.levels) == table.num_rows
+    return (first, fields) if fits else None
 
 
 def _pairs(table: Table, given: Roles) -> Roles | None:
@@ -113,17 +117,24 @@ def _from_pairs(plan: Plan) -> Draft:
 
 
 def _from_matrix(first: Field, fields: list[Field], plan: Plan) -> Draft:
-    rows = np.flatnonzero(~first.values.where(lambda label: _MARGIN.fullmatch(str(label))))
-    values = block(fields)
-    counts = plain_numbers(Column(values.labels, values.codes.T[rows].ravel()), are_whole=True)
-    sizes = np.array([number_in(plain(x)) or 0 for x in counts.labels])[counts.codes]
+    values, before, after = block(fields), first.values.tolist(), [x.name for x in fields]
+    counts = plain_numbers(Column(values.labels, values.codes.T.ravel()), are_whole=True)
+    # What is no number is kept, to be named as a bad count.
+    each = (0 if is_missing(x) or x == "-" else number_in(plain(x)) for x in counts.labels)
+    sizes = np.array([1 if x is None else x for x in each])[counts.codes].reshape(len(before), -1)
+    for names, lines in (before, sizes), (after, sizes.T):
+        if _MARGIN.fullmatch(str(names[-1])) and np.allclose(lines[-1], lines[:-1].sum(axis=0)):
+            lines[-1] = 0
     if (sizes != sizes.round()).any():
         raise InputError(
             "The matrix has fractions, such as probabilities, which do not say how much data there "
             "is. Give the counts of the transitions."
         )
-    before, after = np.divmod(kept := np.flatnonzero(sizes), len(fields))
-    labels = column_of([*first.values[rows].tolist(), *(x.name for x in fields)])
-    pairs = labels[np.column_stack([before, len(rows) + after]).ravel()]
+    rows, columns = np.nonzero(sizes)
+    spelling = {_key(x): x for x in before}
+    labels = column_of([*before, *(x if x in before else spelling.get(_key(x), x) for x in after)])
+    pairs = labels[np.column_stack([rows, len(before) + columns]).ravel()]
     note = "Read as a matrix of transitions, from the state of each row to that of each column."
-    return Draft(pairs, np.full(len(kept), 2), [note], counts=counts[kept])
+    if blank := int(counts.where(is_missing).sum()):
+        note += f" Cells that are empty or missing count as 0: {blank:,}."
+    return Draft(pairs, np.full(len(rows), 2), [note], counts=counts[np.flatnonzero(sizes)])
