@@ -116,7 +116,7 @@ FILES: dict[str, Callable[[int], Iterator[str]]] = {
 }
 # With the module that reads each, whose import is no part of the time.
 BINARY = {
-    "parquet": "pyarrow.parquet",
+    "parquet": "pyarrow.dataset",
     "feather": "pyarrow.dataset",
     "stata": "pyreadstat",
     "spss": "pyreadstat",

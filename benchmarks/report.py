@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import homc_jax as homc
 from benchmarks.common import RESULTS, measured, run_module
 from benchmarks.default_fit import fit_arguments
-from homc_jax.cli.runtime import spare_the_collector
+from homc_jax.__main__ import spare_the_collector
 from homc_jax.report.pictures import STYLE
 
 FOLDER = RESULTS / "report"

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -26,8 +27,11 @@ def _options(
     """Which past positions matter in a sequence, how sure that is, and what comes next."""
 
 
-def new_app() -> typer.Typer:
-    """With the options of the models that are registered now."""
+def new_app(only: str | None = None) -> typer.Typer:
+    """With the options of the models that are registered now.
+
+    Typer prepares every command at each start, so one that is named is the `only` one it gets.
+    """
     app = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -35,22 +39,30 @@ def new_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.command()(from_data.demo)
-    app.command()(from_data.inspect)
-    app.command()(fits_models(rivals.explain, "hierarchical", "additive", "clusters", "segments"))
-    app.command()(fits_models(from_data.fit))
-    app.command()(fits_models(rivals.cluster, "clusters"))
-    app.command()(fits_models(rivals.segment, "segments"))
-    app.command()(fits_models(from_data.compare))
-    app.command()(from_fit.predict)
-    app.command()(from_fit.forecast)
-    app.command()(from_fit.reach)
-    app.command()(from_fit.simulate)
-    app.command()(from_fit.report)
+    commands: list[Callable[..., None]] = [
+        from_data.demo,
+        from_data.inspect,
+        fits_models(rivals.explain, "hierarchical", "additive", "clusters", "segments"),
+        fits_models(from_data.fit),
+        fits_models(rivals.cluster, "clusters"),
+        fits_models(rivals.segment, "segments"),
+        fits_models(from_data.compare),
+        from_fit.predict,
+        from_fit.forecast,
+        from_fit.reach,
+        from_fit.simulate,
+        from_fit.report,
+    ]
+    for command in [x for x in commands if x.__name__ == only] or commands:
+        app.command()(command)
     return app
 
 
-app = new_app()
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command, and is made only for a program that asks for it."""
+    if name != "app":
+        raise AttributeError(name)
+    return new_app()
 
 
 def main() -> None:
@@ -58,5 +70,4 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     runtime.configure(os.environ)
-    runtime.spare_the_collector()
-    app(prog_name="homc")
+    new_app(*sys.argv[1:2])(prog_name="homc")

@@ -1,7 +1,5 @@
 """Settings for a process that the command owns. What the user has set is kept."""
 
-import atexit
-import gc
 from collections.abc import MutableMapping
 from importlib.metadata import version
 
@@ -20,9 +18,3 @@ def configure(environment: MutableMapping[str, str]) -> None:
     flags = environment.get("XLA_FLAGS", "")
     if version("jaxlib") == FAULTY_JAXLIB and FUSION_FLAG not in flags:
         environment["XLA_FLAGS"] = f"{flags} {FUSION_FLAG}=".lstrip()
-
-
-def spare_the_collector() -> None:
-    """The libraries' objects live until the end. Searching them for garbage costs a second."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)

@@ -26,7 +26,7 @@ LIBRARIES = {"parquet": "pyarrow", "feather": "pyarrow", "stata": "pyreadstat", 
 UNPACKERS = [
     "pyarrow.parquet.ParquetFile.read",
     "pyarrow.feather.read_table",
-    "rdata.parser.parse_data",
+    "homc_jax.readers.formats.r_data.parse_data",
     "homc_jax.readers.formats.survey.with_integers",
 ]
 
@@ -79,6 +79,10 @@ def test_the_objects_of_an_r_workspace(options, expected):
     assert labels_of(homc.read(R / "objects.RData", **options)) == expected
 
 
+def test_a_list_of_data_frames_is_read_as_a_workspace_is():
+    assert homc.read(R / "several.rds", sheet="survey").states == ("own", "rent")
+
+
 def test_a_duration_in_r_has_its_unit():
     data = homc.read(R / "objects.RData", column="wet", duration="length", step="1min")
     assert data.counts == {False: 1, True: 2}
@@ -96,6 +100,8 @@ def test_without_its_library_a_format_names_the_extra(load, monkeypatch, form, l
     content = WRITERS[form](PANEL)
     for name in [x for x in sys.modules if x.partition(".")[0] == library]:
         monkeypatch.setitem(sys.modules, name, None)
+    for name in "arrow", "survey", "r_data":
+        monkeypatch.delitem(sys.modules, f"homc_jax.readers.formats.{name}", raising=False)
     with pytest.raises(homc.InputError, match=r"homc-jax\[formats\]"):
         load(content)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from homc_jax.data.columns import column_of
+from homc_jax.data.columns import Column
 from homc_jax.data.sequences import Sequences, first_values
 from homc_jax.errors import InputError
 from homc_jax.readers.plans import Draft, Plan
@@ -17,7 +17,7 @@ from homc_jax.readers.times.timeline import in_row_order
 
 JUDGED_VALUES, JUDGED_COLUMNS = 20_000, 12
 _NONE = np.zeros(0, np.int32)
-_NO_DRAFT, _NO_SEQUENCES = Draft(column_of(_NONE), _NONE), Sequences((), _NONE, _NONE)
+_NO_DRAFT, _NO_SEQUENCES = Draft(Column(_NONE, _NONE), _NONE), Sequences((), _NONE, _NONE)
 
 
 class Rows:

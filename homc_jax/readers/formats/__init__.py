@@ -3,25 +3,32 @@
 import os
 import re
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 from homc_jax.errors import InputError
 from homc_jax.frames import as_pandas, is_frame
-from homc_jax.readers.formats import arrow, delimited, fasta, frames, r_data, survey, workbook, xes
+from homc_jax.readers.formats import delimited, fasta, frames
 from homc_jax.readers.formats.encoding import decode, is_unicode
 from homc_jax.readers.formats.stream import read_bytes
 from homc_jax.readers.request import Request
 from homc_jax.readers.source import Source
 
 # What the file is, how it starts, its `read(name, content, request)`, and the options it takes.
-BINARY: tuple[tuple[str, bytes, Any, set[str]], ...] = (
-    ("a workbook", rb"PK\x03\x04|\xd0\xcf\x11\xe0", workbook.read, {"sheet"}),
-    ("a Parquet file", rb"PAR1\x15", arrow.read_parquet, set()),
-    ("a Feather file", rb"ARROW1\0|FEA1\0", arrow.read_feather, set()),
-    ("a Stata file", rb"<stata_dta>|[h-s][\x01\x02]\x01", survey.read_stata, {"encoding"}),
-    ("an SPSS file", rb"\$FL[23]", survey.read_spss, {"encoding"}),
-    ("R data", rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]", r_data.read, {"sheet", "encoding"}),
-    ("an XES log", rb"(\xef\xbb\xbf|\xff\xfe)?\s*<\0?(\?\0?x|!-|!DOCTYPE|log\s)", xes.read, set()),
+# Each is imported only for its own files, since some load a large library.
+BINARY: tuple[tuple[str, bytes, str, set[str]], ...] = (
+    ("a workbook", rb"PK\x03\x04|\xd0\xcf\x11\xe0", "workbook:read", {"sheet"}),
+    ("a Parquet file", rb"PAR1\x15", "arrow:read_parquet", set()),
+    ("a Feather file", rb"ARROW1\0|FEA1\0", "arrow:read_feather", set()),
+    ("a Stata file", rb"<stata_dta>|[h-s][\x01\x02]\x01", "survey:read_stata", {"encoding"}),
+    ("an SPSS file", rb"\$FL[23]", "survey:read_spss", {"encoding"}),
+    ("R data", rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]", "r_data:read", {"sheet", "encoding"}),
+    (
+        "an XES log",
+        rb"(\xef\xbb\xbf|\xff\xfe)?\s*<\0?(\?\0?x|!-|!DOCTYPE|log\s)",
+        "xes:read",
+        set(),
+    ),
 )
 # Each `read(text, request)` returns None for text of another format. What is left is delimited.
 TEXT = (fasta.read_fastq, fasta.read_fasta)
@@ -54,9 +61,9 @@ def _refuse_unused(subject: str, request: Request, taken: set[str]) -> None:
         raise InputError(f"{subject}, and has no use for {' or '.join(given)}. Leave it out.")
 
 
-def _by_library(read: Any, kind: str, name: str, content: bytes, request: Request) -> Source:
+def _by_library(read: str, kind: str, name: str, content: bytes, request: Request) -> Source:
     try:
-        return read(name, content, request)
+        return resolve_name(f"{__name__}.{read}")(name, content, request)
     except (InputError, MemoryError):
         raise
     except ImportError as error:

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow.parquet as pq
+from pyarrow import BufferReader, dataset, feather, py_buffer
 
 from homc_jax.readers.formats.frames import table_of
 from homc_jax.readers.formats.stream import check_size
@@ -14,9 +16,6 @@ _PACKED = 0x184D2204, 0xFD2FB528  # how a buffer begins under LZ4 and under Zsta
 
 
 def read_parquet(name: str, content: bytes, request: Request) -> Source:
-    import pyarrow.parquet as pq
-    from pyarrow import BufferReader
-
     file = pq.ParquetFile(BufferReader(content))
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     parts = [group.column(at) for group in groups for at in range(group.num_columns)]
@@ -30,8 +29,6 @@ def read_parquet(name: str, content: bytes, request: Request) -> Source:
 
 
 def read_feather(name: str, content: bytes, request: Request) -> Source:
-    from pyarrow import BufferReader, dataset, feather, py_buffer
-
     if content.startswith(b"ARROW1"):  # the first version of the format is never compressed
         # pyarrow does not give the size of a packed buffer, which is in the eight bytes before it.
         words = np.frombuffer(content, "<i8", len(content) // 8)

@@ -26,8 +26,8 @@ _FASTQ = re.compile(r"\s*@.*\n(?:[A-Za-z.*-]+[ \t]*\n)+\+")
 _TITLE = re.compile(r"\n[ \t]*>.*")
 # Prose has words in lower case, with letters that no nucleotide has, and not in blocks of ten.
 _PROSE = r"(?=.*\S \S)(?![A-Z]{8}|\S+ +[;#!]|(?:\w{10} )+\w{1,10}$).*[efilop][a-z].*"
-_COMMENT = re.compile(rf"(?m)((?<!\S)[;#!].*|^[ \t]*(?:%|//).*|^(?![ \t]*>){_PROSE})")
-_RECORD = re.compile(r"(?:[A-Z*.\s-]{6}|[acgtun\s]{6}|[A-Za-z*.-]{21})[^,\t|]*")
+_COMMENT = rf"(?m)((?<!\S)[;#!].*|^[ \t]*(?:%|//).*|^(?![ \t]*>){_PROSE})"
+_RECORD = r"(?:[A-Z*.\s-]{6}|[acgtun\s]{6}|[A-Za-z*.-]{21})[^,\t|]*"
 
 
 def read_fasta(text: str, request: Request) -> Source | None:
@@ -36,20 +36,22 @@ def read_fasta(text: str, request: Request) -> Source | None:
     if is_split or ">" not in text or not (first := _TITLE.search(text := "\n" + text)):
         return None
     above = [line for line in map(str.strip, text[: first.start()].split("\n")) if line]
-    head = _COMMENT.sub("", text[first.start() : first.start() + SAMPLE])
+    head = re.sub(_COMMENT, "", text[first.start() : first.start() + SAMPLE])
     lines = first_lines(head)
     is_varied = len(set(lines)) > len(lines) / 2 or max(map(len, lines), default=0) > 20
     if all(line.startswith((";", "#", "!")) for line in above):
         is_fasta = is_varied or all(len(line) == 1 for line in lines[1:])
     else:
         letters = _TITLE.sub("", head).strip()
-        is_fasta = is_varied and set(lines).isdisjoint(above) and bool(_RECORD.fullmatch(letters))
+        is_fasta = (
+            is_varied and set(lines).isdisjoint(above) and bool(re.fullmatch(_RECORD, letters))
+        )
     if not is_fasta:
         return None
     records, skipped = _TITLE.split(text[first.start() :])[1:], list[str]()
     for at, record in enumerate(records):
         if any(mark in record for mark in " ;#!%/"):
-            parts = _COMMENT.split(record)
+            parts = re.split(_COMMENT, record)
             records[at], skipped = "".join(parts[::2]), skipped + parts[1::2][: 3 - len(skipped)]
     kinds = {"above the first record": above, "as comments": skipped}
     notes = [f"Skipped {kind}: {listed(some, 3)}." for kind, some in kinds.items() if some]

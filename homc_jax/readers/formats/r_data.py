@@ -1,10 +1,14 @@
 """R's .rds and .rda files, as rdata parses them. Only the object that is chosen is converted."""
 
+import itertools
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from rdata.conversion import convert_char
+from rdata.parser import DEFAULT_ALTREP_MAP, RObjectType, parse_data
 
 from homc_jax.data.columns import objects
 from homc_jax.errors import InputError
@@ -36,8 +40,6 @@ class _Object:
 
     @property
     def values(self) -> Any:
-        from rdata.conversion import convert_char
-
         if self.kind == "STR":
             return objects(convert_char(x, default_encoding=self.encoding) for x in self.node.value)
         if self.kind == "VEC":
@@ -48,6 +50,10 @@ class _Object:
     def is_atomic(self) -> bool:
         return self.kind in ("LGL", "INT", "REAL", "STR")
 
+    @property
+    def is_frame(self) -> bool:
+        return "data.frame" in self.listed("class")
+
     def listed(self, attribute: str) -> list[Any]:
         found = self.about.get(attribute)
         return [] if found is None or found.node.value is None else list(found.values)
@@ -57,7 +63,11 @@ def read(name: str, content: bytes, request: Request) -> Source:
     parsed = _parsed(name, content)
     root = _Object(parsed.object, request.options.encoding or parsed.extra.encoding or "utf-8")
     found = root.pairs(root.node) if content.startswith(b"RD") else {"x": root}
-    frames = {k: x for k, x in found.items() if "data.frame" in x.listed("class")}
+    if root.kind == "VEC" and not root.is_frame and any(x.is_frame for x in root.values):
+        found = dict(
+            zip(root.listed("names") or map(str, itertools.count(1)), root.values, strict=False)
+        )
+    frames = {k: x for k, x in found.items() if x.is_frame}
     lists = {k for k, x in found.items() if x.kind == "VEC" and all(y.is_atomic for y in x.values)}
     if not (titles := [*frames | {k: x for k, x in found.items() if x.is_atomic or k in lists}]):
         raise InputError(f"{name} holds no data frame, matrix, vector or list of vectors.")
@@ -69,8 +79,6 @@ def read(name: str, content: bytes, request: Request) -> Source:
 
 
 def _parsed(name: str, content: bytes) -> Any:
-    from rdata.parser import DEFAULT_ALTREP_MAP, RObjectType, parse_data
-
     size = len(content) // 8 + _STRING_COST * sum(map(content.count, _STRINGS))
     check_size(name, 0, size)
 
@@ -89,8 +97,6 @@ def _parsed(name: str, content: bytes) -> Any:
 
 def _source(name: str, title: str, found: _Object) -> Source:
     """A matrix, or a list of sequences, is read as the cells of a sheet are."""
-    import pandas as pd
-
     if found.is_atomic and len(shape := found.listed("dim")) > 1:
         if len(shape) > 2:
             raise InputError(f"{name} holds an array of {len(shape)} dimensions. Save a matrix.")
@@ -99,7 +105,7 @@ def _source(name: str, title: str, found: _Object) -> Source:
         down, across = names or ([], [])
         rows = [[*down[at : at + 1], *row] for at, row in enumerate(rows)]
         rows = [[""] * bool(down) + across, *rows] if across else rows
-    elif found.is_atomic or "data.frame" in found.listed("class"):
+    elif found.is_atomic or found.is_frame:
         keys, parts = (
             ([title], [found]) if found.is_atomic else (found.listed("names"), found.values)
         )
@@ -118,8 +124,6 @@ def _source(name: str, title: str, found: _Object) -> Source:
 
 
 def _series(found: _Object) -> Any:
-    import pandas as pd
-
     classes, values = found.listed("class"), found.values
     data, is_missing = np.ma.getdata(values), np.ma.getmaskarray(values)
     if "factor" in classes:

@@ -3,6 +3,8 @@
 import io
 from functools import partial
 
+import pyreadstat
+
 from homc_jax.data.columns import MAX_VALUES
 from homc_jax.readers.formats.frames import table_of, with_integers
 from homc_jax.readers.formats.stream import MAX_BYTES, check_size
@@ -11,8 +13,6 @@ from homc_jax.readers.source import Source
 
 
 def _read(function: str, name: str, content: bytes, request: Request) -> Source:
-    import pyreadstat
-
     read = partial(getattr(pyreadstat, function), encoding=request.options.encoding)
     about = read(io.BytesIO(content), metadataonly=True)[1]
     width, cells = sum(about.variable_storage_width.values()), about.number_columns

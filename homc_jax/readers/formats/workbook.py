@@ -9,6 +9,8 @@ from datetime import date, datetime, time
 from typing import Any
 from xml.etree import ElementTree
 
+import python_calamine as calamine
+
 from homc_jax.data.columns import check_length
 from homc_jax.errors import InputError
 from homc_jax.readers.cells import cells_of
@@ -26,8 +28,6 @@ _EXTENT = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 
 def read(name: str, content: bytes, request: Request) -> Source:
     """The sheet that is named, the first with a column that is, or the first with cells."""
-    import python_calamine as calamine  # which text files need not wait for
-
     archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
     check_size(name, sum(member.file_size for member in archive.infolist()) if archive else 0)
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))

@@ -185,8 +185,10 @@ def _holds_units(rows: Cells) -> bool:
         if is_missing(cell):
             continue
         labels = below.column(number).distinct()
+        if _kind(cell) != "word" or cell in labels:
+            return False
         are_amounts = all(_kind(label) != "word" for label in labels if not is_missing(label))
-        if _kind(cell) != "word" or cell in labels or not (are_amounts or _UNIT.fullmatch(cell)):
+        if not (are_amounts or _UNIT.fullmatch(cell)):
             return False
         is_above_amounts |= are_amounts
     return is_above_amounts

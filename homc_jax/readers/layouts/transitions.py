@@ -18,6 +18,7 @@ from homc_jax.readers.table import Field, Table, block
 from homc_jax.readers.times.parsing import plain_numbers
 
 _MARGIN = re.compile(r"(row |grand )?(total|sum)s?|all", re.IGNORECASE)
+_COUNT = f"{COUNT}|n"
 _FROM, _TO = f"{BEGIN}|source|origin|prev\\w*|before", f"{END}|target|dest\\w*|next|after"
 
 
@@ -55,9 +56,10 @@ def counts_transitions(table: Table) -> bool:
         is_square = len(_states(first)) == len(fields)
         return is_square and first.role != "id" and largest > max(9, len(fields))
     is_small = len(table.fields) <= 6 and table.num_rows <= MAX_STATES**2
+    is_small = is_small and any(has_word(x.name, f"{_COUNT}|{_FROM}") for x in table.fields)
     if not (is_small and (roles := _pairs(table, Roles())) and roles.repeats):
         return False
-    (first, second), is_count = roles.wide, has_word(roles.repeats.name, f"{COUNT}|n")
+    (first, second), is_count = roles.wide, has_word(roles.repeats.name, _COUNT)
     is_named = has_word(first.name, _FROM) and has_word(second.name, _TO)
     signs = is_count, is_named and not _are_amounts(first), not roles.free(table)
     return sum(signs) > 1 and not first.ties(second)
@@ -68,7 +70,7 @@ def _key(label: Any) -> Any:
 
 
 def _states(field: Field) -> set[Any]:
-    return {_key(x) for x in field.sample if not _MARGIN.fullmatch(str(x))}
+    return {_key(x) for x in set(field.sample) if not _MARGIN.fullmatch(str(x))}
 
 
 def _are_amounts(field: Field) -> bool:
@@ -102,7 +104,7 @@ def _pairs(table: Table, given: Roles) -> Roles | None:
     if has_word(ends[0].name, _TO) and has_word(ends[1].name, _FROM):
         ends.reverse()
     counts = [x for x in states if x not in ends and x.role != "id" and _are_amounts(x)]
-    counts = [x for x in counts if has_word(x.name, f"{COUNT}|n")] or counts
+    counts = [x for x in counts if has_word(x.name, _COUNT)] or counts
     if len(counts) > 1 and not roles.repeats:
         return None
     return roles._replace(wide=ends, repeats=roles.repeats or next(iter(counts), None))

@@ -1,4 +1,4 @@
-# Writes objects.RData, which has what rdata cannot write. It needs the package haven.
+# Writes the files beside it, which have what rdata cannot write. It needs the package haven.
 state <- factor(c("sun", NA, "grêle", "sun"), c("sun", "grêle", "snow"))
 days <- data.frame(day = as.Date("2020-02-27") + c(0, 1, 2, 4), state)
 nights <- data.frame(
@@ -16,4 +16,5 @@ paths <- list(c("a", "b", "a"), c("b", "b"))
 counts <- table(c("a", "a", "b"), c("b", "b", "a"))
 helper <- function(x) x
 save(helper, state, days, nights, survey, songs, paths, counts, file = "objects.RData")
+saveRDS(list(days = days, survey = survey), "several.rds")
 saveRDS(1:2000000000, "long.rds")
