@@ -72,7 +72,8 @@ def _encoded(plan: Plan, draft: Draft) -> Sequences:
         categories = list(dict.fromkeys(label for x in fields for label in x.categories or ()))
         categories.sort(key=lambda label: rules.sort_key(codes.get(label)))
         declared = declared_states(categories, len(values))
-        states = declared and outside(missing, declared)
+        renamed = dict.fromkeys(names.get(identity(x), x) for x in declared or ())
+        states = declared and outside(missing, renamed)
     if names:
         values = rules.tally(values)[0]
         outcomes = plan.roles.outcome.levels if plan.roles.outcome else []

@@ -35,7 +35,7 @@ class Field:
     categories: Sequence[Any] | None = None  # of a Categorical, a factor or value labels
     codes: Mapping[Any, Any] = field(default_factory=dict)  # behind each value label
     is_ordered: bool = False
-    parts: Sequence["Field"] = ()  # of a time, which `join` then gives
+    parts: Sequence["Field"] = ()  # of one-hot states, or of a time that `join` gives
     join: Callable[[], Times] | None = None
 
     def __str__(self) -> str:

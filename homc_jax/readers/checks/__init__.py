@@ -34,11 +34,13 @@ OF_COLUMNS: tuple[Check, ...] = (
     steps.whole_periods,
 )
 OF_LABELS: tuple[Check, ...] = (
+    labels.counts_between,
     labels.whole_sequences,
     labels.words_in_a_run,
     labels.undivided,
     labels.alternating,
     labels.counts_last,
+    marks.split_codes,
     marks.missing_values,
 )
 GROUPS = OF_COLUMNS, OF_LABELS, [marks.lost_states], [columns.counts], [labels.alike_ids]

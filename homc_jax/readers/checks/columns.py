@@ -107,7 +107,8 @@ def left_out(seen: Evidence) -> Iterator[Finding]:
 def time_down_the_rows(seen: Evidence) -> Iterator[Finding]:
     """A time for each row, beside columns whose names or states show that they are no steps."""
     plan, fields = seen.plan, seen.wide
-    if not fields or plan.given.id or plan.table.num_rows < 3:
+    has_id = plan.given.id or (plan.roles.id and plan.roles.id.role == "id")
+    if not fields or has_id or plan.table.num_rows < 3:
         return
     free = plan.roles.free(plan.table)[:JUDGED_COLUMNS]
     times = [x for x in free if x.looks_like_time or has_word(x.name, _COUNTER)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from homc_jax.data.columns import Column
 from homc_jax.data.sequences import Sequences, first_values
 from homc_jax.errors import InputError
 from homc_jax.readers.plans import Draft, Plan
-from homc_jax.readers.table import Field
+from homc_jax.readers.table import Field, Table
 from homc_jax.readers.times.amounts import amounts_of
 from homc_jax.readers.times.timeline import in_row_order
 
@@ -63,6 +63,18 @@ class Evidence:
     @cached_property
     def rows(self) -> Rows:
         return Rows(self.plan)
+
+    @cached_property
+    def timed_rows(self) -> Rows:
+        """Of a shuffled table the first in time, since its first rows do not follow one another."""
+        plan, order = self.plan, self.draft.rows
+        if order is None or plan.roles.time is None or plan.table.num_rows <= len(self.rows.states):
+            return self.rows
+        if (np.diff(first := order[order >= 0][: len(self.rows.states)]) > 0).all():
+            return self.rows
+        own = {k: x.rows(first) for k in ("id", "time", "column") if (x := getattr(plan.roles, k))}
+        source = replace(plan.source, table=Table())
+        return Rows(replace(plan, source=source, roles=plan.roles._replace(**own)))
 
     @cached_property
     def head(self) -> Sequences:

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -70,6 +71,18 @@ def alternating(seen: Evidence) -> Iterator[Finding]:
     if (codes == ends[0]).sum() == (ends == ends[0]).sum() == len(ends) > 2 and not is_word:
         options["missing"] = [head.states[ends[0]]]
     yield Finding(sign, options if is_spaced else {}, LISTED)
+
+
+def counts_between(seen: Evidence) -> Iterator[Finding]:
+    """One column whose lines are words and whole numbers in turn."""
+    if seen.plan.table.fields or len(seen.draft.lengths) > 1 or len(seen.draft.values) < 6:
+        return
+    values = seen.draft.values[:JUDGED_VALUES]
+    for counts, words in permutations(sorted(map(str, values[x::2].distinct())) for x in (0, 1)):
+        are_words = max(map(len, words)) > 2 and not any(map(str.isdigit, words))
+        if are_words and all(map(str.isdigit, counts)) and 2 * len(words) > len(values) / 2:
+            sign = "Every other line is a whole number, which may count the sequence beside it"
+            yield Finding(sign, {"split": inner_separator(words) or CHARS}, LISTED)
 
 
 def counts_last(seen: Evidence) -> Iterator[Finding]:

@@ -70,7 +70,7 @@ def changes(seen: Evidence) -> Iterator[Finding]:
 
     That is plain where the step is a round number, and otherwise it must be beyond chance.
     """
-    rows = seen.rows
+    rows = seen.timed_rows
     for field, times in rows.amounts.items() if rows.may_be_spells else ():
         order = np.lexsort([times, rows.groups]) if field is rows.time else rows.order
         steps = np.diff(times[order])[rows.inner]
@@ -82,7 +82,8 @@ def changes(seen: Evidence) -> Iterator[Finding]:
         else:
             grain, begins = common_step(steps), not has_word(field.name, END)
             chance = (1 - np.square(np.bincount(rows.states) / len(order)).sum()) ** len(steps)
-            is_short = np.median(steps) <= (1 if unit == "second" else _SHORT_STAY) * grain
+            is_stamped = unit == "second" and grain < 60
+            is_short = np.median(steps) <= (1 if is_stamped else _SHORT_STAY) * grain
             are_stays = is_short and (steps > 1.5 * grain).mean() > 0.2
             is_open = field is rows.time and seen.plan.request.options.step is None
             if not (is_open and are_stays and chance < _CHANCE):

@@ -22,10 +22,15 @@ BINARY: tuple[tuple[str, bytes, str, set[str]], ...] = (
     ("a Feather file", rb"ARROW1\0|FEA1\0", "arrow:read_feather", set()),
     ("a Stata file", rb"<stata_dta>|[h-s][\x01\x02]\x01", "survey:read_stata", {"encoding"}),
     ("an SPSS file", rb"\$FL[23]", "survey:read_spss", {"encoding"}),
-    ("R data", rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]", "r_data:read", {"sheet", "encoding"}),
+    (
+        "R data",
+        rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\n[23](\n\d{6}){2}\n",
+        "r_data:read",
+        {"sheet", "encoding"},
+    ),
     (
         "an XES log",
-        rb"(\xef\xbb\xbf|\xff\xfe)?\s*<\0?(\?\0?x|!-|!DOCTYPE|log\s)",
+        rb"(\xef\xbb\xbf|\xff\xfe)?\s*<\0?(\?\0?x|!-|!DOCTYPE|log[\s>])",
         "xes:read",
         set(),
     ),

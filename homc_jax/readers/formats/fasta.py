@@ -10,7 +10,7 @@ from homc_jax.data.columns import Column, check_length, column_of, objects
 from homc_jax.data.labels import listed
 from homc_jax.errors import InputError
 from homc_jax.readers.cells import Cells
-from homc_jax.readers.findings import Finding, Remark
+from homc_jax.readers.findings import LISTED, Finding, Remark
 from homc_jax.readers.formats.encoding import first_lines
 from homc_jax.readers.formats.stream import SAMPLE
 from homc_jax.readers.request import Request
@@ -24,8 +24,9 @@ _GAPS = frozenset("-.*?")
 _NO_SPACE = dict.fromkeys(map(ord, " \t\n\v\f\xa0"))
 _FASTQ = re.compile(r"\s*@.*\n(?:[A-Za-z.*-]+[ \t]*\n)+\+")
 _TITLE = re.compile(r"\n[ \t]*>.*")
-# Prose has words in lower case, with letters that no nucleotide has, and not in blocks of ten.
-_PROSE = r"(?=.*\S \S)(?![A-Z]{8}|\S+ +[;#!]|(?:\w{10} )+\w{1,10}$).*[efilop][a-z].*"
+# Prose has words in lower case, with letters that no nucleotide has, and not in even blocks.
+_BLOCKS = r"[ \t]*(?:(?:\w{10} +)+\w{0,10}|(?:\w{3} +){2,}\w{0,3})[ \t]*$"
+_PROSE = rf"(?=.*\S \S)(?![A-Z]{{8}}|\S+ +[;#!]|{_BLOCKS}).*[efilop][a-z].*"
 _COMMENT = rf"(?m)((?<!\S)[;#!].*|^[ \t]*(?:%|//).*|^(?![ \t]*>){_PROSE})"
 _RECORD = r"(?:[A-Z*.\s-]{6}|[acgtun\s]{6}|[A-Za-z*.-]{21})[^,\t|]*"
 
@@ -105,6 +106,10 @@ def _letters(parts: list[str], kind: str, notes: list[str], request: Request) ->
     if nucleotides and letters["T"] and letters["U"] and not known & {"T", "U"}:
         sign = "The sequences have both T and U, as two states, so they may mix DNA and RNA"
         remarks.append(Finding(sign, {"rename": "U=T"}))
+    if not nucleotides and 4 * bases > 3 * letters.total() and not known:
+        others = listed(sorted(letters.keys() - _BASES - _AMBIGUOUS_BASES - _GAPS))
+        sign = f"Most letters are bases, but not {others}, so other text may have joined a record"
+        remarks.append(Finding(sign, otherwise=LISTED))
     if missing:
         remarks.append(f"Gaps and ambiguity codes are missing values: {listed(missing, 16)}.")
     if lower:

@@ -134,6 +134,8 @@ def _series(found: _Object) -> Any:
         is_missing = np.isnan(data)
     if marks := found.listed("na_values"):
         is_missing = is_missing | np.isin(data, marks)
+    if span := found.listed("na_range"):
+        is_missing = is_missing | ((data >= span[0]) & (data <= span[1]))
     series = pd.Series(data, dtype=object if found.kind == "STR" else None, copy=False)
     if is_missing.any():
         kind = {"LGL": "boolean", "INT": "Int64"}.get(found.kind, series.dtype)
@@ -141,8 +143,9 @@ def _series(found: _Object) -> Any:
     if not {"Date", "POSIXct", "difftime"}.intersection(classes):
         return series
     unit = "days" if "Date" in classes else next(iter(found.listed("units")), "")
-    since = pd.to_timedelta((series.astype(float) * _SECONDS.get(unit, 1) * 1000).round(), "ms")
+    ticks = (series.to_numpy(float, na_value=np.nan) * _SECONDS.get(unit, 1) * 1000).round()
+    since = pd.Series(np.where(np.isfinite(ticks), ticks, np.nan).astype("m8[ms]"))
     if "difftime" in classes:
         return since
     zone = next((x for x in found.listed("tzone") if "/" in x), None)
-    return (pd.Timestamp(0, tz="UTC") + since).dt.tz_convert(zone)
+    return (since + np.datetime64(0, "ms")).dt.tz_localize("UTC").dt.tz_convert(zone)

@@ -42,7 +42,8 @@ def fit(plan: Plan) -> Plan | None:
         [str(fields[0].name), str(fields[-1].name)],
         Column(objects([*states, None]), codes),
     )
-    roles = given._replace(wide=(), column=Field(":".join(ends), lambda: column, categories=states))
+    joined = Field(":".join(ends), lambda: column, categories=states, parts=fields)
+    roles = given._replace(wide=(), column=joined)
     note = f"The columns {fields[0]} to {fields[-1]} are one-hot, so their names are the states."
     table = replace(table, fields=[x for x in table.fields if x not in fields])
     source = replace(plan.source, table=table, remarks=[*plan.source.remarks, note])

@@ -33,7 +33,7 @@ def _arrange(plan: Plan) -> Draft:
         remarks = _lone_header(cells, request)
     if request.options.repeats == LAST_FIELD or _has_usual_counts(cells, request, remarks):
         cells, counts = _with_counts_apart(cells, bool(split))
-    elif split:
+    else:
         cells = without_terminators(cells, request.missing)
     cells, more = with_runs_expanded(cells, request)
     each = " on each line" * bool(len(cells) > 1 or split or counts)

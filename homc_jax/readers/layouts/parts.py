@@ -14,7 +14,7 @@ from homc_jax.readers.request import Request
 from homc_jax.readers.separators import RUN
 
 # These may be runs too: 1/3, (1,3), a3 and 3a.
-_LOOSE_RUN = re.compile(r"\(?(\d+)[/:,](\d{1,9})\)?|([A-Za-z]+)(\d{1,9})|(\d{1,9})([A-Za-z]+)")
+_LOOSE_RUN = re.compile(r"\(?(\d+|\*)[/:,](\d{1,9})\)?|([A-Za-z]+)(\d{1,9})|(\d{1,9})([A-Za-z]+)")
 
 
 def without_terminators(cells: Cells, missing: Collection[Any]) -> Cells:
@@ -41,11 +41,12 @@ def with_runs_expanded(cells: Cells, request: Request) -> tuple[Cells, list[Rema
     if not request.declares(states):
         codes = np.unique(states.astype(str), return_inverse=True)[1][values.codes]
         changes = np.diff(codes)[np.diff(np.arange(len(cells)).repeat(cells.lengths)) == 0]
-        is_plain = all(RUN.fullmatch(x) for x in values.labels if not is_missing(x))
-        is_likely = len(changes) >= 8 and len(set(sizes)) > 3
-        if not (changes.all() and np.ptp(sizes) and (is_plain or is_likely)) or request.states:
+        is_plain = all(is_missing(x) or RUN.fullmatch(x.replace("*/", "a/")) for x in values.labels)
+        is_likely = len(changes) >= 8 and len(set(sizes)) > 3 and changes.all()
+        mostly_changes = 4 * np.count_nonzero(changes) >= 3 * len(changes)
+        if not (mostly_changes and np.ptp(sizes) and (is_plain or is_likely)) or request.states:
             return cells, []
-        if not (is_plain and len(changes) >= 3):
+        if not (is_plain and len(changes) >= 3 and changes.all()):
             sign = f"Labels such as {example} may be a state and the length of its run"
             return cells, [Finding(sign, {"states": sorted({*filter(None, states)})}, LISTED)]
     ends = np.append(0, sizes[values.codes].cumsum())

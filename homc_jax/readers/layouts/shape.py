@@ -126,7 +126,8 @@ def _with_counts(source: Source, request: Request) -> Source:
         is_count = np.arange(len(cells)) % 2 == parity
         counts, others = cells.keep(is_count).values.distinct(), cells.keep(~is_count)
         has_words = any(number_in(x) is None for x in others.values[:1000].distinct())
-        is_plain = len(others) >= (2 if has_words else 5) and not request.declares(counts)
+        is_unlike = len(others) >= 2 if has_words else len(others) >= 5 and others.width > 1
+        is_plain = is_unlike and not request.declares(counts)
         are_whole = all(x.removesuffix(".0").isdigit() for x in counts)
         if are_whole and (is_plain or request.setting("repeats") == LAST_FIELD):
             places = (np.arange(len(cells)) ^ (1 - parity)).repeat(cells.lengths)

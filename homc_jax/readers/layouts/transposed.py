@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from homc_jax.data.columns import Column, check_length
+from homc_jax.data.labels import number_in
 from homc_jax.errors import InputError
 from homc_jax.readers.layouts.long import rows_in_order
 from homc_jax.readers.plans import Draft, Plan
 from homc_jax.readers.roles import timing
-from homc_jax.readers.table import block, placed
+from homc_jax.readers.table import Field, block, placed
+
+_FEW_ROWS = 5
 
 
 def fit(plan: Plan) -> Plan | None:
@@ -28,11 +31,17 @@ def fit(plan: Plan) -> Plan | None:
         )
     if not roles.time:
         times = timing.candidates(table, [x for x in roles.free(table) if x.looks_like_time], roles)
+        if not roles.wide and table.num_rows > _FEW_ROWS:  # a first column may count the rows
+            times = [*times, *(x for x in roles.free(table)[:1] if _counts_up(x))]
         roles = roles._replace(time=next((x for x in times if not x.ties(None)), None))
     if not (wide := roles.wide or roles.free(table)):
         raise InputError("No column is left to hold a sequence. Name them with --wide FIRST:LAST.")
     saved = {"wide": [str(wide[0].name), str(wide[-1].name)]} if len(wide) > 1 else {"wide": None}
     return replace(plan, roles=roles._replace(wide=wide), arrange=_arrange, saved=saved)
+
+
+def _counts_up(field: Field) -> bool:
+    return field.mostly(lambda x: number_in(x) is not None) and bool((field.steps(None) > 0).all())
 
 
 def _arrange(plan: Plan) -> Draft:

@@ -9,6 +9,7 @@ import numpy as np
 from homc_jax.data.columns import Column, check_length, column_of
 from homc_jax.data.labels import identity, is_missing, listed
 from homc_jax.errors import InputError
+from homc_jax.readers.findings import Finding
 from homc_jax.readers.plans import Draft, Plan
 from homc_jax.readers.roles.guessing import Doubt, row_id
 from homc_jax.readers.table import Field, block, placed
@@ -93,6 +94,13 @@ def _timeline(plan: Plan, fields: Sequence[Field]) -> Timeline:
         if plan.request.asked.step is not None:
             raise
         return in_row_order(one)
+    if len(timeline.rows) > 3 * len(fields) and plan.request.options.step is None:
+        sign = (
+            f"The numbers in the columns' names skip {len(timeline.rows) - len(fields):,} steps, "
+            "so most values are gaps. The columns may simply follow one another"
+        )
+        doubt = Finding(sign, {"events": True}, {"step": "1"})
+        timeline = timeline._replace(remarks=[*timeline.remarks, doubt])
     if (np.diff(timeline.rows[timeline.rows >= 0]) > 0).all():
         return timeline
     # Pivoting sorts names as text, so that t10 precedes t2. Hours from 22 to 6 are in order.

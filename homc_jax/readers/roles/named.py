@@ -51,6 +51,8 @@ class Roles(NamedTuple):
     def options(self, **more: Any) -> dict[str, Any]:
         """Those that choose the columns of ids, times and states."""
         chosen = {role: x.name for role in SINGLE[:3] if (x := getattr(self, role))}
+        if self.column and self.column.parts:  # it is one-hot
+            chosen["wide"] = chosen.pop("column")
         wide = {"wide": f"{self.wide[0].name}:{self.wide[-1].name}"} if self.wide else {}
         return chosen | wide | more
 
