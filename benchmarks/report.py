@@ -18,7 +18,7 @@ import homc_jax as homc
 from benchmarks.common import RESULTS, measured, run_module
 from benchmarks.default_fit import fit_arguments
 from homc_jax.__main__ import spare_the_collector
-from homc_jax.report.pictures import STYLE
+from homc_jax.report.page.pictures import STYLE
 
 FOLDER = RESULTS / "report"
 PICTURE = Path(__file__).parents[1] / "docs" / "pewee.png"

@@ -1,10 +1,10 @@
 """A posterior's tables, each worked out once. `Fit`, the plots and the page all read these."""
 
 import copy
-from collections.abc import Iterable, Mapping
-from functools import cached_property, singledispatch
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, singledispatch, wraps
 from itertools import compress
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,7 @@ from homc_jax.models.posterior import Posterior
 from homc_jax.models.rules import ruled
 
 Kind = Literal["lag", "covariate"]
+Value = TypeVar("Value")
 LIKELY = 0.9
 UNCERTAINTY_LAWS, UNCERTAINTY_ROWS = 32, 1024  # it only sets a scale
 
@@ -57,11 +58,14 @@ class FitTables:
         self.of_covariates = len(self.lags) + np.flatnonzero(logs > -np.inf)
         self.included = posterior.trace["lag_included"]
         self._long_runs: dict[frozenset[tuple[str, int]], LongRun] = {}
+        self.known: dict[Any, Any] = {}  # see `once`
         self.share = 1.0  # of the usual work
         self.passages = Passages(self.laws)
 
     def for_page(self) -> "FitTables":
         """The same tables, from fewer laws where each is costly. What is known already is kept."""
+        if self.share == PAGE_SHARE:
+            return self
         brief = copy.copy(self)
         count = int(PAGE_SHARE * self.laws.num_affordable(UNCERTAINTY_ROWS))
         brief.laws, brief.share = self.laws.evenly(max(count, PAGE_LAWS)), PAGE_SHARE
@@ -257,6 +261,18 @@ class FitTables:
         if kind == "lag":
             return self.of_lags, pd.Index(self.lags, name=kind)
         return self.of_covariates, pd.Index(self.candidates, name=kind)
+
+
+def once(function: Callable[[FitTables], Value]) -> Callable[[FitTables], Value]:
+    """Work a value out once for a fit, however many kinds of report ask for it."""
+
+    @wraps(function)
+    def call(fit: FitTables) -> Value:
+        if function.__qualname__ not in fit.known:
+            fit.known[function.__qualname__] = function(fit)
+        return fit.known[function.__qualname__]
+
+    return call
 
 
 @singledispatch

@@ -6,65 +6,108 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from homc_jax.data.amounts import weights_at
-from homc_jax.data.arrays import TINY
 from homc_jax.data.labels import MISSING
-from homc_jax.data.lagged import lagged, locate
-from homc_jax.data.setup import Setup
+from homc_jax.data.lagged import follows_another
+from homc_jax.data.sequences import Sequences
 
-SHOWN_SHARE = 0.6  # of the moves between histories, which longer histories must still account for
+# Longer histories must name this share of the data and of its moves, and end in each common state.
+NAMED_SHARE, COMMON_SHARE = 0.9, 0.01
+NAMED_ENDS, CYCLE_HISTORIES, CYCLE_LENGTH = 3, 200, 4
 
 
 class Pathways(NamedTuple):
-    """Some histories, oldest value first and commonest history first, over the fitted positions.
+    """Some histories, oldest value first and commonest history first.
 
+    Where there are too many, a last row of `MISSING` stands for the `num_others` that are left.
     Under survey weights, a position counts by its weight over their mean.
     """
 
     histories: Int[np.ndarray, "history value"]
-    visits: Float[np.ndarray, " history"]
+    shares: Float[np.ndarray, " history"]
     traffic: Float[np.ndarray, "history history"]  # from, and to
-    num_positions: int
+    num_others: int
 
     @property
     def moves(self) -> Float[np.ndarray, "history history"]:
         """The traffic without that from a history to itself."""
         return self.traffic - np.diag(self.traffic.diagonal())
 
-    @property
-    def cycle(self) -> list[int]:
-        """The histories met by taking the usual step from the commonest, if that leads back."""
-        path = [0]
-        while len(self.visits) and (step := int(self.traffic[path[-1]].argmax())) not in path:
-            if 2 * self.traffic[path[-1], step] <= self.visits[path[-1]]:
-                return []
-            path.append(step)
-        returns = len(path) > 1 and 2 * self.traffic[path[-1], 0] > self.visits[path[-1]]
-        return path if returns else []
+    def part(self, kept: np.ndarray) -> "Pathways":
+        traffic = self.traffic[np.ix_(kept, kept)]
+        return Pathways(self.histories[kept], self.shares[kept], traffic, self.num_others)
 
 
-def pathways(setup: Setup, longest: int, most: int) -> Pathways:
-    """With the longest histories, up to `longest`, of which so many tell most of the story."""
-    for length in range(longest, 0, -1):
-        graph, num_moves = _of_length(setup, length, most)
-        if graph.moves.sum() >= SHOWN_SHARE * num_moves > 0:
-            break
-    return graph
+class Cycle(NamedTuple):
+    states: list[int]
+    share: float  # of the moves from one state to another
 
 
-def _of_length(setup: Setup, length: int, most: int) -> tuple[Pathways, float]:
-    sequences, index, shape = setup.sequences, setup.index, (len(setup.predictors.states),) * length
-    position = locate(sequences, index)[1]
-    values = np.array([lagged(sequences.codes, index, position, x) for x in range(length, -1, -1)])
-    is_whole, weights = (values != MISSING).all(axis=0), weights_at(sequences, index)
-    values, weights = values[:, is_whole], np.ones(len(index)) if weights is None else weights
-    weights = weights[is_whole] * is_whole.sum() / max(weights[is_whole].sum(), TINY)
-    before, after = (np.ravel_multi_index(tuple(x), shape) for x in (values[:-1], values[1:]))
-    keys, which = np.unique(before, return_inverse=True)
-    visits = np.bincount(which, weights)
-    order = np.argsort(-visits, kind="stable")[:most]
-    keys, size = keys[order], len(order)
-    source, target = ((x[:, None] == keys) @ np.arange(1, size + 1) for x in (before, after))
-    traffic = np.bincount(source * (size + 1) + target, weights, (size + 1) ** 2)
-    histories = np.column_stack(np.unravel_index(keys, shape))
-    graph = Pathways(histories, visits[order], traffic.reshape(size + 1, -1)[1:, 1:], len(before))
-    return graph, float(weights[before != after].sum())
+def usual_cycle(sequences: Sequences) -> Cycle | None:
+    """Apart from repeats, and only if it has most of the moves. A state may come twice in it."""
+    each = (_of_length(sequences, x + 1, CYCLE_HISTORIES, False) for x in range(CYCLE_LENGTH))
+    best = max(map(_cycle, each), key=lambda x: x.share)
+    return best if best.share > 0.5 and len(best.states) > 2 else None
+
+
+def _cycle(graph: Pathways) -> Cycle:
+    """The loop that the usual moves end in, from the commonest history."""
+    path, moves = [0], graph.moves
+    if not moves.any():
+        return Cycle([], 0)
+    while (step := int(moves[path[-1]].argmax())) not in path:
+        path.append(step)
+    loop = path[path.index(step) :]
+    along, states = moves[loop, np.roll(loop, -1)], graph.histories[loop, -1].tolist()
+    if MISSING in states or not along.all():
+        return Cycle([], 0)
+    turns = (states[at:] + states[:at] for at in range(len(states)))
+    return Cycle(min(turns), float(along.sum() / graph.traffic.sum()))
+
+
+def pathways(sequences: Sequences, longest: int, most: int) -> Pathways:
+    """With the longest histories, up to `longest`, of which so many tell the whole story."""
+    plain = _of_length(sequences, 1, most)
+    common = plain.histories[plain.shares >= COMMON_SHARE, 0]
+    is_left = np.isin(range(len(sequences.states)), plain.histories[plain.moves.any(axis=1)])
+    for length in range(longest, 1, -1):
+        graph = whole = _of_length(sequences, length, most)
+        # A history that only closes the data would look like a dead end.
+        while (is_last := ~graph.moves.any(axis=1) & is_left[graph.histories[:, -1]]).any():
+            graph = graph.part(~is_last)
+        named = graph.part(graph.histories[:, -1] != MISSING)
+        is_whole = named.moves.sum() >= NAMED_SHARE * whole.moves.sum() > 0
+        has_common = np.isin(common, named.histories[:, -1]).all()
+        if is_whole and has_common and named.shares.sum() >= NAMED_SHARE:
+            return graph
+    return plain
+
+
+def _of_length(sequences: Sequences, length: int, most: int, has_repeats: bool = True) -> Pathways:
+    codes, follows = sequences.codes, follows_another(sequences)
+    places = np.flatnonzero(has_repeats | ~follows | (codes != np.roll(codes, 1)))
+    codes, follows = codes[places], follows[places]
+    is_whole, shape = codes != MISSING, (len(sequences.states),) * length
+    for back in range(length - 1):
+        is_whole &= np.roll(follows, back)
+    if not len(index := np.flatnonzero(is_whole)):
+        return Pathways(np.zeros((0, length), int), np.zeros(0), np.zeros((0, 0)), 0)
+    weights = weights_at(sequences, places[index])
+    weights = np.ones(len(index)) if weights is None else weights / weights.mean()
+    values = tuple(codes[index - back] for back in reversed(range(length)))
+    keys, which = np.unique(np.ravel_multi_index(values, shape), return_inverse=True)
+    histories, visits = np.column_stack(np.unravel_index(keys, shape)), np.bincount(which, weights)
+    order = np.argsort(-visits, kind="stable")
+    if len(keys) > most:
+        ends = order[np.isin(histories[order, -1], sequences.rules.stops)][:NAMED_ENDS]
+        named = [*dict.fromkeys([order[0], *ends, *order[:most]])][: most - 1]
+        order = order[np.isin(order, named)]
+    node, size = np.full(len(keys), len(order)), min(len(keys), most)
+    node[order] = np.arange(len(order))
+    at, steps = node[which], np.flatnonzero((np.diff(index) == 1) & follows[index[1:]])
+    traffic = np.bincount(at[steps] * size + at[steps + 1], weights[steps], size**2)
+    return Pathways(
+        np.vstack([histories[order], np.full(length, MISSING)])[:size],
+        np.bincount(at, weights) / weights.sum(),
+        traffic.reshape(size, size).astype(float),
+        len(keys) - len(order),
+    )

@@ -103,7 +103,7 @@ class Explanation:
         Examples:
             >>> homc.explain("aabb" * 100, max_order=2).report("why.html")
         """
-        from homc_jax.report.page import render_explanation  # and with it matplotlib
+        from homc_jax.report.page.assembly import render_explanation  # and with it matplotlib
 
         check_page(path)
         write_whole(path, render_explanation(self._result, title).encode(errors="backslashreplace"))

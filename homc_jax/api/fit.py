@@ -476,7 +476,7 @@ class Fit(PassageMembers, LatentMembers):
             >>> "<title>Two birds</title>" in Path("songs.html").read_text(encoding="utf-8")
             True
         """
-        from homc_jax.report.page import render_page  # and with it matplotlib
+        from homc_jax.report.page.assembly import render_page  # and with it matplotlib
 
         check_page(path)
         if isinstance(holdout, int):

@@ -65,6 +65,9 @@ def panels(ax: Axes, rows: list[int]) -> list[Axes]:
     ax.set_navigate(False)
     place, is_managed = _place(ax)
     beside, down = (None, 0.06) if is_managed else (0.4, 0.7)
+    if len(set(rows)) == 1:  # in one grid, a tall legend takes its room from all the rows alike
+        even = place.subgridspec(len(rows), rows[0], hspace=down, wspace=beside)
+        return [ax.figure.add_subplot(x) for x in even]
     grid = place.subgridspec(len(rows), 1, hspace=down)
     lines = [grid[row].subgridspec(1, count, wspace=beside) for row, count in enumerate(rows)]
     return [ax.figure.add_subplot(line[x]) for line in lines for x in range(line.ncols)]
@@ -137,9 +140,15 @@ def flag(ax: Axes, fit: FitTables, is_too_sure: bool = False) -> None:
     alarm(ax, cause if fit.diagnostics.converged else UNCONVERGED)
 
 
+def _is_within(panel: Axes, ax: Axes) -> bool:
+    place = panel.get_subplotspec()
+    return place is not None and place.get_topmost_subplotspec() == ax.get_subplotspec()
+
+
 def alarm(ax: Axes, note: str) -> None:
     style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": "small"}
-    if (legend := ax.get_legend()) is not None:
+    own = (x for x in ax.figure.axes if x is ax or (not ax.axison and _is_within(x, ax)))
+    if legend := next(filter(None, (x.get_legend() for x in own)), None):
         legend.set_title(note)
         legend.get_title().set(**style)
     else:

@@ -32,26 +32,37 @@ class Differences(NamedTuple):
     values: dict[str, np.ndarray]
     lags: list[int]
     name: str
-    inclusion: float
+
+
+def _of_fit(
+    fit: FitTables, pair: tuple[Any, Any, Any], lags: Iterable[int] | None, most: int, prob: float
+) -> Differences:
+    if lags is None:
+        widest = max(map(width_of, short_labels(fit.states, 10)))
+        lags = leading_lags(fit, max(HISTORY_WIDTH // (widest + 3), 1))
+    chosen = oldest_first(fit.setup.predictors, fit.chosen(lags, []))
+    comparison = fit.contrast(*pair, chosen, HISTORIES_SEARCHED)
+    values = central_interval(comparison.draws(), prob)
+    return largest_differences(fit, pair, chosen, comparison.wanted, values, most)
 
 
 def largest_differences(
-    fit: FitTables, pair: tuple[Any, Any, Any], lags: Iterable[int] | None, most: int, prob: float
+    fit: FitTables,
+    pair: tuple[Any, Any, Any],
+    chosen: list[int],
+    wanted: np.ndarray,
+    values: dict[str, np.ndarray],
+    most: int = CONTRAST_ROWS,
 ) -> Differences:
     """By how far each interval stays from 0, so that a rare history's noise does not lead."""
-    predictors, states = fit.setup.predictors, short_labels(fit.states, 10)
-    if lags is None:
-        lags = leading_lags(fit, max(HISTORY_WIDTH // (max(map(width_of, states)) + 3), 1))
-    chosen = oldest_first(predictors, fit.chosen(lags, []))
-    comparison = fit.contrast(*pair, chosen, HISTORIES_SEARCHED)
-    values = central_interval(comparison.draws(), prob)
+    predictors, states = fit.setup.predictors, short_labels(fit.states, 12)
     size = abs(values["mean"]) + 2 * np.maximum(np.maximum(values["lower"], -values["upper"]), 0)
     size[:, 0] -= np.inf if len(states) == 2 else 0  # one of two states mirrors the other
     top = np.argsort(-size, axis=None, kind="stable")[: min(most, np.isfinite(size).sum())]
     rows, after = np.unravel_index(top, size.shape)
     columns = [
-        np.array(short_labels(level_labels(predictors, j), 10))[own[rows]]
-        for j, own in zip(chosen, comparison.wanted, strict=True)
+        np.array(short_labels(level_labels(predictors, j), 12))[own[rows]]
+        for j, own in zip(chosen, wanted, strict=True)
     ]
     histories = history_labels(columns) or ["any"] * len(rows)
     name, level, other = short_labels(pair)
@@ -61,7 +72,6 @@ def largest_differences(
         {key: x[rows, after] for key, x in values.items()},
         [fit.lags[j] for j in chosen],
         f"{name}: {level} less {other}",
-        float(fit.inclusion[fit.chosen([], [pair[0]])[0]]),
     )
 
 
@@ -90,11 +100,12 @@ def contrast(
         ['a → b', 'b → b']
     """
     tables, most = tables_of(fit), whole_number("max_rows", max_rows, 1)
-    differences = largest_differences(
-        tables, (name, level, other), lags, most, check_probability("prob", prob)
-    )
+    differences = _of_fit(tables, (name, level, other), lags, most, check_probability("prob", prob))
     draw_contrast(ax := axes(ax, 1.3 + 0.22 * len(differences.labels)), tables, differences, prob)
-    flag(ax, tables, tables.ignores_individuals(tables.chosen([], [name])[0]))
+    (number,) = tables.chosen([], [name])
+    if tables.inclusion[number] < 0.5:
+        ax.set_title(f"P(matters) is only {tables.inclusion[number]:.2f}", size="small")
+    flag(ax, tables, tables.ignores_individuals(number))
     return ax
 
 
@@ -110,8 +121,6 @@ def draw_contrast(ax: Axes, fit: FitTables, differences: Differences, prob: floa
     ax.scatter(
         differences.values["mean"], rows, 22, colours, edgecolors="0.2", linewidths=0.5, zorder=3
     )
-    if differences.inclusion < 0.5:
-        ax.set_title(f"P(matters) is only {differences.inclusion:.2f}", size="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     label_rows(ax, differences.labels)
     ax.xaxis.set_major_locator(MaxNLocator(3))

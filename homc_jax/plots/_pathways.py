@@ -1,16 +1,19 @@
 """The commonest histories as a graph."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.pathways import Pathways, pathways
 from homc_jax.data.aliases import FitLike
+from homc_jax.data.labels import MISSING
 from homc_jax.errors import whole_number
 from homc_jax.plots._canvas import axes, flag, state_colours
 from homc_jax.plots._text import history_labels, literal, name_axes, short_labels, width_of
 
-NODES, LONGEST_HISTORY, NODE_WIDTH = 8, 4, 12  # the width is in letters
+NODES, LONGEST_HISTORY, NODE_WIDTH = 12, 4, 12  # the width is in letters
 FAINTEST = 0.03  # an arrow is drawn from this share of the heaviest one's traffic on
 ARROWS = 2  # for each node, on average
 HEAVIEST = 4.5  # points
@@ -21,14 +24,16 @@ def pathways_of(fit: FitTables, most: int = NODES) -> Pathways:
     likely = [fit.lags[j] for j in fit.chosen(None, []) if j not in fit.confounded]
     reach = max((lag for lag in likely if lag <= LONGEST_HISTORY), default=1)
     room = (NODE_WIDTH + 1) // (max(map(width_of, short_labels(fit.states))) + 1)
-    return pathways(fit.setup, max(min(reach, room), 1), most)
+    return pathways(fit.sequences, max(min(reach, room), 1), most)
 
 
 def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Axes:
     """The commonest histories, oldest value first, with their busiest arrows by weight.
 
-    A node has the colour of its latest value, and gives its share of the fitted positions. A
-    history that often leads to itself says how often, in place of an arrow.
+    A node has the colour of its latest value, and gives its share of the data. A history that
+    often leads to itself says how often, in place of an arrow. Histories are kept so short that
+    every common state has a node, and any beyond `max_nodes` share a grey one. Wherever the data
+    leads from one node to another, so do the arrows.
 
     Returns:
         The axes that were drawn on.
@@ -40,41 +45,66 @@ def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Ax
     """
     tables = tables_of(fit)
     paths = pathways_of(tables, whole_number("max_nodes", max_nodes, 2, 30))
-    draw_graph(ax := axes(ax, 3.4), tables, paths)
+    draw_graph(ax := axes(ax, height_of(paths)), tables, paths)
     flag(ax, tables)
     return ax
 
 
+def height_of(paths: Pathways) -> float:
+    return 3.4 + 0.3 * min(max(len(paths.shares) - 7, 0), 9)
+
+
 def _round_the_ring(paths: Pathways) -> list[int]:
-    """Each node is followed by the one that it most often leads to, of those that are left."""
-    ring = [0]
-    while left := [node for node in range(len(paths.visits)) if node not in ring]:
-        ring.append(max(left, key=lambda node: paths.traffic[ring[-1], node]))
+    """Each node is followed by one that it often leads to, and that few of those left lead to."""
+    ring, moves = [0], paths.moves
+    while left := [node for node in range(len(moves)) if node not in ring]:
+        ring.append(max(left, key=lambda node: moves[ring[-1], node] - moves[left, node].max() / 2))
     return ring
 
 
 def _busiest(weights: np.ndarray) -> list[list[int]]:
-    """The heaviest arrows and each node's own heaviest, as source and target, lightest first."""
-    ranks = (-weights).argsort(axis=None, kind="stable").argsort().reshape(weights.shape)
-    is_drawn = (ranks < ARROWS * len(weights)) & (weights >= FAINTEST)
-    is_drawn |= (ranks == ranks.min(axis=1, keepdims=True)) & (weights > 0)
-    return sorted(np.argwhere(is_drawn).tolist(), key=lambda x: weights[*x])
+    """The heaviest arrows, and any other that opens a new way, as source and target."""
+    leads, arrows = np.eye(len(weights), dtype=bool), list[list[int]]()
+    for source, target in sorted(np.argwhere(weights).tolist(), key=lambda x: -weights[*x]):
+        is_heavy = len(arrows) < ARROWS * len(weights) and weights[source, target] >= FAINTEST
+        if is_heavy or not leads[source, target]:
+            leads |= np.outer(leads[:, source], leads[target])
+            arrows.append([source, target])
+    return arrows[::-1]
+
+
+def _note(fit: FitTables, paths: Pathways, node: int) -> str:
+    """On a node that the data stays in, or never leaves."""
+    if not paths.moves[node].any():
+        return (
+            "\nan end" if paths.histories[node, -1] in fit.sequences.rules.stops else "\nnever left"
+        )
+    stays = paths.traffic[node, node] / paths.traffic[node].sum()
+    is_named = paths.histories[node, -1] != MISSING
+    return f"\n{min(stays, 0.99):.0%} stay" * bool(stays >= 0.1 and is_named)
 
 
 def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
     ax.set(xlim=(-1.45, 1.45), ylim=(-1.3, 1.3), xticks=[], yticks=[], frame_on=False)
-    if not len(paths.visits):
+    if not paths.traffic.any():
         name_axes(ax, "no two values are consecutive")
         return
     seat, colours = np.argsort(_round_the_ring(paths)), state_colours(len(fit.states))
     angles = np.pi / 2 - 2 * np.pi * seat / len(seat)
-    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    # Even steps in height keep the boxes apart at the top and the bottom.
+    heights = 1.12 * np.arcsin(np.sin(angles)) / (np.pi / 2)
+    places = np.column_stack(
+        [1.1 * np.cbrt(np.cos(angles).round(9)) ** 2 * np.sign(np.cos(angles)), heights]
+    )
     names = history_labels(np.array(short_labels(fit.states, NODE_WIDTH))[paths.histories.T])
-    boxes = []
-    for node, (name, visits) in enumerate(zip(names, paths.visits, strict=True)):
-        share, stays = visits / paths.num_positions, paths.traffic[node, node] / visits
-        text = f"{name}\n{'<1%' if share < 0.005 else f'{share:.0%}'}"
-        text += f"\n{min(stays, 0.99):.0%} stay" * bool(stays >= 0.1)
+    if paths.histories.shape[1] == 1:  # a state's name may take two lines
+        labels = short_labels(fit.states, 2 * NODE_WIDTH - 4)
+        names = ["\n".join(textwrap.wrap(labels[x], NODE_WIDTH)) for x in paths.histories[:, 0]]
+    if paths.histories[-1, -1] == MISSING:
+        names[-1] = f"{paths.num_others:,} others"
+    boxes, colours = [], np.vstack([colours, [0.6] * 3])
+    for node, (name, share) in enumerate(zip(names, paths.shares, strict=True)):
+        text = f"{name}\n{'<1%' if share < 0.005 else f'{share:.0%}'}{_note(fit, paths, node)}"
         colour = colours[paths.histories[node, -1]]
         box = {"boxstyle": "round,pad=0.3", "fc": 0.25 * colour + 0.75, "ec": colour, "lw": 1.5}
         label = ax.text(
@@ -92,7 +122,8 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
     for source, target in _busiest(weights):
         weight = weights[source, target]
         # An arrow that bent outward past a neighbour would cross it.
-        bend = 0.05 if len(seat) > 4 and (seat[target] - seat[source]) % len(seat) == 2 else -0.18
+        ahead = (seat[target] - seat[source]) % len(seat) if len(seat) > 4 else 0
+        bend = {2: 0.3, 3: 0.1, len(seat) - 2: -0.45}.get(ahead, -0.18) if ahead else -0.18
         arrow = {
             "arrowstyle": "-|>",
             "connectionstyle": f"arc3,rad={bend}",
@@ -106,6 +137,6 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
         }
         ax.annotate("", places[target], places[source], arrowprops=arrow, zorder=4)
     weighted = ", weighted" * (fit.sequences.weights is not None)
-    length, covered = paths.histories.shape[1], paths.visits.sum() / paths.num_positions
+    length = paths.histories.shape[1]
     what = "the last value" if length == 1 else f"the last {length} values, oldest first"
-    name_axes(ax, what + weighted + f" ({covered:.0%} of the positions)" * bool(covered < 0.995))
+    name_axes(ax, what + weighted)

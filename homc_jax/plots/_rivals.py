@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from homc_jax.analysis.fit_tables import FitTables, tables_of
 from homc_jax.analysis.rivals.changes import chance_between, changes_of, times_at
@@ -109,6 +110,7 @@ def draw_terms(ax: Axes, table: pd.DataFrame) -> None:
     ax.bar_label(bars, [f"{x:.2f}" for x in table["probability"]], padding=2, size="small")
     ax.set(xlim=(0, 1.25 * table["gain"].max() + 1e-4), ylim=(len(table) - 0.5, -0.5))
     label_rows(ax, short_labels(table.index.tolist(), 18))
+    ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.tick_params(axis="x", labelsize="small")
     name_axes(ax, "gain, in nats for each value")
     legend_above(ax, [Patch(color=NEUTRAL), Patch(color=PALE)], ["P(in model) \u2265 0.5", "below"])

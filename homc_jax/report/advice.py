@@ -42,7 +42,6 @@ class Wording(NamedTuple):
     model: str  # with its prior
     length: str  # of each chain
     chain: str = "run of the sampler"  # what one chain is
-    credit: str = ""
 
 
 def wording(posterior: Posterior) -> Wording:
@@ -51,17 +50,11 @@ def wording(posterior: Posterior) -> Wording:
     for finding in posterior.findings:
         match finding:
             case TensorPrior(name):
-                words = words._replace(
-                    model=f"{words.model}, under {PRIORS[name]}",
-                    credit="The model is from Abhra Sarkar and David B. Dunson, Bayesian "
-                    "Nonparametric Modeling of Higher Order Markov Chains.",
-                )
+                words = words._replace(model=f"{words.model}, under {PRIORS[name]}")
             case PitmanYorPrior(chance):
                 words = words._replace(
                     model=f"{words.model}, under a Pitman-Yor prior that gives each candidate a "
-                    f"chance of {chance:.2g}",
-                    credit="The model is from Yee Whye Teh, A Hierarchical Bayesian Language Model "
-                    "Based on Pitman-Yor Processes, with a posterior over the predictors added.",
+                    f"chance of {chance:.2g}"
                 )
             case AdditiveTerms():
                 words = words._replace(

@@ -2,37 +2,34 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.report import advice, classes, findings, memory
+from homc_jax.report import advice, classes, findings, memory, misfit, story
 from homc_jax.report.findings import CONFOUNDED, DISPUTED, IDLE, POSSIBLE, PROBABLE, SURE, UNSURE
 from homc_jax.report.markup import Cell, Table, chance, in_words, interval, label, render
 from homc_jax.report.sequences import describe_size
+from homc_jax.report.story import MAX_NAMED
 from homc_jax.words import plural
 
-MAX_CARD_ROWS, MAX_NAMED = 10, 8
+MAX_CARD_ROWS = 10
 
 
 class Opening(NamedTuple):
     headline: str
-    sizes: list[str]
+    points: list[str]  # the finding in the data's own terms
     details: list[str]
     status: str
     reasons: list[str]
     is_trusted: bool
+    misfit: list[str]
 
 
 def _having(table: pd.DataFrame, *verdicts: str) -> list[Any]:
     """In their order; or, if they are too many to name, the most probable first."""
     chances = table["probability"][table["verdict"].isin(verdicts)]
     return (chances.nlargest(len(chances)) if len(chances) > MAX_NAMED else chances).index.tolist()
-
-
-def _steps_back(lags: list[int]) -> str:
-    if len(lags) > MAX_NAMED:
-        return f"at {len(lags)} distances from {min(lags)} to {max(lags)} steps back"
-    return f"{in_words(lags, MAX_NAMED)} {'step' if lags == [1] else 'steps'} back"
 
 
 def _named(lags: list[int], covariates: list[str]) -> str:
@@ -47,11 +44,11 @@ def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
     sure, probable = _having(lags, SURE), _having(lags, PROBABLE)
     depends = "depends" if is_trusted else "seems to depend"
     if sure:
-        also = f", and probably {_steps_back(probable)}" if probable else ""
-        return f"The next value {depends} on what happened {_steps_back(sure)}{also}."
+        also = f", and probably on {story.earlier(probable)}" if probable else ""
+        return f"The next value {depends} on {story.earlier(sure)}{also}."
     if probable:
         depends = "probably depends" if is_trusted else "may depend"
-        return f"The next value {depends} on what happened {_steps_back(probable)}."
+        return f"The next value {depends} on {story.earlier(probable)}."
     if not fit.diagnostics.converged:
         return "This run does not settle which earlier values matter."
     if memory.has_fading(fit):
@@ -63,6 +60,40 @@ def _headline(fit: FitTables, lags: pd.DataFrame, is_trusted: bool) -> str:
     return f"No earlier value {'has' if is_trusted else 'shows'} a clear effect on the next one."
 
 
+def covariate_line(sure: list[str], probable: list[str], idle: list[str], is_trusted: bool) -> str:
+    """For a headline. `idle` has those to name if none makes a clear difference."""
+    if sure:
+        also = f", and probably by {in_words(probable)}" if probable else ""
+        return f" The transitions {'seem to ' * (not is_trusted)}differ by {in_words(sure)}{also}."
+    if probable:
+        how = "probably" if is_trusted else "may"
+        return f" The transitions {how} differ by {in_words(probable)}."
+    return f" There is no clear difference by {in_words(idle, last='or')}." if idle else ""
+
+
+def _by_covariates(fit: FitTables, covariates: pd.DataFrame, is_trusted: bool) -> str:
+    sure, probable, idle = (_having(covariates, x) for x in (SURE, PROBABLE, IDLE))
+    if idle and not (sure or probable):
+        return f" The transitions differ only slightly by {in_words(idle)}."
+    asked = covariates.index.tolist() * fit.diagnostics.converged
+    return covariate_line(sure, probable, asked, is_trusted)
+
+
+def points(fit: FitTables) -> list[str]:
+    """The histories and the levels that change the next step most."""
+    lags, covariates = findings.predictor_tables(fit)
+    likely = lags.index[lags["probability"] >= 0.5].tolist()
+    named = _having(_observed(fit, covariates), SURE, PROBABLE)
+    holding = sorted(_having(lags, SURE, PROBABLE))
+    return story.distant_lines(fit, holding, likely) + story.level_lines(fit, named)
+
+
+def _observed(fit: FitTables, covariates: pd.DataFrame) -> pd.DataFrame:
+    """Without the id, the clusters and the segments, which have sentences of their own."""
+    own = fit.setup.predictors.individual, fit.setup.predictors.latent
+    return covariates[~np.isin(fit.of_covariates, [x for x in own if x is not None])]
+
+
 def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:
     candidates, lines = lags.index.tolist(), []
     is_range = candidates[-1] == len(candidates)
@@ -71,11 +102,6 @@ def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> li
     )
     lines.append(f"A distance back is called a lag, and the fit considered {tried}.")
     lines += findings.farthest_line(fit) + findings.rivals_line(fit)
-    for verdict, words in (SURE, "very likely"), (PROBABLE, "probably"):
-        if names := _having(covariates, verdict):
-            lines.append(f"The next value {words} depends on {_named([], names)}.")
-    if len(covariates) and not _having(covariates, SURE, PROBABLE, IDLE):
-        lines.append(findings.none_clear("covariate", fit.diagnostics.converged))
     for verdict, sentence in {
         POSSIBLE: "There is some sign of {}, but less than an even chance.",
         IDLE: "The model also uses {}, with very little effect on a typical prediction.",
@@ -103,14 +129,18 @@ def opening(fit: FitTables) -> Opening:
         status = "Not converged: treat every figure as provisional."
         meaning = f"A chain is one {words.chain}, and several must agree before it is believed."
         reasons = [meaning, *advice.doubts(fit.posterior, "Here")]
-    headline, *others = *classes.headline(fit), _headline(fit, lags, not doubts)
+    has_lags = bool(_having(lags, SURE, PROBABLE))
+    by = memory.rivals_sentence(memory.leading_terms(fit), fit.setup, has_lags, not doubts)
+    by += _by_covariates(fit, _observed(fit, covariates), not doubts)
+    headline, *others = *classes.headline(fit), _headline(fit, lags, not doubts) + by
     return Opening(
         headline,
-        others + findings.sizes(lags),
+        others + classes.points(fit) + points(fit),
         _details(fit, lags, covariates),
         status,
         reasons,
         not doubts,
+        misfit.lines(fit),
     )
 
 

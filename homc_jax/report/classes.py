@@ -10,7 +10,7 @@ from homc_jax.analysis.rivals.changes import number_table, place_table
 from homc_jax.analysis.rivals.clusters import Clusters, Trait
 from homc_jax.models.diagnostics import MIN_AGREEMENT
 from homc_jax.models.findings import Changes, Gradual, Partition
-from homc_jax.report import advice, findings
+from homc_jax.report import advice, findings, story
 from homc_jax.report.markup import in_words
 from homc_jax.words import joined, plural, shown
 
@@ -27,7 +27,7 @@ def headline(fit: FitTables) -> list[str]:
         clusters = Clusters(fit)
         if clusters.count == 1:
             return ["The sequences form one cluster."]
-        sizes = in_words(list(map(str, clusters.sizes()["sequences"])))
+        sizes = in_words([f"{x:,}" for x in clusters.sizes()["sequences"]])
         dispute = " The chains disagree on this partition, so do not rely on it."
         is_disputed = clusters.partition.agreement < MIN_AGREEMENT
         return [
@@ -42,11 +42,23 @@ def headline(fit: FitTables) -> list[str]:
     table = place_table(fit, 0.9)
     places = table["time"].map(shown) if "time" in table else table["position"].map("{:,}".format)
     noun = "" if "time" in table else "positions " if count > 1 else "position "
-    where = f"at {noun}{'; '.join(places)}"
+    where = f"at {noun}{in_words(places.tolist(), len(places))}"
     if gradual and gradual.probability < LIKELY:
         return [f"The transitions seem to shift {where}, but a gradual process may explain that."]
     number = f"{plural(count, 'change')} ({changes.by_number[count]:.2f})"
     return [f"There {'are' if count > 1 else 'is'} most probably {number}, {where}."]
+
+
+def points(fit: FitTables) -> list[str]:
+    """What sets the first clusters apart, or where two segments differ most."""
+    if fit.posterior.finding(Changes):
+        return story.level_lines(fit, [str(fit.sequences.recipe.latent)])
+    if not fit.posterior.finding(Partition):
+        return []
+    each = enumerate(Clusters(fit).traits()[: story.MAX_FORKS])
+    return [
+        f"In cluster {number}, {_trait(x, fit)}." for number, traits in each for x in traits[:1]
+    ]
 
 
 def details(fit: FitTables) -> list[str]:
@@ -75,7 +87,9 @@ def _cluster_lines(clusters: Clusters, fit: FitTables) -> list[str]:
         )
     each_cluster = zip(clusters.sizes()["share"][:MAX_DESCRIBED], clusters.traits(), strict=False)
     for number, (share, traits) in enumerate(each_cluster):
-        lines.append(f"Cluster {number} ({share:.0%}): {'; '.join(map(_trait, traits))}.")
+        lines.append(
+            f"Cluster {number} ({share:.0%}): {'; '.join(_trait(x, fit) for x in traits)}."
+        )
     spread = sorted(clusters.spread().items(), key=lambda pair: -_ranges(pair[1]).max())
     for name, table in spread[:MAX_SPREADS]:
         place = int(_ranges(table).round(9).to_numpy()[::-1].argmax())
@@ -90,13 +104,10 @@ def _ranges(table: pd.DataFrame) -> pd.Series:
     return table.max(axis=1) - table.min(axis=1)
 
 
-def _trait(trait: Trait) -> str:
-    lags, past = list(trait.history), " then ".join(map(shown, trait.history.values()))
-    if lags != list(range(len(lags), 0, -1)):
-        past = " and ".join(f"{shown(x)} at lag {lag}" for lag, x in trait.history.items())
-    step = f"after {past}, {shown(trait.state)} follows" if lags else f"{shown(trait.state)} comes"
-    digits = int(trait.probability - trait.elsewhere < 0.05)
-    here, elsewhere = (f"{x:.{digits}%}" for x in (trait.probability, trait.elsewhere))
+def _trait(trait: Trait, fit: FitTables) -> str:
+    history = {lag: x for lag, x in trait.history.items() if x in fit.states}
+    step = "near a start or a gap, " * (history != trait.history) + story.step(history, trait.state)
+    here, elsewhere = story.percents(trait.probability, trait.elsewhere)
     return f"{step} {here} of the time, against {elsewhere} in the others"
 
 
@@ -104,12 +115,12 @@ def _change_lines(fit: FitTables) -> list[str]:
     numbers = ", ".join(f"{k} ({p:.2f})" for k, p in findings.leading(number_table(fit), 4))
     lines, table = [f"Most probable number of changes: {numbers}."], place_table(fit, 0.9)
     for row in table.itertuples():
-        line = f"position {row.position:,}, with a 90% interval of {row.lower:,} to {row.upper:,}"
+        place, ends = f"position {row.position:,}", f"{row.lower:,} to {row.upper:,}"
         if "time" in table:
-            line += (
-                f". That is {shown(row.time)} ({shown(row.lower_time)} to {shown(row.upper_time)})"
-            )
-        lines.append(f"Segment {row.Index + 1} starts at {line}.")
+            place = f"{shown(row.time)} ({place})"
+            ends = f"{shown(row.lower_time)} to {shown(row.upper_time)}"
+        interval = f", with a 90% interval of {ends}" * (row.lower < row.upper)
+        lines.append(f"Segment {row.Index + 1} starts at {place}{interval}.")
     if len(table):
         lines[0] += " Positions and segments count from 0."
         lines.append(advice.against_gradual(fit.posterior.finding(Gradual)))

@@ -3,13 +3,11 @@
 import json
 from collections.abc import Hashable
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.analysis.limits import PAGE_SHARE
-from homc_jax.analysis.passage.tables import Passages, Question
+from homc_jax.analysis.fit_tables import FitTables, once
+from homc_jax.analysis.passage.tables import Question
 from homc_jax.errors import collected_warnings
 from homc_jax.report.holding import held_covariates
 from homc_jax.words import paragraph, shown
@@ -38,19 +36,13 @@ class Ending(NamedTuple):
     remarks: list[str]
 
 
-_KNOWN: WeakKeyDictionary[Any, Ending | None] = WeakKeyDictionary()
-
-
+@once
 def ending_of(fit: FitTables) -> Ending | None:
-    if fit.posterior not in _KNOWN:
-        _KNOWN[fit.posterior] = _ending(fit) if fit.setup.has_starts else None
-    return _KNOWN[fit.posterior]
-
-
-def _ending(fit: FitTables) -> Ending:
+    if not fit.setup.has_starts:
+        return None
     stops = sorted(fit.sequences.rules.stops, key=lambda code: -fit.state_counts[code])
     labels, (held, holding) = [fit.states[code] for code in stops], held_covariates(fit)
-    passages, ends = Passages(fit.laws, PAGE_SHARE), {}
+    passages, ends = fit.for_page().passages, {}
     lengths, weights = fit.sequences.lengths, fit.sequences.weights
     lasts = fit.sequences.codes[lengths.cumsum() - 1]
     weights = (lengths > 0) * (1 if weights is None else weights)

@@ -5,8 +5,9 @@ from typing import Any
 
 from homc_jax.analysis.fit_tables import LIKELY
 from homc_jax.analysis.rivals.explanation import EXPLAINED, MATTERS, UNCLEAR, Explained
-from homc_jax.models.findings import CLUSTERS, FADING, HETEROGENEITY, SEGMENTS, TIME_IN_STATE_TERM
-from homc_jax.report import advice, classes, memory
+from homc_jax.models.findings import CLUSTERS, HETEROGENEITY, SEGMENTS
+from homc_jax.report import advice, classes, memory, story
+from homc_jax.report.card import covariate_line
 from homc_jax.report.markup import in_words
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.report.summary import MAX_TABLE_ROWS, WARNING, term_lines
@@ -20,19 +21,71 @@ COLUMNS = (
 CLEAR_LEAD = 2  # standard errors
 
 
-def _rival(name: str, result: Explained) -> str:
-    is_panel = result.setup.sequences.num_sequences > 1
-    return {
-        CLUSTERS: "clusters of sequences",
-        SEGMENTS: "changes",
-        FADING: "a fading memory",
-        HETEROGENEITY: f"transitions that differ {'between sequences or ' * is_panel}over time",
-        TIME_IN_STATE_TERM: "the time in a state",
-    }.get(name, f"the covariate {name!r}")
-
-
 def _subject(lags: Any, one: str, several: str) -> str:
     return f"Lags {in_words(lags.tolist())} {several}" if len(lags) > 1 else f"Lag {lags[0]} {one}"
+
+
+def having(result: Explained, verdict: str) -> list[int]:
+    return result.lags.index[result.lags["verdict"] == verdict].tolist()
+
+
+def covariates_having(result: Explained, least: float, below: float = 2) -> list[str]:
+    """Among the rivals, less the id, and those whose own terms add most first."""
+    chances, individual = result.covariates, result.setup.predictors.individual
+    if individual is not None:
+        chances = chances.drop(chances.index[individual - len(result.setup.predictors.lags)])
+    names = chances.index[chances.between(least, below, "left")]
+    return sorted(names, key=lambda name: -result.contest.terms.gain.get(name, 0))
+
+
+def headline(result: Explained) -> str:
+    """What holds: the lags, the rivals and the covariates."""
+    line = "No earlier value clearly matters, once other explanations compete."
+    if lags := having(result, MATTERS):
+        depends = "depends" if result.converged else "seems to depend"
+        line = f"The next value {depends} on {story.earlier(lags)}."
+    line += memory.rivals_sentence(result.terms, result.setup, bool(lags), not doubts(result))
+    each = (covariates_having(result, *x) for x in ((LIKELY, 2), (0.5, LIKELY), (0, 0.5)))
+    sure, probable, idle = each
+    return line + covariate_line(sure, probable, idle * result.converged, result.converged)
+
+
+def has_drift(result: Explained) -> bool:
+    """In a panel, the same term may stand for differences between the sequences."""
+    chance = result.contest.terms.probability.get(HETEROGENEITY, 0)
+    return chance >= LIKELY and result.setup.sequences.num_sequences == 1
+
+
+def points(result: Explained) -> list[str]:
+    """The histories and the levels that change the next step most, among those that hold."""
+    table, alone = result.lags, result.tables["hierarchical"]
+    likely = table.index[table[["alone", "among_rivals"]].max(axis=1) >= 0.5].tolist()
+    lines = story.distant_lines(alone, having(result, MATTERS), likely)
+    lines += [story.drift_line(alone)] if has_drift(result) else []
+    return lines + story.level_lines(alone, covariates_having(result, 0.5))
+
+
+def explained_lines(result: Explained) -> list[str]:
+    explained, lines = result.lags[result.lags["verdict"] == EXPLAINED], []
+    for name, rows in explained.groupby(explained["explained_by"].fillna(""), sort=False):
+        how = (
+            f"explained by {memory.rival_name(name, result.setup)}"
+            if name
+            else "not needed beside the other terms"
+        )
+        lines.append(
+            f"{_subject(rows.index, 'seems to matter, but is', 'seem to matter, but are')} {how}."
+        )
+    return lines
+
+
+def unsettled_lines(result: Explained) -> list[str]:
+    table, lines = result.lags, []
+    if len(lags := table.index[table["verdict"] == UNCLEAR]):
+        lines.append(f"{_subject(lags, 'is', 'are')} unclear.")
+    if table["verdict"].iloc[-1] == MATTERS:
+        lines.append("The largest candidate matters, so farther ones may matter too.")
+    return lines
 
 
 def verdict_lines(result: Explained) -> list[str]:
@@ -41,17 +94,7 @@ def verdict_lines(result: Explained) -> list[str]:
     if len(lags := table.index[table["verdict"] == MATTERS]):
         verbs = ("matters", "matter") if result.converged else ("seems to matter", "seem to matter")
         lines = [f"{_subject(lags, *verbs)} against every rival."]
-    explained = table[table["verdict"] == EXPLAINED]
-    for name, rows in explained.groupby(explained["explained_by"].fillna(""), sort=False):
-        how = (
-            f"explained by {_rival(name, result)}" if name else "not needed beside the other terms"
-        )
-        lines.append(f"{_subject(rows.index, 'is', 'are')} {how}.")
-    if len(lags := table.index[table["verdict"] == UNCLEAR]):
-        lines.append(f"{_subject(lags, 'is', 'are')} unclear.")
-    if table["verdict"].iloc[-1] == MATTERS:
-        lines.append("The largest candidate matters, so farther ones may matter too.")
-    return lines
+    return lines + explained_lines(result) + unsettled_lines(result)
 
 
 def rival_lines(result: Explained) -> list[str]:
@@ -62,7 +105,8 @@ def rival_lines(result: Explained) -> list[str]:
             lines += classes.headline(result.tables[name])
         else:
             what = "Clusters" if name == CLUSTERS else "Abrupt changes"
-            lines.append(f"{what} add nothing clear to the other terms ({chances[name]:.2f}).")
+            add = "may add a little" if chances[name] >= 0.5 else "add nothing clear"
+            lines.append(f"{what} {add} to the other terms ({chances[name]:.2f}).")
     lines += memory.gradual_lines(result.contest.terms, result.setup, not result.contest.reasons)
     for name, chance in result.covariates[result.covariates >= 0.5].items():
         how = "very likely" if chance >= LIKELY else "probably"
@@ -129,10 +173,12 @@ def summarise_explanation(result: Explained) -> str:
         for name, loss, gap, error in result.scores.itertuples():
             best.append(f"  {name:<12}  {loss:8.4f}  {gap:9.4f}  {error:14.4f}")
     size = f"{plural(len(result.setup.index), 'position')} were fitted."
+    found = points(result)
     sections = [
         [WARNING] * bool(doubts(result)),
         [describe_sequences(result.setup.sequences)],
         lags,
+        ["Where the next value changes most", *map(paragraph, found)] * bool(found),
         rivals + term_lines(memory.leading(result.terms)),
         best,
         [status(result), *map(paragraph, [f"{size} {CAVEAT}", *doubts(result)])],

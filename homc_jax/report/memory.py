@@ -5,8 +5,10 @@ import pandas as pd
 from homc_jax.analysis.fit_tables import LIKELY, FitTables
 from homc_jax.data.setup import Setup
 from homc_jax.models.findings import (
+    CLUSTERS,
     FADING,
     HETEROGENEITY,
+    RIVALS,
     SEGMENTS,
     TIME_IN_STATE_TERM,
     AdditiveTerms,
@@ -14,7 +16,7 @@ from homc_jax.models.findings import (
 from homc_jax.report.findings import UNSURE
 from homc_jax.words import joined, plural, shown
 
-MAX_TERM_ROWS = 12
+MAX_TERM_ROWS, MAX_HEADLINED = 12, 2
 GAIN = "A term's gain is how much the log loss rises without it, in nats for each value."
 
 
@@ -28,6 +30,32 @@ def leading_terms(fit: FitTables) -> pd.DataFrame:
 def leading(terms: pd.DataFrame) -> pd.DataFrame:
     table = terms.sort_values("gain", ascending=False, kind="stable")
     return table[table["probability"] >= UNSURE].head(MAX_TERM_ROWS)
+
+
+def rival_name(name: str, setup: Setup) -> str:
+    is_panel = setup.sequences.num_sequences > 1
+    return {
+        CLUSTERS: "clusters of sequences",
+        SEGMENTS: f"changes along the sequence{'s' * is_panel}",
+        FADING: "a fading memory",
+        HETEROGENEITY: f"transitions that differ {'between sequences or ' * is_panel}over time",
+        TIME_IN_STATE_TERM: "an effect of the time in a state",
+    }.get(name, f"the covariate {name!r}")
+
+
+def rivals_sentence(terms: pd.DataFrame, setup: Setup, is_more: bool, is_trusted: bool) -> str:
+    """For a headline: the very likely terms that are no lag, and that add most."""
+    if terms.empty:
+        return ""
+    names = [
+        x for x, chance in leading(terms)["probability"].items() if chance >= LIKELY and x in RIVALS
+    ]
+    named = " and ".join(rival_name(x, setup) for x in names[:MAX_HEADLINED])
+    shows = "also " * is_more + ("shows" if is_trusted else "seems to show")
+    return (
+        f" The data {shows} {named}{', among other things' * (len(names) > MAX_HEADLINED)}."
+        * bool(names)
+    )
 
 
 def has_fading(fit: FitTables) -> bool:

@@ -10,7 +10,7 @@ from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.models.diagnostics import numerical_error
 from homc_jax.models.findings import AdditiveTerms, Search, SelfCheck, ShortIndividuals, Sweeps
 from homc_jax.models.posterior import Posterior
-from homc_jax.report import advice, classes, ends, findings, memory
+from homc_jax.report import advice, card, classes, ends, findings, memory, misfit
 from homc_jax.report.sequences import describe_sequences
 from homc_jax.words import paragraph, plural, shown
 
@@ -23,14 +23,16 @@ def summarise_fit(fit: FitTables) -> str:
     lags, covariates = findings.predictor_tables(fit)
     sections = [
         describe_sequences(fit.sequences),
-        _classes_section(fit),
+        _titled(classes.title(fit), classes.headline(fit) + classes.details(fit)),
         _inclusion_section(fit, lags),
         "\n".join(f"  {line}" for line in findings.set_lines(fit)),
         _inclusion_section(fit, covariates) if fit.candidates else "",
+        _titled("Where the next value changes most", card.points(fit)),
         _memory_section(fit),
-        _differences_section(fit),
+        _titled("Differences between sequences", findings.differences_lines(fit)),
         ends.section(fit),
         _next_section(fit),
+        _titled("MISFIT", misfit.lines(fit)),
         _trust_section(fit),
     ]
     if fit.posterior.is_in_doubt:
@@ -61,9 +63,8 @@ def _inclusion_section(fit: FitTables, table: pd.DataFrame) -> str:
     return "\n".join(lines + [f"  {rest}"] * bool(rest))
 
 
-def _classes_section(fit: FitTables) -> str:
-    lines = classes.headline(fit) + classes.details(fit)
-    return "\n".join([classes.title(fit), *map(paragraph, lines)]) if lines else ""
+def _titled(title: str, lines: list[str]) -> str:
+    return "\n".join([title, *map(paragraph, lines)]) if lines else ""
 
 
 def _memory_section(fit: FitTables) -> str:
@@ -81,11 +82,6 @@ def term_lines(table: pd.DataFrame) -> list[str]:
     for name, chance, gain in table.itertuples():
         lines.append(f"  {shown(name):<{width}}  {chance:11.3f}  {gain:6.4f}")
     return [*lines, paragraph(memory.GAIN)]
-
-
-def _differences_section(fit: FitTables) -> str:
-    lines = findings.differences_lines(fit)
-    return "\n".join(["Differences between sequences", *map(paragraph, lines)]) if lines else ""
 
 
 def _held_out(fit: FitTables) -> dict[str, Any] | None:
@@ -110,7 +106,7 @@ def _next_section(fit: FitTables) -> str:
             f"On {plural(score['count'], 'held-out position')}: log loss {score['log_loss']:.4f} "
             f"nats, error rate {score['error_rate']:.3f}."
         )
-    return "\n".join(["What comes next", *map(paragraph, lines)]) if lines else ""
+    return _titled("What comes next", lines)
 
 
 def _trust_section(fit: FitTables) -> str:
@@ -178,6 +174,7 @@ def fit_record(fit: FitTables) -> dict[str, Any]:
             "reasons": diagnostics.reasons,
             "truncated": diagnostics.truncated,
         },
+        "misfit": misfit.failed(fit),
         **classes.record(fit),
         **ends.record(fit),
         **_run_record(fit.posterior),

@@ -24,7 +24,6 @@ def test_the_summary_and_the_card_name_the_group(rivals, name):
     fit = known_fit(rng.integers(2, size=600), LAGS, chains)
     for text in " ".join(str(fit).split()), fit._repr_html_():
         assert f"very likely uses one of {name} (1.00)." in text
-        assert text.index("lag 1 adds 0.") < text.index("90% interval")
         assert "largest candidate" not in text
 
 
@@ -33,4 +32,4 @@ def test_the_largest_candidate_is_named_while_it_is_in_use_however_little_it_add
     fit = known_fit(np.random.default_rng(0).integers(2, size=100), [1, 2], [[law] * 200] * 4)
     for text in " ".join(str(fit).split()), fit._repr_html_():
         assert "The largest candidate, lag 2, is still in use" in text
-        assert "lag 2 adds 0.000" in text
+        assert "negligible effect: 2" in text or "lag 2, with very little effect" in text

@@ -51,7 +51,7 @@ def test_the_summary_says_that_the_chains_disagree(agreeing, disagreeing, conclu
 def test_the_page_finds_no_fit_and_rules_out_no_lag_unless_it_converged(users, converged, tmp_path):
     fit_of(users).report(tmp_path / "page.html")
     text = words((tmp_path / "page.html").read_text(encoding="utf-8"))
-    for conclusion in "No misfit was found", "No covariate has a clear effect", "Unlikely":
+    for conclusion in "No misfit was found", "no clear difference by x", "Unlikely":
         assert (conclusion in text) == converged
 
 

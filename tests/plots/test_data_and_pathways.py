@@ -10,7 +10,6 @@ import homc_jax as homc
 from homc_jax import plots
 from homc_jax.analysis.pathways import pathways
 from homc_jax.api.preparing import prepared
-from homc_jax.data.setup import set_up
 from homc_jax.plots._canvas import state_colours
 from tests.known_fits import known_fit, labelled_fit, table_law
 from tests.plots.test_plots import ticks
@@ -51,7 +50,7 @@ def test_shares_say_how_many_sequences_they_rest_on(ax):
 def test_pathways_follow_survey_weights():
     panel = [list("aaaaaab"), list("bababab")]
     weighted, counted = (
-        pathways(set_up(prepared(panel, (1,), "drop", **{name: [3, 1]}), (1,)), 1, 2)
+        pathways(prepared(panel, (1,), "drop", **{name: [3, 1]}), 1, 2)
         for name in ("weights", "counts")
     )
     np.testing.assert_allclose(counted.traffic, [[15, 6], [3, 0]])
@@ -94,9 +93,46 @@ def test_the_graph_of_a_cycle_has_its_histories_oldest_first_and_an_arrow_for_ea
     plots.graph(known_fit(list("abac" * 25 + "ab"), [1, 2], [[law]]), ax)
     arrows = [x for x in ax.texts if isinstance(x, Annotation) and x.arrow_patch]
     nodes = {tuple(x.get_position()): x.get_text() for x in ax.texts if x.get_bbox_patch()}
-    assert sorted(nodes.values()) == ["a b\n25%", "a c\n25%", "b a\n25%", "c a\n25%"]
+    assert sorted(nodes.values()) == ["a b\n26%", "a c\n25%", "b a\n25%", "c a\n25%"]
     steps = {nodes[tuple(x.xyann)][:3]: nodes[tuple(x.xy)][:3] for x in arrows}
     assert steps == {"a b": "b a", "b a": "a c", "a c": "c a", "c a": "a b"}
+
+
+def graph_of(fit, ax, **options):
+    """Each node's text by its name, and the arrows as pairs of names."""
+    plots.graph(fit, ax, **options)
+    nodes = {tuple(x.get_position()): x.get_text() for x in ax.texts if x.get_bbox_patch()}
+    names = {place: text.split("\n")[0] for place, text in nodes.items()}
+    arrows = (x for x in ax.texts if isinstance(x, Annotation) and x.arrow_patch)
+    steps = {(names[tuple(x.xyann)], names[tuple(x.xy)]) for x in arrows}
+    return dict(zip(names.values(), nodes.values(), strict=True)), steps
+
+
+def fit_of(data, size, **options):
+    return known_fit(data, [1, 2], [[table_law([0, 1], np.full([size] * 3, 1 / size))]], **options)
+
+
+def test_a_graph_keeps_every_common_state_and_the_way_through_it(ax):
+    song = list("abcdefghij" * 30 + "abcdefghik" * 2 + "a")
+    nodes, steps = graph_of(fit_of(song, 11), ax)
+    assert {name[-1] for name in nodes} >= set("abcdefghij")
+    assert {x for x, _ in steps} == {x for _, x in steps} == set(nodes)
+
+
+def test_states_beyond_the_nodes_share_one_so_that_no_path_breaks_off(ax):
+    nodes, steps = graph_of(fit_of(list("aabbaabbcdef" * 10 + "a"), 6), ax, max_nodes=3)
+    assert nodes["4 others"] == "4 others\n33%"
+    assert steps == {("a", "b"), ("b", "a"), ("b", "4 others"), ("4 others", "a")}
+
+
+def test_a_faint_arrow_is_drawn_where_it_is_the_only_way_out(ax):
+    _, steps = graph_of(fit_of(list(("ab" * 200 + "cd" * 200) * 2), 4), ax, max_nodes=4)
+    assert {("b", "c"), ("d", "a")} <= steps
+
+
+def test_a_state_that_is_never_left_says_so(ax):
+    nodes, _ = graph_of(fit_of(list("abab" * 9 + "c" * 9), 3), ax, max_nodes=3)
+    assert nodes["c"] == "c\n20%\nnever left"
 
 
 def test_a_contrast_has_the_figures_of_the_table(ax):

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import homc_jax as homc
 from homc_jax.cli import app
+from homc_jax.report.summary import fit_record
 from tests.fixtures.write_fixture import FOLDER
 from tests.known_fits import known_fit, labelled_fit, simulated, table_law
 
@@ -37,10 +38,9 @@ def test_it_opens_with_the_finding_and_goes_on_in_order(page):
     markup = page(labelled_fit("abc"), title="Panel")
     assert words(markup).startswith(
         "Panel Panel The next value depends on what happened 1 and 3 steps back. "
-        "The chains converged."
+        "There is no clear difference by dose. The chains converged."
     )
     assert "With only 6 individuals, little can be known about 'dose'" in words(markup)
-    assert "very likely depends on the covariate dose" not in words(markup)
     assert "provisional" not in markup
     assert re.findall("<h2>(.*?)</h2>", markup) == [
         "Which earlier values matter",
@@ -55,6 +55,7 @@ def test_it_opens_with_the_finding_and_goes_on_in_order(page):
         "Which states are alike",
         "Surprises",
         "Diagnostics",
+        "Methods and citations, for a paper",
     ]
 
 
@@ -62,11 +63,12 @@ def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
     fit = labelled_fit("abc", stuck=True)
     markup = page(fit)
     for text in words(markup), words(fit._repr_html_()):
-        assert "seems to depend on what happened 1 step back. Not converged" in text
+        assert "seems to depend on the last value." in text
         assert "The chains disagree on lags 2 and 3." in text
         assert "Likely" not in text
     assert all("provisional" in heading for heading in re.findall("<h2>.*?</h2>", markup))
-    pictures = re.findall("<svg.*?</svg>", markup.split("</header>")[1], re.S)
+    figures = re.findall("<figure.*?</figure>", markup.split("</header>")[1], re.S)
+    pictures = [x for x in figures if "These are observed shares" not in x]
     assert len(pictures) > 4
     assert all("Not converged" in svg for svg in pictures)
     assert not re.search(r"--[a-z]|homc\.|fit\.\w|=|paper's prior|Copies", words(markup))
@@ -75,15 +77,41 @@ def test_a_lag_on_which_the_chains_disagree_is_not_called_likely(page):
 def test_the_usual_cycle_is_named_and_histories_read_oldest_first(page):
     law = table_law([0, 1], np.random.default_rng(0).dirichlet([1] * 3, (3, 3)))
     text = words(page(known_fit(list("abac" * 25 + "abb"), [1, 2], [[law]])))
-    assert "the cycle a → b → a → c, which the data follows at 100 of 101 positions." in text
+    assert "the cycle a → b → a → c, which makes up 99% or more of the moves" in text
     assert "lag 2 lag 1 Seen a b c a b 26 " in text
+
+
+def test_the_commonest_state_has_the_first_column(page):
+    fit = known_fit(list("zzazzbzzczzdzzezz" * 9), [1], [[table_law([0], np.full((6, 6), 1 / 6))]])
+    assert "lag 1 Seen Likeliest z a b c d e " in words(page(fit))
+
+
+def test_every_likely_covariate_is_contrasted(page):
+    rng, groups = np.random.default_rng(0), np.indices((2, 2, 2, 3)).reshape(4, -1)[:3]
+    chances = 0.1 + 0.25 * np.indices((2, 2, 2)).sum(axis=0)
+    panel = [(rng.random(200) < chances[*own]).astype(int).tolist() for own in groups.T]
+    law = table_law([1, 2, 3], np.stack([1 - chances, chances], axis=-1))
+    covariates = dict(zip("ABC", groups.tolist(), strict=True))
+    text = words(page(known_fit(panel, [1], [[law] * 200] * 4, covariates=covariates)))
+    assert all(f"more frequent where {name} is 1 than where it is 0" in text for name in "ABC")
+
+
+def test_the_methods_cite_just_the_works_that_they_name(page):
+    text = words(page(labelled_fit("abc"))).partition("Methods and citations, for a paper")[2]
+    assert "We analysed 6 sequences of 3 states" in text
+    assert "(Sarkar and Dunson, 2015)" in text
+    assert "arXiv:1506.06268" in text
+    assert "Teh" not in text
+    assert "have not converged" in words(page(labelled_fit("abc", stuck=True))).split("We ran")[1]
 
 
 def test_independence_and_its_misfit_are_stated_at_the_top(page):
     fit = known_fit(DATA[:500], [1, 2], [[table_law([], [0.5, 0.5])] * 200] * 4)
     top, rest = words(page(fit, holdout=DATA, start=500)).split("Which earlier values matter", 1)
     assert "No earlier value has a clear effect" in top
-    assert "does not reproduce some of the data's run lengths and short patterns" in top
+    for text in top, words(repr(fit)), words(fit._repr_html_()):
+        assert "does not reproduce some of the data's run lengths and short patterns" in text
+    assert fit_record(fit._tables)["misfit"] == ["run lengths", "short patterns"]
     assert "On 400 held-out positions, each predicted one step ahead, the fit loses to" in rest
     assert f"This fit {np.log(2):.3f}" in rest
 
@@ -92,6 +120,7 @@ def test_the_figures_are_the_fits(page):
     fit = known_fit(DATA[:500], [1], [[table_law([0], STICKY)] * 200] * 4)
     text = words(page(fit, holdout=DATA, start=500))
     assert "farther ones may matter too" in text
+    assert "does not reproduce" not in text + repr(fit)
     assert "probabilities: {1} (>0.99)." in text
     assert "0.80 0.80\u20130.80 0.20 0.20\u20130.20" in text
     assert "0.600 0.600\u20130.600" in text
@@ -137,7 +166,7 @@ def test_a_small_effect_counts_where_states_seldom_change(change, is_idle):
     fit = known_fit(panel, [1], chains, covariates={"group": ["a", "b"] * 10})
     assert ("negligible effect: group." in words(repr(fit))) == is_idle
     assert ("Very likely: group." in words(repr(fit))) != is_idle
-    assert ("very likely depends on the covariate group" in words(fit._repr_html_())) != is_idle
+    assert ("The transitions differ by group." in words(fit._repr_html_())) != is_idle
 
 
 def test_covariates_are_held_at_a_combination_that_occurs(page):

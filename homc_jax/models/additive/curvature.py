@@ -43,13 +43,17 @@ def _joined(free: np.ndarray, tied: np.ndarray) -> Columns:
     return np.vstack([free.reshape(-1, free.shape[-1]), tied])
 
 
+def _semidefinite(square: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(square)
+    return (vectors * np.maximum(values, 0)) @ vectors.T
+
+
 def _lower(square: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    square = square.copy().T
-    np.einsum("ii->i", square)[:] += precision
-    lower, failure = lapack.dpotrf(square, lower=True, overwrite_a=True)
-    if failure:
-        raise FloatingPointError("The additive model's curvature is not positive definite.")
-    return lower
+    """Sums in float32 over many equal rows can fall below 0 in a direction that no row bears on."""
+    total = square.copy().T
+    np.einsum("ii->i", total)[:] += precision
+    lower, failure = lapack.dpotrf(total, lower=True, overwrite_a=True)
+    return np.linalg.cholesky(_semidefinite(square) + np.diag(precision)) if failure else lower
 
 
 def _solved(lowers: list[np.ndarray], right: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -64,8 +68,7 @@ class Factor:
         self._cross = _solved(self._lowers, curvature.cross) if len(tied) else curvature.cross
         flat = self._cross.reshape(free.size, len(tied))
         # Terms between groups that were left out may make this indefinite.
-        values, vectors = np.linalg.eigh(curvature.tied - flat.T @ flat)
-        rest = (vectors * np.maximum(values, 0)) @ vectors.T + np.diag(tied)
+        rest = _semidefinite(curvature.tied - flat.T @ flat) + np.diag(tied)
         self._border = np.linalg.inv(np.linalg.cholesky(rest))
 
     def whiten(self, values: Columns) -> Columns:

@@ -6,6 +6,7 @@ from scipy.special import log_softmax
 
 from benchmarks.additive_accuracy import jacobian
 from homc_jax.models.additive import likelihood as module
+from homc_jax.models.additive.curvature import Curvature, Factor
 from homc_jax.models.additive.gaussian import begun, draw_coefficients, find_mode
 from tests.models.additive.conftest import likelihood_of
 
@@ -85,3 +86,10 @@ def test_the_mode_has_no_slope(case):
     steps = gaussian.whiten(np.column_stack([before, slope.gradient - gaussian.precision * point]))
     assert abs(steps[:, 0]).max() > 1
     assert abs(steps[:, 1]).max() < 0.1
+
+
+def test_a_curvature_that_rounding_took_below_zero_counts_as_zero_there():
+    """Its eigenvalues are 2e5 and -1, along (1, 1) and (1, -1)."""
+    free = 1e5 * np.ones((1, 2, 2)) - 0.5 * np.array([[1, -1], [-1, 1]])
+    factor = Factor(Curvature(free, np.zeros((1, 2, 0)), np.zeros((0, 0))), np.full(2, 0.25))
+    np.testing.assert_allclose(factor.variances(), (1 / 200_000.25 + 4) / 2)

@@ -5,18 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from homc_jax.analysis.checks import check_tables, patterns, runs, worst_first
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.analysis.limits import PAGE_COPIES
 from homc_jax.analysis.surprises import Surprises
 from homc_jax.data.sequences import time_span
 from homc_jax.models.diagnostics import MAX_R_HAT, MIN_ESS
-from homc_jax.models.draws import USUAL_VALUES
 from homc_jax.plots._chains import draw_inclusion_by_chain, draw_trace, name_chains
-from homc_jax.report import advice, findings
+from homc_jax.report import advice, findings, misfit
 from homc_jax.report.markup import (
     PROB,
     Alert,
@@ -30,12 +26,11 @@ from homc_jax.report.markup import (
     label,
     without_code,
 )
-from homc_jax.report.pictures import picture
+from homc_jax.report.misfit import MISFIT, PATTERNS, RUNS
+from homc_jax.report.page.pictures import picture
 from homc_jax.words import plural
 
 MAX_ROWS, MAX_MEASURES = 6, 12
-RUNS, PATTERNS = "run lengths", "short patterns"
-MISFIT = 0.025  # for each of the two checks
 CLEAR = 2  # standard errors
 RULES = {"fit": "This fit", "first order": "Previous value alone", "frequencies": "No history"}
 
@@ -84,21 +79,14 @@ def _check_table(table: pd.DataFrame, heading: str, name: Callable[[Any], Cell])
 
 
 def checks(fit: FitTables) -> list[Block]:
-    wanted = {} if fit.sequences.rules.stops else {RUNS: runs(fit.sequences)}
-    wanted[PATTERNS] = patterns(fit.sequences, None)
-    most = max(4 * USUAL_VALUES // (len(fit.sequences.codes) * len(fit.states)), PAGE_COPIES)
-    laws = fit.laws.evenly(most)
-    if len(laws) < PAGE_COPIES <= len(fit.posterior.laws):
-        laws = laws[np.resize(np.arange(len(laws)), PAGE_COPIES)]
-    found = map(worst_first, check_tables(laws, list(wanted.values()), PROB, 0))
-    named = dict(zip(wanted, found, strict=True))
+    named = misfit.checked(fit)
     of_runs, of_patterns = named.get(RUNS, named[PATTERNS][:0]), named[PATTERNS]
     verdict: Block = f"No misfit was found, in {' or in '.join(named)}."
-    if failed := [name for name, table in named.items() if (table["p_adjusted"] < MISFIT).any()]:
-        verdict = Alert(f"The model does not reproduce some of the data's {' and '.join(failed)}.")
+    if lines := misfit.lines(fit):
+        verdict = Alert(*lines)
     elif not fit.diagnostics.converged:
         verdict = "The chains have not converged, so this check cannot show that the model fits."
-    elif 2 / (1 + len(laws)) >= MISFIT:
+    elif 2 / (1 + misfit.num_copies(fit)) >= MISFIT:
         verdict = "This run has too few draws for the check to find a misfit."
     tables = [
         _check_table(of_runs, "Runs of a state", lambda x: Cell(inline(x[1]), x[0], is_label=True)),

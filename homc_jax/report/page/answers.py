@@ -1,9 +1,10 @@
 """The open sections of the page: the data, and what the fit found in it."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,21 @@ import pandas as pd
 
 from homc_jax.analysis.ahead import forecast_table
 from homc_jax.analysis.fit_tables import FitTables
+from homc_jax.analysis.forks import observed_contrast
 from homc_jax.analysis.passage.tables import MOST_CURVE_STEPS, Question
+from homc_jax.analysis.pathways import usual_cycle
 from homc_jax.analysis.transitions import CommonRows, common_rows
 from homc_jax.errors import InputError, collected_warnings
 from homc_jax.plots._canvas import state_colours
 from homc_jax.plots._curves import draw_curve
 from homc_jax.plots._data import MAX_GROUPS, draw_distribution, draw_sequences
-from homc_jax.plots._groups import CONTRAST_ROWS, draw_contrast, largest_differences
+from homc_jax.plots._groups import draw_contrast, largest_differences
 from homc_jax.plots._lags import draw_inclusion
 from homc_jax.plots._passage import draw_arrivals
-from homc_jax.plots._pathways import draw_graph, pathways_of
-from homc_jax.plots._predictions import commonest_states, draw_forecast, leading_lags
+from homc_jax.plots._pathways import draw_graph, height_of, pathways_of
+from homc_jax.plots._predictions import draw_forecast, leading_lags
 from homc_jax.plots._text import width_of
-from homc_jax.report import ends, findings, memory
+from homc_jax.report import ends, findings, memory, story
 from homc_jax.report.card import inclusion_table
 from homc_jax.report.holding import held_covariates
 from homc_jax.report.markup import (
@@ -39,12 +42,12 @@ from homc_jax.report.markup import (
     label,
     without_code,
 )
-from homc_jax.report.pictures import picture
+from homc_jax.report.page.pictures import picture
 from homc_jax.report.sequences import describe_size
-from homc_jax.words import lag_set, plural, shown
+from homc_jax.words import lag_set, shown
 
-MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATE_COLUMNS, MAX_CONTRASTS = 12, 8, 20, 2
-MAX_INTERVAL_COLUMNS = 8
+MAX_LAG_ROWS, MAX_HISTORIES, MAX_STATE_COLUMNS, MAX_CONTRASTS = 12, 8, 20, 6
+MAX_INTERVAL_COLUMNS, MAX_IN_VIEW = 8, 4
 MAX_BESIDE = 62  # letters across a table that stands beside a picture
 MAX_HISTORY_LAGS = 4
 MAX_UNBROKEN = 6  # lags in a set that is kept on one line
@@ -58,7 +61,8 @@ def _likely_groups(fit: FitTables) -> list[int]:
     return sorted(likely, key=lambda j: -fit.effects[:, j].mean())
 
 
-def data(fit: FitTables) -> list[Block]:
+def data(fit: FitTables, leading: Iterable[str] = ()) -> list[Block]:
+    """By the first group that has few levels, of those `leading` and then the likeliest."""
     sequences = fit.sequences
     size = f"{describe_size(sequences)} There are {len(fit.states)} states."
     if sequences.num_sequences == 1:
@@ -66,6 +70,7 @@ def data(fit: FitTables) -> list[Block]:
     names = [
         fit.covariates[j - len(fit.lags)] for j in (*_likely_groups(fit), *fit.setup.of_groups)
     ]
+    names = [*(x for x in leading if x in names), *names]
     name = next((x for x in names if len(sequences.covariates[x].levels) <= MAX_GROUPS // 3), None)
     groups = None if name is None else sequences.covariates[name]
     by = "" if name is None else f", by {inline(name)}"
@@ -105,55 +110,85 @@ def term_table(table: pd.DataFrame) -> list[Table]:
     return [Table(header, rows, memory.GAIN)] if rows else []
 
 
-def pathways(fit: FitTables) -> list[Block]:
-    paths, blocks = pathways_of(fit), list[Block]()
-    if cycle := paths.cycle:
-        first = min(cycle, key=lambda node: paths.histories[node].tolist())
-        cycle = cycle[cycle.index(first) :] + cycle[: cycle.index(first)]
-        states = " → ".join(inline(fit.states[paths.histories[node, 0]]) for node in cycle)
-        along = paths.traffic[cycle, np.roll(cycle, -1)].sum()
-        blocks.append(
-            f"The usual pathway is the cycle {states}, which the data follows at "
-            f"{along:,.0f} of {plural(paths.num_positions, 'position')}."
+def usual_pathway(fit: FitTables) -> list[str]:
+    if (cycle := usual_cycle(fit.sequences)) is None:
+        return []
+    states = " → ".join(inline(fit.states[x]) for x in cycle.states)
+    return [
+        f"The usual pathway is the cycle {states}, which makes up {min(cycle.share, 0.99):.0%} "
+        f"{'or more ' * (cycle.share > 0.99)}of the moves from one state to another."
+    ]
+
+
+def pathways(fit: FitTables, lags: list[int] | None = None) -> list[Block]:
+    """The table is of these lags, or else of the likely ones with the largest effects."""
+    paths = pathways_of(fit)
+    if lags is None:
+        verdicts, lags = (
+            findings.predictor_tables(fit)[0]["verdict"],
+            leading_lags(fit, MAX_HISTORY_LAGS),
         )
+        lags = [x for x in lags if verdicts[x] != findings.IDLE] or lags
     caption = (
-        "Each box is a history, with its share of the data. Heavier arrows are taken more often."
+        "Each box is a history, with its share of the data. Heavier arrows are taken more often. "
+        "A light one is left out where others lead the same way."
     )
-    graph = picture(fit, partial(draw_graph, fit=fit, paths=paths), caption, 3.7)
-    table = _transition_table(fit)
+    graph = picture(fit, partial(draw_graph, fit=fit, paths=paths), caption, 0.3 + height_of(paths))
+    table = _transition_table(fit, fit.chosen(lags[:MAX_HISTORY_LAGS], []))
     letters = sum(width for _, width in table.header[0].parts) + 9 * len(table.header[1:])
-    return [*blocks, [graph, table]] if letters <= MAX_BESIDE else [*blocks, [graph], table]
+    return [[graph, table]] if letters <= MAX_BESIDE else [[graph], table]
+
+
+def covariates_title(fit: FitTables) -> str:
+    return "How groups differ" if fit.setup.of_groups else "What else matters"
 
 
 def groups(fit: FitTables) -> list[Block]:
     if not fit.candidates:
         return []
-    pictures: list[Picture | Table] = []
-    smooth = fit.setup.predictors.smooth
-    for number in [j for j in smooth if fit.inclusion[j] >= 0.5][:MAX_CONTRASTS]:
-        name = fit.covariates[number - len(fit.lags)]
-        caption = f"The next state along {inline(name)}, with 90% intervals."
-        pictures.append(picture(fit, partial(draw_curve, fit=fit, name=name, prob=PROB), caption))
-    for number in [j for j in _likely_groups(fit) if j not in smooth][:MAX_CONTRASTS]:
-        name, data = fit.covariates[number - len(fit.lags)], fit.setup.data
-        levels = fit.setup.predictors.labels[number]
-        counts = np.bincount(data.levels[number], data.count, len(levels))[: len(levels)]
-        other, level = (levels[x] for x in np.sort(np.argsort(-counts, kind="stable")[:2]))
-        caption = (
-            f"Where {inline(name)} matters most. To the right of the line, a step is more probable "
-            f"at {inline(level)} than at {inline(other)}."
-        )
-        with collected_warnings() as doubts, suppress(InputError):
-            differences = largest_differences(fit, (name, level, other), None, CONTRAST_ROWS, PROB)
-            caption = " ".join([caption, *without_code(text for text, _ in doubts)])
-            pictures.append(
-                picture(
-                    fit,
-                    partial(draw_contrast, fit=fit, differences=differences, prob=PROB),
-                    caption,
-                )
-            )
-    return [[inclusion_table(findings.predictor_tables(fit)[1], MAX_LAG_ROWS), *pictures]]
+    likely = sorted(
+        (j for j in fit.of_covariates.tolist() if fit.inclusion[j] >= 0.5),
+        key=lambda j: -fit.effects[:, j].mean(),
+    )
+    table = inclusion_table(findings.predictor_tables(fit)[1], MAX_LAG_ROWS)
+    return [[table, *contrasts(fit, likely)]]
+
+
+def contrasts(fit: FitTables, numbers: Iterable[int]) -> list[Picture | Table]:
+    """A picture for each of these covariates, but none for the id or a latent class."""
+    predictors = fit.setup.predictors
+    numbers = [j for j in numbers if j not in (predictors.individual, predictors.latent)]
+    each = (_curve(fit, j) if j in predictors.smooth else _contrast(fit, j) for j in numbers)
+    return list(islice(filter(None, each), MAX_CONTRASTS))
+
+
+def _curve(fit: FitTables, number: int) -> Picture:
+    name = fit.covariates[number - len(fit.lags)]
+    caption = f"The next state along {inline(name)}, with 90% intervals."
+    return picture(fit, partial(draw_curve, fit=fit, name=name, prob=PROB), caption)
+
+
+def _contrast(fit: FitTables, number: int) -> Picture | None:
+    """Between the two levels that differ most, or else the two commonest."""
+    name, data = fit.covariates[number - len(fit.lags)], fit.setup.data
+    levels, nearest = list(fit.setup.predictors.labels[number]), story.nearest_lag(fit)
+    counts = np.bincount(data.levels[number], data.count, len(levels))[: len(levels)]
+    codes = np.argsort(-counts, kind="stable")[:2].tolist()
+    if fork := story.largest_fork(fit, name):
+        codes = list(map(levels.index, fork.levels))
+    pair = max(codes), min(codes)
+    if len(codes) < 2 or not (found := observed_contrast(fit.setup, number, pair, nearest, PROB)):
+        return None
+    level, other = (levels[x] for x in pair)
+    caption = (
+        f"To the right of the line, a step is more frequent where {inline(name)} is "
+        f"{inline(level)} than where it is {inline(other)}. These are observed shares, not "
+        "adjusted for other predictors. Their intervals allow for dependence within a sequence."
+    )
+    differences = largest_differences(fit, (name, level, other), nearest, *found)
+    return picture(
+        None, partial(draw_contrast, fit=fit, differences=differences, prob=PROB), caption
+    )
 
 
 def _histories(table: CommonRows) -> list[Cell]:
@@ -166,35 +201,48 @@ def _histories(table: CommonRows) -> list[Cell]:
     return [Cell("", parts=[*zip(row, widths, strict=True)]) for row in zip(*columns, strict=True)]
 
 
-def _transition_table(fit: FitTables) -> Table:
-    chosen = fit.chosen(leading_lags(fit, MAX_HISTORY_LAGS), [])
+def _transition_table(fit: FitTables, chosen: list[int]) -> Table:
     table = common_rows(fit.laws, chosen, MAX_HISTORIES, PROB, {})
-    states = commonest_states(fit, MAX_STATE_COLUMNS)
+    states = np.argsort(-fit.state_counts, kind="stable")[:MAX_STATE_COLUMNS]
     has_room, rows = len(states) <= MAX_INTERVAL_COLUMNS, []
+    is_wide = len(states) > MAX_IN_VIEW
     style = ".3f" if has_room and fit.num_positions >= FINE else ".2f"
     for row, count in enumerate(table.counts):
         values = [{name: x[row, state] for name, x in table.values.items()} for state in states]
         cells = [interval(x, style, shade=x["mean"]) for x in values]
         cells = cells if has_room else [replace(x, note="") for x in cells]
-        rows.append([Cell(f"{count:,}", bar=count / table.counts[0]), *cells])
+        best = table.values["mean"][row].argmax()
+        likeliest = Cell(
+            shown(fit.states[best]), f"{table.values['mean'][row, best]:.2f}", is_label=True
+        )
+        seen = Cell(f"{count:,}", bar=count / table.counts[0])
+        rows.append([seen, *[likeliest] * is_wide, *cells])
     heading, *histories = _histories(table)
 
     words = "The probability of each next state" + ", with its 90% interval" * has_room
     words += (
         f", after the commonest histories of {in_words(table.names)}, oldest first."
         if table.names
-        else ". No lag is more likely to matter than not, so one row serves for every history."
+        else ". No lag clearly matters, so one row serves for every history."
     )
     if len(rows) < table.num_seen:
         share = table.counts.sum() / fit.num_positions
         words += f" These {len(rows)} of {table.num_seen:,} cover {share:.0%} of the positions."
     elif table.num_seen < math.prod(map(len, table.labels)):
         words += " Combinations that never occur are left out."
+    words += " The commonest state has the first column."
+    if any((x >= len(fit.states)).any() for x in table.levels):
+        words += " A value is unknown before a sequence starts, or where it is missing."
     if len(states) < len(fit.states):
         words += f" Only the {len(states)} commonest states have a column."
-    header = [heading, Cell("Seen"), *(Cell(shown(fit.states[state])) for state in states)]
+    header = [
+        heading,
+        Cell("Seen"),
+        *[label("Likeliest")] * is_wide,
+        *(Cell(shown(fit.states[state])) for state in states),
+    ]
     rows = [[history, *row] for history, row in zip(histories, rows, strict=True)]
-    return Table(header, rows, words, [("History", 2), ("Next state", len(states))])
+    return Table(header, rows, words, [("History", 2), ("Next state", len(header) - 2)])
 
 
 def endings(fit: FitTables) -> list[Block]:

@@ -9,7 +9,6 @@ from homc_jax.data.covariates import fixed_covariates
 from homc_jax.data.sequences import POSITION, time_span
 from homc_jax.errors import collected_warnings
 from homc_jax.plots._predictions import commonest_states, draw_distances, leading_lags
-from homc_jax.report.answers import MAX_STATE_COLUMNS
 from homc_jax.report.holding import held_covariates
 from homc_jax.report.markup import (
     PROB,
@@ -22,7 +21,8 @@ from homc_jax.report.markup import (
     label,
     without_code,
 )
-from homc_jax.report.pictures import picture
+from homc_jax.report.page.answers import MAX_STATE_COLUMNS
+from homc_jax.report.page.pictures import picture
 from homc_jax.report.sequences import (
     describe_covariate,
     describe_size,

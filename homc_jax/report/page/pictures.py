@@ -16,6 +16,7 @@ from homc_jax.plots._text import inches_turned
 from homc_jax.report.markup import Picture
 
 WIDTH = 4.3  # inches: one picture fills a phone's width, and two a desktop's
+USUAL_LEGEND = 0.45  # inches, for two rows
 STYLE = {
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -36,8 +37,17 @@ def picture(
         draw(ax := figure.add_subplot())
         if fit is not None:
             flag(ax, fit)
-        figure.set_figheight(height + max(map(inches_turned, figure.axes)))
+        figure.set_figheight(
+            height + max(map(inches_turned, figure.axes)) + _more_for_legend(figure)
+        )
         figure.savefig(text := io.StringIO(), format="svg")
     # A page needs no XML header, no date, and no names for groups, which its pictures would share.
     svg = re.sub(r"<metadata>.*?</metadata>", "", text.getvalue(), count=1, flags=re.S)
     return Picture(re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :]), caption)
+
+
+def _more_for_legend(figure: Figure) -> float:
+    """A long legend would otherwise take the room of what it explains."""
+    legends = filter(None, (ax.get_legend() for ax in figure.axes))
+    tallest = max((x.get_window_extent().height for x in legends), default=0)
+    return max(tallest / figure.dpi - USUAL_LEGEND, 0)

@@ -1,0 +1,125 @@
+"""What a fit found, in the data's own terms: which histories lead where, and how often."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import count, groupby, takewhile
+
+import numpy as np
+
+from homc_jax.analysis.fit_tables import FitTables
+from homc_jax.analysis.forks import Fork, forks
+from homc_jax.data.labels import MISSING, number_in
+from homc_jax.report.markup import in_words, inline
+
+MAX_FORKS, MAX_NAMED = 3, 8
+_TIMES = ["", "", "twice", *(f"{x} times" for x in ("three", "four", "five", "six", "seven"))]
+
+
+def earlier(lags: list[int]) -> str:
+    """As in "the last 2 values, and on what happened 7 steps back"."""
+    run = _unbroken(lags)
+    if run == len(lags) or run > 1:
+        rest = f", and on {earlier(lags[run:])}" if lags[run:] else ""
+        return ("the last value" if run == 1 else f"the last {run} values") + rest
+    if len(lags) > MAX_NAMED:
+        return f"what happened at {len(lags)} distances from {min(lags)} to {max(lags)} steps back"
+    return f"what happened {in_words(lags, MAX_NAMED)} steps back"
+
+
+def _unbroken(lags: Iterable[int]) -> int:
+    return len(list(takewhile(set(lags).__contains__, count(1))))
+
+
+def _then(labels: Iterable[Hashable]) -> str:
+    runs = ((inline(label), len(list(run))) for label, run in groupby(labels))
+    each = (f"{x} {_TIMES[n]}" if n < len(_TIMES) else f"{x} ({n} times)" for x, n in runs)
+    return " then ".join(map(str.rstrip, each))
+
+
+def after(history: Mapping[int, Hashable]) -> str:
+    """As in "after b then a, with c at lag 5". The history is by lag, the oldest first."""
+    run = _unbroken(history)
+    near = f"after {_then(x for lag, x in history.items() if lag <= run)}" * bool(run)
+    far = [f"{inline(x)} at lag {lag}" for lag, x in reversed([*history.items()]) if lag > run]
+    return ", ".join(filter(None, [near, f"with {' and '.join(far)}" * bool(far)]))
+
+
+def _name(state: Hashable) -> str:
+    """A state that is a number is called a state, to part it from the figures around it."""
+    return "state " * (number_in(state) is not None) + inline(state)
+
+
+def step(history: Mapping[int, Hashable], state: Hashable) -> str:
+    return (
+        f"{after(history)}, {_name(state)} follows"
+        if history
+        else f"the next value is {inline(state)}"
+    )
+
+
+def percents(*shares: float) -> list[str]:
+    """With a decimal where they are close, or where one would be rounded to none or all."""
+    is_fine = np.ptp(shares) < 0.05 or any(0 < min(x, 1 - x) <= 0.005 for x in shares)
+    return [f"{x:.{int(is_fine)}%}" for x in shares]
+
+
+def _sentence(start: str, fork: Fork) -> str:
+    return f"{start[0].upper()}{start[1:]} ({fork.counts[0]:,} and {fork.counts[1]:,} cases)."
+
+
+def distant_lines(fit: FitTables, holding: list[int], likely: list[int]) -> list[str]:
+    """Where the `holding` lags change the next step most, given the nearer `likely` ones."""
+    number = {lag: j for j, lag in enumerate(fit.lags)}
+    each = (
+        forks(fit.setup, number[lag], [number[x] for x in {*likely, *holding} if x < lag])
+        for lag in holding
+        if lag > 1 or holding == [1]
+    )
+    found = sorted((x for own in each for x in own[:MAX_FORKS]), key=lambda x: -x.size)
+    return [_of_lag(fork, fit.lags[fork.predictor]) for fork in found[:MAX_FORKS]]
+
+
+def _of_lag(fork: Fork, lag: int) -> str:
+    (one, other), (high, low) = ({lag: x} | fork.given for x in fork.levels), percents(*fork.shares)
+    instead = after(other if _unbroken(other) == len(other) else {lag: fork.levels[1]})
+    return _sentence(f"{step(one, fork.state)} {high} of the time; {instead}, {low}", fork)
+
+
+def nearest_lag(fit: FitTables) -> list[int]:
+    """The number of the nearest lag that is likely, if any is."""
+    return np.flatnonzero(fit.inclusion[fit.of_lags] >= 0.5)[:1].tolist()
+
+
+def largest_fork(fit: FitTables, name: str) -> Fork | None:
+    """Between two levels of a covariate, given the nearest lag that is likely."""
+    (number,) = fit.chosen([], [name])
+    is_smooth = number in fit.setup.predictors.smooth
+    return None if is_smooth else next(iter(forks(fit.setup, number, nearest_lag(fit))), None)
+
+
+def level_lines(fit: FitTables, names: Iterable[str]) -> list[str]:
+    """Where each of these covariates changes the next step most."""
+    lines = []
+    for name in names:
+        if fork := largest_fork(fit, name):
+            (one, other), (high, low) = map(inline, fork.levels), percents(*fork.shares)
+            where = f"where {inline(name)} is {one}; where it is {other}, {low}"
+            if fork.predictor == fit.setup.predictors.latent:
+                where = f"in {name} {one}; in {name} {other}, {low}"
+            lines.append(
+                _sentence(f"{step(fork.given, fork.state)} {high} of the time {where}", fork)
+            )
+    return lines[:MAX_FORKS]
+
+
+def drift_line(fit: FitTables) -> str:
+    """The state whose share differs most between the first and the last third of one sequence."""
+    codes = fit.sequences.codes[fit.sequences.codes != MISSING]
+    first, _, last = (
+        np.bincount(x, None, len(fit.states)) / len(x) for x in np.array_split(codes, 3)
+    )
+    code = int((last - first).argmax())
+    before, later = percents(first[code], last[code])
+    return (
+        f"The share of {_name(fit.states[code])} goes from {before} in the first third of the data "
+        f"to {later} in the last."
+    )
