@@ -7,7 +7,7 @@ INSTALL ?= $(BIN)/python -m pip install --disable-pip-version-check
 .PHONY: demo test test-heavy test-ecosystem test-strict test-lowest test-slow test-install lint docs benchmark study clean
 
 demo: $(VENV)/has-package
-	$(BIN)/homc demo
+	$(BIN)/homc explain examples/commute.csv --report why.html
 
 # Each test file stays in one process, where its tests share traced code.
 WORKERS ?= 2

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import homc_jax as homc
-from benchmarks.common import RESULTS, measured, run_module
+from benchmarks.common import RESULTS, SHARED, measured, run_module
 from benchmarks.default_fit import fit_arguments
 from homc_jax.__main__ import spare_the_collector
 from homc_jax.report.page.pictures import STYLE
@@ -32,6 +32,20 @@ CASES = {
     "200-states": (None, "--model hierarchical --max-order 4"),
     "200-states-tensor": (None, "--max-order 4 --warmup 50 --samples 100"),
 }
+ENDS = "--column path --split > --outcome-counts bought=total_conversions,left=total_null"
+# The file, and the command that fits it.
+COMMANDS = {
+    "finch": ("suite/finch.csv.gz", "explain --max-order 8"),
+    "el_nino": ("suite/el_nino.csv.gz", "explain --max-order 8"),
+    "sepsis": ("suite/sepsis.csv.gz", "explain --end --max-order 5"),
+    "journeys": ("suite/journeys.csv.gz", f"explain {ENDS} --max-order 3"),
+    "journeys-fit": ("suite/journeys.csv.gz", f"fit {ENDS} --max-order 3 --model hierarchical"),
+    "hypnograms": ("suite/hypnograms.csv.gz", "explain --covariate group"),
+    "leavers-explained": (
+        "mvad.csv",
+        "explain --wide Jul.93:Jun.99 --covariate male,gcse5eq,Grammar,funemp --max-order 4",
+    ),
+}
 REPEATS = 3
 
 
@@ -43,10 +57,14 @@ def many_states(path: Path) -> Path:
 def saved_fit(name: str) -> Path:
     if not (path := FOLDER / f"{name}.nc").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        data, more = CASES[name]
-        given = fit_arguments(data, FOLDER) if data else [many_states(FOLDER / "states.txt")]
-        options = *given, *more.split(), "--out", path, "--resume"
-        command = [sys.executable, "-m", "homc_jax", "fit", *options]
+        if name in COMMANDS:
+            file, line = COMMANDS[name]
+            words = [*line.split(), SHARED / "data" / file]
+        else:
+            data, more = CASES[name]
+            given = fit_arguments(data, FOLDER) if data else [many_states(FOLDER / "states.txt")]
+            words = ["fit", *given, *more.split(), "--resume"]
+        command = [sys.executable, "-m", "homc_jax", *words, "--out", path]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return path
 
@@ -74,7 +92,7 @@ def draw_picture() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=list(CASES), help=str(list(CASES)))
+    parser.add_argument("data", nargs="*", default=(names := [*COMMANDS, *CASES]), help=str(names))
     parser.add_argument("--picture", action="store_true")
     parser.add_argument("--open", help=argparse.SUPPRESS)
     options = parser.parse_args()

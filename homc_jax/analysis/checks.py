@@ -17,6 +17,7 @@ from homc_jax.data.arrays import TINY
 from homc_jax.data.labels import MISSING, listed
 from homc_jax.data.lagged import follows_another
 from homc_jax.data.sequences import TIME_IN_STATE, Sequences
+from homc_jax.data.setup import Setup
 from homc_jax.errors import InputError, check_probability, whole_number
 from homc_jax.models.draws import USUAL_VALUES
 from homc_jax.models.laws import LEAST_LAWS, Copies, Laws
@@ -150,20 +151,22 @@ def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
     return groups.check(statistic, True, rows)
 
 
-def replicates(laws: Laws, seed: int) -> Copies:
+def replicates(laws: Laws, seed: int, part: Setup | None = None) -> Copies:
     """A copy of the data from each law, with the data's gaps, a batch of laws at a time."""
-    codes = laws.setup.sequences.codes
-    for members, copies in laws.copies(np.random.default_rng(seed)):
+    codes, rng = (part or laws.setup).sequences.codes, np.random.default_rng(seed)
+    for members, copies in laws.walked(part, rng) if part else laws.copies(rng):
         yield members, np.where(codes == MISSING, MISSING, copies).astype(codes.dtype)
 
 
-def check_tables(laws: Laws, checks: Sequence[Check], prob: float, seed: int) -> list[pd.DataFrame]:
+def check_tables(
+    laws: Laws, checks: Sequence[Check], prob: float, seed: int, part: Setup | None = None
+) -> list[pd.DataFrame]:
     """Several checks on one set of copies. A quantity that is always 0 has no row."""
     prob, seed = check_probability("prob", prob), whole_number("seed", seed, 0)
-    codes = laws.setup.sequences.codes
+    codes = (part or laws.setup).sequences.codes
     laws = laws.evenly(int(np.clip(USUAL_VALUES // len(codes), LEAST_LAWS, CHECK_LAWS)))
     statistics = [[check.statistic(codes).astype(np.float32)] for check in checks]
-    for _, copies in replicates(laws, seed):
+    for _, copies in replicates(laws, seed, part):
         for values, check in zip(statistics, checks, strict=True):
             values += [check.statistic(copy).astype(np.float32) for copy in copies]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import homc_jax as homc
-from homc_jax.cli import from_data, from_fit, rivals, runtime
+from homc_jax.cli import examples, from_data, from_fit, rivals, runtime
 from homc_jax.cli.options import fits_models
 
 
@@ -40,6 +40,7 @@ def new_app(only: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     commands: list[Callable[..., None]] = [
+        examples.examples,
         from_data.demo,
         from_data.inspect,
         fits_models(rivals.explain, "hierarchical", "additive", "clusters", "segments"),

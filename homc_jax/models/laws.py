@@ -170,10 +170,14 @@ class Laws(ABC):
 
     def copies(self, rng: np.random.Generator) -> Copies:
         """The data with its fitted positions drawn anew by each law, a batch of laws at a time."""
-        lengths = self.setup.sequences.lengths
+        return self.walked(self.setup, rng)
+
+    def walked(self, setup: Setup, rng: np.random.Generator) -> Copies:
+        """As `copies`, step by step, of the fitted data or of a part of it."""
+        lengths = setup.sequences.lengths
         for numbers, laws in self.parts(8 * AT_ONCE // int(lengths.sum())):
             for members, process in laws.processes(len(lengths), int(lengths.max())):
-                yield numbers[members], walk_data(process, len(members), self.setup, rng)
+                yield numbers[members], walk_data(process, len(members), setup, rng)
 
     def at_positions(self, index: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Some laws, some of these indices of the data, each one's column, and the values."""

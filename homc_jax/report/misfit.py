@@ -1,5 +1,6 @@
 """Whether data that is simulated from a fit is like the real data, for every form of report."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,49 @@ import pandas as pd
 from homc_jax.analysis.checks import check_tables, patterns, runs, worst_first
 from homc_jax.analysis.fit_tables import FitTables, once
 from homc_jax.analysis.limits import PAGE_COPIES
+from homc_jax.data.labels import MISSING
+from homc_jax.data.sequences import parts_of
+from homc_jax.data.setup import Setup
+from homc_jax.models.windows import WindowLaws
 from homc_jax.report.markup import PROB, inline
 
 RUNS, PATTERNS = "run lengths", "short patterns"
 MISFIT = 0.025  # for each of the two checks
+WALKED_STEPS, WALKED_VALUES = 5000, 25_000  # in one sequence, and in all
+
+
+@once
+def part_checked(fit: FitTables) -> Setup | None:
+    """The start of long data, where the model's memory is no window and so is slow to simulate."""
+    sequences = fit.sequences
+    if isinstance(fit.posterior.laws, WindowLaws) or sequences.rules.stops:
+        return None
+    lengths = sequences.lengths.clip(None, WALKED_STEPS + fit.lags[-1])
+    lengths = lengths[lengths.cumsum() - lengths < WALKED_VALUES]
+    if lengths.sum() == len(sequences.codes):
+        return None
+    part = parts_of(sequences, np.arange(len(lengths)), lengths)
+    index = fit.setup.predictors.covered(part, 0)
+    index = index[part.codes[index] != MISSING]
+    return replace(fit.setup, sequences=part, index=index) if len(index) else None
 
 
 @once
 def checked(fit: FitTables) -> dict[str, pd.DataFrame]:
     """By the check's name, with the worst match first."""
-    wanted = {} if fit.sequences.rules.stops else {RUNS: runs(fit.sequences)}
-    wanted[PATTERNS] = patterns(fit.sequences, None)
+    sequences = (part_checked(fit) or fit.setup).sequences
+    wanted = {} if sequences.rules.stops else {RUNS: runs(sequences)}
+    wanted[PATTERNS] = patterns(sequences, None)
     laws = fit.for_page().laws.evenly(PAGE_COPIES)
     if len(laws) < num_copies(fit):
         laws = laws[np.resize(np.arange(len(laws)), PAGE_COPIES)]
-    found = map(worst_first, check_tables(laws, list(wanted.values()), PROB, 0))
+    found = map(worst_first, check_tables(laws, list(wanted.values()), PROB, 0, part_checked(fit)))
     return dict(zip(wanted, found, strict=True))
+
+
+def extent(fit: FitTables) -> str:
+    part = part_checked(fit)
+    return f"the {len(part.sequences.codes):,} values that were checked" if part else "the data"
 
 
 def num_copies(fit: FitTables) -> int:
@@ -42,8 +70,8 @@ def lines(fit: FitTables) -> list[str]:
     seen, lower, upper = (f"{row[x]:{style}}" for x in ("observed", "lower", "upper"))
     return [
         f"The model does not reproduce some of the data's {' and '.join(names)}, so its forecasts "
-        f"and intervals may mislead. {_quantity(names[0], key)} is {seen} in the data, and {lower} "
-        f"to {upper} in simulation."
+        f"and intervals may mislead. {_quantity(names[0], key)} is {seen} in {extent(fit)}, "
+        f"and {lower} to {upper} in simulation."
     ]
 
 

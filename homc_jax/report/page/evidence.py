@@ -97,7 +97,7 @@ def checks(fit: FitTables) -> list[Block]:
     run, figures = "A run is a stretch of one state. ", f"{len(of_runs):,} figures on runs and "
     return [
         verdict,
-        f"The data is set beside data that was simulated from the model. {run * (RUNS in named)}"
+        f"Simulations from the model are set beside {misfit.extent(fit)}. {run * (RUNS in named)}"
         f"These are the worst matches among {figures * (RUNS in named)}"
         f"{len(of_patterns):,} patterns, so some lie outside their intervals by chance. Only a p "
         f"below {MISFIT} counts as a misfit.",
