@@ -48,7 +48,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports --no-logo
 
 docs: $(VENV)/has-docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/build.py
 
 benchmark: $(VENV)/has-benchmark $(VENV)/has-test
 	$(BIN)/python -m benchmarks.speed
@@ -87,7 +87,7 @@ study: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks.passage
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-lowest build dist site .cache .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/has-package: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

@@ -5,7 +5,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +13,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import homc_jax as homc
+from homc_jax.cli.examples import examples
 from tests import manual
 from tests.manual import PageError
 
@@ -34,7 +34,8 @@ def each(pages):
 def run(tmp_path, monkeypatch):
     """Run a page in a new folder that holds the examples."""
     folder = tmp_path / "reader"
-    shutil.copytree(ROOT / "examples", folder / "examples")
+    folder.mkdir()
+    examples(folder / "examples")
     monkeypatch.chdir(folder)
     monkeypatch.setenv("MPLBACKEND", "agg")
     plt.switch_backend("agg")
@@ -66,9 +67,14 @@ def test_the_code_parses_whether_or_not_it_is_run(page):
 
 
 def test_the_reference_has_every_public_name_and_the_gallery_every_plot():
-    reference, gallery = ((ROOT / "docs" / f"{x}.md").read_text() for x in ("reference", "gallery"))
+    reference, gallery = ((ROOT / "docs" / f"{x}.md").read_text() for x in ("reference", "plots"))
     assert set(re.findall(r"^::: homc_jax\.(\w+)$", reference, re.M)) == set(homc.__all__)
     assert set(re.findall(r"homc\.plots\.(\w+)", gallery)) == set(homc.plots.__all__)
+
+
+def test_the_manual_stays_short():
+    assert len(PAGES) <= 24
+    assert sum(len(manual.prose(page).split()) for page in PAGES) <= 21_000
 
 
 @each(PAGES)

@@ -38,6 +38,12 @@ def covariates_having(result: Explained, least: float, below: float = 2) -> list
     return sorted(names, key=lambda name: -result.contest.terms.gain.get(name, 0))
 
 
+def likely_categories(result: Explained) -> list[str]:
+    """The likely covariates that the hierarchical model has too, as it has no smooth one."""
+    known = result.tables["hierarchical"].covariates
+    return [name for name in covariates_having(result, 0.5) if name in known]
+
+
 def headline(result: Explained) -> str:
     """What holds: the lags, the rivals and the covariates."""
     line = "No earlier value clearly matters, once other explanations compete."
@@ -62,7 +68,7 @@ def points(result: Explained) -> list[str]:
     likely = table.index[table[["alone", "among_rivals"]].max(axis=1) >= 0.5].tolist()
     lines = story.distant_lines(alone, having(result, MATTERS), likely)
     lines += [story.drift_line(alone)] if has_drift(result) else []
-    return lines + story.level_lines(alone, covariates_having(result, 0.5))
+    return lines + story.level_lines(alone, likely_categories(result))
 
 
 def explained_lines(result: Explained) -> list[str]:

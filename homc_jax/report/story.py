@@ -52,7 +52,7 @@ def step(history: Mapping[int, Hashable], state: Hashable) -> str:
     return (
         f"{after(history)}, {_name(state)} follows"
         if history
-        else f"the next value is {inline(state)}"
+        else f"the state {inline(state)} comes"
     )
 
 

@@ -1,4 +1,30 @@
-"""A result and its data as the groups of a file. `docs/saving.md` describes the format."""
+"""A result and its data as the groups of a file. Beside ArviZ's groups, format 5 has these.
+
+- `homc_record`: JSON: the model's name, labels, ids, times, how the data was read, lags, bins,
+  derived covariates, any ends and forbidden steps, and the run's settings and progress.
+- `homc_data`: the codes of the sequences, covariates and other series, and any weights.
+- `homc_held_out`: the positions that `--holdout` kept back.
+- `homc_histories`: the values before each of those, for a model whose memory is no window.
+- `homc_prior`, `homc_laws`, `homc_chains`: the tensor model's hyperparameters, its kept transition
+  laws, and each chain's last state.
+- `homc_tuples`, `homc_journal`: the hierarchical model's draws of predictors and hyperparameters,
+  and in a checkpoint its passes so far.
+- `homc_counts`: for each drawn tuple of that model, the counts n and m of its cells: depth by
+  depth, and within a depth in order of the next state and then of each predictor's level.
+- `homc_coefficients`: the additive model's draws of scales and coefficients. The record has its
+  terms, and each smooth covariate's grid and period.
+- `homc_classes`: the tables of clusters or segments for each kept draw, with the predictors that
+  they use, and the clusters' shares or the segments' starts.
+- `homc_law`: a point estimate's one law.
+
+An explanation holds each of its fits' groups, with the model's name and a hyphen before theirs. Its
+record has the contest's result and the held-out scores.
+
+Format 4 has neither `homc_histories` nor `homc_counts`, so its counts are made again from the seed.
+Format 3 also has no `expected_lags`, and its self-check is made again when it is opened. Format 2
+also has no bins, derived covariates, other series or weights. Format 1 also lacks the model's name,
+and always holds the tensor model.
+"""
 
 import math
 from collections.abc import Mapping

@@ -30,7 +30,7 @@ def test_a_distant_lag_is_told_with_the_shares_and_counts_of_the_data():
         ({3: "a", 2: "a", 1: "b"}, "c", "after a twice then b, c follows"),
         ({7: "c", 4: "b", 1: "a"}, 5, "after a, with b at lag 4 and c at lag 7, state 5 follows"),
         ({3: "a"}, "b", "with a at lag 3, b follows"),
-        ({}, "b", "the next value is b"),
+        ({}, "b", "the state b comes"),
     ],
 )
 def test_a_history_is_told_oldest_first_and_its_distant_lags_by_number(history, state, text):

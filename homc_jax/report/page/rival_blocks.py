@@ -101,8 +101,12 @@ def _covariates(result: Explained, alone: FitTables) -> list[Block]:
     if (among := result.covariates).empty:
         return []
     chances = alone.probabilities("covariate")
+
+    def bar(value: float | None) -> Cell:
+        return Cell("") if value is None else Cell(chance(value), bar=value)
+
     rows = [
-        [label(name), *(Cell(chance(x), bar=x) for x in (chances.get(name, 0), among[name]))]
+        [label(name), bar(chances.get(name)), bar(among[name])]
         for name in among.nlargest(answers.MAX_LAG_ROWS).index
     ]
     table = Table(
@@ -110,7 +114,7 @@ def _covariates(result: Explained, alone: FitTables) -> list[Block]:
         rows,
         "The probability that each matters.",
     )
-    likely = alone.chosen([], explanation.covariates_having(result, 0.5))
+    likely = alone.chosen([], explanation.likely_categories(result))
     return [[table, *answers.contrasts(alone, likely)]]
 
 

@@ -1,4 +1,4 @@
-"""What MkDocs adds to the pages, which are written to be read in the repository too."""
+"""Build `site/` with Zensical, from pages that are written to be read in the repository too."""
 
 import ast
 import base64
@@ -6,6 +6,7 @@ import contextlib
 import html
 import io
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,9 +14,11 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from latex2mathml.converter import convert
-from mkdocs.structure.files import File, Files
+from nbconvert import MarkdownExporter
+from nbconvert.preprocessors import ExecutePreprocessor
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
+STAGE, SITE = ROOT / "build" / "manual", ROOT / "site"
 # The files outside `docs/` that the site has, by their names there.
 FROM_ROOT = {
     "README.md": "index.md",
@@ -26,17 +29,13 @@ FROM_ROOT = {
 PLAIN_HELP = {"TYPER_USE_RICH": "0", "JAX_COMPILATION_CACHE_DIR": ""}
 
 
-def on_files(files: Files, config: Any) -> None:
-    for source, name in FROM_ROOT.items():
-        files.append(File.generated(config, name, abs_src_path=str(ROOT / source)))
-
-
-def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    folder = Path(page.file.abs_src_path).parent
+def staged(page: Path) -> str:
+    """With its links moved, and its pictures or the command's help added."""
+    folder, markdown = page.parent, page.read_text(encoding="utf-8")
 
     def moved(link: re.Match[str]) -> str:
         source = (folder / link[1]).resolve().relative_to(ROOT).as_posix()
-        return "](" + FROM_ROOT.get(source, source.removeprefix("docs/"))
+        return "](" + FROM_ROOT.get(source, source.removeprefix("docs/").replace(".ipynb", ".md"))
 
     markdown = re.sub(r"\]\(([\w./-]+)(?=[#)])", moved, markdown)
     if "<!-- pictures -->" in markdown:
@@ -44,7 +43,7 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     return re.sub("<!-- the command's help -->", lambda _: command_help(), markdown)
 
 
-def on_page_content(content: str, **_: Any) -> str:
+def with_mathml(content: str) -> str:
     """Formulas become MathML, which a browser sets without a script."""
 
     def typeset(formula: re.Match[str]) -> str:
@@ -84,3 +83,30 @@ def command_help() -> str:
     names = re.findall(r"^  (\w+)", help_of().partition("Commands:")[2], re.M)
     assert names, "The help lists no command."
     return "\n".join(f"### homc {name}\n\n```text\n{help_of(name)}```\n" for name in names)
+
+
+def write_notebook(path: Path) -> None:
+    """Run it, and keep it as a page with its outputs."""
+    exporter = MarkdownExporter(preprocessors=[ExecutePreprocessor(enabled=True)])
+    markdown, resources = exporter.from_filename(str(path))
+    (STAGE / f"{path.stem}.md").write_text(markdown, encoding="utf-8")
+    for name, content in resources["outputs"].items():
+        (STAGE / name).write_bytes(content)
+
+
+def main() -> None:
+    shutil.rmtree(STAGE, ignore_errors=True)
+    (STAGE / "examples").mkdir(parents=True)
+    own = {x: x.name for x in (ROOT / "docs").iterdir() if x.suffix in (".md", ".png")}
+    for source, name in (own | {ROOT / x: name for x, name in FROM_ROOT.items()}).items():
+        content = staged(source).encode() if source.suffix == ".md" else source.read_bytes()
+        (STAGE / name).write_bytes(content)
+    write_notebook(ROOT / "docs" / "tour.ipynb")
+    command = [sys.executable, "-m", "zensical", "build", "--clean", "--strict"]
+    subprocess.run(command, cwd=ROOT, check=True)
+    for page in SITE.glob("*.html"):
+        page.write_text(with_mathml(page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
