@@ -82,7 +82,7 @@ def measure(path: Path) -> dict[str, Any]:
 def draw_picture() -> None:
     fit = homc.load(saved_fit("pewee"))
     with matplotlib.style.context(STYLE):
-        figure = Figure((10.5, 3.2), layout="constrained")
+        figure = Figure((10.5, 3.5), layout="constrained")
         left, middle, right = figure.subplots(1, 3)
         homc.plots.inclusion(fit, left)
         homc.plots.graph(fit, middle)

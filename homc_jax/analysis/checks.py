@@ -154,7 +154,7 @@ def patterns(sequences: Sequences, length: int | None, by: Any = None) -> Check:
 def replicates(laws: Laws, seed: int, part: Setup | None = None) -> Copies:
     """A copy of the data from each law, with the data's gaps, a batch of laws at a time."""
     codes, rng = (part or laws.setup).sequences.codes, np.random.default_rng(seed)
-    for members, copies in laws.walked(part, rng) if part else laws.copies(rng):
+    for members, copies in laws.copies(rng, part):
         yield members, np.where(codes == MISSING, MISSING, copies).astype(codes.dtype)
 
 

@@ -168,12 +168,9 @@ class Laws(ABC):
         ((_, process),) = self[:1].processes(1, len(uniforms))
         return np.array([x[0, 0] for _, x in walk_ahead(process, [ahead], (1, 1), uniforms)])
 
-    def copies(self, rng: np.random.Generator) -> Copies:
-        """The data with its fitted positions drawn anew by each law, a batch of laws at a time."""
-        return self.walked(self.setup, rng)
-
-    def walked(self, setup: Setup, rng: np.random.Generator) -> Copies:
-        """As `copies`, step by step, of the fitted data or of a part of it."""
+    def copies(self, rng: np.random.Generator, part: Setup | None = None) -> Copies:
+        """The data, or a part of it, with its fitted positions drawn anew by each law in turn."""
+        setup = part or self.setup
         lengths = setup.sequences.lengths
         for numbers, laws in self.parts(8 * AT_ONCE // int(lengths.sum())):
             for members, process in laws.processes(len(lengths), int(lengths.max())):

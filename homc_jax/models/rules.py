@@ -15,6 +15,7 @@ from jaxtyping import Float, Int
 from homc_jax.data.arrays import TINY
 from homc_jax.data.lagged import Histories
 from homc_jax.data.observations import Cases, Observations
+from homc_jax.data.setup import Setup
 from homc_jax.models.laws import UNUSED, Blocks, Copies, Laws
 from homc_jax.models.walks import Process
 from homc_jax.models.windows import Batch, WindowLaws
@@ -75,9 +76,12 @@ class Ruled(Laws):
         _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
         return cases[firsts], inverse
 
-    def copies(self, rng: np.random.Generator) -> Copies:
+    def copies(self, rng: np.random.Generator, part: Setup | None = None) -> Copies:
         """A copy that could end elsewhere would not have the data's shape."""
-        return self.next_values(rng) if self.setup.sequences.rules.stops else super().copies(rng)
+        if self.setup.sequences.rules.stops:
+            assert part is None
+            return self.next_values(rng)
+        return super().copies(rng, part)
 
     @property
     def used(self) -> Int[np.ndarray, "law slot"]:

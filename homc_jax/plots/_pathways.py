@@ -13,27 +13,30 @@ from homc_jax.errors import whole_number
 from homc_jax.plots._canvas import axes, flag, state_colours
 from homc_jax.plots._text import history_labels, literal, name_axes, short_labels, width_of
 
-NODES, LONGEST_HISTORY, NODE_WIDTH = 12, 4, 12  # the width is in letters
+HISTORY_NODES, STATE_NODES, LONGEST_HISTORY, NODE_WIDTH = 8, 12, 4, 12  # the width is in letters
 FAINTEST = 0.03  # an arrow is drawn from this share of the heaviest one's traffic on
 ARROWS = 2  # for each node, on average
 HEAVIEST = 4.5  # points
 
 
-def pathways_of(fit: FitTables, most: int = NODES) -> Pathways:
+def pathways_of(fit: FitTables, most: int | None = None) -> Pathways:
     """Histories reach back to the farthest likely lag, as far as their labels fit in a node."""
     likely = [fit.lags[j] for j in fit.chosen(None, []) if j not in fit.confounded]
     reach = max((lag for lag in likely if lag <= LONGEST_HISTORY), default=1)
     room = (NODE_WIDTH + 1) // (max(map(width_of, short_labels(fit.states))) + 1)
-    return pathways(fit.sequences, max(min(reach, room), 1), most)
+    paths = pathways(fit.sequences, max(min(reach, room), 1), most or HISTORY_NODES)
+    return (
+        paths if paths.histories.shape[1] > 1 else pathways(fit.sequences, 1, most or STATE_NODES)
+    )
 
 
-def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Axes:
+def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int | None = None) -> Axes:
     """The commonest histories, oldest value first, with their busiest arrows by weight.
 
     A node has the colour of its latest value, and gives its share of the data. A history that
     often leads to itself says how often, in place of an arrow. Histories are kept so short that
-    every common state has a node, and any beyond `max_nodes` share a grey one. Wherever the data
-    leads from one node to another, so do the arrows.
+    every common state has a node, and any beyond `max_nodes` share a grey one. By default that is
+    8 histories, or 12 states. Wherever the data leads from one node to another, so do the arrows.
 
     Returns:
         The axes that were drawn on.
@@ -44,7 +47,8 @@ def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int = NODES) -> Ax
         'the last 2 values, oldest first'
     """
     tables = tables_of(fit)
-    paths = pathways_of(tables, whole_number("max_nodes", max_nodes, 2, 30))
+    most = None if max_nodes is None else whole_number("max_nodes", max_nodes, 2, 30)
+    paths = pathways_of(tables, most)
     draw_graph(ax := axes(ax, height_of(paths)), tables, paths)
     flag(ax, tables)
     return ax
@@ -91,11 +95,8 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
         return
     seat, colours = np.argsort(_round_the_ring(paths)), state_colours(len(fit.states))
     angles = np.pi / 2 - 2 * np.pi * seat / len(seat)
-    # Even steps in height keep the boxes apart at the top and the bottom.
-    heights = 1.12 * np.arcsin(np.sin(angles)) / (np.pi / 2)
-    places = np.column_stack(
-        [1.1 * np.cbrt(np.cos(angles).round(9)) ** 2 * np.sign(np.cos(angles)), heights]
-    )
+    across = np.cos(angles).round(9)  # and spread out, since the boxes are wider than they are tall
+    places = 1.1 * np.column_stack([np.sign(across) * abs(across) ** (2 / 3), np.sin(angles)])
     names = history_labels(np.array(short_labels(fit.states, NODE_WIDTH))[paths.histories.T])
     if paths.histories.shape[1] == 1:  # a state's name may take two lines
         labels = short_labels(fit.states, 2 * NODE_WIDTH - 4)

@@ -17,20 +17,20 @@ from homc_jax.report.markup import PROB, inline
 
 RUNS, PATTERNS = "run lengths", "short patterns"
 MISFIT = 0.025  # for each of the two checks
-WALKED_STEPS, WALKED_VALUES = 5000, 25_000  # in one sequence, and in all
+# About the most values that are checked, in one sequence and in all.
+OF_WINDOWS, OF_MEMORIES = (100_000, 100_000), (5000, 25_000)
 
 
 @once
 def part_checked(fit: FitTables) -> Setup | None:
-    """The start of long data, where the model's memory is no window and so is slow to simulate."""
+    """Of long data, the starts of evenly spaced sequences. A window is the quicker to simulate."""
     sequences = fit.sequences
-    if isinstance(fit.posterior.laws, WindowLaws) or sequences.rules.stops:
+    steps, values = OF_WINDOWS if isinstance(fit.posterior.laws, WindowLaws) else OF_MEMORIES
+    lengths = sequences.lengths.clip(None, steps + fit.lags[-1])
+    numbers = np.arange(0, len(lengths), max(round(lengths.sum() / values), 1))
+    if sequences.rules.stops or lengths[numbers].sum() == len(sequences.codes):
         return None
-    lengths = sequences.lengths.clip(None, WALKED_STEPS + fit.lags[-1])
-    lengths = lengths[lengths.cumsum() - lengths < WALKED_VALUES]
-    if lengths.sum() == len(sequences.codes):
-        return None
-    part = parts_of(sequences, np.arange(len(lengths)), lengths)
+    part = parts_of(sequences, numbers, lengths[numbers])
     index = fit.setup.predictors.covered(part, 0)
     index = index[part.codes[index] != MISSING]
     return replace(fit.setup, sequences=part, index=index) if len(index) else None

@@ -116,6 +116,13 @@ def test_independence_and_its_misfit_are_stated_at_the_top(page):
     assert f"This fit {np.log(2):.3f}" in rest
 
 
+@pytest.mark.parametrize(("law", "fits"), [(STICKY, True), ([[0.5, 0.5]] * 2, False)])
+def test_long_data_is_checked_on_a_part(monkeypatch, law, fits):
+    monkeypatch.setattr("homc_jax.report.misfit.OF_WINDOWS", (300, 300))
+    text = words(repr(known_fit(DATA, [1], [[table_law([0], law)] * 200] * 4)))
+    assert ("in the 301 values that were checked" in text, "MISFIT" in text) == (not fits,) * 2
+
+
 def test_the_figures_are_the_fits(page):
     fit = known_fit(DATA[:500], [1], [[table_law([0], STICKY)] * 200] * 4)
     text = words(page(fit, holdout=DATA, start=500))

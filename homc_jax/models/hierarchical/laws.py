@@ -16,6 +16,7 @@ from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.averaging import Averaging
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.observations import Cases
+from homc_jax.data.setup import Setup
 from homc_jax.machine import on_threads
 from homc_jax.models.laws import UNUSED, Blocks, Copies
 from homc_jax.models.permutations import group_sizes
@@ -161,9 +162,9 @@ class HierarchicalLaws(WindowLaws):
                 effects[members[:, None], table.used] = table.effects(contrasts, *given)
         return effects
 
-    def copies(self, rng: np.random.Generator) -> Copies:
+    def copies(self, rng: np.random.Generator, part: Setup | None = None) -> Copies:
         """A law that is listed several times is written out once."""
-        template = template_of(self.setup)
+        template = template_of(part or self.setup)
         _, first, which = np.unique(self.names, return_index=True, return_inverse=True)
         for members, table, values in self[first]._tables():
             own = template._replace(

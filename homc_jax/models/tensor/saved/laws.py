@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 
 from homc_jax.data.derived.continuation import Continuation
 from homc_jax.data.observations import Cases
+from homc_jax.data.setup import Setup
 from homc_jax.models.laws import UNUSED, Blocks, Copies
 from homc_jax.models.windows import Batch, WindowLaws
 
@@ -64,8 +65,8 @@ class TensorLaws(WindowLaws):
         laws = self if of_all else self.affordable(num_rows, TENSOR_LAWS)
         return effects(laws.arrays, laws.used, self.data, self.mostly_used)
 
-    def copies(self, rng: np.random.Generator) -> Copies:
-        return simulating.copies(self.arrays, self.setup, rng)
+    def copies(self, rng: np.random.Generator, part: Setup | None = None) -> Copies:
+        return simulating.copies(self.arrays, part or self.setup, rng)
 
     def path(self, ahead: Continuation, rng: np.random.Generator) -> Int[np.ndarray, " step"]:
         return simulating.path(self[:1].arrays, self.setup.predictors, ahead, rng)
