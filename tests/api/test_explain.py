@@ -1,6 +1,7 @@
 """`homc.explain` keeps the lags that are there, and names what explains the others."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +90,28 @@ def test_a_saved_explanation_opens_whole(explanation, tmp_path):
     for name, fit in explanation.fits.items():
         assert loaded.fits[name].model == name
         pd.testing.assert_frame_equal(loaded.fits[name].forecast(2), fit.forecast(2))
+
+
+def test_the_page_opens_with_what_holds_and_then_draws_the_changes(explanation, tmp_path):
+    explanation.report(tmp_path / "why.html")
+    top, rest = (tmp_path / "why.html").read_text("utf-8").split("</header>")
+    far = data_of("breaks").lags[-1]
+    assert "The data also shows changes along the sequence" in top
+    assert re.search("to matter, but (is|are) explained by changes along the sequence", top)
+    assert re.search(rf"with \d at lag {far}, state \d follows \d+% of the time; with", top)
+    assert re.findall("<h2>(.*?)</h2>", rest)[:2] == ["Changes", "Which earlier values matter"]
+    assert "Fearnhead, P. (2006)" in rest
+    assert "Pamminger" not in rest
+
+
+@pytest.mark.heavy
+def test_a_smooth_covariate_can_be_what_the_page_finds(tmp_path):
+    hours = np.arange(1200) % 24
+    asleep = np.random.default_rng(0).random(1200) < 0.5 + 0.4 * np.cos(np.pi * hours / 12)
+    found = homc.explain(asleep, 3, covariates={"hour": hours}, smooth={"hour": 24})
+    found.report(tmp_path / "why.html")
+    assert "The transitions differ by hour." in (tmp_path / "why.html").read_text("utf-8")
+    assert "explained by the covariate 'hour'" in words(found)
 
 
 def test_chains_that_have_not_converged_are_reported_everywhere(explanation, tmp_path):

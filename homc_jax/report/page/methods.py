@@ -14,7 +14,7 @@ from homc_jax.models.findings import (
     PitmanYorPrior,
     TensorPrior,
 )
-from homc_jax.report import advice, misfit
+from homc_jax.report import advice, explanation, misfit
 from homc_jax.report.markup import Block, in_words, without_code
 from homc_jax.version import __version__
 from homc_jax.words import plural
@@ -127,5 +127,5 @@ def of_explanation(result: Explained) -> list[Block]:
         "We say that a lag matters if its posterior probability among these rivals is at least "
         "0.9, and that it is explained if it reaches 0.9 alone but is below 0.5 among them.",
         f"The seed was {result.additive.seed}.",
-        "The chains had not converged, so the results are provisional." * (not result.converged),
+        *without_code(explanation.doubts(result)),
     )
