@@ -1,6 +1,6 @@
 """What the data itself shows of one predictor: the histories after which its levels part ways."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import chdtrc, kl_div, stdtrit
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.lagged import locate
+from homc_jax.data.observations import Observations
 from homc_jax.data.setup import Setup
 
 SEARCHED_HISTORIES, FORK_CHANCE = 500, 0.05
@@ -33,9 +34,22 @@ def forks(setup: Setup, predictor: int, nearer: list[int]) -> list[Fork]:
     A sum of squares grows with the difference and with how often it arises, so that no rare history
     leads by luck. A difference must also be beyond chance, among all those that were searched.
     """
-    data, predictors = setup.data, setup.predictors
-    chosen = [*sorted(nearer, reverse=True), predictor]
-    known = np.array([len(predictors.labels[j]) for j in chosen])[:, None]
+    return _forks(setup, setup.data, nearer, predictor, setup.predictors.labels[predictor])
+
+
+def forks_in_time(setup: Setup, nearer: list[int]) -> list[Fork]:
+    """Between the first third of the fitted positions and the last."""
+    size, data = len(setup.index), setup.positions
+    thirds = np.array([0, 2, 1], data.levels.dtype)[np.arange(size) * 3 // size]
+    data = data._replace(levels=np.vstack([data.levels, thirds]))
+    return _forks(setup, data, nearer, -1, ("first", "last"))
+
+
+def _forks(
+    setup: Setup, data: Observations, nearer: list[int], predictor: int, labels: Sequence[Hashable]
+) -> list[Fork]:
+    predictors, chosen = setup.predictors, [*sorted(nearer, reverse=True), predictor]
+    known = np.array([*[len(predictors.states)] * len(nearer), len(labels)])[:, None]
     rows = np.flatnonzero((data.levels[chosen] < known).all(axis=0) & (data.mass > 0))
     if not len(rows):
         return []
@@ -55,19 +69,13 @@ def forks(setup: Setup, predictor: int, nearer: list[int]) -> list[Fork]:
     states = (shares[first] * (1 + 1e-9) - shares[second]).argmax(axis=1)
     high, low = shares[first, states], shares[second, states]
     sizes = mass[first] * mass[second] / both * np.square(high - low)
-    pooled = (table[first, states] + table[second, states]) / both
-    each = (
-        mass[x] * (kl_div(p, pooled) + kl_div(1 - p, 1 - pooled))
-        for x, p in ((first, high), (second, low))
-    )
-    chances = chdtrc(1, 2 * sum(each))
+    chances = _chances(high, mass[first], low, mass[second])
     is_clear = chances * len(first) * (table.any(axis=0).sum() - 1) / 2 < FORK_CHANCE
 
     found: dict[tuple[int, ...], Fork] = {}
     for at in sorted(np.flatnonzero(is_clear), key=lambda x: (-sizes[x].round(6), -high[x])):
         one, other = first[at], second[at]
         if (key := tuple(histories[:-1, one])) not in found:
-            labels = predictors.labels[predictor]
             found[key] = Fork(
                 {
                     predictors.lags[j]: predictors.states[x]
@@ -81,6 +89,16 @@ def forks(setup: Setup, predictor: int, nearer: list[int]) -> list[Fork]:
                 float(sizes[at]),
             )
     return list(found.values())
+
+
+def _chances(high: np.ndarray, one: np.ndarray, low: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """A likelihood-ratio test of equal shares. Yates's correction keeps it near the exact one."""
+    pooled = (high * one + low * other) / (one + other)
+    each = (
+        (np.maximum(high - 0.5 / one, pooled), one),
+        (np.minimum(low + 0.5 / other, pooled), other),
+    )
+    return chdtrc(1, 2 * sum(n * (kl_div(p, pooled) + kl_div(1 - p, 1 - pooled)) for p, n in each))
 
 
 def observed_contrast(

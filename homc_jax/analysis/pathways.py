@@ -44,12 +44,12 @@ class Cycle(NamedTuple):
 
 def usual_cycle(sequences: Sequences) -> Cycle | None:
     """Apart from repeats, and only if it has most of the moves. A state may come twice in it."""
-    each = (_of_length(sequences, x + 1, CYCLE_HISTORIES, False) for x in range(CYCLE_LENGTH))
-    best = max(map(_cycle, each), key=lambda x: x.share)
+    graphs = [_of_length(sequences, x + 1, CYCLE_HISTORIES, False) for x in range(CYCLE_LENGTH)]
+    best = max((_cycle(x, graphs[0].traffic.sum()) for x in graphs), key=lambda x: x.share)
     return best if best.share > 0.5 and len(best.states) > 2 else None
 
 
-def _cycle(graph: Pathways) -> Cycle:
+def _cycle(graph: Pathways, num_moves: float) -> Cycle:
     """The loop that the usual moves end in, from the commonest history."""
     path, moves = [0], graph.moves
     if not moves.any():
@@ -61,7 +61,7 @@ def _cycle(graph: Pathways) -> Cycle:
     if MISSING in states or not along.all():
         return Cycle([], 0)
     turns = (states[at:] + states[:at] for at in range(len(states)))
-    return Cycle(min(turns), float(along.sum() / graph.traffic.sum()))
+    return Cycle(min(turns), float(along.sum() / num_moves))
 
 
 def pathways(sequences: Sequences, longest: int, most: int) -> Pathways:

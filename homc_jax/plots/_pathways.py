@@ -13,7 +13,8 @@ from homc_jax.errors import whole_number
 from homc_jax.plots._canvas import axes, flag, state_colours
 from homc_jax.plots._text import history_labels, literal, name_axes, short_labels, width_of
 
-HISTORY_NODES, STATE_NODES, LONGEST_HISTORY, NODE_WIDTH = 8, 12, 4, 12  # the width is in letters
+STATE_NODES, NODE_SHARE = (12, 26), 0.02  # as many as have this share, within those bounds
+HISTORY_NODES, LONGEST_HISTORY, NODE_WIDTH = 8, 4, 12  # the width is in letters
 FAINTEST = 0.03  # an arrow is drawn from this share of the heaviest one's traffic on
 ARROWS = 2  # for each node, on average
 HEAVIEST = 4.5  # points
@@ -25,9 +26,9 @@ def pathways_of(fit: FitTables, most: int | None = None) -> Pathways:
     reach = max((lag for lag in likely if lag <= LONGEST_HISTORY), default=1)
     room = (NODE_WIDTH + 1) // (max(map(width_of, short_labels(fit.states))) + 1)
     paths = pathways(fit.sequences, max(min(reach, room), 1), most or HISTORY_NODES)
-    return (
-        paths if paths.histories.shape[1] > 1 else pathways(fit.sequences, 1, most or STATE_NODES)
-    )
+    num_common = int((fit.state_counts >= NODE_SHARE * fit.state_counts.sum()).sum())
+    most = most or int(np.clip(num_common + 1, *STATE_NODES))
+    return paths if paths.histories.shape[1] > 1 else pathways(fit.sequences, 1, most)
 
 
 def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int | None = None) -> Axes:
@@ -36,7 +37,8 @@ def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int | None = None)
     A node has the colour of its latest value, and gives its share of the data. A history that
     often leads to itself says how often, in place of an arrow. Histories are kept so short that
     every common state has a node, and any beyond `max_nodes` share a grey one. By default that is
-    8 histories, or 12 states. Wherever the data leads from one node to another, so do the arrows.
+    8 histories, or from 12 to 26 states, so that each with 2% of the data has its own. Wherever the
+    data leads from one node to another, so do the arrows.
 
     Returns:
         The axes that were drawn on.
@@ -55,7 +57,7 @@ def graph(fit: FitLike, ax: Axes | None = None, *, max_nodes: int | None = None)
 
 
 def height_of(paths: Pathways) -> float:
-    return 3.4 + 0.3 * min(max(len(paths.shares) - 7, 0), 9)
+    return 3.4 + 0.3 * min(max(len(paths.shares) - 7, 0), 13)
 
 
 def _round_the_ring(paths: Pathways) -> list[int]:
@@ -79,13 +81,14 @@ def _busiest(weights: np.ndarray) -> list[list[int]]:
 
 def _note(fit: FitTables, paths: Pathways, node: int) -> str:
     """On a node that the data stays in, or never leaves."""
+    if paths.histories[node, -1] in fit.sequences.rules.stops:
+        return "\nan end"
     if not paths.moves[node].any():
-        return (
-            "\nan end" if paths.histories[node, -1] in fit.sequences.rules.stops else "\nnever left"
-        )
+        return "\nnever left" if paths.traffic[node].any() else "\nnothing follows"
     stays = paths.traffic[node, node] / paths.traffic[node].sum()
+    has_room = len(paths.shares) <= STATE_NODES[0]
     is_named = paths.histories[node, -1] != MISSING
-    return f"\n{min(stays, 0.99):.0%} stay" * bool(stays >= 0.1 and is_named)
+    return f"\n{min(stays, 0.99):.0%} stay" * bool(stays >= 0.1 and is_named and has_room)
 
 
 def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
@@ -96,7 +99,10 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
     seat, colours = np.argsort(_round_the_ring(paths)), state_colours(len(fit.states))
     angles = np.pi / 2 - 2 * np.pi * seat / len(seat)
     across = np.cos(angles).round(9)  # and spread out, since the boxes are wider than they are tall
-    places = 1.1 * np.column_stack([np.sign(across) * abs(across) ** (2 / 3), np.sin(angles)])
+    # In a crowded ring, the heights tend toward even steps.
+    heights, evenness = np.sin(angles), np.clip((len(seat) - 12) / 6, 0, 1)
+    heights += evenness * (np.arcsin(heights) * 2 / np.pi - heights)
+    places = 1.1 * np.column_stack([np.sign(across) * abs(across) ** (2 / 3), heights])
     names = history_labels(np.array(short_labels(fit.states, NODE_WIDTH))[paths.histories.T])
     if paths.histories.shape[1] == 1:  # a state's name may take two lines
         labels = short_labels(fit.states, 2 * NODE_WIDTH - 4)
@@ -124,7 +130,13 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
         weight = weights[source, target]
         # An arrow that bent outward past a neighbour would cross it.
         ahead = (seat[target] - seat[source]) % len(seat) if len(seat) > 4 else 0
-        bend = {2: 0.3, 3: 0.1, len(seat) - 2: -0.45}.get(ahead, -0.18) if ahead else -0.18
+        bend = (
+            {2: 0.3 + evenness / 2, 3: 0.1 + evenness / 2, len(seat) - 2: -0.45 - evenness / 2}.get(
+                ahead, -0.18
+            )
+            if ahead
+            else -0.18
+        )
         arrow = {
             "arrowstyle": "-|>",
             "connectionstyle": f"arc3,rad={bend}",

@@ -71,7 +71,10 @@ def _cluster_lines(clusters: Clusters, fit: FitTables) -> list[str]:
     lines, losses = [], clusters.partition.losses
     if losses:
         each = "; ".join(f"{number}, {loss:.4f}" for number, loss in enumerate(losses, 1))
-        lines.append(f"Cross-validation chose the number. Its log loss for each number is: {each}.")
+        lines.append(
+            "Cross-validation chose the number. It takes few clusters, on which its folds agree, "
+            f"unless more predict clearly better. Its log loss for each number is: {each}."
+        )
     if clusters.count == 1:
         return lines
     sure = int((clusters.memberships().max(axis=1) >= LIKELY).sum())

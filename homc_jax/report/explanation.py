@@ -65,9 +65,9 @@ def has_drift(result: Explained) -> bool:
 def points(result: Explained) -> list[str]:
     """The histories and the levels that change the next step most, among those that hold."""
     table, alone = result.lags, result.tables["hierarchical"]
-    likely = table.index[table[["alone", "among_rivals"]].max(axis=1) >= 0.5].tolist()
+    likely = table.index[table["among_rivals"] >= 0.5].tolist()
     lines = story.distant_lines(alone, having(result, MATTERS), likely)
-    lines += [story.drift_line(alone)] if has_drift(result) else []
+    lines += story.drift_lines(alone) if has_drift(result) else []
     return lines + story.level_lines(alone, likely_categories(result))
 
 

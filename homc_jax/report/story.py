@@ -6,8 +6,8 @@ from itertools import count, groupby, takewhile
 import numpy as np
 
 from homc_jax.analysis.fit_tables import FitTables
-from homc_jax.analysis.forks import Fork, forks
-from homc_jax.data.labels import MISSING, number_in
+from homc_jax.analysis.forks import Fork, forks, forks_in_time
+from homc_jax.data.labels import number_in
 from homc_jax.report.markup import in_words, inline
 
 MAX_FORKS, MAX_NAMED = 3, 8
@@ -16,7 +16,7 @@ _TIMES = ["", "", "twice", *(f"{x} times" for x in ("three", "four", "five", "si
 
 def earlier(lags: list[int]) -> str:
     """As in "the last 2 values, and on what happened 7 steps back"."""
-    run = _unbroken(lags)
+    run, lags = _unbroken(lags), sorted(lags)
     if run == len(lags) or run > 1:
         rest = f", and on {earlier(lags[run:])}" if lags[run:] else ""
         return ("the last value" if run == 1 else f"the last {run} values") + rest
@@ -59,11 +59,16 @@ def step(history: Mapping[int, Hashable], state: Hashable) -> str:
 def percents(*shares: float) -> list[str]:
     """With a decimal where they are close, or where one would be rounded to none or all."""
     is_fine = np.ptp(shares) < 0.05 or any(0 < min(x, 1 - x) <= 0.005 for x in shares)
-    return [f"{x:.{int(is_fine)}%}" for x in shares]
+    texts = (f"{x:.{int(is_fine)}%}" for x in shares)
+    ends = {"0.0%": "under 0.1%", "100.0%": "over 99.9%"}
+    return [
+        ends.get(text, text) if 0 < x < 1 else text for x, text in zip(shares, texts, strict=True)
+    ]
 
 
-def _sentence(start: str, fork: Fork) -> str:
-    return f"{start[0].upper()}{start[1:]} ({fork.counts[0]:,} and {fork.counts[1]:,} cases)."
+def _sentence(start: str, fork: Fork, fit: FitTables) -> str:
+    cases = "weighted shares of " * (fit.sequences.weights is not None) + "{:,} and {:,} cases"
+    return f"{start[0].upper()}{start[1:]} ({cases.format(*fork.counts)})."
 
 
 def distant_lines(fit: FitTables, holding: list[int], likely: list[int]) -> list[str]:
@@ -75,13 +80,14 @@ def distant_lines(fit: FitTables, holding: list[int], likely: list[int]) -> list
         if lag > 1 or holding == [1]
     )
     found = sorted((x for own in each for x in own[:MAX_FORKS]), key=lambda x: -x.size)
-    return [_of_lag(fork, fit.lags[fork.predictor]) for fork in found[:MAX_FORKS]]
+    return [_of_lag(fork, fit) for fork in found[:MAX_FORKS]]
 
 
-def _of_lag(fork: Fork, lag: int) -> str:
+def _of_lag(fork: Fork, fit: FitTables) -> str:
+    lag = fit.lags[fork.predictor]
     (one, other), (high, low) = ({lag: x} | fork.given for x in fork.levels), percents(*fork.shares)
     instead = after(other if _unbroken(other) == len(other) else {lag: fork.levels[1]})
-    return _sentence(f"{step(one, fork.state)} {high} of the time; {instead}, {low}", fork)
+    return _sentence(f"{step(one, fork.state)} {high} of the time; {instead}, {low}", fork, fit)
 
 
 def nearest_lag(fit: FitTables) -> list[int]:
@@ -106,20 +112,18 @@ def level_lines(fit: FitTables, names: Iterable[str]) -> list[str]:
             if fork.predictor == fit.setup.predictors.latent:
                 where = f"in {name} {one}; in {name} {other}, {low}"
             lines.append(
-                _sentence(f"{step(fork.given, fork.state)} {high} of the time {where}", fork)
+                _sentence(f"{step(fork.given, fork.state)} {high} of the time {where}", fork, fit)
             )
     return lines[:MAX_FORKS]
 
 
-def drift_line(fit: FitTables) -> str:
-    """The state whose share differs most between the first and the last third of one sequence."""
-    codes = fit.sequences.codes[fit.sequences.codes != MISSING]
-    first, _, last = (
-        np.bincount(x, None, len(fit.states)) / len(x) for x in np.array_split(codes, 3)
-    )
-    code = int((last - first).argmax())
-    before, later = percents(first[code], last[code])
-    return (
-        f"The share of {_name(fit.states[code])} goes from {before} in the first third of the data "
-        f"to {later} in the last."
-    )
+def drift_lines(fit: FitTables) -> list[str]:
+    """How one sequence's last third differs from its first: in its shares, or else in its steps."""
+    lines = []
+    for fork in (forks_in_time(fit.setup, []) or forks_in_time(fit.setup, [0]))[:1]:
+        (one, other), (high, low) = fork.levels, percents(*fork.shares)
+        where = f"in the {one} third of the data; in the {other}, {low}"
+        lines.append(
+            _sentence(f"{step(fork.given, fork.state)} {high} of the time {where}", fork, fit)
+        )
+    return lines

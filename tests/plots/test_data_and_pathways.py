@@ -130,6 +130,11 @@ def test_a_faint_arrow_is_drawn_where_it_is_the_only_way_out(ax):
     assert {("b", "c"), ("d", "a")} <= steps
 
 
+def test_many_states_that_are_all_common_each_have_a_node(ax):
+    nodes, _ = graph_of(fit_of(np.random.default_rng(0).integers(20, size=4000), 20), ax)
+    assert set(nodes) == set(map(str, range(20)))
+
+
 def test_a_state_that_is_never_left_says_so(ax):
     nodes, _ = graph_of(fit_of(list("abab" * 9 + "c" * 9), 3), ax, max_nodes=3)
     assert nodes["c"] == "c\n20%\nnever left"

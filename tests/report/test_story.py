@@ -39,6 +39,7 @@ def test_a_history_is_told_oldest_first_and_its_distant_lags_by_number(history, 
 
 def test_a_share_is_not_rounded_to_all_or_none():
     assert story.percents(0.998, 0.3) == ["99.8%", "30.0%"]
+    assert story.percents(0.9999, 0.0001) == ["over 99.9%", "under 0.1%"]
     assert story.percents(1, 0) == ["100%", "0%"]
 
 
@@ -74,3 +75,46 @@ def test_the_usual_cycle_passes_over_repeats_and_may_meet_a_state_twice():
     assert (
         usual_cycle(prepared(np.random.default_rng(0).integers(5, size=900), (1,), "drop")) is None
     )
+
+
+def test_a_cycle_is_usual_only_among_all_the_moves():
+    panel = [list("abc" * 4)] * 5 + [list("ada"), list("beb")] * 200
+    assert usual_cycle(prepared(panel, (1,), "drop")) is None
+
+
+def test_lags_are_named_in_order_however_they_come():
+    assert (
+        story.earlier([7, 2, 4, 1]) == "the last 2 values, and on what happened 4 and 7 steps back"
+    )
+
+
+def test_an_empty_cell_in_few_cases_is_no_fork():
+    """For 7 of 50 against 0 of 30, Fisher's exact test gives 0.04, and this is one of 3 pairs."""
+    panel = [list("aa")] * 7 + [list("ab")] * 43 + [list("bb")] * 30 + [list("cb")] * 3
+    assert forks(setup_of(panel, (1,)), 0, []) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        (
+            "b" + "aaab" * 75 + "ab" * 150 + "bbbbbc" * 50,
+            "The state a comes 75% of the time in the first",
+        ),
+        (
+            "b" + "ab" * 150 + "aabb" * 75 + "aaaaabbbbb" * 30,
+            "follows 100% of the time in the first",
+        ),
+        ("aabb" * 200, None),
+    ],
+)
+def test_a_drift_is_told_by_its_largest_clear_change(text, line):
+    size = len(set(text))
+    fit = known_fit(list(text), [1], [[table_law([0], np.full((size, size), 1 / size))]])
+    assert [line in x for x in story.drift_lines(fit._tables)] == [True] * bool(line)
+
+
+def test_weighted_shares_say_so():
+    panel, law = [list("ab"), list("ba")] * 30, table_law([0], np.full((2, 2), 0.5))
+    fit = known_fit(panel, [1], [[law]], weights=[1, 2] * 30)
+    assert "(weighted shares of 30 and 30 cases)" in story.distant_lines(fit._tables, [1], [1])[0]

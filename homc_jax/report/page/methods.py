@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from homc_jax.analysis.fit_tables import FitTables
 from homc_jax.analysis.rivals.explanation import Explained
+from homc_jax.data.amounts import was_counted
 from homc_jax.models.findings import (
     CLUSTERS,
     SEGMENTS,
@@ -81,13 +84,28 @@ def _data(fit: FitTables) -> str:
     tried = f"lag{'s' * (len(lags) > 1)} {in_words(lags, 30)}"
     if lags[-1] == len(lags) > 2:
         tried = f"lags 1 to {lags[-1]:,}"
-    if names := [x for x in fit.candidates if x != sequences.recipe.latent]:
+    predictors, states = fit.setup.predictors, sequences.states
+    own = predictors.individual, predictors.latent
+    if names := [x for j, x in zip(fit.of_covariates, fit.candidates, strict=True) if j not in own]:
         tried += f", and {in_words(names, 30)}"
-    weighted = " Survey weights entered the likelihood." * (sequences.weights is not None)
-    return (
-        f"We analysed {plural(sequences.num_sequences, 'sequence')} of {len(fit.states)} states "
-        f"with homc-jax {__version__}, and fitted {plural(fit.num_positions, 'position')}. The "
-        f"candidate predictors of each value were {tried}.{weighted}"
+    ends, held_out = [states[x] for x in sequences.rules.stops], fit.setup.held_out
+    how = {
+        "Each sequence had random effects of its own.": predictors.individual is not None,
+        f"A sequence could end in {ends and in_words(ends, last='or')}, which it never left.": ends,
+        "Sequences were repeated by their counts.": was_counted(sequences),
+        "Survey weights entered the likelihood.": sequences.weights is not None,
+        f"The data lacked {plural(sequences.num_missing, 'value')}.": sequences.num_missing,
+        "Positions that lacked a predictor were left out.": predictors.incomplete == "drop",
+        f"We held out {held_out and plural(len(held_out.response), 'more position')}.": held_out,
+    }
+    return " ".join(
+        [
+            f"We analysed {plural(sequences.num_sequences, 'sequence')} of "
+            f"{np.count_nonzero(fit.state_counts)} states with homc-jax {__version__}, and fitted "
+            f"{plural(fit.num_positions, 'position')}. The candidate predictors of each value "
+            f"were {tried}.",
+            *filter(how.get, how),
+        ]
     )
 
 
