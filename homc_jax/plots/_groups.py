@@ -55,13 +55,13 @@ def largest_differences(
     most: int = CONTRAST_ROWS,
 ) -> Differences:
     """By how far each interval stays from 0, so that a rare history's noise does not lead."""
-    predictors, states = fit.setup.predictors, short_labels(fit.states, 12)
+    predictors, states = fit.setup.predictors, short_labels(fit.states, 10)
     size = abs(values["mean"]) + 2 * np.maximum(np.maximum(values["lower"], -values["upper"]), 0)
     size[:, 0] -= np.inf if len(states) == 2 else 0  # one of two states mirrors the other
     top = np.argsort(-size, axis=None, kind="stable")[: min(most, np.isfinite(size).sum())]
     rows, after = np.unravel_index(top, size.shape)
     columns = [
-        np.array(short_labels(level_labels(predictors, j), 12))[own[rows]]
+        np.array(short_labels(level_labels(predictors, j), 10))[own[rows]]
         for j, own in zip(chosen, wanted, strict=True)
     ]
     histories = history_labels(columns) or ["any"] * len(rows)

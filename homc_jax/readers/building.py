@@ -45,10 +45,11 @@ def built(plan: Plan, draft: Draft) -> Sequences:
         if padded := int((lengths < draft.lengths).sum()):
             note = f"Missing values at the end of a sequence are padding, in {padded:,} of them."
             sequences = with_notes(sequences, note)
+    sequences = _with_amounts(plan, draft, sequences)  # by which bins are cut
     if roles.covariates:
         own = np.arange(plan.table.num_rows).repeat(sequences.lengths) if rows is None else rows
         sequences = _with_covariates(plan, sequences, own)
-    sequences = _with_outcomes(plan, draft, _with_amounts(plan, draft, sequences))
+    sequences = _with_outcomes(plan, draft, sequences)
     is_whole = rows is not None and len(rows) == plan.table.num_rows and rows[0] == 0
     is_in_place = rows is None or (is_whole and (rows[1:] > rows[:-1]).all())
     groups = np.zeros(1) if draft.groups is None else draft.groups

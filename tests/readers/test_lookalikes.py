@@ -110,6 +110,14 @@ def test_value_labels_that_differ_between_waves_are_pointed_out(tmp_path, later,
     assert list(homc.read(path, wide="w1:w2", rename=rename).states) == ["own", "rent"]
 
 
+def test_bins_are_cut_by_the_counts_of_the_sequences(load):
+    rows = (("ab", age, 9 if age > 60 else 1) for age in (10, 20, 30, 40, 70, 80))
+    data = load(
+        lines("path,age,n", *rows), column="path", split="chars", count="n", bins={"age": 2}
+    )
+    assert data.covariates["age"].levels.edges[0] > 60
+
+
 def parquet(columns, **options):
     pq.write_table(pa.table(columns), file := io.BytesIO(), **options)
     return file.getvalue()
