@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, kl_div, stdtrit
 
-from homc_jax.data.amounts import weights_at
 from homc_jax.data.arrays import distinct_columns
 from homc_jax.data.lagged import locate
 from homc_jax.data.observations import Observations
@@ -110,11 +109,8 @@ def observed_contrast(
     covariate varies within them, a stretch. A level that has only one cluster gives None.
     """
     data, sequences, size = setup.data, setup.sequences, len(setup.predictors.states)
-    rows, weights = data.row[: len(setup.index)], weights_at(sequences, setup.index)
-    unit, weights = (
-        locate(sequences, setup.index)[0],
-        np.ones(len(rows)) if weights is None else weights,
-    )
+    rows, unit = data.row[: len(setup.index)], locate(sequences, setup.index)[0]
+    weights = np.ones(len(rows)) if setup.weights is None else setup.weights
     if predictor not in setup.of_groups and sequences.num_sequences < NUM_STRETCHES:
         unit = np.arange(len(rows)) * NUM_STRETCHES // len(rows)
     histories, which, _ = distinct_columns(data.levels[nearer])
@@ -135,5 +131,7 @@ def observed_contrast(
             half = stdtrit(fewest - 1, (1 + prob) / 2) * np.linalg.norm(errors, axis=0)
             kept.append(history)
             values.append([shares, (shares - half).clip(-1), (shares + half).clip(None, 1)])
-    named = zip(("mean", "lower", "upper"), np.swapaxes(values, 0, 1), strict=True) if kept else ()
-    return (histories[:, kept], dict(named)) if kept else None
+    if not kept:
+        return None
+    named = zip(("mean", "lower", "upper"), np.swapaxes(values, 0, 1), strict=True)
+    return histories[:, kept], dict(named)

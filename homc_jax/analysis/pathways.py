@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from homc_jax.data.amounts import weights_at
 from homc_jax.data.labels import MISSING
 from homc_jax.data.lagged import follows_another
-from homc_jax.data.sequences import Sequences
+from homc_jax.data.sequences import Sequences, collapsed
 
 # Longer histories must name this share of the data and of its moves, and end in each common state.
 NAMED_SHARE, COMMON_SHARE = 0.9, 0.01
@@ -44,7 +44,8 @@ class Cycle(NamedTuple):
 
 def usual_cycle(sequences: Sequences) -> Cycle | None:
     """Apart from repeats, and only if it has most of the moves. A state may come twice in it."""
-    graphs = [_of_length(sequences, x + 1, CYCLE_HISTORIES, False) for x in range(CYCLE_LENGTH)]
+    runs = collapsed(sequences)
+    graphs = [_of_length(runs, x + 1, CYCLE_HISTORIES) for x in range(CYCLE_LENGTH)]
     best = max((_cycle(x, graphs[0].traffic.sum()) for x in graphs), key=lambda x: x.share)
     return best if best.share > 0.5 and len(best.states) > 2 else None
 
@@ -82,16 +83,14 @@ def pathways(sequences: Sequences, longest: int, most: int) -> Pathways:
     return plain
 
 
-def _of_length(sequences: Sequences, length: int, most: int, has_repeats: bool = True) -> Pathways:
+def _of_length(sequences: Sequences, length: int, most: int) -> Pathways:
     codes, follows = sequences.codes, follows_another(sequences)
-    places = np.flatnonzero(has_repeats | ~follows | (codes != np.roll(codes, 1)))
-    codes, follows = codes[places], follows[places]
     is_whole, shape = codes != MISSING, (len(sequences.states),) * length
     for back in range(length - 1):
         is_whole &= np.roll(follows, back)
     if not len(index := np.flatnonzero(is_whole)):
         return Pathways(np.zeros((0, length), int), np.zeros(0), np.zeros((0, 0)), 0)
-    weights = weights_at(sequences, places[index])
+    weights = weights_at(sequences, index)
     weights = np.ones(len(index)) if weights is None else weights / weights.mean()
     values = tuple(codes[index - back] for back in reversed(range(length)))
     keys, which = np.unique(np.ravel_multi_index(values, shape), return_inverse=True)

@@ -30,6 +30,11 @@ class Predictors:
     has_unknown: Bool[np.ndarray, " predictor"]
     derived: tuple[str, ...] = ()
 
+    @property
+    def made(self) -> list[int]:
+        """The id and the cluster or segment, which the fit makes and the data does not give."""
+        return [number for number in (self.individual, self.latent) if number is not None]
+
     def number_of(self, covariate: str) -> int:
         return len(self.lags) + list(self.covariates).index(covariate)
 

@@ -60,8 +60,7 @@ class Setup:
     def of_groups(self) -> tuple[int, ...]:
         """The predictors that never change within a sequence, but for an id, cluster or segment."""
         fixed = map(self.predictors.number_of, fixed_covariates(self.sequences))
-        made = self.predictors.individual, self.predictors.latent
-        return tuple(number for number in fixed if number not in made)
+        return tuple(number for number in fixed if number not in self.predictors.made)
 
     @property
     def has_starts(self) -> bool:

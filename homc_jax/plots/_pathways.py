@@ -126,17 +126,12 @@ def draw_graph(ax: Axes, fit: FitTables, paths: Pathways) -> None:
         )
         boxes.append(label.get_bbox_patch())
     weights = paths.moves / max(paths.moves.max(), 1)
+    # An arrow that bent outward past a neighbour would cross it.
+    inward = {2: 0.3 + evenness / 2, 3: 0.1 + evenness / 2, len(seat) - 2: -0.45 - evenness / 2}
+    bends = inward if len(seat) > 4 else {}
     for source, target in _busiest(weights):
         weight = weights[source, target]
-        # An arrow that bent outward past a neighbour would cross it.
-        ahead = (seat[target] - seat[source]) % len(seat) if len(seat) > 4 else 0
-        bend = (
-            {2: 0.3 + evenness / 2, 3: 0.1 + evenness / 2, len(seat) - 2: -0.45 - evenness / 2}.get(
-                ahead, -0.18
-            )
-            if ahead
-            else -0.18
-        )
+        bend = bends.get((seat[target] - seat[source]) % len(seat), -0.18)
         arrow = {
             "arrowstyle": "-|>",
             "connectionstyle": f"arc3,rad={bend}",

@@ -90,8 +90,7 @@ def points(fit: FitTables) -> list[str]:
 
 def _observed(fit: FitTables, covariates: pd.DataFrame) -> pd.DataFrame:
     """Without the id, the clusters and the segments, which have sentences of their own."""
-    own = fit.setup.predictors.individual, fit.setup.predictors.latent
-    return covariates[~np.isin(fit.of_covariates, [x for x in own if x is not None])]
+    return covariates[~np.isin(fit.of_covariates, fit.setup.predictors.made)]
 
 
 def _details(fit: FitTables, lags: pd.DataFrame, covariates: pd.DataFrame) -> list[str]:

@@ -21,8 +21,8 @@ COLUMNS = (
 CLEAR_LEAD = 2  # standard errors
 
 
-def _subject(lags: Any, one: str, several: str) -> str:
-    return f"Lags {in_words(lags.tolist())} {several}" if len(lags) > 1 else f"Lag {lags[0]} {one}"
+def _subject(lags: list[int], one: str, several: str) -> str:
+    return f"Lags {in_words(lags)} {several}" if len(lags) > 1 else f"Lag {lags[0]} {one}"
 
 
 def having(result: Explained, verdict: str) -> list[int]:
@@ -74,20 +74,21 @@ def points(result: Explained) -> list[str]:
 def explained_lines(result: Explained) -> list[str]:
     explained, lines = result.lags[result.lags["verdict"] == EXPLAINED], []
     for name, rows in explained.groupby(explained["explained_by"].fillna(""), sort=False):
+        lags = rows.index.tolist()
         how = (
             f"explained by {memory.rival_name(name, result.setup)}"
             if name
             else "not needed beside the other terms"
         )
         lines.append(
-            f"{_subject(rows.index, 'seems to matter, but is', 'seem to matter, but are')} {how}."
+            f"{_subject(lags, 'seems to matter, but is', 'seem to matter, but are')} {how}."
         )
     return lines
 
 
 def unsettled_lines(result: Explained) -> list[str]:
     table, lines = result.lags, []
-    if len(lags := table.index[table["verdict"] == UNCLEAR]):
+    if lags := having(result, UNCLEAR):
         lines.append(f"{_subject(lags, 'is', 'are')} unclear.")
     if table["verdict"].iloc[-1] == MATTERS:
         lines.append("The largest candidate matters, so farther ones may matter too.")
@@ -95,9 +96,8 @@ def unsettled_lines(result: Explained) -> list[str]:
 
 
 def verdict_lines(result: Explained) -> list[str]:
-    table = result.lags
     lines = ["No lag clearly matters against every rival."]
-    if len(lags := table.index[table["verdict"] == MATTERS]):
+    if lags := having(result, MATTERS):
         verbs = ("matters", "matter") if result.converged else ("seems to matter", "seem to matter")
         lines = [f"{_subject(lags, *verbs)} against every rival."]
     return lines + explained_lines(result) + unsettled_lines(result)

@@ -55,9 +55,9 @@ STEPS = 10
 FINE = 10_000  # from this many positions on, a transition probability has a third decimal
 
 
-def _likely_groups(fit: FitTables) -> list[int]:
-    """The covariates that are fixed for each sequence and likely to matter, the strongest first."""
-    likely = [j for j in fit.setup.of_groups if fit.inclusion[j] >= 0.5]
+def _likely(fit: FitTables, numbers: Iterable[int]) -> list[int]:
+    """Those of these predictors that are likely to matter, the strongest first."""
+    likely = [j for j in numbers if fit.inclusion[j] >= 0.5]
     return sorted(likely, key=lambda j: -fit.effects[:, j].mean())
 
 
@@ -68,7 +68,8 @@ def data(fit: FitTables, leading: Iterable[str] = ()) -> list[Block]:
     if sequences.num_sequences == 1:
         return [picture(None, partial(draw_sequences, data=sequences), f"The data: {size}", 2.7)]
     names = [
-        fit.covariates[j - len(fit.lags)] for j in (*_likely_groups(fit), *fit.setup.of_groups)
+        fit.covariates[j - len(fit.lags)]
+        for j in (*_likely(fit, fit.setup.of_groups), *fit.setup.of_groups)
     ]
     names = [*(x for x in leading if x in names), *names]
     name = next((x for x in names if len(sequences.covariates[x].levels) <= MAX_GROUPS // 3), None)
@@ -146,10 +147,7 @@ def covariates_title(fit: FitTables) -> str:
 def groups(fit: FitTables) -> list[Block]:
     if not fit.candidates:
         return []
-    likely = sorted(
-        (j for j in fit.of_covariates.tolist() if fit.inclusion[j] >= 0.5),
-        key=lambda j: -fit.effects[:, j].mean(),
-    )
+    likely = _likely(fit, fit.of_covariates.tolist())
     table = inclusion_table(findings.predictor_tables(fit)[1], MAX_LAG_ROWS)
     return [[table, *contrasts(fit, likely)]]
 
@@ -157,7 +155,7 @@ def groups(fit: FitTables) -> list[Block]:
 def contrasts(fit: FitTables, numbers: Iterable[int]) -> list[Picture | Table]:
     """A picture for each of these covariates, but none for the id or a latent class."""
     predictors = fit.setup.predictors
-    numbers = [j for j in numbers if j not in (predictors.individual, predictors.latent)]
+    numbers = [j for j in numbers if j not in predictors.made]
     each = (_curve(fit, j) if j in predictors.smooth else _contrast(fit, j) for j in numbers)
     return list(islice(filter(None, each), MAX_CONTRASTS))
 

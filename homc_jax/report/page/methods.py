@@ -85,7 +85,7 @@ def _data(fit: FitTables) -> str:
     if lags[-1] == len(lags) > 2:
         tried = f"lags 1 to {lags[-1]:,}"
     predictors, states = fit.setup.predictors, sequences.states
-    own = predictors.individual, predictors.latent
+    own = predictors.made
     if names := [x for j, x in zip(fit.of_covariates, fit.candidates, strict=True) if j not in own]:
         tried += f", and {in_words(names, 30)}"
     ends, held_out = [states[x] for x in sequences.rules.stops], fit.setup.held_out
